@@ -1,0 +1,35 @@
+"""Find crystal nuclei in particle simulations, in OVITO or on plain arrays.
+
+The names in `__all__` are the public interface. Each is imported when first used, so the array
+functions never load OVITO.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "AtomCCAModifier": "plugin.atoms",
+    "AtomSettings": "settings",
+    "Box": "core.box",
+    "ClusTEKError": "errors",
+    "ClusTEKModifier": "plugin.clustek",
+    "ClusTEKWarning": "errors",
+    "Clustering": "core.clustering",
+    "Settings": "settings",
+    "Shapes": "core.shapes",
+    "cluster_atoms": "core.atoms",
+    "cluster_field": "core.clustek",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,173 @@
+"""The neighbour search: particles sorted into cells, with no stored pairs."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ClusTEKError
+from .box import Box
+from .compiled import Array, inlined, kernel, take
+from .grid import Grid
+from .lattice import Lattice, Triple, cell_at, coordinates
+
+MAX_STENCIL = 100_000
+
+Search = tuple[Array, Array, Lattice, Triple, Array]
+"""What kernels know of a `CellList`: points, starts, lattice, reach and the box's edges."""
+
+
+@dataclass(frozen=True)
+class CellList:
+    """Particles in order of their cells. A place in that order is a *slot*.
+
+    Attributes
+    ----------
+    order : ndarray, shape (n,)
+        The particle in each slot.
+    points : ndarray, shape (n, 3)
+        Each slot's position, wrapped into the box.
+    starts : ndarray, shape (cells + 1,)
+        Each cell's first slot.
+    reach : (int, int, int)
+        How many layers away, along each edge, a neighbour can be. In a thin box this spans
+        several periodic images.
+    """
+
+    grid: Grid
+    order: Array
+    points: Array
+    starts: Array
+    reach: Triple
+
+    @classmethod
+    def build(
+        cls,
+        positions: Array,
+        box: Box,
+        cutoff: float,
+        members: Array | None = None,
+        divisions: int = 1,
+    ) -> "CellList":
+        """Sort the particles, or only `members`, into cells at least `cutoff / divisions` wide."""
+        if members is not None:
+            positions = take(positions, members)
+        box = box.least_tilted()
+        size = max(cutoff / divisions, box.widths[: box.dimensions].max() * 1e-6)
+        budget = 8 * len(positions) + 1000
+        while True:  # Wider cells find the same neighbours, so widen them rather than refuse.
+            wide = box.at_least(size)
+            grid = Grid.extended(wide, positions, np.maximum(wide.widths // size, 1))
+            grid = grid.without_vacuum(positions, margin=divisions)
+            if grid.size <= budget:
+                break
+            size *= max(1.25, (grid.size / budget) ** (1 / 3))
+        order, starts = _sort_by_cell(grid.locate(positions), grid.size)
+        points = grid.wrap(take(positions, order))
+        order = order if members is None else take(members, order)
+        return cls(grid, order, points, starts, _reach(grid, cutoff))
+
+    @property
+    def search(self) -> Search:
+        """The arrays and numbers that `gather` needs."""
+        return self.points, self.starts, self.grid.lattice, self.reach, self.grid.box.vectors
+
+    @property
+    def capacity(self) -> int:
+        """An upper bound on the number of points that `gather` returns."""
+        return int(np.diff(self.starts).max()) * math.prod(2 * r + 1 for r in self.reach)
+
+    @cached_property
+    def ranks(self) -> Array:
+        """A number per slot that breaks ties alike in any particle order, unit or rotation."""
+        slant = np.linalg.inv(self.grid.box.vectors) @ [1, 1e-3 * np.pi, 1e-6 * np.e]
+        return _project(self.points, slant)
+
+    def unsorted(self, per_slot: Array) -> Array:
+        """Return per-slot data in the order of the particles."""
+        result = np.empty_like(per_slot)
+        result[self.order] = per_slot
+        return result
+
+
+def _reach(grid: Grid, cutoff: float) -> Triple:
+    reach = np.ceil(cutoff * np.array(grid.layers) / grid.box.widths - 1e-12)
+    reach = np.where(grid.box.periodic, reach, np.minimum(reach, np.array(grid.layers) - 1))
+    if np.prod(2 * reach + 1) > MAX_STENCIL:
+        raise ClusTEKError(
+            f"A cutoff of {cutoff:g} reaches {np.prod(2 * reach + 1):.3g} periodic images of the "
+            f"box, and the limit is {MAX_STENCIL:,}. Give it in the input's length unit."
+        )
+    return int(reach[0]), int(reach[1]), int(reach[2])
+
+
+@kernel
+def _project(points: Array, direction: Array) -> Array:
+    """Return `points @ direction` without BLAS, whose idle threads would slow the next kernel."""
+    result = np.empty(len(points))
+    x, y, z = direction[0], direction[1], direction[2]
+    for n in range(len(points)):
+        result[n] = points[n, 0] * x + points[n, 1] * y + points[n, 2] * z
+    return result
+
+
+@kernel
+def _sort_by_cell(cell_of: Array, cells: int) -> tuple[Array, Array]:
+    """Counting sort: return the particle in each slot, and each cell's first slot."""
+    starts = np.zeros(cells + 2, np.int32)
+    for cell in cell_of:
+        starts[cell + 2] += 1
+    for cell in range(cells):
+        starts[cell + 2] += starts[cell + 1]
+    order = np.empty(len(cell_of), np.int32)
+    for particle, cell in enumerate(cell_of):
+        order[starts[cell + 1]] = particle
+        starts[cell + 1] += 1
+    return order, starts[:-1]
+
+
+@inlined
+def first_cell(starts: Array, slot: int) -> int:
+    """Return the first cell that starts at or after a slot, so threads can share out by slots."""
+    low, high = 0, len(starts)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if starts[middle] < slot else (low, middle)
+    return low
+
+
+@inlined
+def displacement(image: Triple, edges: Array) -> tuple[float, float, float]:
+    """Return the vector from the box to one of its periodic images."""
+    a, b, c = image
+    return (
+        a * edges[0, 0] + b * edges[1, 0] + c * edges[2, 0],
+        a * edges[0, 1] + b * edges[1, 1] + c * edges[2, 1],
+        a * edges[0, 2] + b * edges[1, 2] + c * edges[2, 2],
+    )
+
+
+@kernel
+def gather(cell: int, search: Search, near: Array, slots: Array) -> int:
+    """List the candidate neighbours of a cell's particles, and return how many there are.
+
+    Their positions, in the image beside the cell, go into `near`, shape (3, capacity).
+    """
+    points, starts, lattice, reach, edges = search
+    i, j, k = coordinates(cell, lattice)
+    count = 0
+    for a in range(i - reach[0], i + reach[0] + 1):
+        for b in range(j - reach[1], j + reach[1] + 1):
+            for c in range(k - reach[2], k + reach[2] + 1):
+                other, image = cell_at(a, b, c, lattice)
+                if other < 0:
+                    continue
+                x, y, z = displacement(image, edges)
+                for slot in range(starts[other], starts[other + 1]):
+                    near[0, count] = points[slot, 0] + x
+                    near[1, count] = points[slot, 1] + y
+                    near[2, count] = points[slot, 2] + z
+                    slots[count] = slot
+                    count += 1
+    return count

@@ -1,0 +1,57 @@
+"""Turning declared parameters into a modifier's traits, which OVITO shows as controls."""
+
+from typing import Any, ClassVar
+
+import traits.api as traits
+from ovito.pipeline import ModifierInterface
+from ovito.traits import FilePath, PropertyReference
+
+from ..errors import ClusTEKError, suggestion
+from ..parameters import Parameter, ParameterSet, parameters_of
+from ..settings import OUTPUT_GROUP, RARE_GROUP
+
+
+class Modifier(ModifierInterface):
+    """Base of the modifiers. Unlike plain traits, it refuses a mistyped parameter name."""
+
+    _parameters: ClassVar[dict[str, Parameter]] = {}
+
+    def __init__(self, **parameters: Any) -> None:
+        super().__init__()
+        for name, value in parameters.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._parameters:
+            value = self._parameters[name].checked(name, value)
+        elif not name.startswith("_") and name not in self.class_trait_names():
+            raise ClusTEKError(
+                f"{type(self).__name__} has no parameter '{name}'. "
+                + suggestion(name, self._parameters)
+            )
+        super().__setattr__(name, value)
+
+
+def with_controls(*sets: type[ParameterSet]) -> type[Any]:
+    """Return a `Modifier` base class that has a trait for each parameter of `sets`."""
+    late = {OUTPUT_GROUP: 1, RARE_GROUP: 2}
+    declared = parameters_of(*sets)
+    groups = list(dict.fromkeys(spec.group for spec in declared.values()))
+    groups.sort(key=lambda group: late.get(group, 0))
+    ordered = dict(sorted(declared.items(), key=lambda item: groups.index(item[1].group)))
+    namespace = {name: _trait(spec) for name, spec in ordered.items()}
+    return type(Modifier)("Controls", (Modifier,), {**namespace, "_parameters": ordered})  # type: ignore[misc]
+
+
+def _trait(spec: Parameter) -> Any:
+    texts: dict[str, Any] = {"label": spec.label, "desc": spec.help, "ovito_group": spec.group}
+    if spec.choices:
+        return traits.Enum(spec.default, spec.choices, **texts)
+    if spec.picks == "property":
+        return PropertyReference(default_value=spec.default, **texts)
+    if spec.picks == "file":
+        return FilePath(spec.default, ovito_file_exists=True, **texts)
+    if spec.positive or spec.low is not None:
+        return traits.Range(0.0 if spec.positive else spec.low, spec.high, spec.default, **texts)
+    kinds = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
+    return kinds[type(spec.default)](spec.default, **texts)

@@ -1,0 +1,54 @@
+"""The voxel grid that shows why a cluster came out as it did."""
+
+import numpy as np
+from ovito.data import DataCollection, SimulationCell
+
+from ..core.clustek import grid_field, label_cells
+from ..core.clustering import Clustering
+from ..core.compiled import Array
+from ..settings import Settings
+from .reading import Snapshot
+
+VOXELS = "clustek"
+
+
+def write_voxels(
+    data: DataCollection, snapshot: Snapshot, settings: Settings, clustering: Clustering
+) -> None:
+    """Run the cell stages again and keep them, which spares ordinary runs the memory."""
+    grid, cell_of, field = grid_field(
+        snapshot.positions,
+        snapshot.values,
+        snapshot.box,
+        settings,
+        clustering.details["cell_size"],
+        crop=False,
+    )
+    dense = field > settings.dense_threshold
+    seeds, diffusion = label_cells(grid, field, dense, settings)
+
+    box = grid.box
+    domain = SimulationCell(pbc=tuple(box.periodic.tolist()), is2D=box.dimensions == 2)
+    domain[...] = np.column_stack([box.vectors.T, box.origin])
+    domain.vis.enabled = False
+    voxels = data.grids.create(VOXELS, title="ClusTEK grid", shape=grid.shape, domain=domain)
+    voxels.vis.enabled = False
+    stages = {
+        "Field": field,
+        "Diffused Field": diffusion.on_grid(dense),
+        "Cluster": _cluster_per_cell(seeds, cell_of, clustering.labels),
+    }
+    for name, cells in stages.items():
+        voxels.create_property(name, data=cells.reshape(grid.shape).ravel(order="F"))
+
+
+def _cluster_per_cell(seeds: Array, cell_of: Array, labels: Array) -> Array:
+    """Label a cell by its largest cluster or, with no clustered particle, by that of its seed."""
+    none = np.iinfo(np.int32).max
+    cells, labels = cell_of[labels >= 0], labels[labels >= 0]
+    of_cell, of_seed = np.full((2, len(seeds) + 1), none, np.int32)
+    np.minimum.at(of_cell, cells, labels)
+    np.minimum.at(of_seed, seeds[cells], labels)
+    of_seed[-1] = none
+    result = np.where(of_cell[:-1] == none, of_seed[seeds], of_cell[:-1])
+    return np.where(result == none, -1, result)

@@ -1,0 +1,134 @@
+"""Writing clusters into the pipeline, so that a later result replaces an earlier one whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection, DataTable, Property
+
+from ..core.clustering import Clustering
+from ..core.compiled import Array
+from ..core.shapes import Shapes
+from ..errors import ClusTEKError
+from ..palette import cluster_colors
+from ..settings import ShapeSettings
+from .reading import read_masses
+
+_COMPONENTS = {3: ("X", "Y", "Z"), 6: ("XX", "YY", "ZZ", "XY", "XZ", "YZ")}
+
+
+@dataclass(frozen=True)
+class Names:
+    """Where a clustering modifier's results go."""
+
+    property: str
+    table: str
+    attribute_prefix: str
+
+
+def write_clusters(
+    data: DataCollection, clustering: Clustering, names: Names, wanted: ShapeSettings
+) -> None:
+    """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
+    sizes = clustering.sizes
+    columns = {"Cluster Identifier": np.arange(len(sizes)), "Cluster Size": sizes}
+    if wanted.compute_com or wanted.compute_gyration or wanted.unwrap_particles:
+        shapes = clustering.shapes(read_masses(data))
+        if wanted.compute_com:
+            columns["Center of Mass"] = shapes.centers
+        if wanted.compute_gyration:
+            columns["Radius of Gyration"] = shapes.radii_of_gyration
+            columns["Gyration Tensor"] = shapes.gyration_tensors
+        columns["Percolating"] = shapes.percolating.astype(np.int32)
+        if wanted.unwrap_particles:
+            _unwrap(data, shapes)
+
+    write_property(data, names.property, clustering.labels)
+    _write_tables(data, names.table, names.property, columns)
+    if names.property == "Cluster":
+        _remove_built_in_results(data)
+        if names.table != "clusters":  # Scripts written for OVITO's own analysis read this one.
+            _write_tables(data, "clusters", names.property, columns)
+    summary = {"cluster_count": len(sizes), "largest_size": int(sizes[0]) if len(sizes) else 0}
+    write_attributes(data, names.attribute_prefix, summary | clustering.details)
+    if wanted.cluster_coloring:
+        data.particles_.create_property("Color", data=cluster_colors(clustering.labels))
+
+
+def write_property(data: DataCollection, name: str, values: Array) -> None:
+    """Write a scalar particle property. An old one is removed first, with its references."""
+    particles = data.particles_
+    if name in ("Position", "Particle Identifier") or not name.strip() or "." in name:
+        raise ClusTEKError(f"'{name}' cannot name the output. Use a new name without dots.")
+    if name in particles:
+        del particles[name]
+    particles.create_property(name, data=values)
+
+
+def write_table(
+    data: DataCollection,
+    identifier: str,
+    title: str,
+    columns: Mapping[str, Array],
+    plot: Any = None,
+) -> None:
+    """Write a table. With a `plot` mode, OVITO plots its second column against its first."""
+    remove(data, data.tables, identifier)
+    table = data.tables.create(
+        identifier=identifier, title=title, plot_mode=plot or DataTable.PlotMode.NoPlot
+    )
+    table.count = len(next(iter(columns.values())))
+    created: list[Property] = [
+        table.create_property(
+            name, data=column, components=_COMPONENTS[column.shape[1]] if column.ndim > 1 else None
+        )
+        for name, column in columns.items()
+    ]
+    if plot is not None:
+        table.x, table.y = created[:2]
+
+
+def write_attributes(data: DataCollection, prefix: str, figures: Mapping[str, Any]) -> None:
+    """Write global attributes, with true and false as 1 and 0 so that expressions can use them."""
+    for name, figure in figures.items():
+        data.attributes[f"{prefix}.{name}"] = int(figure) if isinstance(figure, bool) else figure
+
+
+def remove(data: DataCollection, collection: Any, identifier: str) -> None:
+    """Remove an object, if there is one, from `data.tables`, `data.grids` or the like."""
+    if identifier in collection:
+        data.objects.remove(collection[identifier])
+
+
+def _write_tables(data: DataCollection, table: str, labels: str, columns: dict[str, Array]) -> None:
+    """Write the list of clusters, and beside it their size distribution."""
+    scatter = DataTable.PlotMode.Scatter
+    write_table(data, table, f"Cluster list ({labels})", columns, scatter)
+    size, count = np.unique(columns["Cluster Size"], return_counts=True)
+    title, distribution = f"Size distribution ({labels})", {"Cluster Size": size, "Count": count}
+    write_table(data, f"{table.removesuffix('s')}-sizes", title, distribution, scatter)
+
+
+def _remove_built_in_results(data: DataCollection) -> None:
+    """Drop what OVITO's cluster analysis said about the `Cluster` property that we replace."""
+    remove(data, getattr(data, "particle_systems", ()), "clusters")
+    for name in [key for key in data.attributes if key.startswith("ClusterAnalysis.")]:
+        del data.attributes[name]
+
+
+def _unwrap(data: DataCollection, shapes: Shapes) -> None:
+    """Move the clustered particles, keeping image flags and bonds true."""
+    if data.cell is None or not any(data.cell.pbc):
+        return
+    d, particles = 2 if data.cell.is2D else 3, data.particles_
+    edges = np.asarray(data.cell[:d, :d]).T
+    moves = shapes.positions - np.asarray(particles.positions)[shapes.particles]
+    images = np.zeros((particles.count, 3), np.int32)
+    images[shapes.particles, :d] = np.rint(moves[:, :d] @ np.linalg.pinv(edges))
+    particles.positions_[:, :d] += images[:, :d] @ edges
+    if "Periodic Image" in particles:
+        particles["Periodic Image_"][...] -= images
+    if particles.bonds is not None and particles.bonds.count:
+        a, b = np.asarray(particles.bonds.topology).T
+        particles.bonds_.create_property("Periodic Image")[...] += images[a] - images[b]
