@@ -10,17 +10,25 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Agreement": "validation.agreement",
+    "AlphaShapeComparisonModifier": "plugin.comparison",
     "AtomCCAModifier": "plugin.atoms",
     "AtomSettings": "settings",
+    "CIndexModifier": "plugin.cindex",
     "Box": "core.box",
+    "ClusTEK": "tuning.estimator",
     "ClusTEKError": "errors",
     "ClusTEKModifier": "plugin.clustek",
     "ClusTEKWarning": "errors",
     "Clustering": "core.clustering",
     "Settings": "settings",
     "Shapes": "core.shapes",
+    "TrackClustersModifier": "plugin.tracks",
+    "analyze": "trajectory.run",
     "cluster_atoms": "core.atoms",
     "cluster_field": "core.clustek",
+    "compare_labels": "validation.agreement",
+    "render_snapshot": "report.snapshot",
 }
 __all__ = list(_HOMES)
 

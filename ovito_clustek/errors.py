@@ -1,6 +1,7 @@
 """The one error and the one warning that the package raises on purpose."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
 
@@ -16,6 +17,11 @@ class ClusTEKWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ClusTEKWarning`."""
     warnings.warn(message, ClusTEKWarning, stacklevel=3)
+
+
+def kind_of(message: str) -> str:
+    """Return a warning without its frame and its numbers, to tell repeats from news."""
+    return re.sub(r"^Frame \d+[^:]*: |[\d.]+", "", message)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""The parameters of the two clustering methods."""
+"""Every parameter's name, default, bounds and help text."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ from .parameters import ParameterSet, parameter
 
 OUTPUT_GROUP = "Output"
 RARE_GROUP = "Advanced"
+_OWN = "Descriptors from the input"
 
 
 @dataclass(frozen=True)
@@ -125,3 +126,133 @@ class ShapeSettings(ParameterSet):
     cluster_coloring: bool = parameter(
         False, OUTPUT_GROUP, "Color particles by cluster", "Give each cluster a distinct colour."
     )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class GridOutputSettings(ParameterSet):
+    """Where `ClusTEKModifier` writes."""
+
+    output_property: str = parameter(
+        "Cluster", OUTPUT_GROUP, "Output property", "The particle property that gets the labels."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class VoxelSettings(ParameterSet):
+    """Whether `ClusTEKModifier` shows its grid."""
+
+    output_grid: bool = parameter(
+        False, OUTPUT_GROUP, "Output voxel grid",
+        "Write the field before and after diffusion, and the cell labels, as a voxel grid.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class AtomOutputSettings(ParameterSet):
+    """Where `AtomCCAModifier` writes."""
+
+    output_property: str = parameter(
+        "Atom Cluster", OUTPUT_GROUP, "Output property",
+        "The particle property that gets the labels. 'Cluster' stands in for OVITO's own analysis.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CIndexSettings(ParameterSet):
+    """The parameters of the C-index."""
+
+    sigma: float = parameter(
+        0.0, "Units", "Sigma (0 = automatic)",
+        "The Lennard-Jones diameter in the input's length unit. 0 takes the bond length / 0.392.",
+        low=0.0,
+    )  # fmt: skip
+    entropy_property: str = parameter(
+        "", _OWN, "Pair entropy", "A property to use as the entropy. Empty computes it.",
+        picks="property",
+    )  # fmt: skip
+    q6_property: str = parameter(
+        "", _OWN, "Averaged q6", "A property to use as q6. Empty computes it.", picks="property"
+    )  # fmt: skip
+    p2_property: str = parameter(
+        "", _OWN, "p2", "A property to use as p2. Empty computes it.", picks="property"
+    )  # fmt: skip
+    coefficients_file: str = parameter(
+        "", RARE_GROUP, "Coefficients file",
+        "A JSON file that replaces the published coefficients for united-atom polyethylene.",
+        picks="file",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ComparisonSettings(ParameterSet):
+    """The parameters of `AlphaShapeComparisonModifier`."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to check, with -1 for none.", picks="property"
+    )  # fmt: skip
+    reference_property: str = parameter(
+        "Atom Cluster", "Input", "Reference clusters", "The labels to check against.",
+        picks="property",
+    )  # fmt: skip
+    alpha: float = parameter(
+        0.5, "Comparison", "Alpha",
+        "The inverse of the probe radius, which is in the input's length unit.",
+        positive=True,
+    )  # fmt: skip
+    min_compared_size: int = parameter(
+        10, "Comparison", "Minimum compared size",
+        "Smaller clusters are left out of the comparison, on both sides.",
+        low=1,
+    )  # fmt: skip
+    output_surfaces: bool = parameter(
+        False, OUTPUT_GROUP, "Show surfaces", "Write the shapes of both sides as surface meshes."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TrackSettings(ParameterSet):
+    """How clusters are followed from frame to frame."""
+
+    max_gap: int = parameter(
+        2, "Tracking", "Maximum gap (frames)",
+        "A nucleus may be missing from this many analysed frames in a row and keep its track.",
+        low=0,
+    )  # fmt: skip
+    min_overlap: float = parameter(
+        0.25, "Tracking", "Minimum overlap",
+        "Two clusters are related if they share this fraction of the smaller one's particles.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TrackModifierSettings(ParameterSet):
+    """What `TrackClustersModifier` reads and writes."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to follow, with -1 for none.", picks="property"
+    )  # fmt: skip
+    track_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by track", "Give each nucleus one colour for life."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class MethodSettings(ParameterSet):
+    """Which modifiers a run uses."""
+
+    method: str = parameter(
+        "grid", "Clustering", "Method", "ClusTEK on a grid, or exact atom-based clustering.",
+        choices=("grid", "atom"),
+    )  # fmt: skip
+    compute_c_index: bool = parameter(
+        False, "Input", "Compute the C-index",
+        "Compute the C-index even if the input has one. Chains without one get it anyway.",
+    )  # fmt: skip
+
+
+RUN_SETTINGS = (
+    MethodSettings, InputSettings, Settings, AtomSettings, ShapeSettings, GridOutputSettings,
+    CIndexSettings, TrackSettings,
+)  # fmt: skip
+"""What a settings file, `analyze` and the command line take."""

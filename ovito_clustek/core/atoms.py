@@ -45,7 +45,7 @@ def cluster_scaled_atoms(
     members = crystalline(values, settings.particle_threshold)
     bodies = find_bodies(positions, members, box, settings.cutoff)
     scales = measured()
-    if len(positions) > 100 and not 0.8 < settings.cutoff / scales.diameter < 4:
+    if len(positions) > 100 and not 0.8 < settings.cutoff / scales.diameter < 3:
         warn(
             f"cutoff = {settings.cutoff:g} may be in the wrong length unit: the first shell of "
             f"neighbours in this input ends near {scales.contact_distance:.3g}."

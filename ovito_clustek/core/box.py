@@ -90,6 +90,11 @@ class Box:
         origin = self.origin - (stretch[:d] - 1) @ self.vectors[:d] / 2
         return Box((self.vectors * stretch[:, None])[:d, :d], origin[:d], self.periodic[:d])
 
+    def wrap(self, positions: Array) -> Array:
+        """Return (n, 3) positions moved into the box along its periodic axes."""
+        images = np.floor((positions - self.origin) @ np.linalg.inv(self.vectors) + 1e-9)
+        return positions - (images * self.periodic) @ self.vectors
+
     def shortest(self, offsets: Array) -> Array:
         """Return the shortest images of (n, 3) offsets that are under half the box's width."""
         vectors = self.least_tilted().vectors

@@ -15,7 +15,6 @@ from .lattice import cell_at, coordinates, flat_offset, forward_offsets, is_insi
 from .neighbors import CellList, Search, displacement, first_cell
 from .unionfind import Links, add_seam, find, link_in_threads, union
 
-
 _EMPTY, _MIXED = -1, -2
 
 

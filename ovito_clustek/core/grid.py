@@ -148,11 +148,11 @@ class Grid:
         in_threads(binning.wrap, len(positions), *arguments)
         return wrapped
 
-    def centers(self) -> Array:
-        """Return the middle of each stored cell, shape (size, 3)."""
-        indices = np.meshgrid(*self.stored_layers(), indexing="ij")
-        fractions = (np.stack(indices, axis=-1).reshape(-1, 3) + 0.5) / self.layers
-        return self.box.origin + fractions @ self.box.vectors
+    def centers(self, cells: Array) -> Array:
+        """Return the middles of `cells`, shape (n, 3)."""
+        indices = np.unravel_index(cells, self.shape)
+        layers = [stored[n] for stored, n in zip(self.stored_layers(), indices, strict=True)]
+        return self.box.origin + (np.column_stack(layers) + 0.5) / self.layers @ self.box.vectors
 
     def stored_layers(self) -> list[Array]:
         """Return, for each edge, the indices of the layers that are stored."""

@@ -1,5 +1,7 @@
 """Checking the arrays that callers pass, so that kernels can trust them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,16 @@ MAX_PARTICLES = 1_000_000_000
 
 _SLACK = 0.1
 """How far values may overshoot 0 to 1, as fitted indices do, and still count as on that scale."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A frame's particles, with values on the scale of 0 to 1 and NaN for those left out."""
+
+    positions: Array
+    values: Array
+    box: Box
+    undefined_count: int
 
 
 class BadPositionError(ClusTEKError):
@@ -47,6 +59,15 @@ def as_values(values: ArrayLike, count: int) -> Array:
     if array.shape != (count,):
         raise ClusTEKError(f"Give one value per particle: shape ({count},), not {array.shape}.")
     return read_only(array)
+
+
+def as_labels(labels: ArrayLike, name: str) -> Array:
+    """Return one whole number per particle."""
+    array = np.asarray(labels)
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
+    if array.ndim != 1 or not whole:
+        raise ClusTEKError(f"{name} must be one whole number per particle, with -1 for none.")
+    return array.astype(np.int64, copy=False)
 
 
 def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[Array, int]:

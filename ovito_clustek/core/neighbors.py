@@ -1,14 +1,16 @@
 """The neighbour search: particles sorted into cells, with no stored pairs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..errors import ClusTEKError
 from .box import Box
-from .compiled import Array, inlined, kernel, take
+from .compiled import Array, in_threads, inlined, kernel, take
 from .grid import Grid
 from .lattice import Lattice, Triple, cell_at, coordinates
 
@@ -73,10 +75,18 @@ class CellList:
         """The arrays and numbers that `gather` needs."""
         return self.points, self.starts, self.grid.lattice, self.reach, self.grid.box.vectors
 
-    @property
-    def capacity(self) -> int:
-        """An upper bound on the number of points that `gather` returns."""
-        return int(np.diff(self.starts).max()) * math.prod(2 * r + 1 for r in self.reach)
+    def visit(self, task: Callable[..., None], *arguments: Any) -> None:
+        """Run `task(low, high, search, capacity, *arguments)` on ranges of cells, in threads.
+
+        `capacity` bounds the number of candidates that `gather` lists for one cell.
+        """
+        capacity = int(np.diff(self.starts).max()) * math.prod(2 * r + 1 for r in self.reach)
+
+        def run(start: int, stop: int) -> None:
+            low, high = np.searchsorted(self.starts, [start, stop]).tolist()
+            task(low, high, self.search, capacity, *arguments)
+
+        in_threads(run, len(self.order), grain=1000)
 
     @cached_property
     def ranks(self) -> Array:
@@ -157,6 +167,8 @@ def gather(cell: int, search: Search, near: Array, slots: Array) -> int:
     points, starts, lattice, reach, edges = search
     i, j, k = coordinates(cell, lattice)
     count = 0
+    if starts[cell] == starts[cell + 1]:
+        return 0
     for a in range(i - reach[0], i + reach[0] + 1):
         for b in range(j - reach[1], j + reach[1] + 1):
             for c in range(k - reach[2], k + reach[2] + 1):
@@ -171,3 +183,31 @@ def gather(cell: int, search: Search, near: Array, slots: Array) -> int:
                     slots[count] = slot
                     count += 1
     return count
+
+
+@kernel
+def within(
+    points: Array, slot: int, near: Array, count: int, cutoff: float, squares: Array, picks: Array
+) -> int:
+    """Pick a slot's neighbours from the `count` gathered candidates, and return their number.
+
+    `picks` gets their columns in `near`, and `squares` their squared distances. The slot itself
+    is no neighbour, nor is a particle at the very same place.
+    """
+    x, y, z = points[slot, 0], points[slot, 1], points[slot, 2]
+    xs, ys, zs = near[0], near[1], near[2]
+    for n in range(count):
+        squares[n] = (xs[n] - x) ** 2 + (ys[n] - y) ** 2 + (zs[n] - z) ** 2
+    found, limit = 0, cutoff**2
+    for n in range(count):  # Apart from the loop above, which vectorises, and free of branches.
+        square = squares[n]
+        squares[np.uint64(found)], picks[np.uint64(found)] = square, n
+        found += (square < limit) & (square > 0)
+    return found
+
+
+@kernel
+def scratch(capacity: int) -> tuple[Array, Array, Array, Array]:
+    """Return the arrays `near`, `slots`, `squares` and `picks` for `gather` and `within`."""
+    slots, picks = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
+    return np.empty((3, capacity)), slots, np.empty(capacity), picks

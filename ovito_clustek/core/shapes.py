@@ -76,8 +76,7 @@ def measure_shapes(
     centers = np.column_stack([mean(column) for column in unwrapped.positions.T])
     arms = unwrapped.positions - centers.take(label, axis=0)
     tensors = np.column_stack([mean(arms[:, a] * arms[:, b]) for a, b in TENSOR_AXES])
-    images = np.floor((centers - box.origin) @ np.linalg.inv(box.vectors) + 1e-9) * box.periodic
-    centers -= images @ box.vectors
+    centers = box.wrap(centers)
     positions = arms + centers.take(label, axis=0)
 
     endless = np.zeros((count, 3), bool)

@@ -1,28 +1,20 @@
 """`AtomCCAModifier`: exact atom-based clustering in an OVITO pipeline."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from ovito.data import DataCollection
 
 from ..core.atoms import cluster_scaled_atoms
-from ..parameters import ParameterSet, parameter
-from ..settings import OUTPUT_GROUP, AtomSettings, InputSettings, ShapeSettings
+from ..settings import AtomOutputSettings, AtomSettings, InputSettings, ShapeSettings
 from .controls import with_controls
 from .reading import naming_particles, read_snapshot
 from .writing import Names, write_clusters
 
 
-@dataclass(frozen=True)
-class _Outputs(ParameterSet):
-    output_property: str = parameter(
-        "Atom Cluster", OUTPUT_GROUP, "Output property",
-        "The particle property that gets the labels. 'Cluster' stands in for OVITO's own analysis.",
-    )  # fmt: skip
-
-
-class AtomCCAModifier(with_controls(InputSettings, AtomSettings, ShapeSettings, _Outputs)):  # type: ignore[misc]
+class AtomCCAModifier(
+    with_controls(InputSettings, AtomSettings, ShapeSettings, AtomOutputSettings)
+):  # type: ignore[misc]
     """Find the exact connected components of the crystalline particles.
 
     Writes the particle property `Atom Cluster` (0 for the largest, -1 for none), the tables

@@ -1,38 +1,67 @@
 """`ClusTEKModifier`: the grid method in an OVITO pipeline."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import ovito
 from ovito.data import DataCollection
+from ovito.traits import FilePath, action_handler
+from traits.api import Button
 
 from ..core.clustek import cluster_scaled_field
-from ..parameters import ParameterSet, parameter
-from ..settings import OUTPUT_GROUP, InputSettings, Settings, ShapeSettings
-from .controls import with_controls
+from ..settings import VoxelSettings, GridOutputSettings, InputSettings, Settings, ShapeSettings
+from ..settings_file import read_settings
+from ..textfiles import PathLike
+from .controls import input_of, with_controls
 from .reading import naming_particles, read_snapshot
 from .voxels import VOXELS, write_voxels
 from .writing import Names, remove, write_clusters
 
 
-@dataclass(frozen=True)
-class _Outputs(ParameterSet):
-    output_property: str = parameter(
-        "Cluster", OUTPUT_GROUP, "Output property", "The particle property that gets the labels."
-    )  # fmt: skip
-    output_grid: bool = parameter(
-        False, OUTPUT_GROUP, "Output voxel grid",
-        "Write the field before and after diffusion, and the cell labels, as a voxel grid.",
-    )  # fmt: skip
-
-
-class ClusTEKModifier(with_controls(InputSettings, Settings, ShapeSettings, _Outputs)):  # type: ignore[misc]
+class ClusTEKModifier(with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)):  # type: ignore[misc]
     """Find crystal nuclei by gridding, diffusion and origin-constrained growth.
 
     Writes the particle property `Cluster` (0 for the largest, -1 for none), the tables
     `clusters` and `cluster-sizes`, and the attributes `ClusTEK.*`. `docs/parameters.md` lists
     the parameters, and `docs/results.md` the results.
     """
+
+    settings_file = FilePath(
+        label="Load settings from",
+        ovito_group="Tuning",
+        ovito_file_exists=True,
+        ovito_file_filter=["Settings (*.json)"],
+    )
+    tune_button = Button(ovito_label="Tune on this frame", ovito_group="Tuning")
+
+    def __init__(self, settings_file: PathLike = "", **parameters: Any) -> None:
+        super().__init__(settings_file=settings_file, **parameters)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The file fills in the controls and is then forgotten: a saved scene must not depend on it.
+        if name != "settings_file":
+            super().__setattr__(name, value)
+        elif value:
+            self._fill_in(read_settings(value))
+
+    def _fill_in(self, parameters: Mapping[str, Any]) -> None:
+        for name in parameters.keys() & self._parameters:
+            setattr(self, name, parameters[name])
+
+    @action_handler("tune_button")
+    def _tune(self) -> Iterator[str | float]:
+        """Fit the controls to atom-based clustering of the frame that the GUI is showing."""
+        from ..tuning.reference import (
+            ReferenceTuning,  # It loads scikit-learn, which takes a while.
+        )
+
+        yield "ClusTEK: tuning against atom-based clustering"
+        data = input_of(self).compute(ovito.scene.anim.current_frame)
+        settings = Settings.taken_from(self)
+        snapshot = read_snapshot(data, InputSettings.taken_from(self), settings)
+        tuning = ReferenceTuning([snapshot], settings, cutoff=settings.contact_distance)
+        yield from tuning.run()
+        self._fill_in(tuning.chosen)
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Cluster one frame. OVITO calls this, and shows what it yields as progress."""

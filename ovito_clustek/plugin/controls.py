@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+import ovito
 import traits.api as traits
 from ovito.pipeline import ModifierInterface
 from ovito.traits import FilePath, PropertyReference
@@ -55,3 +56,14 @@ def _trait(spec: Parameter) -> Any:
         return traits.Range(0.0 if spec.positive else spec.low, spec.high, spec.default, **texts)
     kinds = {bool: traits.Bool, int: traits.Int, float: traits.Float, str: traits.Str}
     return kinds[type(spec.default)](spec.default, **texts)
+
+
+def input_of(modifier: Modifier) -> Any:
+    """Return the pipeline node that feeds `modifier`, preferring the pipeline selected in the GUI."""
+    for pipeline in filter(None, [ovito.scene.selected_pipeline, *ovito.scene.pipelines]):
+        node = pipeline.head
+        while hasattr(node, "modifier"):
+            if modifier in (node.modifier, getattr(node.modifier, "delegate", None)):
+                return node.input
+            node = node.input
+    raise ClusTEKError("The modifier is in no pipeline of the scene. Call add_to_scene() first.")

@@ -3,30 +3,29 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import ovito
 from ovito.data import DataCollection
 
 from ..core.box import Box
 from ..core.compiled import Array, read_only
-from ..core.inputs import BadPositionError, as_positions, as_values, check_positions, on_unit_scale
+from ..core.inputs import (
+    BadPositionError,
+    Snapshot,
+    as_labels,
+    as_positions,
+    as_values,
+    check_positions,
+    on_unit_scale,
+)
+from ..core.tracking import Members
 from ..errors import ClusTEKError
 from ..settings import InputSettings, SharedSettings
 
 _C_INDEX = re.compile(r"([cvfd]_)?(c|crystallinity)[-_ ]?index", re.IGNORECASE)
 _NOT_ORDER_PARAMETERS = ("Position", "Particle Identifier", "Molecule Identifier", "Periodic Image")
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A frame's particles, with values on the scale of 0 to 1 and NaN for those left out."""
-
-    positions: Array
-    values: Array
-    box: Box
-    undefined_count: int
 
 
 def read_snapshot(
@@ -128,6 +127,33 @@ def require_c_index(data: DataCollection) -> str:
 def other_properties(data: DataCollection) -> list[str]:
     """Return the columns that could be an order parameter."""
     return [name for name in _columns(data) if name.split(".")[0] not in _NOT_ORDER_PARAMETERS]
+
+
+def read_labels(data: DataCollection, name: str) -> Array:
+    """Return cluster labels, with -1 for none."""
+    if data.particles is None or not data.particles.count:
+        return np.empty(0, np.int64)
+    try:
+        labels = as_labels(read_column(data, name), f"'{name}'")
+    except ClusTEKError as error:
+        raise ClusTEKError(
+            f"{error} Put ClusTEKModifier (for 'Cluster') or AtomCCAModifier (for 'Atom Cluster') "
+            "before this modifier."
+        ) from None
+    built_in = name.lower() == "cluster" and "ClusterAnalysis.cluster_count" in data.attributes
+    if built_in and ovito.version < (3, 17):  # Until then OVITO's own analysis wrote 0 for none.
+        labels = np.where(labels == 0, -1, labels)
+    return labels
+
+
+def read_members(data: DataCollection, name: str) -> Members:
+    """Return the clustered particles by ID, or by index if the input has no IDs."""
+    labels = read_labels(data, name)
+    clustered = np.flatnonzero(labels >= 0)
+    identifiers = data.particles.identifiers
+    if identifiers is None or not len(labels):
+        return Members.of(clustered, labels[clustered], anonymous_count=len(labels))
+    return Members.of(np.asarray(identifiers)[clustered], labels[clustered])
 
 
 def read_masses(data: DataCollection) -> Array | None:

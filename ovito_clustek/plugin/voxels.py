@@ -1,13 +1,14 @@
 """The voxel grid that shows why a cluster came out as it did."""
 
 import numpy as np
-from ovito.data import DataCollection, SimulationCell
+from ovito.data import DataCollection
 
 from ..core.clustek import grid_field, label_cells
 from ..core.clustering import Clustering
 from ..core.compiled import Array
+from ..core.inputs import Snapshot
 from ..settings import Settings
-from .reading import Snapshot
+from .writing import make_cell
 
 VOXELS = "clustek"
 
@@ -27,11 +28,9 @@ def write_voxels(
     dense = field > settings.dense_threshold
     seeds, diffusion = label_cells(grid, field, dense, settings)
 
-    box = grid.box
-    domain = SimulationCell(pbc=tuple(box.periodic.tolist()), is2D=box.dimensions == 2)
-    domain[...] = np.column_stack([box.vectors.T, box.origin])
-    domain.vis.enabled = False
-    voxels = data.grids.create(VOXELS, title="ClusTEK grid", shape=grid.shape, domain=domain)
+    voxels = data.grids.create(
+        VOXELS, title="ClusTEK grid", shape=grid.shape, domain=make_cell(grid.box)
+    )
     voxels.vis.enabled = False
     stages = {
         "Field": field,

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ovito.data import DataCollection, DataTable, Property
+from ovito.data import DataCollection, DataTable, Property, SimulationCell
 
+from ..core.box import Box
 from ..core.clustering import Clustering
 from ..core.compiled import Array
 from ..core.shapes import Shapes
@@ -93,6 +94,13 @@ def write_attributes(data: DataCollection, prefix: str, figures: Mapping[str, An
     """Write global attributes, with true and false as 1 and 0 so that expressions can use them."""
     for name, figure in figures.items():
         data.attributes[f"{prefix}.{name}"] = int(figure) if isinstance(figure, bool) else figure
+
+
+def make_cell(box: Box) -> SimulationCell:
+    """Return `box` as OVITO's cell."""
+    cell = SimulationCell(pbc=tuple(box.periodic.tolist()), is2D=box.dimensions == 2)
+    cell[...] = np.column_stack([box.vectors.T, box.origin])
+    return cell
 
 
 def remove(data: DataCollection, collection: Any, identifier: str) -> None:

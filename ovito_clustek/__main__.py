@@ -1,0 +1,8 @@
+"""`python -m ovito_clustek`, for interpreters whose scripts are not on the path."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

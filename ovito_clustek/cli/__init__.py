@@ -1,0 +1,1 @@
+"""The `ovito-clustek` command: parse, call, print."""

@@ -1,0 +1,70 @@
+"""The entry point, which turns errors and warnings into plain lines."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from .. import __version__
+from ..errors import ClusTEKError, ClusTEKWarning, kind_of
+from . import run, tune, validate
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    parser = argparse.ArgumentParser(
+        "ovito-clustek", description="Find crystal nuclei in simulations."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in {"run": run, "validate": validate, "tune": tune}.items():
+        summary = module.execute.__doc__
+        # An abbreviated flag would stop working as soon as a second flag began like it.
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            allow_abbrev=False,
+            usage="%(prog)s FILE --output DIR [options]",
+        )
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ClusTEKWarning)
+        warnings.showwarning = _note_printer()
+        try:
+            arguments.execute(arguments)
+        except ClusTEKError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 1
+        except MemoryError:
+            print(
+                "error: Out of memory. Raise --cell-size, or use a larger machine.", file=sys.stderr
+            )
+            return 1
+        except KeyboardInterrupt:
+            hint = " Continue with --resume." if hasattr(arguments, "resume") else ""
+            print(f"Interrupted.{hint}", file=sys.stderr)
+            return 130
+    return 0
+
+
+def _note_printer() -> Any:
+    """Return a replacement for `warnings.showwarning` that prints each kind of note once."""
+    seen = set()
+
+    def show(message: Warning, *details: Any) -> None:
+        if (kind := kind_of(str(message))) not in seen:
+            seen.add(kind)
+            tqdm.write(f"note: {message}", file=sys.stderr)
+
+    return show

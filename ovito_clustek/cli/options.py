@@ -1,0 +1,70 @@
+"""The flags that the commands share, made from the declared parameters."""
+
+import argparse
+from collections.abc import Collection
+from typing import Any
+
+from ..parameters import ParameterSet, parameters_of
+from ..settings import RUN_SETTINGS
+from ..settings_file import checked_parameters, read_settings
+
+
+def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -> None:
+    """Add the input, the result folder, the frames and the settings file."""
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="input files, or a wildcard pattern"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the result folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+    parser.add_argument(
+        "--frames", type=frame_slice, metavar="START:STOP:STEP",
+        help=f"a Python slice, or one frame; write --frames=-1 for the last (default: {default_frames})",
+    )  # fmt: skip
+    parser.add_argument("--settings", metavar="JSON", help="a settings file, which flags override")
+
+
+def add_parameters(
+    parser: argparse.ArgumentParser, *sets: type[ParameterSet], without: Collection[str] = ()
+) -> None:
+    """Add a flag per parameter. One that is not given stays out of the parsed arguments."""
+    groups: dict[str, Any] = {}
+    for name, spec in parameters_of(*sets).items():
+        if name in without:
+            continue
+        if spec.group not in groups:
+            groups[spec.group] = parser.add_argument_group(spec.group.lower())
+        kind = type(spec.default)
+        details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        if kind is not bool:
+            placeholder = "|".join(spec.choices) or {int: "N", float: "X", str: "NAME"}[kind]
+            details = {"type": kind, "metavar": placeholder}
+        default = f" (default: {spec.default})" if spec.default != "" and kind is not bool else ""
+        groups[spec.group].add_argument(
+            f"--{name.replace('_', '-')}",
+            default=argparse.SUPPRESS,
+            help=spec.help + default,
+            **details,
+        )
+
+
+def flagged(arguments: argparse.Namespace, *sets: type[ParameterSet]) -> dict[str, Any]:
+    """Return the parameters of `sets` that were given as flags."""
+    return {name: value for name, value in vars(arguments).items() if name in parameters_of(*sets)}
+
+
+def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the run parameters from the settings file and, over them, from the flags."""
+    stored = read_settings(arguments.settings) if arguments.settings else {}
+    return stored | checked_parameters(flagged(arguments, *RUN_SETTINGS), "the flags")
+
+
+def frame_slice(text: str) -> slice:
+    """Parse START:STOP:STEP, with any part left out, or a single frame."""
+    try:
+        if ":" not in text:
+            return slice(int(text), int(text) + 1 or None)
+        return slice(*(int(part) if part else None for part in text.split(":")))
+    except (TypeError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"write START:STOP:STEP or one frame, not {text!r}"
+        ) from None

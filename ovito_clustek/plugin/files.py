@@ -1,0 +1,148 @@
+"""Opening simulation files with OVITO, and noticing those that were cut short."""
+
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ovito.data import DataCollection
+from ovito.io import import_file
+from ovito.pipeline import Pipeline
+
+from ..errors import ClusTEKError, warn
+from ..textfiles import PathLike
+
+Source = PathLike | Sequence[PathLike] | Pipeline
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A pipeline, the files behind it (none if it was the caller's), and its readable frames."""
+
+    pipeline: Pipeline
+    files: tuple[str, ...]
+    frame_count: int
+
+    @classmethod
+    def open(cls, source: Source) -> "Trajectory":
+        """Open a file, a wildcard pattern or a list of files, leaving out a broken last frame."""
+        if isinstance(source, Pipeline):
+            return cls(source, (), source.num_frames)
+        files = _expand([source] if isinstance(source, str | os.PathLike) else source)
+        with _captured_stderr() as complaints:
+            pipeline = open_pipeline(files, scan=len(files) > 1)
+        count = pipeline.num_frames
+        # OVITO ends its scan at a broken frame, and says so only on the standard error stream.
+        broken = re.findall(r'file "(.*)" aborted prematurely.* error: "(.*)"', complaints[0])
+        for name, reason in broken:
+            if Path(name).name != Path(files[-1]).name:
+                raise ClusTEKError(f"{name} is damaged: {reason} Mend it, or leave it out.")
+        problem = broken[0][1] if broken else ""
+        if not broken and count > 1:
+            try:
+                pipeline.compute(count - 1)
+            except RuntimeError as error:
+                count, problem = count - 1, _one_line(error)
+        if problem:
+            warn(
+                f"Frame {count} is cut short or damaged, so only frames 0 to {count - 1} are "
+                f"used. In {files[-1]}: {problem}"
+            )
+        elif _lacks_last_newline(files[-1]):
+            warn(
+                f"{files[-1]} ends without a newline. Check that frame {count - 1} is not cut short."
+            )
+        return cls(pipeline, files, count)
+
+    def select(self, frames: slice | None) -> range:
+        """Return the frames that a Python slice picks, which must be some and in rising order."""
+        frames = frames or slice(None)
+        rising = frames.step is None or frames.step > 0
+        if not rising or not (chosen := range(self.frame_count)[frames]):
+            raise ClusTEKError(
+                f"Those frames pick nothing: the input has frames 0 to {self.frame_count - 1}. "
+                "Give START:STOP:STEP within them, with a positive step."
+            )
+        return chosen
+
+    def fingerprint(self) -> list[list[str | int]]:
+        """Return each file's name, size and time of change."""
+        return [
+            [name, (stat := Path(name).stat()).st_size, stat.st_mtime_ns] for name in self.files
+        ]
+
+
+def open_pipeline(files: Sequence[str], scan: bool) -> Pipeline:
+    """Import files. With `scan`, each one of several may hold many frames."""
+    try:
+        if scan:
+            with suppress(AttributeError):  # The format has one frame a file.
+                return import_file(list(files), multiple_frames=True)
+        return import_file(list(files))
+    except RuntimeError as error:
+        raise ClusTEKError(
+            f"OVITO cannot read {files[0]}: {_one_line(error)} Give a whole file in one of its "
+            "formats, such as a LAMMPS dump."
+        ) from None
+
+
+def read_frame(pipeline: Pipeline, frame: int) -> DataCollection:
+    """Compute one frame."""
+    try:
+        return pipeline.compute(frame)
+    except RuntimeError as error:
+        raise ClusTEKError(
+            f"Cannot read it: {_one_line(error)} Mend the input, or leave this frame out."
+        ) from None
+
+
+def _expand(patterns: Sequence[PathLike]) -> tuple[str, ...]:
+    """List the files in order of the numbers in their names, which a shell does not give."""
+    files: set[Path] = set()
+    for pattern in (Path(pattern).expanduser().absolute() for pattern in patterns):
+        inner = str(pattern.relative_to(pattern.anchor))
+        found = [pattern] if pattern.exists() else list(Path(pattern.anchor).glob(inner))
+        if not (found := [path for path in found if path.is_file()]):
+            raise ClusTEKError(f"No file matches {pattern}. Check the path.")
+        files.update(found)
+    if not files:
+        raise ClusTEKError("The list of input files is empty. Name at least one.")
+
+    def numerically(name: str) -> list[str | int]:
+        return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]
+
+    return tuple(sorted(map(str, files), key=numerically))
+
+
+def _lacks_last_newline(name: str) -> bool:
+    """Tell whether a plain LAMMPS dump stops within a line, which LAMMPS never lets it."""
+    with Path(name).open("rb") as file:
+        if file.read(5) != b"ITEM:":
+            return False
+        file.seek(-1, os.SEEK_END)
+        return not file.read().isspace()
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split()).rstrip(".") + "."
+
+
+@contextmanager
+def _captured_stderr() -> Iterator[list[str]]:
+    """Collect, as the list's one item, what compiled code writes to the standard error stream."""
+    text = [""]
+    sys.stderr.flush()
+    original = os.dup(2)
+    with tempfile.TemporaryFile() as capture:
+        os.dup2(capture.fileno(), 2)
+        try:
+            yield text
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+            capture.seek(0)
+            text[0] = capture.read().decode(errors="replace")

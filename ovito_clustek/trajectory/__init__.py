@@ -1,0 +1,1 @@
+"""Many frames: running them, tracking through them, and their result files."""

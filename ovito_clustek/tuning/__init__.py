@@ -1,0 +1,1 @@
+"""Choosing parameters: by the paper's score, or against atom-based clustering."""

@@ -1,0 +1,1 @@
+"""Comparing a clustering with a reference."""
