@@ -14,6 +14,8 @@ from .textfiles import PathLike, check_keys, read_json, write_json
 
 FORMAT_VERSION = 1
 
+POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "variant")
+
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """Return the checked parameters that a file gives for clustering particles."""
@@ -25,6 +27,19 @@ def read_settings(path: PathLike) -> dict[str, Any]:
             "particles by a value, run 'ovito-clustek tune' on the simulation's file."
         )
     return checked_parameters(content, path)
+
+
+def read_point_settings(path: PathLike) -> dict[str, Any]:
+    """Return the parameters that a file gives for clustering bare points."""
+    content = read_json(path, FORMAT_VERSION)
+    content.pop("about", None)
+    if "cell_size" in content:
+        raise ClusTEKError(
+            f"{path} is for particles with a value. For bare points, run 'ovito-clustek tune' "
+            "on their table."
+        )
+    check_keys(content, POINT_PARAMETERS, path)
+    return content
 
 
 def checked_parameters(parameters: Mapping[str, Any], where: object) -> dict[str, Any]:

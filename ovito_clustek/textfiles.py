@@ -21,8 +21,11 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, max_bytes: int) -> str:
-    """Decode a file as UTF-8 or, by its byte-order mark or its zero bytes, as UTF-16 or UTF-32."""
+def read_text(path: PathLike, max_bytes: int, only_ascii_matters: bool = False) -> str:
+    """Decode a file as UTF-8 or, by its byte-order mark or its zero bytes, as UTF-16 or UTF-32.
+
+    Text in a legacy code page is refused, unless its other characters may be lost.
+    """
     try:
         if Path(path).stat().st_size > max_bytes:
             raise ClusTEKError(
@@ -36,7 +39,7 @@ def read_text(path: PathLike, max_bytes: int) -> str:
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding)
+        return raw.decode(encoding, "replace" if only_ascii_matters else "strict")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise ClusTEKError(

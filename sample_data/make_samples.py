@@ -24,7 +24,11 @@ def averaged_q6(data: DataCollection) -> np.ndarray:
     """Return Lechner and Dellago's averaged q6 over 12 neighbours, computed by freud."""
     box = freud.Box.from_matrix(data.cell[:, :3])
     system = box, box.wrap(data.particles.positions[...])
-    return freud.order.Steinhardt(6, average=True).compute(system, {"num_neighbors": 12}).particle_order
+    return (
+        freud.order.Steinhardt(6, average=True)
+        .compute(system, {"num_neighbors": 12})
+        .particle_order
+    )
 
 
 def c_index(data: DataCollection) -> np.ndarray:
@@ -41,7 +45,11 @@ def simulate(script: Path, dump: Path) -> None:
 
 
 def add_column(
-    dump: Path, frames: slice, name: str, compute: Callable[[DataCollection], np.ndarray], target: Path
+    dump: Path,
+    frames: slice,
+    name: str,
+    compute: Callable[[DataCollection], np.ndarray],
+    target: Path,
 ) -> None:
     """Copy some frames of a dump that is sorted by ID, with one more column, into a gzip file."""
     pipeline = import_file(dump)
@@ -60,7 +68,9 @@ def main(scratch: Path) -> None:
     scratch.mkdir(exist_ok=True)
     simulate(HERE / "lennard_jones/in.nucleation", quench := scratch / "quench.dump")
     add_column(quench, slice(5, 16), "q6", averaged_q6, HERE / "lennard_jones.dump.gz")
-    subprocess.run([sys.executable, HERE / "polyethylene/build_crystal.py"], cwd=scratch, check=True)
+    subprocess.run(
+        [sys.executable, HERE / "polyethylene/build_crystal.py"], cwd=scratch, check=True
+    )
     simulate(HERE / "polyethylene/in.seeded", growth := scratch / "growth.dump")
     add_column(growth, slice(None), "c_index", c_index, HERE / "polyethylene.dump.gz")
 

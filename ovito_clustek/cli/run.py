@@ -28,7 +28,16 @@ def execute(arguments: argparse.Namespace) -> None:
     parameters = given_parameters(arguments)
     from ..trajectory.run import RECORD, analyze  # Loads OVITO, which --help can do without.
 
-    names = ["frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie", "export_particles"]
+    names = [
+        "frames",
+        "workers",
+        "scheduler",
+        "resume",
+        "overwrite",
+        "pictures",
+        "movie",
+        "export_particles",
+    ]
     options = {name: getattr(arguments, name) for name in names}
     folder = analyze(arguments.files, arguments.output, progress=True, **options, **parameters)
     _summarise(folder, read_settings(folder / RECORD))

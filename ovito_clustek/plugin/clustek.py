@@ -18,7 +18,9 @@ from .voxels import VOXELS, write_voxels
 from .writing import Names, remove, write_clusters
 
 
-class ClusTEKModifier(with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)):  # type: ignore[misc]
+class ClusTEKModifier(
+    with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)
+):  # type: ignore[misc]
     """Find crystal nuclei by gridding, diffusion and origin-constrained growth.
 
     Writes the particle property `Cluster` (0 for the largest, -1 for none), the tables
@@ -51,9 +53,7 @@ class ClusTEKModifier(with_controls(InputSettings, Settings, ShapeSettings, Grid
     @action_handler("tune_button")
     def _tune(self) -> Iterator[str | float]:
         """Fit the controls to atom-based clustering of the frame that the GUI is showing."""
-        from ..tuning.reference import (
-            ReferenceTuning,  # It loads scikit-learn, which takes a while.
-        )
+        from ..tuning.reference import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
         data = input_of(self).compute(ovito.scene.anim.current_frame)

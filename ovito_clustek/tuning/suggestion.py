@@ -24,3 +24,13 @@ def suggest_cell_size(points: Array, box: Box, sample: Array) -> float:
     widths = 2 * (quartiles[1] - quartiles[0]) / count ** (1 / 3)
     estimates = [SPACING_FACTOR * spacing, by_occupancy, widths.prod() ** (1 / d)]
     return float(np.median([size for size in estimates if size > 0]))
+
+
+def coarsening(count: int, dimensions: int) -> float:
+    """Return how much wider than suggested the cells for `count` bare points should be.
+
+    The suggestion keeps a few points in a cell, which suits about a thousand points. With more,
+    counting noise would shatter the clusters: the best histogram bin shrinks only as
+    n^(-1 / (d + 2)), and the spacing as n^(-1 / d).
+    """
+    return max(count / 1000, 1.0) ** (1 / dimensions - 1 / (dimensions + 2))
