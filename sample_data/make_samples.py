@@ -1,6 +1,6 @@
 """Run both simulations and write the sample trajectories. Takes about an hour on one core.
 
-Needs LAMMPS and freud: pip install '.[lammps,test]'. Usage: make_samples.py SCRATCH_FOLDER.
+Needs LAMMPS and freud: pip install '.[test]'. Usage: make_samples.py SCRATCH_FOLDER.
 A simulation whose dump is already in the scratch folder is not run again.
 """
 

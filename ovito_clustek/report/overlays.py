@@ -31,6 +31,7 @@ def plot_overlays(
             colors = cluster_colors(labels[shown])
             colors[labels[shown] < 0] = 0.1
             axes.scatter(*points[shown, :2].T, s=area, c=colors, linewidths=0)
-            axes.set(title=f"{title}\n{labels.max() + 1} clusters", xlabel="x", aspect="equal")
+            axes.set(title=f"{title}\n{labels.max() + 1} cluster(s)", xlabel="x")
+            axes.set_aspect("equal", adjustable="datalim")
         row[0].set_ylabel("y")
         row[0].figure.supxlabel("Black points are in no cluster.", size="medium")

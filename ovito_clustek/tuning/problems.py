@@ -97,8 +97,13 @@ class Points:
         settings = Settings.taken_from(
             {**candidate, "dense_threshold": field[dense].min(initial=1)}
         )
+        ranks = np.arange(grid.size, dtype=float)
+        if candidate["variant"] == "refined":  # A lone cell that is barely dense is counting noise.
+            seeds = label_components(grid, dense, settings.connectivity)
+            dense = number_by_size(seeds, ranks, 2 * candidate["min_count"], counts)[0] >= 0
+            field = np.minimum(field, settings.dense_threshold)
         cells = _stage_labels(grid, field, dense, settings, stage)
-        return take(number_by_size(cells, np.arange(grid.size, dtype=float), 1, counts)[0], cell_of)
+        return take(number_by_size(cells, ranks, 1, counts)[0], cell_of)
 
     def _bin(self, shape: tuple[int, ...]) -> tuple[Grid, Array, Array]:
         grid = Grid.extended(self.box, self.positions[:0], np.array(shape))

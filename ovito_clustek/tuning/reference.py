@@ -113,11 +113,12 @@ def middle_of_plateau(scores: Array) -> int:
 
     An entry counts for no more than the mean around it, which levels a lucky peak.
 
-    >>> middle_of_plateau(np.array([0.5, 1.0, 0.5, 0.9, 0.9, 0.9, 0.9, 0.9]))
+    >>> middle_of_plateau(np.array([0.5, 1.0, 0.5, 0.9, 0.9, 0.9, 0.9, 0.9, 0.9]))
     6
     """
     robust = np.minimum(scores, uniform_filter(scores, 3, mode="nearest"))
     inner = tuple(slice(1, -1) if length > 1 else slice(None) for length in scores.shape)
     rim = [(int(length > 1),) * 2 for length in scores.shape]
     depth = distance_transform_edt(np.pad(robust >= robust.max() - PLATEAU, rim))[inner]
-    return int(np.lexsort((-robust.ravel().round(9), -depth.ravel()))[0])
+    off_center = sum((n - n.mean()) ** 2 for n in np.indices(scores.shape))
+    return int(np.lexsort((np.ravel(off_center), -robust.ravel().round(9), -depth.ravel()))[0])

@@ -70,7 +70,9 @@ class Scorer:
             distances = self._distances[kept].take(kept, axis=1)
             figures["silhouette"] = silhouette_score(distances, labels[kept], metric="precomputed")
             figures["davies_bouldin"] = davies_bouldin_score(self._centered[kept], labels[kept])
-        if wide.max() == 0 and self._spans_domain(wide == 0):
+        if np.count_nonzero(wide == 0) > 0.98 * np.count_nonzero(wide >= 0) and self._spans_domain(
+            wide == 0
+        ):
             figures["rejected"] = "one cluster spans the domain"
         elif self._refined and self._valleys.share_cut_off(wide) > 0.01:
             figures["rejected"] = CUT

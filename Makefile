@@ -1,0 +1,33 @@
+# Each target builds the environment that it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test test-install lint bench
+
+demo: $(VENV)/has-package
+	$(BIN)/ovito-clustek run sample_data/polyethylene.dump.gz --output demo-output --overwrite
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest
+
+test-install: $(VENV)/has-test
+	$(BIN)/python -m pytest -m install tests/test_installs.py
+
+lint: $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# For some of them: make bench ONLY="clustering scaling"
+bench: $(VENV)/has-test $(VENV)/has-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(VENV)/has-package: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-%: $(VENV)/has-package
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

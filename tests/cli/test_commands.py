@@ -1,0 +1,208 @@
+import json
+import os
+import resource
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from ovito_clustek import ClusTEK
+from ovito_clustek.cli.main import main
+from tests.commands import column, obey_permissions, shell
+from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
+from tests.report.test_snapshot import colors_seen
+from tests.systems import dump_text, three_nuclei
+
+Q6 = "--input-property", "q6", "--start-value", 0.2, "--end-value", 0.5
+SIZES = np.bincount(three_nuclei()[3] + 1)[1:].tolist()
+
+
+@pytest.fixture
+def dump(tmp_path):
+    (path := tmp_path / "one.dump").write_text(dump_text(*three_nuclei()[:3]))
+    return path
+
+
+@pytest.fixture
+def call(capsys, tmp_path):
+    """Run a command in this process, into the folder `out`, and return what it printed."""
+
+    def run(*arguments, status=0):
+        assert (
+            main([*map(str, arguments), "--output", str(tmp_path / "out"), "--overwrite"]) == status
+        )
+        return "".join(capsys.readouterr())
+
+    return run
+
+
+def test_run_on_a_snapshot(dump, tmp_path):
+    printed = shell("run", dump, "--output", tmp_path / "out", "--cell-size", 1.1)
+    assert f"3 cluster(s); the largest has {SIZES[0]}" in printed
+    assert "Vulkan" not in printed
+    assert column(tmp_path / "out/clusters.csv", "size") == SIZES
+    assert colors_seen(tmp_path / "out/snapshot.png") == [0, 1, 2]
+
+
+def test_run_with_no_vulkan_driver(dump, tmp_path):
+    hidden = os.environ | dict.fromkeys(
+        ("VK_ICD_FILENAMES", "VK_DRIVER_FILES"), str(tmp_path / "none")
+    )
+    assert "mesa-vulkan-drivers" in shell("run", dump, "-o", tmp_path, "--movie", env=hidden)
+    assert colors_seen(tmp_path / "snapshot.png") == [0, 1, 2]
+    assert (tmp_path / "movie.gif").exists()
+
+
+@pytest.mark.parametrize("name", ["run", "validate", "tune"])
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--beta", 0.2], "at most 1/6"),
+        (["--input-property", "q6"], "Candidates: c_cindex"),
+        (["--settings", "missing.json"], "Check the path"),
+        (["--dense-threshold", 2], "from 0 to 1"),
+        (["--frames", 5], "frames 0 to 0"),
+    ],
+)
+def test_bad_parameters_give_one_error_and_no_folder(call, dump, tmp_path, name, flags, remedy):
+    printed = call(name, dump, *flags, status=1)
+    assert printed.count("error: ") == 1
+    assert remedy in printed
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "content", [None, b"", b"not a dump\n", bytes(range(256)), b"ITEM: TIMESTEP\n0\n"]
+)
+def test_a_file_that_cannot_be_read(call, tmp_path, content):
+    if content is not None:
+        (tmp_path / "input").write_bytes(content)
+    printed = call("run", tmp_path / "input", status=1)
+    assert printed.startswith("error: ")
+    assert printed.count("\n") == 1
+
+
+@pytest.mark.parametrize(("name", "figure"), [("run", "1 cluster(s)"), ("validate", "agrees")])
+def test_a_polymer_dump_with_no_order_parameter(call, name, figure):
+    printed = call(name, reference_file("tmid_sorted.txt"), "--min-cluster-size", 10)
+    assert "C-index for polyethylene is computed" in printed
+    assert figure in printed
+    assert "wrong length unit" not in printed
+
+
+def test_validate_with_its_studies(call, tmp_path):
+    studies = [word for name in ("thresholds", "diffusion", "alpha") for word in ("--study", name)]
+    assert "Verdict: the grid method agrees" in call(
+        "validate", POLYETHYLENE, "--frames", 0, *studies
+    )
+    folder = tmp_path / "out"
+    assert len(list(folder.glob("*.png"))) == 5
+    assert column(folder / "agreement.csv", "coverage", float)[0] > 0.99
+    assert len(column(folder / "thresholds_study.csv", "volume_difference", float)) == 72
+    densities = column(folder / "alpha_study.csv", "density", float)[:6]
+    assert densities == sorted(densities)
+
+
+def test_validate_says_when_the_methods_disagree(call, dump, tmp_path):
+    printed = call(
+        "validate", dump, "--variant", "paper", "--cell-size", 2, "--dense-threshold", 0.1
+    )
+    assert "DISAGREES" in printed
+    assert "--variant refined" in printed
+    assert column(tmp_path / "out/agreement.csv", "precision", float)[0] < 0.8
+
+
+def test_tune_once_and_run_with_the_settings(call, tmp_path):
+    call("tune", LENNARD_JONES, *Q6, "--frames", "5:8:2", "--beta", 0.15)
+    folder = tmp_path / "out"
+    tuned = json.loads((folder / "settings.json").read_text())
+    assert tuned["about"]["score"] > 0.99
+    assert set(column(folder / "stage2.csv", "beta", float)) == {0.15}
+    assert len(column(folder / "stage1.csv", "score", float)) == 42
+    call(
+        "run", LENNARD_JONES, "--settings", folder / "settings.json", "--no-pictures", "--frames=-1"
+    )
+    used = json.loads((folder / "run.json").read_text())
+    assert all(used[name] == value for name, value in tuned.items() if name != "about")
+
+
+@pytest.mark.parametrize("strategy", ["bo", "grid"])
+def test_tune_particles_by_the_score(call, dump, tmp_path, strategy):
+    assert "periodic boundary" in call(
+        "tune", dump, "--objective", "score", "--n-calls", 2, "--tuning", strategy
+    )
+    assert json.loads((tmp_path / "out/settings.json").read_text())["about"][
+        "score_ignores_periodic_boundaries"
+    ]
+    assert set(column(tmp_path / "out/stage2.csv", "cluster_count")) == {3}
+
+
+@pytest.mark.parametrize("kind", ["csv", "xyz"])
+def test_tune_bare_points(call, tmp_path, kind):
+    points, truth = generated_sets(0)["3D"]
+    path, table = tmp_path / f"points.{kind}", {"header": "x,y,z", "delimiter": ","}
+    np.savetxt(
+        path,
+        points,
+        comments="",
+        **table if kind == "csv" else {"header": "5000\n", "fmt": "C %.9f %.9f %.9f"},
+    )
+    call("tune", path, "--n-calls", 1, *["--bare-points"] * (kind == "xyz"))
+    labels = column(tmp_path / "out/labels.csv", "cluster")
+    assert adjusted_rand_score(truth, labels) > 0.95
+    assert (
+        ClusTEK.from_settings(tmp_path / "out/settings.json").fit_predict(points).tolist() == labels
+    )
+
+
+def test_tune_refuses_a_flag_that_would_do_nothing(call, dump):
+    assert "--min-count has no effect" in call("tune", dump, "--min-count", 3, status=1)
+    assert "--cell-size has no effect" in call(
+        "tune", dump, "--bare-points", "--cell-size", 3, status=1
+    )
+
+
+def capped(limit, size):
+    return {"preexec_fn": lambda: resource.setrlimit(limit, (size, size))}
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        (["--cell-size", 0.001], 1, "the limit is 200,000,000"),
+        (["--cell-size", 0.001, "--variant", "paper"], 1, "the limit is 200,000,000"),
+        (["--cell-size", 1e-9], 1, "the limit is 10,000,000"),
+        (["--method", "atom", "--cutoff", 1500], 1, "the limit is 100,000"),
+        (["--method", "atom", "--cutoff", 0.0015], 0, f"{sum(SIZES)} cluster(s)"),
+        (["--cell-size", 1300], 0, "3 cluster(s)"),
+    ],
+)
+def test_lengths_a_thousand_times_off_under_a_memory_cap(dump, tmp_path, flags, status, message):
+    cap = capped(resource.RLIMIT_DATA, 2 * 2**30)
+    assert message in shell(
+        "run", dump, "-o", tmp_path, "--no-pictures", *flags, status=status, **cap
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("run", 200), ("run", 20_000), ("validate", 20_000), ("tune", 20_000)]
+)
+def test_a_full_disk_leaves_nothing_that_looks_whole(call, dump, tmp_path, name, size):
+    call(name, dump)  # Compiles the kernels, whose cache would not fit.
+    folder = tmp_path / "full"
+    assert "Free some space" in shell(
+        name, dump, "-o", folder, status=1, **capped(resource.RLIMIT_FSIZE, size)
+    )
+    assert {path.name for path in folder.iterdir()} <= {"unfinished-run"}
+    if name == "run":
+        shell(name, dump, "-o", folder, "--resume")
+        assert column(folder / "clusters.csv", "size") == SIZES
+
+
+@pytest.mark.parametrize("name", ["run", "validate", "tune"])
+def test_a_read_only_folder(dump, tmp_path, name):
+    (folder := tmp_path / "locked").mkdir(mode=0o555)
+    assert "writable folder" in shell(
+        name, dump, "-o", folder, status=1, preexec_fn=obey_permissions
+    )
+    assert not list(folder.iterdir())

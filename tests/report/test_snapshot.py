@@ -1,0 +1,37 @@
+import numpy as np
+import ovito
+import pytest
+from matplotlib.colors import rgb_to_hsv
+from matplotlib.image import imread
+
+from ovito_clustek import Box, ClusTEKModifier, render_snapshot
+from ovito_clustek.palette import cluster_colors
+from tests.systems import as_data, in_balls, lattice, pipeline_of, three_nuclei
+
+
+def colors_seen(path):
+    """Return which of the first five clusters' hues cover a good part of a picture."""
+    hue, saturation, _ = rgb_to_hsv(imread(path)[..., :3]).reshape(-1, 3).T
+    hues = rgb_to_hsv(cluster_colors(np.arange(5)))[:, 0]
+    return [
+        n for n in range(5) if np.mean((np.abs(hue - hues[n]) < 0.02) & (saturation > 0.4)) > 0.002
+    ]
+
+
+def test_each_cluster_shows_in_its_colour_and_the_scene_is_left_alone(tmp_path):
+    pipeline = pipeline_of(as_data(*three_nuclei()[:3]), ClusTEKModifier())
+    pipeline.add_to_scene()
+    try:
+        render_snapshot(pipeline, tmp_path / "picture.png")
+        assert list(ovito.scene.pipelines) == [pipeline]
+    finally:
+        pipeline.remove_from_scene()
+    assert colors_seen(tmp_path / "picture.png") == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("radius", "seen"), [(5, [0]), (0, [])])
+def test_a_flat_system_with_one_cluster_or_none(tmp_path, radius, seen):
+    points = lattice(30, 20)
+    data = as_data(points, in_balls(points, (30, 20), ((9, 9), radius)), Box([30, 20]))
+    render_snapshot(pipeline_of(data, ClusTEKModifier()), tmp_path / "picture.png")
+    assert colors_seen(tmp_path / "picture.png") == seen

@@ -1,0 +1,157 @@
+import gzip
+import json
+
+import numpy as np
+import pytest
+from ovito.io import import_file
+
+from ovito_clustek import (
+    AtomCCAModifier,
+    Box,
+    ClusTEKError,
+    ClusTEKModifier,
+    ClusTEKWarning,
+    TrackClustersModifier,
+    analyze,
+)
+from tests.commands import column, tables
+from tests.datasets import LENNARD_JONES, Q6
+from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, history_frames, in_balls, lattice
+
+
+@pytest.fixture
+def dump(tmp_path):
+    (path := tmp_path / "history.dump").write_text("".join(history_frames()))
+    return path
+
+
+def run(source, folder, **options):
+    return analyze(source, folder, **{"pictures": False} | options)
+
+
+@pytest.mark.parametrize("method", ["grid", "atom"])
+def test_a_history_with_known_events(dump, tmp_path, method):
+    folder = run(dump, tmp_path / "out", method=method)
+    assert [line.split(",")[:5] for line in tables(folder)[2].splitlines()[1:]] == HISTORY_EVENTS
+    rows = sorted(
+        zip(*(column(folder / "clusters.csv", name) for name in ("frame", "track")), strict=True)
+    )
+    assert rows == [
+        (frame, track) for frame, tracks in enumerate(HISTORY_TRACKS) for track in tracks
+    ]
+    fractions = [
+        np.mean(in_balls(lattice(28, 10, 10), (28, 10, 10), *balls) > 0.5) for balls in HISTORY
+    ]
+    assert column(folder / "frames.csv", "crystalline_fraction", float) == pytest.approx(fractions)
+    assert column(folder / "frames.csv", "timestep") == list(range(0, 900, 100))
+    assert column(folder / "clusters.csv", "com_x", float)[:3] == pytest.approx([5, 5, 13], abs=0.1)
+
+
+def test_the_modifier_gives_the_same_tracks_on_a_real_run(tmp_path):
+    pipeline = import_file(LENNARD_JONES)
+    pipeline.modifiers.extend([ClusTEKModifier(min_cluster_size=10, **Q6), TrackClustersModifier()])
+    expected = [track for data in pipeline.frames for track in data.tables["tracks"]["Track"][...]]
+    assert (
+        column(run(LENNARD_JONES, tmp_path, min_cluster_size=10, **Q6) / "clusters.csv", "track")
+        == expected
+    )
+    assert len(set(expected)) > 5
+
+
+def test_wildcards_lists_and_gzip_give_the_same_tables(dump, tmp_path):
+    expected, frames = tables(run(dump, tmp_path / "plain")), history_frames()
+    for step, frame in enumerate(frames):
+        (tmp_path / f"step.{5 * step}.dump.gz").write_bytes(gzip.compress(frame.encode()))
+    halves = [tmp_path / "part1.dump", tmp_path / "part2.dump"]
+    for half, own in zip(halves, (frames[:4], frames[4:]), strict=True):
+        half.write_text("".join(own))
+    assert tables(run(tmp_path / "step.*.dump.gz", tmp_path / "pattern")) == expected
+    assert tables(run(halves, tmp_path / "list")) == expected
+
+
+def test_a_slice_of_the_frames(dump, tmp_path):
+    assert column(run(dump, tmp_path / "out", frames=slice(1, 8, 3)) / "frames.csv", "frame") == [
+        1,
+        4,
+        7,
+    ]
+    with pytest.raises(ClusTEKError, match="frames 0 to 8"):
+        run(dump, tmp_path / "none", frames=slice(20, 30))
+
+
+def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(dump, tmp_path):
+    dump.write_text(
+        "".join(history_frames(lambda frame: Box(np.multiply([28, 10, 10], 1 + frame / 100))))
+    )
+    folder = run(dump, tmp_path / "out")
+    record = json.loads((folder / "run.json").read_text())
+    assert record["cell_size"] == pytest.approx(2.2 ** (1 / 3))
+    assert (record["format_version"], record["input_property"]) == (1, "c_cindex")
+    assert "ovito" in record["about"]["versions"]
+    assert tables(run(dump, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
+
+
+def test_a_pipeline_supplies_its_own_parameters(dump, tmp_path):
+    pipeline = import_file(dump)
+    pipeline.modifiers.append(AtomCCAModifier(min_cluster_size=60))
+    expected = tables(run(dump, tmp_path / "file", method="atom", min_cluster_size=60))
+    assert tables(run(pipeline, tmp_path / "pipeline")) == expected
+
+
+def test_pictures_movie_and_particles(dump, tmp_path):
+    folder = run(
+        dump, tmp_path / "out", frames=slice(3, 6), pictures=True, movie=True, export_particles=True
+    )
+    for name in (
+        "snapshot.png",
+        "size_distribution.png",
+        "tracks.png",
+        "size_history.png",
+        "movie.mp4",
+    ):
+        assert (folder / name).stat().st_size > 5000
+    exported = list(import_file(folder / "particles.dump").frames)
+    assert [data.attributes["Timestep"] for data in exported] == [300, 400, 500]
+    sizes = [
+        size
+        for data in exported
+        for size in np.bincount(data.particles["Cluster"][...].astype(int) + 1)[1:]
+    ]
+    assert sizes == column(folder / "clusters.csv", "size")
+
+
+def test_results_are_never_overwritten_unasked(dump, tmp_path):
+    folder = run(dump, tmp_path / "out")
+    before = tables(folder)
+    (folder / "notes.txt").write_text("mine")
+    with pytest.raises(ClusTEKError, match="--overwrite"):
+        run(dump, folder, min_cluster_size=60)
+    with pytest.raises(ClusTEKError, match="no property"):
+        run(dump, folder, overwrite=True, input_property="missing")
+    assert tables(folder) == before
+    assert tables(run(dump, folder, overwrite=True, min_cluster_size=60)) != before
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("kept", [3, 15, 17, 30, 60, 110, 150, 5000, -40])
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_last_frame_cut_short_is_named_and_the_others_are_kept(dump, tmp_path, kept, compressed):
+    *whole, last = history_frames()
+    text = ("".join(whole) + last[:kept]).encode()
+    path = dump.with_suffix(".gz") if compressed else dump
+    path.write_bytes(gzip.compress(text) if compressed else text)
+    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
+        assert column(run(path, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
+
+
+def test_a_compressed_stream_cut_short(dump, tmp_path):
+    packed = gzip.compress(dump.read_bytes())
+    (path := dump.with_suffix(".gz")).write_bytes(packed[: len(packed) * 17 // 18])
+    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
+        assert column(run(path, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
+
+
+def test_a_last_number_cut_short_is_not_read_as_a_smaller_one(dump, tmp_path):
+    dump.write_bytes(dump.read_bytes()[:-2])
+    with pytest.warns(ClusTEKWarning, match="8 is .*cut short"):
+        assert column(run(dump, tmp_path / "out") / "frames.csv", "frame")[:8] == list(range(8))
