@@ -68,6 +68,13 @@ def as_data(points, values, box, **properties):
     return data
 
 
+def imported(path, **options):
+    """Say that there are many frames, which OVITO may overlook once it has rendered."""
+    from ovito.io import import_file
+
+    return import_file(path, multiple_frames=True, **options)
+
+
 def pipeline_of(data, *modifiers):
     from ovito.pipeline import Pipeline, StaticSource
 

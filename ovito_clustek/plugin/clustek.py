@@ -9,7 +9,7 @@ from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
 from ..core.clustek import cluster_scaled_field
-from ..settings import VoxelSettings, GridOutputSettings, InputSettings, Settings, ShapeSettings
+from ..settings import GridOutputSettings, InputSettings, Settings, ShapeSettings, VoxelSettings
 from ..settings_file import read_settings
 from ..textfiles import PathLike
 from .controls import input_of, with_controls

@@ -34,7 +34,7 @@ class Trajectory:
             return cls(source, (), source.num_frames)
         files = _expand([source] if isinstance(source, str | os.PathLike) else source)
         with _captured_stderr() as complaints:
-            pipeline = open_pipeline(files, scan=len(files) > 1)
+            pipeline = open_pipeline(files, scan=True)
         count = pipeline.num_frames
         # OVITO ends its scan at a broken frame, and says so only on the standard error stream.
         broken = re.findall(r'file "(.*)" aborted prematurely.* error: "(.*)"', complaints[0])
@@ -42,9 +42,10 @@ class Trajectory:
             if Path(name).name != Path(files[-1]).name:
                 raise ClusTEKError(f"{name} is damaged: {reason} Mend it, or leave it out.")
         problem = broken[0][1] if broken else ""
-        if not broken and count > 1:
+        for _ in range(min(count - 1, 2)):  # A broken header can spoil the frame before it too.
             try:
                 pipeline.compute(count - 1)
+                break
             except RuntimeError as error:
                 count, problem = count - 1, _one_line(error)
         if problem:
@@ -77,7 +78,11 @@ class Trajectory:
 
 
 def open_pipeline(files: Sequence[str], scan: bool) -> Pipeline:
-    """Import files. With `scan`, each one of several may hold many frames."""
+    """Import files. With `scan`, each may hold many frames.
+
+    OVITO's own detection of further frames cannot be relied on: it looks only at a single file,
+    and once the process has rendered a picture it often reports one frame.
+    """
     try:
         if scan:
             with suppress(AttributeError):  # The format has one frame a file.

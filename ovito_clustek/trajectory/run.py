@@ -138,7 +138,7 @@ def _check_same(record: Path, parameters: dict[str, Any], about: dict[str, Any])
 def _results(
     trajectory: Trajectory, recipe: Recipe, frames: range, workers: int, scheduler: str | None
 ) -> Results:
-    scan = 1 < len(trajectory.files) != trajectory.pipeline.num_frames
+    scan = len(trajectory.files) != trajectory.pipeline.num_frames
     job = describe_job(trajectory.fingerprint(), scan, recipe.parameters)
     if scheduler:
         return on_cluster(job, frames, scheduler)

@@ -1,18 +1,17 @@
 import freud
 import numpy as np
 import pytest
-from ovito.io import import_file
 from scipy.spatial import KDTree
 
 from ovito_clustek import CIndexModifier
 from tests.datasets import POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
-from tests.systems import computed
+from tests.systems import computed, imported
 
 
 @pytest.fixture(scope="module")
 def frame():
-    data = computed(import_file(POLYETHYLENE).compute(5), CIndexModifier(sigma=1.0))
+    data = computed(imported(POLYETHYLENE).compute(5), CIndexModifier(sigma=1.0))
     lengths = np.diag(data.cell[:, :3])
     return (data.particles.positions[...] - data.cell[:, 3]) % lengths, lengths, data.particles
 

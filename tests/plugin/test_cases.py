@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 import pytest
-from ovito.io import import_file
 from ovito.modifiers import ClusterAnalysisModifier, ExpressionSelectionModifier
 from scipy.spatial.transform import Rotation
 
@@ -21,6 +20,7 @@ from tests.systems import (
     as_data,
     computed,
     dump_text,
+    imported,
     in_balls,
     lattice,
     three_nuclei,
@@ -256,7 +256,7 @@ def test_properties_as_typed_in_lammps(make, tmp_path, columns, typed):
     points, values, box, labels = three_nuclei()
     path = tmp_path / "one.dump"
     path.write_text(dump_text(points, np.c_[0 * values, values], box, names=f"x y z {columns}"))
-    data = computed(import_file(path).compute(), make(input_property=typed))
+    data = computed(imported(path).compute(), make(input_property=typed))
     assert data.particles["Cluster"][...].tolist() == labels.tolist()
 
 

@@ -2,19 +2,18 @@ import json
 
 import numpy as np
 import pytest
-from ovito.io import import_file
 from scipy.spatial.transform import Rotation
 
 from ovito_clustek import Box, CIndexModifier, ClusTEKModifier, ClusTEKWarning
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, reference_file
-from tests.systems import PIPELINE_ERRORS, as_data, computed
+from tests.systems import PIPELINE_ERRORS, as_data, computed, imported
 
 
 class Melt:
     """The first frame of the sample, to be bent into other inputs."""
 
     def __init__(self):
-        data = import_file(POLYETHYLENE).compute()
+        data = imported(POLYETHYLENE).compute()
         self.lengths = np.diag(data.cell[:, :3])
         self.points = (data.particles.positions[...] - data.cell[:, 3]) % self.lengths
         self.molecules = np.array(data.particles["Molecule Identifier"])
@@ -44,11 +43,11 @@ def melt():
 
 def test_the_authors_labels_from_a_plain_dump_in_angstrom():
     labels = (
-        import_file(reference_file("pe9k.dump"), sort_particles=True)
+        imported(reference_file("pe9k.dump"), sort_particles=True)
         .compute()
         .particles["c_label"][...]
     )
-    plain = import_file(reference_file("tmid_sorted.txt"), sort_particles=True).compute()
+    plain = imported(reference_file("tmid_sorted.txt"), sort_particles=True).compute()
     data = computed(plain, CIndexModifier(), ClusTEKModifier(min_cluster_size=10))
     assert data.attributes["CIndex.sigma"] == pytest.approx(3.93, rel=0.01)
     assert np.mean((data.particles["C-index"][...] > 0.5) == labels) >= 0.985
@@ -137,7 +136,7 @@ def test_named_columns_and_other_coefficients(tmp_path):
 
 def test_input_that_is_not_chains(melt):
     with pytest.raises(PIPELINE_ERRORS, match="no bonds and no molecule IDs"):
-        computed(import_file(LENNARD_JONES).compute(), CIndexModifier())
+        computed(imported(LENNARD_JONES).compute(), CIndexModifier())
     scrambled = np.random.default_rng(0).permutation(melt.points)
     with pytest.raises(PIPELINE_ERRORS, match="chain"):
         melt.c_index(scrambled)

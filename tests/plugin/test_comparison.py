@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from ovito.io import import_file
 
 from ovito_clustek import AlphaShapeComparisonModifier, AtomCCAModifier, Box, ClusTEKModifier
 from tests.datasets import reference_file
-from tests.systems import PIPELINE_ERRORS, as_data, computed, lattice
+from tests.systems import PIPELINE_ERRORS, as_data, computed, imported, lattice
 
 
 def compared(points, box, labels, reference=None, **parameters):
@@ -25,7 +24,7 @@ def test_the_known_answers(alpha, volume, area):
         AtomCCAModifier(input_property="c_label"),
         AlphaShapeComparisonModifier(alpha=alpha),
     )
-    found = computed(import_file(reference_file("pe9k.dump")).compute(), *modifiers).attributes
+    found = computed(imported(reference_file("pe9k.dump")).compute(), *modifiers).attributes
     assert found["AlphaShape.reference_volume"] == pytest.approx(volume, rel=1e-3)
     assert found["AlphaShape.reference_area"] == pytest.approx(area, rel=1e-3)
     assert found["AlphaShape.volume_difference"] == pytest.approx(
@@ -35,7 +34,7 @@ def test_the_known_answers(alpha, volume, area):
 
 def test_the_default_grid_volume_on_the_papers_snapshot():
     modifiers = ClusTEKModifier(), AtomCCAModifier(), AlphaShapeComparisonModifier()
-    found = computed(import_file(reference_file("pe9k.dump")).compute(), *modifiers).attributes
+    found = computed(imported(reference_file("pe9k.dump")).compute(), *modifiers).attributes
     assert found["AlphaShape.volume"] > 400
     assert abs(found["AlphaShape.volume_difference"]) < 0.5
 

@@ -6,14 +6,13 @@ from importlib.metadata import entry_points
 
 import ovito
 import pytest
-from ovito.io import import_file
 from ovito.modifiers import PythonModifier
 
 import ovito_clustek
 from ovito_clustek import ClusTEKModifier, compare_labels
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.oracles import ovito_labels
-from tests.systems import as_data, computed, three_nuclei
+from tests.systems import as_data, computed, imported, three_nuclei
 
 SCRIPTS = {
     "c_index": ovito_clustek.CIndexModifier,
@@ -35,7 +34,7 @@ def test_every_script_loads_and_runs():
     modifiers = [
         PythonModifier(script=(ROOT / f"modifiers/{name}.py").read_text()) for name in SCRIPTS
     ]
-    data = computed(import_file(POLYETHYLENE).compute(), *modifiers)
+    data = computed(imported(POLYETHYLENE).compute(), *modifiers)
     assert all(
         isinstance(m.delegate, kind) for m, kind in zip(modifiers, SCRIPTS.values(), strict=True)
     )
@@ -62,7 +61,7 @@ def test_progress_rises_to_one():
 
 
 def test_a_saved_scene_opens_in_a_new_process(tmp_path):
-    pipeline = import_file(POLYETHYLENE)
+    pipeline = imported(POLYETHYLENE)
     changes = [
         {"sigma": 1.0},
         {"min_cluster_size": 20, "connectivity": "corners"},
@@ -99,7 +98,7 @@ def test_a_settings_file_fills_in_the_controls(tmp_path):
 
 def test_the_button_tunes_on_the_current_frame():
     pipeline, modifier = (
-        import_file(LENNARD_JONES),
+        imported(LENNARD_JONES),
         ClusTEKModifier(cell_size=0.7, dense_threshold=0.9, **Q6),
     )
     pipeline.modifiers.append(modifier)

@@ -2,19 +2,26 @@
 
 import numpy as np
 import pytest
-from ovito.io import import_file
 from ovito.modifiers import CreateBondsModifier, ExpressionSelectionModifier
 
 from ovito_clustek import AtomCCAModifier, ClusTEKError, ClusTEKModifier, compare_labels
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, reference_file
 from tests.oracles import canonical, ovito_labels
-from tests.systems import PIPELINE_ERRORS, as_data, computed, random_box, scattered, three_nuclei
+from tests.systems import (
+    PIPELINE_ERRORS,
+    as_data,
+    computed,
+    imported,
+    random_box,
+    scattered,
+    three_nuclei,
+)
 
 
 @pytest.mark.parametrize("column", ["c_index", "c_label"])
 @pytest.mark.parametrize("cell_size", [0, 0.8, 0.9, 1.0, 1.1, 1.2])
 def test_the_papers_snapshot(column, cell_size):
-    data = import_file(reference_file("pe9k.dump")).compute()
+    data = imported(reference_file("pe9k.dump")).compute()
     found = computed(data, ClusTEKModifier(input_property=column, cell_size=cell_size))
     assert (found.tables["clusters"]["Cluster Size"][...] >= 10).sum() == 1
     figures = compare_labels(found.particles["Cluster"], ovito_labels(data, f"{column} > 0.5"))
@@ -28,7 +35,7 @@ def test_the_papers_snapshot(column, cell_size):
 )
 def test_the_samples_frames_with_several_nuclei(path, parameters, expression):
     figures = []
-    for data in import_file(path).frames:
+    for data in imported(path).frames:
         reference = ovito_labels(data, expression)
         if (np.bincount(reference + 1)[1:] >= 10).sum() > 1:
             found = compare_labels(

@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
-from ovito.io import import_file
 
 from ovito_clustek import Box, ClusTEKModifier, TrackClustersModifier
-from tests.systems import HISTORY_TRACKS, history_frames
+from tests.systems import HISTORY_TRACKS, history_frames, imported
 
 
 def tracked(path, frames):
     path.write_text("".join(frames))
-    pipeline = import_file(path)
+    pipeline = imported(path)
     pipeline.modifiers.extend([ClusTEKModifier(), TrackClustersModifier(track_coloring=True)])
     return pipeline
 

@@ -1,0 +1,81 @@
+"""The tiled systems, the stopwatch and the tables that the benchmarks share."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ovito_clustek import Box
+from tests.datasets import DATA, POLYETHYLENE
+from tests.systems import as_data, imported
+
+Array = np.ndarray
+
+
+def base_file() -> Path:
+    """Return the paper's snapshot if it is at hand, and else the sample."""
+    return DATA / "pe9k.dump" if (DATA / "pe9k.dump").exists() else POLYETHYLENE
+
+
+def tiled(count: int) -> tuple[Array, Array, Box, Array]:
+    """Return about `count` atoms in chain order: positions, C-index, box and molecule IDs."""
+    data = imported(base_file(), sort_particles=True).compute(0)
+    lengths, copies = np.diag(data.cell[:, :3]), round(count / data.particles.count)
+    shapes = (
+        (a, b, copies // (a * b))
+        for a in range(1, 11)
+        for b in range(1, 11)
+        if copies % (a * b) == 0
+    )
+    shape = min(shapes, key=sum)
+    shifts = np.indices(shape).reshape(3, -1).T * lengths
+    points = data.particles.positions[...] - data.cell[:, 3]
+    molecules = np.asarray(data.particles["Molecule Identifier"])
+    # Each chain is made whole first, or a bond across a boundary would span a tile.
+    steps = np.diff(points, axis=0, prepend=points[:1])
+    points = points - np.rint(steps / lengths).cumsum(axis=0) * lengths
+    box = Box(lengths * shape)
+    return (
+        box.wrap((points + shifts[:, None]).reshape(-1, 3)),
+        np.tile(np.asarray(data.particles["c_index"], float), copies),
+        box,
+        (molecules + molecules.max() * np.arange(copies)[:, None]).ravel(),
+    )
+
+
+def tiled_data(count: int) -> DataCollection:
+    """Return the same as OVITO data."""
+    return as_data(*tiled(count)[:3])
+
+
+def applying(data: DataCollection, *modifiers: Any) -> Callable[[], DataCollection]:
+    """Return a job that runs the modifiers on a fresh shallow copy of `data`."""
+
+    def job() -> DataCollection:
+        copy = data.clone()
+        for modifier in modifiers:
+            copy.apply(modifier)
+        return copy
+
+    return job
+
+
+def race(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Return each job's median seconds. They take turns, after one round to warm up."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            seconds[name].append(time.perf_counter() - began)
+    return {name: float(np.median(own[1:])) for name, own in seconds.items()}
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, row by row."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
