@@ -28,9 +28,7 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(NAMES)}.")
     memory = psutil.virtual_memory().total / 2**30
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}"
-    )
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB")
     print(
         ", ".join(
             f"{name} {version(name)}"

@@ -18,7 +18,7 @@ SEEDS = range(200, 205)
 
 
 def simulations() -> Iterator[tuple[str, list[DataCollection]]]:
-    """Yield frames whose `c_index` is on the unit scale. Of the samples, those with several nuclei."""
+    """Yield frames whose `c_index` runs from 0 to 1: of the samples, those with several nuclei."""
     if (DATA / "pe9k.dump").exists():
         yield "the paper's snapshot", [imported(DATA / "pe9k.dump").compute()]
     for name, path in {

@@ -15,6 +15,14 @@ from tests.systems import dump_text, imported
 from .common import race, show, tiled
 
 
+# A small parent measures the command, because a child's peak starts at its parent's size.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def write_frames(path: Path) -> None:
     """Write 40 frames in which the atoms jiggle and their values flicker."""
     (points, values, box, molecules), rng = tiled(180_000), np.random.default_rng(0)
@@ -35,11 +43,7 @@ def read(path: Path) -> None:
 
 def peak_megabytes(*arguments: object) -> int:
     """Return the peak resident memory of a command."""
-    # Through a small parent, because a child's peak starts at the size of its parent.
-    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, capture_output=True); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    return (
-        int(subprocess.check_output([sys.executable, "-c", script, *command(*arguments)])) // 1024
-    )
+    return int(subprocess.check_output([sys.executable, "-c", PEAK, *command(*arguments)])) // 1024
 
 
 def main(folder: Path) -> None:

@@ -9,23 +9,9 @@ from .core.compiled import Array
 MELT = (0.8, 0.8, 0.8)
 
 _FIRST = [
-    "1f6fd0",
-    "f28118",
-    "2ca02c",
-    "d62728",
-    "8e4fc4",
-    "17becf",
-    "e668b8",
-    "e3c018",
-    "8c564b",
-    "0b7a6b",
-    "9ecb2d",
-    "27358f",
-    "ff9f8f",
-    "9c1458",
-    "86b9f0",
-    "6b7a17",
-]
+    "1f6fd0", "f28118", "2ca02c", "d62728", "8e4fc4", "17becf", "e668b8", "e3c018",
+    "8c564b", "0b7a6b", "9ecb2d", "27358f", "ff9f8f", "9c1458", "86b9f0", "6b7a17",
+]  # fmt: skip
 
 
 def cluster_colors(labels: Array) -> Array:

@@ -92,7 +92,11 @@ class ParameterSet:
         return cls(**{name: getattr(source, name) for name in names})
 
 
-@functools.cache
 def parameters_of(*sets: type[ParameterSet]) -> dict[str, Parameter]:
     """Return the parameters of several settings classes by name, in the order declared."""
+    return _declared(sets)
+
+
+@functools.cache
+def _declared(sets: tuple[type[ParameterSet], ...]) -> dict[str, Parameter]:
     return {item.name: item.metadata["parameter"] for cls in sets for item in fields(cls)}

@@ -63,7 +63,7 @@ class ResultFolder:
 
     @contextmanager
     def writing(self) -> Iterator[Path]:
-        """Give a fresh draft, and publish it if the block succeeds. For commands that cannot resume."""
+        """Give a fresh draft, and publish it if the block succeeds."""
         with self.explaining_failures():
             self.start()
             try:

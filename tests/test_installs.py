@@ -27,7 +27,8 @@ def installed(folder, requirement):
 def check_main_job(programs, folder, **options):
     """Run the main job outside the checkout, and return what it printed."""
     options |= {"cwd": folder, "text": True, "stderr": subprocess.STDOUT}
-    assert subprocess.check_output([programs / "python", "-c", LIST_MODIFIERS], **options).split() == [
+    listed = subprocess.check_output([programs / "python", "-c", LIST_MODIFIERS], **options)
+    assert listed.split() == [
         "AlphaShapeComparisonModifier", "AtomCCAModifier", "CIndexModifier", "ClusTEKModifier",
         "TrackClustersModifier",
     ]  # fmt: skip

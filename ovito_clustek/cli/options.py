@@ -18,7 +18,7 @@ def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
     parser.add_argument(
         "--frames", type=frame_slice, metavar="START:STOP:STEP",
-        help=f"a Python slice, or one frame; write --frames=-1 for the last (default: {default_frames})",
+        help=f"a Python slice, or one frame; --frames=-1 is the last (default: {default_frames})",
     )  # fmt: skip
     parser.add_argument("--settings", metavar="JSON", help="a settings file, which flags override")
 

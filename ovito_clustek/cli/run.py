@@ -28,16 +28,10 @@ def execute(arguments: argparse.Namespace) -> None:
     parameters = given_parameters(arguments)
     from ..trajectory.run import RECORD, analyze  # Loads OVITO, which --help can do without.
 
-    names = [
-        "frames",
-        "workers",
-        "scheduler",
-        "resume",
-        "overwrite",
-        "pictures",
-        "movie",
+    names = (
+        "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
         "export_particles",
-    ]
+    )  # fmt: skip
     options = {name: getattr(arguments, name) for name in names}
     folder = analyze(arguments.files, arguments.output, progress=True, **options, **parameters)
     _summarise(folder, read_settings(folder / RECORD))
@@ -55,7 +49,8 @@ def _summarise(folder: Path, used: dict[str, object]) -> None:
     )
     ((count, (frame, clusters, largest, particles)),) = deque(enumerate(rows, 1), maxlen=1)
     print(
-        f"Clustered {count} frame(s) by {source}: {used['method']} method, {length} {used[length]:.4g}."
+        f"Clustered {count} frame(s) by {source}: "
+        f"{used['method']} method, {length} {used[length]:.4g}."
     )
     print(
         f"Frame {frame}: {clusters} cluster(s); the largest has {largest} of {particles} particles."

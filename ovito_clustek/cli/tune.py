@@ -99,8 +99,8 @@ def _point_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     if getattr(arguments, "objective", "score") != "score":
         raise ClusTEKError("Bare points have no reference. Leave out --objective.")
     flags = {name: getattr(arguments, name, None) for name in POINT_PARAMETERS}
-    if len(flags["grid_shape"] or ()) == 1:
-        (flags["grid_shape"],) = flags["grid_shape"]
+    if arguments.grid_shape and len(arguments.grid_shape) == 1:
+        flags["grid_shape"] = arguments.grid_shape[0]
     stored = read_point_settings(arguments.settings) if arguments.settings else {}
     return stored | {name: value for name, value in flags.items() if value is not None}
 

@@ -21,9 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also map the differences over these parameters; may be given several times",
     )  # fmt: skip
     add_parameters(
-        parser, MethodSettings, InputSettings, Settings, AtomSettings, ComparisonSettings, CIndexSettings,
+        parser,
+        MethodSettings,
+        InputSettings,
+        Settings,
+        AtomSettings,
+        ComparisonSettings,
+        CIndexSettings,
         without=("method", "cluster_property", "reference_property", "output_surfaces"),
-    )  # fmt: skip
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -107,7 +107,7 @@ class Box:
         if np.count_nonzero(vectors) == 3:
             return self
         axes = np.flatnonzero(self.periodic)
-        while any(_shorten(vectors, axis, axes[axes != axis]) for axis in axes):
+        while any(_shorten(vectors, axis, axes[axes != axis]) for axis in axes.tolist()):
             pass
         if 0 < len(axes) < d:  # An open axis may lean any way, so stand it upright.
             span = vectors[axes]

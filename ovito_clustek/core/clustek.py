@@ -116,8 +116,8 @@ def _grid_while_measuring(
     occupancy = scales().density * cell_size**box.dimensions
     if occupancy < 0.25 and len(positions) > 100:
         warn(
-            f"cell_size = {cell_size:g} gives {occupancy:.2g} particles a cell, so crystals will fall "
-            f"apart. In this input's length unit {scales().cell_size:.3g} suits; 0 picks that."
+            f"cell_size = {cell_size:g} gives {occupancy:.2g} particles a cell, so crystals will "
+            f"fall apart. In this input's unit {scales().cell_size:.3g} suits; 0 picks that."
         )
     contact_distance = settings.contact_distance or scales().contact_distance
     return replace(settings, cell_size=cell_size, contact_distance=contact_distance), gridded

@@ -40,7 +40,7 @@ def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
 def count_per_cell(cell_of: Array, cells: int) -> Array:
     """Return the number of particles in each cell."""
     parts = in_threads(_count, len(cell_of), cell_of, cells, grain=max(4 * cells, 1_000_000))
-    return np.sum([part[1:, 0] + part[1:, 1] for part in parts], axis=0, dtype=np.int64)
+    return np.add.reduce([part[1:, 0] + part[1:, 1] for part in parts], dtype=np.int64)
 
 
 @kernel
@@ -80,7 +80,7 @@ def _unpack(start: int, stop: int, words: Array, more: Array, count_bits: int, f
         word = words[cell] + more[cell] if len(more) else words[cell]
         count = np.int64(word >> shift)
         field[cell] = np.int64(word - (word >> shift << shift)) / (count * unit)  # 0 / 0 is NaN.
-        counted += count
+        counted += int(count)
     return counted
 
 

@@ -33,7 +33,7 @@ def divide_among_seeds(
 
     # Outside the labelled cells, only a particle that alone would make a cell dense counts.
     bar = settings.dense_threshold if grows and settings.dense_threshold < 1 else np.inf
-    dropped = np.empty(0, np.int32)
+    dropped: Array = np.empty(0, np.int32)
     if bar > settings.particle_threshold:
         dropped = np.flatnonzero((seed_of < 0) & ~(values[cells.order] > bar))
         to_cut[roots[dropped]] = True

@@ -85,4 +85,5 @@ def measure_shapes(
     endless[unwrapped.winding_labels[rows], axes] = True
     centers[endless] = np.nan
     tensors[endless[:, TENSOR_AXES].any(axis=2)] = np.nan
-    return Shapes(centers, tensors, endless.any(axis=1), unwrapped.particles, positions)
+    percolating = np.count_nonzero(endless, axis=1) > 0
+    return Shapes(centers, tensors, percolating, unwrapped.particles, positions)

@@ -19,7 +19,7 @@ AVERAGING_CUTOFF = 2.5
 _SPREAD = 3
 """A neighbour adds to its own bin, of one `WIDTH`, and to this many on either side."""
 _STEPS = 4096
-"""Positions within a bin for which the Gaussian is tabulated, to spare seven exponentials a pair."""
+"""Positions within a bin at which the Gaussian is tabulated, to spare seven exponentials a pair."""
 
 
 def pair_entropy(positions: Array, box: Box, density: float) -> Array:

@@ -32,7 +32,7 @@ def _polynomials() -> Array:
     legendre, rows = Legendre.basis(_L).convert(kind=Polynomial), np.zeros((_L + 1, _L + 1))
     for m in range(_L + 1):
         scale = sqrt((2 if m else 1) * factorial(_L - m) / factorial(_L + m))
-        rows[m, : _L + 1 - m] = scale * legendre.deriv(m).coef
+        rows[m, : _L + 1 - m] = (scale * legendre.deriv(m)).coef
     return rows
 
 

@@ -56,7 +56,7 @@ class AlphaShaper:
         box, d = self._box, self._box.dimensions
         if len(points) <= d or np.linalg.matrix_rank((points - points[0])[:, :d]) < d:
             return AlphaShape()
-        images = np.indices(self._copies.astype(int)).reshape(3, -1).T
+        images = np.indices(self._copies.astype(int).tolist()).reshape(3, -1).T
         points = (box.wrap(points) + (images @ box.vectors)[:, None]).reshape(-1, 3)
         box = Box((box.vectors * self._copies[:, None])[:d, :d], box.origin[:d], box.periodic[:d])
         shape = self._solid(points, box) if d == 3 else _flat(points, box, self._radius)

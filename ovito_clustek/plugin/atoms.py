@@ -13,8 +13,8 @@ from .writing import Names, write_clusters
 
 
 class AtomCCAModifier(
-    with_controls(InputSettings, AtomSettings, ShapeSettings, AtomOutputSettings)
-):  # type: ignore[misc]
+    with_controls(InputSettings, AtomSettings, ShapeSettings, AtomOutputSettings)  # type: ignore[misc]
+):
     """Find the exact connected components of the crystalline particles.
 
     Writes the particle property `Atom Cluster` (0 for the largest, -1 for none), the tables

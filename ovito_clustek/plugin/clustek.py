@@ -19,8 +19,8 @@ from .writing import Names, remove, write_clusters
 
 
 class ClusTEKModifier(
-    with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)
-):  # type: ignore[misc]
+    with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)  # type: ignore[misc]
+):
     """Find crystal nuclei by gridding, diffusion and origin-constrained growth.
 
     Writes the particle property `Cluster` (0 for the largest, -1 for none), the tables

@@ -59,7 +59,7 @@ def _trait(spec: Parameter) -> Any:
 
 
 def input_of(modifier: Modifier) -> Any:
-    """Return the pipeline node that feeds `modifier`, preferring the pipeline selected in the GUI."""
+    """Return the pipeline node that feeds `modifier`, preferring the one selected in the GUI."""
     for pipeline in filter(None, [ovito.scene.selected_pipeline, *ovito.scene.pipelines]):
         node = pipeline.head
         while hasattr(node, "modifier"):

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 from ovito.data import DataCollection
 from ovito.io import import_file
@@ -16,7 +17,7 @@ from ovito.pipeline import Pipeline
 from ..errors import ClusTEKError, warn
 from ..textfiles import PathLike
 
-Source = PathLike | Sequence[PathLike] | Pipeline
+Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Trajectory:
             )
         elif _lacks_last_newline(files[-1]):
             warn(
-                f"{files[-1]} ends without a newline. Check that frame {count - 1} is not cut short."
+                f"{files[-1]} lacks a last newline. Check that frame {count - 1} is not cut short."
             )
         return cls(pipeline, files, count)
 

@@ -38,9 +38,8 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
     ) -> Iterator[str | float]:
         """Label one frame. OVITO calls this, and shows what it yields as progress."""
         settings = TrackSettings.taken_from(self)
-        if (
-            "history" not in data_cache.attributes
-        ):  # OVITO clears it when anything upstream changes.
+        # OVITO clears the cache when anything upstream changes.
+        if "history" not in data_cache.attributes:
             data_cache.attributes["history"] = _History()
         history: _History = data_cache.attributes["history"]
         yield "Tracking clusters"

@@ -32,7 +32,8 @@ def sketch(scene: Scene, camera: Camera, figure: Figure) -> None:
     diameter = 2 * scene.radii[order]
     axes.add_collection(
         EllipseCollection(
-            diameter, diameter, 0, units="xy", offsets=seen[order, :2], offset_transform=axes.transData,
-            facecolors=colors, edgecolors=0.55 * colors, linewidths=0.3,
+            diameter, diameter, 0, units="xy", offsets=seen[order, :2],
+            offset_transform=axes.transData, facecolors=colors, edgecolors=0.55 * colors,
+            linewidths=0.3,
         )
     )  # fmt: skip

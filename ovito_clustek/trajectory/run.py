@@ -78,9 +78,8 @@ def analyze(
     if not trajectory.files and (workers > 1 or scheduler or resume):
         raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
     chosen, recipe = trajectory.select(frames), Recipe(trajectory.pipeline, given)
-    recipe.clustered(
-        chosen[0]
-    )  # Fixes the automatic settings, and meets bad input before any writing.
+    # This fixes the automatic settings, and meets bad input before anything is written.
+    recipe.clustered(chosen[0])
     about = {
         "inputs": trajectory.fingerprint(),
         "frames": [chosen.start, chosen[-1] + 1, chosen.step],

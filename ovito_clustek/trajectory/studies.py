@@ -24,7 +24,7 @@ _MEASURES = ("volume", "area")
 
 
 def study_thresholds(data: DataCollection, parameters: Parameters, stem: Path) -> None:
-    """Map the differences over the dense threshold and the cell size, without and with diffusion."""
+    """Map the differences over dense threshold and cell size, without and with diffusion."""
     sizes = [parameters["cell_size"] * factor for factor in (0.6, 0.8, 1.0, 1.2, 1.5, 2.0)]
     thresholds = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
     iterations = [0, parameters["max_iterations"] or Settings().max_iterations]

@@ -1,6 +1,7 @@
 """A run's three tables, written frame by frame with a checkpoint to resume from."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -91,7 +92,7 @@ class Tables:
             rows.append([*when, EVENTS[kind], track, None if other < 0 else other, size])
         self._append("events.csv", rows)
 
-    def _append(self, name: str, rows: list[list[object]]) -> None:
+    def _append(self, name: str, rows: Sequence[Sequence[object]]) -> None:
         self._lengths[name] = append_rows(self._folder / name, rows)
 
     def _save(self) -> None:

@@ -56,9 +56,9 @@ def read_particles(
     recipe, snapshots = Recipe(trajectory.pipeline, {**given, "method": "grid"}), []
     for frame in trajectory.select(frames or slice(-1, None)):
         data = recipe.prepared(frame)
-        source, scale = (kind.taken_from(recipe.parameters) for kind in (InputSettings, Settings))
+        source = InputSettings.taken_from(recipe.parameters)
         with naming_frame(frame):
-            snapshots.append(read_snapshot(data, source, scale))  # type: ignore[arg-type]
+            snapshots.append(read_snapshot(data, source, Settings.taken_from(recipe.parameters)))
     kept = [*parameters_of(InputSettings, Settings, AtomSettings, CIndexSettings), *given]
     return snapshots, {name: recipe.parameters[name] for name in [*kept, "compute_c_index"]}
 

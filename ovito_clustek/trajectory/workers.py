@@ -78,7 +78,7 @@ def on_cluster(job: str, frames: range, address: str) -> Results:
             ) from None
         except (CancelledError, OSError) as error:
             raise ClusTEKError(
-                f"The Dask cluster stopped answering ({error}). Restart it, and continue with --resume."
+                f"The Dask cluster stopped answering ({error}). Restart it, and pass --resume."
             ) from None
 
 

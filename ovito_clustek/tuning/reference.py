@@ -83,7 +83,7 @@ class ReferenceTuning:
         }
         combinations = list(product(*axes.values()))
         for values in combinations:
-            candidate = self.chosen | dict(zip(axes, values, strict=True))
+            candidate: dict[str, Any] = self.chosen | dict(zip(axes, values, strict=True))
             rows.append(candidate | self._figures(replace(self._settings, **candidate)))
             yield len(rows) / len(combinations)
         scores = np.reshape([row["score"] for row in rows], [len(axis) for axis in axes.values()])
@@ -91,18 +91,12 @@ class ReferenceTuning:
         self.chosen, self.score = {name: best[name] for name in self.chosen}, best["score"]
 
     def _figures(self, settings: Settings) -> dict[str, float]:
-        per_frame = np.nan_to_num([
-            main_figures(self._kept(cluster_scaled_field(s.positions, s.values, s.box, settings).labels), reference)
-            for s, reference in self._frames
-        ])  # fmt: skip
-        means = dict(
-            zip(
-                ("coverage", "precision", "ari_shared"),
-                per_frame.mean(axis=0).tolist(),
-                strict=True,
-            )
-        )
-        return means | {"score": float(per_frame.min(axis=1).mean())}
+        figures = []
+        for frame, reference in self._frames:
+            labels = cluster_scaled_field(frame.positions, frame.values, frame.box, settings).labels
+            figures.append(np.nan_to_num(main_figures(self._kept(labels), reference)))
+        means = zip(("coverage", "precision", "ari_shared"), np.mean(figures, axis=0), strict=True)
+        return dict(means, score=float(np.min(figures, axis=1).mean()))
 
     def _kept(self, labels: Array) -> Array:
         return compacted(labels, self._smallest)[0]

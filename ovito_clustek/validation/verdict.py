@@ -23,9 +23,12 @@ _LINES = {
 }
 _ADVICE = {
     "coverage": "The grid misses particles. Lower --dense-threshold, or run 'ovito-clustek tune'.",
-    "precision": "The grid takes in extra particles. Use --variant refined, with --contact-distance at the cutoff.",
+    "precision": (
+        "The grid takes in extra particles. Use --variant refined, with --contact-distance at "
+        "the cutoff."
+    ),
     "ari_shared": (
-        "Clusters are split or merged: see pairs.csv. The grid keeps crystals apart that touch only "
+        "Clusters are split or merged: see pairs.csv. The grid keeps crystals apart that touch "
         "at a thin neck. If they are one for you, use --method atom; else run 'ovito-clustek tune'."
     ),
 }
@@ -59,8 +62,8 @@ def describe(
     lines = [
         verdict,
         "",
-        f"By {source}, with cell size {parameters['cell_size']:.4g}, cutoff {parameters['cutoff']:.4g} "
-        f"and alpha {parameters['alpha']:.3g}.",
+        f"By {source}, with cell size {parameters['cell_size']:.4g}, "
+        f"cutoff {parameters['cutoff']:.4g} and alpha {parameters['alpha']:.3g}.",
         f"Mean over {len(frames)} frame(s), for clusters of {smallest} particles or more:",
         *(f"  {text:<50}{means[name]:9.4f}" for name, text in _LINES.items()),
     ]

@@ -126,7 +126,7 @@ def test_cells_far_too_small_draw_a_warning():
 
 def test_the_array_interface_never_imports_ovito():
     script = (
-        "import sys; from ovito_clustek import Box, ClusTEK, cluster_atoms, cluster_field, compare_labels;"
+        "import sys; from ovito_clustek import Box, ClusTEK, cluster_atoms, cluster_field;"
         "cluster_field([[0, 0]], [1], Box([2, 2])); print('ovito' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"

@@ -83,7 +83,8 @@ import ovito
 ovito.scene.load("scene.ovito")
 pipeline = ovito.scene.pipelines[0]
 print(round(pipeline.compute(0).attributes["AlphaShape.volume"], 3))
-print([{{key: getattr(m.delegate, key) for key in own}} for m, own in zip(pipeline.modifiers, {changes})])
+pairs = zip(pipeline.modifiers, {changes})
+print([{{key: getattr(m.delegate, key) for key in own}} for m, own in pairs])
 """
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.splitlines() == [str(round(volume, 3)), str(changes)]

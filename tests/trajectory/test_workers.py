@@ -111,7 +111,7 @@ def test_an_interrupted_run_resumes_to_the_same_tables(dump, expected, tmp_path,
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished-run"]
     with pytest.raises(ClusTEKError, match="--resume"):
         analyze(dump, tmp_path)
-    with pytest.raises(ClusTEKError, match="other settings: beta = 0.1"):
+    with pytest.raises(ClusTEKError, match=r"other settings: beta = 0\.1"):
         analyze(dump, tmp_path, resume=True, beta=0.05)
     with (tmp_path / "unfinished-run/clusters.csv").open("a") as file:
         file.write("99,0,12")
