@@ -14,7 +14,6 @@ from tests.systems import dump_text, imported
 
 from .common import race, show, tiled
 
-
 # A small parent measures the command, because a child's peak starts at its parent's size.
 PEAK = """
 import resource, subprocess, sys

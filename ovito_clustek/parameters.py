@@ -4,9 +4,9 @@ import functools
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar, cast
 
 import numpy as np
 
@@ -94,9 +94,9 @@ class ParameterSet:
 
 def parameters_of(*sets: type[ParameterSet]) -> dict[str, Parameter]:
     """Return the parameters of several settings classes by name, in the order declared."""
-    return _declared(sets)
+    return _declared(cast(Hashable, sets))
 
 
 @functools.cache
-def _declared(sets: tuple[type[ParameterSet], ...]) -> dict[str, Parameter]:
+def _declared(sets: tuple[Any, ...]) -> dict[str, Parameter]:
     return {item.name: item.metadata["parameter"] for cls in sets for item in fields(cls)}

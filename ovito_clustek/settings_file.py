@@ -19,26 +19,26 @@ POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "v
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """Return the checked parameters that a file gives for clustering particles."""
-    content = read_json(path, FORMAT_VERSION)
-    content.pop("about", None)
-    if "grid_shape" in content:
-        raise ClusTEKError(
-            f"{path} was tuned on bare points, and is for the ClusTEK estimator. To cluster "
-            "particles by a value, run 'ovito-clustek tune' on the simulation's file."
-        )
-    return checked_parameters(content, path)
+    remedy = (
+        "was tuned on bare points, and is for the ClusTEK estimator. To cluster particles by a "
+        "value, run 'ovito-clustek tune' on the simulation's file."
+    )
+    return checked_parameters(_read(path, "grid_shape", remedy), path)
 
 
 def read_point_settings(path: PathLike) -> dict[str, Any]:
     """Return the parameters that a file gives for clustering bare points."""
+    remedy = "is for particles with a value. Run 'ovito-clustek tune' on the table of points."
+    check_keys(content := _read(path, "cell_size", remedy), POINT_PARAMETERS, path)
+    return content
+
+
+def _read(path: PathLike, foreign_key: str, remedy: str) -> dict[str, Any]:
+    """Return a file's parameters, unless a key gives it away as the other kind of file."""
     content = read_json(path, FORMAT_VERSION)
     content.pop("about", None)
-    if "cell_size" in content:
-        raise ClusTEKError(
-            f"{path} is for particles with a value. For bare points, run 'ovito-clustek tune' "
-            "on their table."
-        )
-    check_keys(content, POINT_PARAMETERS, path)
+    if foreign_key in content:
+        raise ClusTEKError(f"{path} {remedy}")
     return content
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import ClusTEKError, suggestion
+from .parameters import Parameter
 
 PathLike = str | os.PathLike[str]
 
@@ -73,8 +74,9 @@ def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
         content = None
     if not isinstance(content, dict):
         raise ClusTEKError(f'{path} must hold one JSON object, such as {{"name": 1.0}}.')
-    version = content.pop("format_version", 1)
-    if version not in range(1, newest_version + 1):
+    rule = Parameter(1, "", "", f"Correct it in {path}.", low=1)
+    version = rule.checked("format_version", content.pop("format_version", 1))
+    if version > newest_version:
         raise ClusTEKError(
             f"{path} has format_version {version!r}, and this release reads up to "
             f"{newest_version}. Upgrade ovito-clustek."
