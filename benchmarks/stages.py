@@ -1,7 +1,5 @@
 """Where the grid method's time goes at 900,000 atoms, and the floor that memory sets."""
 
-from dataclasses import replace
-
 import numba
 import numpy as np
 
@@ -25,8 +23,8 @@ def main() -> None:
     points, values, box, _ = tiled(900_000)
     points, values = as_positions(points, box), as_values(values, len(points))
     scales = measure_scales(points, box)
-    settings = replace(Settings(), contact_distance=scales.contact_distance)
-    grid, cell_of, field = grid_field(points, values, box, settings, scales.cell_size)
+    settings = Settings(cell_size=scales.cell_size, contact_distance=scales.contact_distance)
+    grid, cell_of, field = grid_field(points, values, box, settings)
     dense = field > settings.dense_threshold
     selected = diffuse(grid, field, dense, settings).selected(settings.selection_threshold)
 
@@ -39,8 +37,8 @@ def main() -> None:
     bodies = contacts()
     seed_of = grow()[cell_of[bodies.cells.order]]
     jobs = {
-        "measuring the density": lambda: measure_scales(points, box),
-        "gridding": lambda: grid_field(points, values, box, settings, scales.cell_size),
+        "binning, and measuring the density": lambda: measure_scales(points, box),
+        "averaging per cell": lambda: grid_field(points, values, box, settings, (grid, cell_of)),
         "diffusion": lambda: diffuse(grid, field, dense, settings),
         "seeds and growth": grow,
         "contacts": contacts,

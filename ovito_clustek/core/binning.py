@@ -21,7 +21,7 @@ def flat(positions: Array) -> Array:
 
 def axes(box: Box, layers: Array | Triple) -> Axes:
     """Return the map from a position to its coordinates in units of layers."""
-    gradients = (np.linalg.inv(box.vectors) * layers).T
+    gradients = (box.inverse * layers).T
     gradients[box.dimensions :] = 0
     return tuple(map(tuple, [*gradients.tolist(), box.origin.tolist()]))
 

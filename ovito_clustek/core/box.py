@@ -77,9 +77,14 @@ class Box:
         return float(abs(np.linalg.det(self.vectors)))
 
     @cached_property
+    def inverse(self) -> Array:
+        """The matrix that turns a row of Cartesian offsets into fractions of the edges."""
+        return np.linalg.inv(self.vectors)
+
+    @cached_property
     def widths(self) -> Array:
         """The distance between each pair of opposite faces, shape (3,)."""
-        return 1 / np.linalg.norm(np.linalg.inv(self.vectors), axis=0)
+        return (self.inverse**2).sum(axis=0) ** -0.5
 
     def at_least(self, width: float) -> "Box":
         """Return the box with any thinner open axis widened to `width` about its middle."""
@@ -92,7 +97,7 @@ class Box:
 
     def wrap(self, positions: Array) -> Array:
         """Return (n, 3) positions moved into the box along its periodic axes."""
-        images = np.floor((positions - self.origin) @ np.linalg.inv(self.vectors) + 1e-9)
+        images = np.floor((positions - self.origin) @ self.inverse + 1e-9)
         return positions - (images * self.periodic) @ self.vectors
 
     def shortest(self, offsets: Array) -> Array:

@@ -3,7 +3,6 @@
 The method is by Tourani, Edwards and Khomami, arXiv:2512.16110.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +21,13 @@ from .grid import Grid
 from .growth import grow_without_merging
 from .inputs import as_positions, as_values, crystalline, on_unit_scale
 from .refinement import divide_among_seeds
-from .scales import Scales, cell_size_at, measure_scales
+from .scales import Binned, survey
 from .shapes import Unwrapped
 
 FLOOR = 0.25
 """As a share of the dense threshold: the refined variant counts cells below this as empty."""
+
+_FEWEST_PER_CELL = 0.25
 
 
 def cluster_field(
@@ -65,12 +66,11 @@ def cluster_scaled_field(
 ) -> Clustering:
     """Run the method on checked arrays, with `values` already on the scale of 0 to 1."""
     refined = settings.variant == "refined"
-    scales = in_background(measure_scales, positions, box)
+    settings, binned = _with_lengths(positions, box, settings)
     if refined:
-        bodies = in_background(_crystalline_bodies, positions, values, box, settings, scales)
-    settings, (grid, cell_of, field) = _grid_while_measuring(
-        positions, values, box, settings, scales
-    )
+        bodies = in_background(_crystalline_bodies, positions, values, box, settings)
+    grid, cell_of, field = grid_field(positions, values, box, settings, binned)
+    del binned
     labels, diffusion = label_cells(grid, field, field > settings.dense_threshold, settings)
     del field  # The peak of memory is ahead.
     if refined:
@@ -89,38 +89,29 @@ def cluster_scaled_field(
     return clustering
 
 
-def _crystalline_bodies(
-    positions: Array, values: Array, box: Box, settings: Settings, scales: Callable[[], Scales]
-) -> Bodies:
-    distance = settings.contact_distance or scales().contact_distance
-    return find_bodies(positions, crystalline(values, settings.particle_threshold), box, distance)
+def _crystalline_bodies(positions: Array, values: Array, box: Box, settings: Settings) -> Bodies:
+    members = crystalline(values, settings.particle_threshold)
+    return find_bodies(positions, members, box, settings.contact_distance)
 
 
-def _grid_while_measuring(
-    positions: Array, values: Array, box: Box, settings: Settings, scales: Callable[[], Scales]
-) -> tuple[Settings, tuple[Grid, Array, Array]]:
-    """Return the settings with their automatic lengths filled in, and the field gridded by them.
-
-    In a periodic box the cell size for a bulk material is tried while the scales are still being
-    measured. Only vacuum makes that a waste.
-    """
-    guess, gridded = settings.cell_size, None
-    if not guess and box.periodic[: box.dimensions].all():
-        guess = cell_size_at(max(len(positions), 1) / box.volume, box.dimensions)
-    if guess:
-        gridded = grid_field(positions, values, box, settings, guess)
-    cell_size = settings.cell_size or scales().cell_size
-    if gridded is None or cell_size != guess:
-        gridded = grid_field(positions, values, box, settings, cell_size)
-
-    occupancy = scales().density * cell_size**box.dimensions
-    if occupancy < 0.25 and len(positions) > 100:
+def _with_lengths(positions: Array, box: Box, settings: Settings) -> tuple[Settings, Binned | None]:
+    """Fill in the automatic lengths. If measuring them has binned the particles, hand that on."""
+    size, contact = settings.cell_size, settings.contact_distance
+    if contact and len(positions) * size**box.dimensions >= _FEWEST_PER_CELL * box.volume:
+        return settings, None
+    scales, binned = survey(positions, box)
+    occupancy = scales.density * size**box.dimensions
+    if size and occupancy < _FEWEST_PER_CELL and len(positions) > 100:
         warn(
-            f"cell_size = {cell_size:g} gives {occupancy:.2g} particles a cell, so crystals will "
-            f"fall apart. In this input's unit {scales().cell_size:.3g} suits; 0 picks that."
+            f"cell_size = {size:g} gives {occupancy:.2g} particles a cell, so crystals will fall "
+            f"apart. In this input's length unit {scales.cell_size:.3g} suits; 0 picks that."
         )
-    contact_distance = settings.contact_distance or scales().contact_distance
-    return replace(settings, cell_size=cell_size, contact_distance=contact_distance), gridded
+    settings = replace(
+        settings,
+        cell_size=size or scales.cell_size,
+        contact_distance=contact or scales.contact_distance,
+    )
+    return settings, binned if settings.variant == "refined" and not size else None
 
 
 def grid_field(
@@ -128,18 +119,19 @@ def grid_field(
     values: Array,
     box: Box,
     settings: Settings,
-    cell_size: float,
+    binned: Binned | None = None,
     crop: bool = True,
 ) -> tuple[Grid, Array, Array]:
     """Return the grid, each particle's cell, and each cell's value before diffusion."""
     refined, floor = settings.variant == "refined", FLOOR * settings.dense_threshold
-    grid = Grid.covering(box.least_tilted() if refined else box, positions, cell_size)
-    if refined and crop and grid.is_mostly_vacuum(positions):
-        # Filling reaches one cell from a particle above the floor, and reads one cell further.
-        grid = grid.around(positions[values >= floor], margin=2)
-    cell_of = grid.locate(positions)
-    field = average_per_cell(grid, cell_of, values)
-    return grid, cell_of, fill_unsampled(grid, field, floor) if refined else field
+    if binned is None:
+        grid = Grid.covering(box.least_tilted() if refined else box, positions, settings.cell_size)
+        if refined and crop and grid.is_mostly_vacuum(positions):
+            # Filling reaches one cell from a particle above the floor, and reads one cell further.
+            grid = grid.around(positions[values >= floor], margin=2)
+        binned = grid, grid.locate(positions)
+    field = average_per_cell(*binned, values)
+    return *binned, fill_unsampled(binned[0], field, floor) if refined else field
 
 
 def label_cells(

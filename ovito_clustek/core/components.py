@@ -40,13 +40,25 @@ def _link(
     groups: Array,
     offsets: Array,
 ) -> int:
+    """Link each cell to those behind it. The faces, which are most of the work, come unrolled."""
     count = 0
     for node in range(start, stop):
-        i, j, k = coordinates(cells[node], lattice)
-        for n in range(len(offsets)):
-            cell, image = cell_at(i + offsets[n, 0], j + offsets[n, 1], k + offsets[n, 2], lattice)
+        cell, group = cells[np.uint64(node)], groups[np.uint64(node)]
+        i, j, k = coordinates(cell, lattice)
+        inside = (i > 0) & (j > 0) & (k > 0) & (cell - lattice[1] * lattice[2] >= cells[start])
+        if inside:
+            for step in (1, lattice[2], lattice[1] * lattice[2]):
+                other = node_of[np.uint64(cell - step)]
+                if (
+                    other >= 0
+                    and groups[np.uint32(other)] == group
+                    and parent[np.uint32(other)] != parent[np.uint64(node)]
+                ):
+                    union(parent, node, other)
+        for n in range(3 * inside, len(offsets)):
+            cell, image = cell_at(i - offsets[n, 0], j - offsets[n, 1], k - offsets[n, 2], lattice)
             other = node_of[cell] if cell >= 0 else -1
-            if other < 0 or groups[other] != groups[node]:
+            if other < 0 or groups[other] != group:
                 continue
             if start <= other < stop and not (image[0] | image[1] | image[2]):
                 union(parent, node, other)

@@ -45,12 +45,8 @@ def link_contacts(cells: CellList, distance: float, groups: Array) -> Links:
     parent, piece_end = np.empty(slots, np.int32), np.empty(slots, np.int32)
     shared = cells.search, distance**2, groups, piece_end
     in_threads(_sort_into_pieces, slots, parent, *shared, cells.order, grain=50_000)
-    occupied = np.flatnonzero(cells.starts[1:] != cells.starts[:-1])
-    tags = np.full(cells.grid.size, _EMPTY, np.int32)
-    offsets = forward_offsets(cells.reach)
-    return link_in_threads(
-        _link_pieces, parent, *shared, occupied, cells.starts[occupied], tags, offsets
-    )
+    tags = np.where(cells.starts[1:] == cells.starts[:-1], np.int32(_EMPTY), np.int32(_MIXED))
+    return link_in_threads(_link_pieces, parent, *shared, tags, -forward_offsets(cells.reach))
 
 
 @inlined
@@ -115,58 +111,52 @@ def _link_pieces(
     limit: float,
     groups: Array,
     piece_end: Array,
-    occupied: Array,
-    firsts: Array,
     tags: Array,
     offsets: Array,
 ) -> int:
-    """Link the pieces of each occupied cell that starts in the range to those of the cells ahead.
+    """Link the pieces of each cell that starts in the range to those of the cells behind it.
 
-    The first sweep takes face neighbours. They connect so much that the second, over the
-    diagonal ones, can pass over most cells by their tag: the root of all their slots.
+    A cell of one piece gets a tag: a slot of its component, as a rule the root. After a cell's
+    first link, most of its other neighbours carry its own root, and are passed over.
     """
     points, starts, lattice, reach, edges = search
     low, high = first_cell(starts, start), first_cell(starts, stop)
-    first, last = first_cell(firsts, start), first_cell(firsts, stop)
-    count = 0
-    for sweep in range(2):
-        for place in range(first, last):
-            cell = occupied[place]
-            whole = sweep == 1 and piece_end[starts[cell]] == starts[cell + 1]
-            tags[cell] = find(parent, starts[cell]) if whole else _MIXED
-        for place in range(first, last):
-            cell = occupied[place]
-            i, j, k = coordinates(cell, lattice)
-            inside = is_inside(i, j, k, reach, lattice)
-            inside &= cell + flat_offset(reach[0], reach[1], reach[2], lattice) < high
-            tag = tags[cell] if tags[cell] != _MIXED else _EMPTY
-            for n in range(4 * sweep, len(offsets) if sweep else min(4, len(offsets))):
-                x, y, z = (
-                    offsets[np.uint32(n), 0],
-                    offsets[np.uint32(n), 1],
-                    offsets[np.uint32(n), 2],
-                )
-                if inside:
-                    other, image = cell + flat_offset(x, y, z, lattice), (0, 0, 0)
-                    if (tags[np.uint32(other)] == tag) | (tags[np.uint32(other)] == _EMPTY):
-                        continue
-                else:
-                    other, image = cell_at(i + x, j + y, k + z, lattice)
-                    if other < 0:
-                        continue
-                ours = low <= other < high and not (image[0] | image[1] | image[2])
-                a = starts[cell]
-                while a < starts[cell + 1]:
-                    b = starts[other] if n else piece_end[a]
-                    while b < starts[other + 1]:
-                        known = sweep == 1 and ours and find(parent, a) == find(parent, b)
-                        if not known and _touch(
-                            points, piece_end, a, b, displacement(image, edges), limit
-                        ):
-                            if ours and groups[a] == groups[b]:
-                                union(parent, a, b)
-                            else:
-                                count = add_seam(seams, count, a, b, image)
-                        b = piece_end[b]
-                    a = piece_end[a]
+    span, count = flat_offset(reach[0], reach[1], reach[2], lattice), 0
+    for cell in range(low, high):
+        if tags[np.uint32(cell)] == _EMPTY:
+            continue
+        first, end = starts[np.uint32(cell)], starts[np.uint32(cell + 1)]
+        whole = piece_end[np.uint32(first)] == end
+        root = find(parent, first) if whole else _EMPTY
+        i, j, k = coordinates(cell, lattice)
+        inside = is_inside(i, j, k, reach, lattice) and cell - span >= low
+        for n in range(whole, len(offsets)):
+            x, y, z = offsets[np.uint32(n), 0], offsets[np.uint32(n), 1], offsets[np.uint32(n), 2]
+            if inside:
+                other, image = cell + flat_offset(x, y, z, lattice), (0, 0, 0)
+                if (tags[np.uint32(other)] == root) | (tags[np.uint32(other)] == _EMPTY):
+                    continue
+            else:
+                other, image = cell_at(i + x, j + y, k + z, lattice)
+                if other < 0:
+                    continue
+            ours = low <= other < high and not (image[0] | image[1] | image[2])
+            shift, a = displacement(image, edges), first
+            while a < end:
+                b = starts[np.uint32(other)] if n else piece_end[np.uint32(a)]
+                while b < starts[np.uint32(other + 1)]:
+                    known = ours and find(parent, a) == find(parent, b)
+                    if not known and _touch(points, piece_end, a, b, shift, limit):
+                        if ours and groups[np.uint32(a)] == groups[np.uint32(b)]:
+                            union(parent, a, b)
+                        else:
+                            count = add_seam(seams, count, a, b, image)
+                    b = piece_end[np.uint32(b)]
+                a = piece_end[np.uint32(a)]
+            if whole:
+                root = find(parent, first)
+            if ours and tags[np.uint32(other)] >= 0:
+                tags[np.uint32(other)] = find(parent, tags[np.uint32(other)])
+        if whole:
+            tags[np.uint32(cell)] = root
     return count

@@ -52,10 +52,10 @@ def diffuse(grid: Grid, field: Array, dense: Array, settings: Settings) -> Diffu
 
     iterations, converged = 0, settings.max_iterations == 0
     while iterations < settings.max_iterations and not (converged and iterations >= MIN_ITERATIONS):
-        changes = in_threads(_step, len(cells), neighbors, rates, current, following, grain=100_000)
+        arguments = neighbors, rates, settings.tolerance, current, following
+        converged = not any(in_threads(_step, len(cells), *arguments, grain=100_000))
         current, following = following, current
         iterations += 1
-        converged = max(changes) < settings.tolerance
     return Diffusion(cells, current[:-2], iterations, converged)
 
 
@@ -79,9 +79,11 @@ def _neighbor_entries(lattice: Lattice, cells: Array, entry_of: Array) -> Array:
 
 
 @kernel
-def _step(start: int, stop: int, neighbors: Array, rates: Array, old: Array, new: Array) -> float:
-    """Update a range of entries, and return the largest change."""
-    largest = 0.0
+def _step(
+    start: int, stop: int, neighbors: Array, rates: Array, tolerance: float, old: Array, new: Array
+) -> int:
+    """Update a range of entries, and return how many changed by the tolerance or more."""
+    moving = 0
     for signed in range(start, stop):
         n = np.uint64(signed)  # Spares the check for a negative index.
         around = (
@@ -90,6 +92,6 @@ def _step(start: int, stop: int, neighbors: Array, rates: Array, old: Array, new
             + (old[neighbors[n, 4]] + old[neighbors[n, 5]])
         )
         value = min(max(old[n] + rates[n] * (around - 6 * old[n]), 0.0), 1.0)
-        largest = max(largest, abs(value - old[n]))
+        moving += abs(value - old[n]) >= tolerance
         new[n] = value
-    return largest
+    return moving

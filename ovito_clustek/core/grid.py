@@ -67,9 +67,11 @@ class Grid:
                 "Raise the cell size (it is in the input's length unit), or delete particles "
                 "that have flown far out of the box."
             )
-        vectors, origin = steps * total[:, None], box.origin - below @ steps
         nx, ny, nz = map(int, total)
-        return cls(Box(vectors[:d, :d], origin[:d], box.periodic[:d]), (nx, ny, nz))
+        if not box.periodic[:d].all():
+            vectors, origin = steps * total[:, None], box.origin - below @ steps
+            box = Box(vectors[:d, :d], origin[:d], box.periodic[:d])
+        return cls(box, (nx, ny, nz))
 
     def is_mostly_vacuum(self, positions: Array) -> bool:
         """Tell whether cells outnumber particles by enough to make `around` worth its time."""

@@ -110,8 +110,12 @@ def _floats(data: ArrayLike, name: str) -> Array:
 @kernel
 def _above(start: int, stop: int, values: Array, threshold: float) -> Array:
     members, count = np.empty(stop - start, np.int32), 0
-    for particle in range(start, stop):  # Free of branches, which shuffled input would defeat.
-        value = values[np.uint64(particle)]
-        members[np.uint64(count)] = particle
-        count += (value > threshold) & (value < np.inf)
+    for first in range(start, stop, 64):
+        last, any_above = min(first + 64, stop), 0
+        for particle in range(first, last):  # This loop vectorises, and passes over the melt.
+            any_above += values[np.uint64(particle)] > threshold
+        for particle in range(first, last if any_above else first):
+            value = values[np.uint64(particle)]
+            members[np.uint64(count)] = particle  # Free of branches, for shuffled input.
+            count += (value > threshold) & (value < np.inf)
     return members[:count]

@@ -65,9 +65,10 @@ class CellList:
             if grid.size <= budget:
                 break
             size *= max(1.25, (grid.size / budget) ** (1 / 3))
-        order, starts = _sort_by_cell(grid.locate(positions), grid.size)
-        points = grid.wrap(take(positions, order))
-        order = order if members is None else take(members, order)
+        members = np.arange(len(positions), dtype=np.int32) if members is None else members
+        cell_of, wrapped = grid.locate(positions), grid.wrap(positions)
+        del positions
+        order, points, starts = _sort_by_cell(cell_of, grid.size, members, wrapped.ravel())
         return cls(grid, order, points, starts, _reach(grid, cutoff))
 
     @property
@@ -91,7 +92,7 @@ class CellList:
     @cached_property
     def ranks(self) -> Array:
         """A number per slot that breaks ties alike in any particle order, unit or rotation."""
-        slant = np.linalg.inv(self.grid.box.vectors) @ [1, 1e-3 * np.pi, 1e-6 * np.e]
+        slant = self.grid.box.inverse @ [1, 1e-3 * np.pi, 1e-6 * np.e]
         return _project(self.points, slant)
 
     def unsorted(self, per_slot: Array) -> Array:
@@ -123,18 +124,25 @@ def _project(points: Array, direction: Array) -> Array:
 
 
 @kernel
-def _sort_by_cell(cell_of: Array, cells: int) -> tuple[Array, Array]:
-    """Counting sort: return the particle in each slot, and each cell's first slot."""
+def _sort_by_cell(
+    cell_of: Array, cells: int, members: Array, flat: Array
+) -> tuple[Array, Array, Array]:
+    """Counting sort: return the particle and the point in each slot, and each cell's first slot."""
     starts = np.zeros(cells + 2, np.int32)
     for cell in cell_of:
-        starts[cell + 2] += 1
-    for cell in range(cells):
-        starts[cell + 2] += starts[cell + 1]
-    order = np.empty(len(cell_of), np.int32)
-    for particle, cell in enumerate(cell_of):
-        order[starts[cell + 1]] = particle
-        starts[cell + 1] += 1
-    return order, starts[:-1]
+        starts[np.uint32(cell + 2)] += 1
+    total = 0
+    for cell in range(cells + 2):
+        total += starts[cell]
+        starts[cell] = total
+    order, points = np.empty(len(cell_of), np.int32), np.empty((len(cell_of), 3))
+    for n in range(len(cell_of)):
+        after = np.uint32(cell_of[n] + 1)
+        slot = np.uint32(starts[after])
+        starts[after], order[slot] = slot + 1, members[n]
+        for axis in range(3):
+            points[slot, axis] = flat[np.uint64(3 * n + axis)]
+    return order, points, starts[:-1]
 
 
 @inlined

@@ -1,5 +1,7 @@
 """The voxel grid that shows why a cluster came out as it did."""
 
+from dataclasses import replace
+
 import numpy as np
 from ovito.data import DataCollection
 
@@ -17,13 +19,9 @@ def write_voxels(
     data: DataCollection, snapshot: Snapshot, settings: Settings, clustering: Clustering
 ) -> None:
     """Run the cell stages again and keep them, which spares ordinary runs the memory."""
+    settings = replace(settings, cell_size=clustering.details["cell_size"])
     grid, cell_of, field = grid_field(
-        snapshot.positions,
-        snapshot.values,
-        snapshot.box,
-        settings,
-        clustering.details["cell_size"],
-        crop=False,
+        snapshot.positions, snapshot.values, snapshot.box, settings, crop=False
     )
     dense = field > settings.dense_threshold
     seeds, diffusion = label_cells(grid, field, dense, settings)

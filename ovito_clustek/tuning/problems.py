@@ -150,7 +150,7 @@ class Particles:
         return np.append(cells, -1)[cell_of]
 
     def _gridded(self, settings: Settings) -> tuple[Grid, Array, Array]:
-        return grid_field(self.positions, self._values, self.box, settings, settings.cell_size)
+        return grid_field(self.positions, self._values, self.box, settings)
 
 
 def _stage_labels(grid: Grid, field: Array, dense: Array, settings: Settings, stage: str) -> Array:
