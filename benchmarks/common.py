@@ -10,7 +10,7 @@ from ovito.data import DataCollection
 
 from ovito_clustek import Box
 from tests.datasets import DATA, POLYETHYLENE
-from tests.systems import as_data, imported
+from tests.systems import as_data, imported, pipeline_of
 
 Array = np.ndarray
 
@@ -52,13 +52,12 @@ def tiled_data(count: int) -> DataCollection:
 
 
 def applying(data: DataCollection, *modifiers: Any) -> Callable[[], DataCollection]:
-    """Return a job that runs the modifiers on a fresh shallow copy of `data`."""
+    """Return a job that evaluates a pipeline of the modifiers, as if on a new frame of `data`."""
+    pipeline = pipeline_of(data, *modifiers)
 
     def job() -> DataCollection:
-        copy = data.clone()
-        for modifier in modifiers:
-            copy.apply(modifier)
-        return copy
+        pipeline.source.data = data.clone()
+        return pipeline.compute()
 
     return job
 

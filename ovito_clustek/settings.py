@@ -77,7 +77,7 @@ class Settings(SharedSettings):
     )  # fmt: skip
     tolerance: float = parameter(
         1e-4, RARE_GROUP, "Tolerance",
-        "After 50 steps, diffusion stops once no cell changes by this much.",
+        "Diffusion stops once no cell changes by this much; in the paper variant, from step 50.",
         low=0.0,
     )  # fmt: skip
     variant: str = parameter(

@@ -74,7 +74,8 @@ def cluster_scaled_field(
     labels, diffusion = label_cells(grid, field, field > settings.dense_threshold, settings)
     del field  # The peak of memory is ahead.
     if refined:
-        seed_of = take(np.append(labels, np.int32(-1)), take(cell_of, bodies().cells.order))
+        cell_of = take(cell_of, bodies().cells.order)
+        seed_of = np.where(cell_of < 0, np.int32(-1), take(labels, cell_of))
         del cell_of, labels
         clustering = divide_among_seeds(bodies(), seed_of, values, box, settings)
     else:

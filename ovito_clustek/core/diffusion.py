@@ -12,6 +12,8 @@ from .lattice import Lattice, faces
 
 MIN_ITERATIONS = 50
 
+_EMPTY, _DENSE = -1, -2
+
 
 @dataclass(frozen=True)
 class Diffusion:
@@ -43,20 +45,21 @@ def diffuse(grid: Grid, field: Array, dense: Array, settings: Settings) -> Diffu
     start = field[cells]
     rates = settings.beta * np.where(np.isnan(start), 1, start / (settings.dense_threshold or 1))
 
-    # Two last entries, fixed at 0 and 1, stand for all empty and all dense cells.
-    entry_of = np.add(dense, len(cells), dtype=np.int32)
+    entry_of = np.subtract(_EMPTY, dense, dtype=np.int32)
     entry_of[cells] = np.arange(len(cells))
-    neighbors = _neighbor_entries(grid.lattice, cells, entry_of)
-    current = np.concatenate([np.nan_to_num(start), [0.0, 1.0]])
-    following = current.copy()
+    stencil = _stencil(grid.lattice, cells, entry_of)
+    current, following = np.where(np.isnan(start), 0, start), np.empty(len(cells))
 
+    # A cell near 0 has a weight near 0, and starts slowly enough to look converged. The refined
+    # variant has no such cells.
+    fewest = MIN_ITERATIONS if settings.variant == "paper" else 1
     iterations, converged = 0, settings.max_iterations == 0
-    while iterations < settings.max_iterations and not (converged and iterations >= MIN_ITERATIONS):
-        arguments = neighbors, rates, settings.tolerance, current, following
+    while iterations < settings.max_iterations and not (converged and iterations >= fewest):
+        arguments = *stencil, rates, settings.tolerance, current, following
         converged = not any(in_threads(_step, len(cells), *arguments, grain=100_000))
         current, following = following, current
         iterations += 1
-    return Diffusion(cells, current[:-2], iterations, converged)
+    return Diffusion(cells, current, iterations, converged)
 
 
 def check_stability(beta: float, dimensions: int) -> None:
@@ -69,29 +72,43 @@ def check_stability(beta: float, dimensions: int) -> None:
 
 
 @kernel
-def _neighbor_entries(lattice: Lattice, cells: Array, entry_of: Array) -> Array:
-    neighbors = np.empty((len(cells), 6), np.uint32)
+def _stencil(lattice: Lattice, cells: Array, entry_of: Array) -> tuple[Array, Array, Array]:
+    """Return each entry's dense neighbours, the pairs of adjacent entries, and where each starts.
+
+    Most neighbours of a sparse cell are fixed, so the pairs are few.
+    """
+    inflow, firsts = np.zeros(len(cells)), np.zeros(len(cells) + 1, np.int64)
+    pairs, count = np.empty((6 * len(cells), 2), np.uint32), 0
     for entry in range(len(cells)):
-        around = faces(cells[entry], lattice)
-        for face in range(6):
-            neighbors[entry, face] = entry_of[around[face]]
-    return neighbors
+        for cell in faces(cells[entry], lattice):
+            inflow[entry] += entry_of[cell] == _DENSE
+            pairs[count, 0], pairs[count, 1] = entry, entry_of[cell]
+            count += entry_of[cell] >= 0
+        firsts[entry + 1] = count
+    return inflow, pairs, firsts
 
 
 @kernel
 def _step(
-    start: int, stop: int, neighbors: Array, rates: Array, tolerance: float, old: Array, new: Array
+    start: int,
+    stop: int,
+    inflow: Array,
+    pairs: Array,
+    firsts: Array,
+    rates: Array,
+    tolerance: float,
+    old: Array,
+    new: Array,
 ) -> int:
     """Update a range of entries, and return how many changed by the tolerance or more."""
-    moving = 0
     for signed in range(start, stop):
         n = np.uint64(signed)  # Spares the check for a negative index.
-        around = (
-            (old[neighbors[n, 0]] + old[neighbors[n, 1]])
-            + (old[neighbors[n, 2]] + old[neighbors[n, 3]])
-            + (old[neighbors[n, 4]] + old[neighbors[n, 5]])
-        )
-        value = min(max(old[n] + rates[n] * (around - 6 * old[n]), 0.0), 1.0)
-        moving += abs(value - old[n]) >= tolerance
-        new[n] = value
+        new[n] = inflow[n]
+    for signed in range(firsts[start], firsts[stop]):
+        new[pairs[np.uint64(signed), 0]] += old[pairs[np.uint64(signed), 1]]
+    moving = 0
+    for signed in range(start, stop):
+        n = np.uint64(signed)
+        new[n] = min(max(old[n] + rates[n] * (new[n] - 6 * old[n]), 0.0), 1.0)
+        moving += abs(new[n] - old[n]) >= tolerance
     return moving

@@ -8,13 +8,12 @@ from .lattice import Lattice, faces
 
 
 def grow_without_merging(grid: Grid, seeds: Array, selected: Array) -> Array:
-    """Return `seeds` with each `selected` cell labelled whose face neighbours carry one label.
+    """Label, in `seeds` itself, each `selected` cell whose face neighbours carry one label.
 
     Growth goes in synchronous rounds, so that no axis or direction is favoured.
     """
-    labels = seeds.copy()
-    _grow(grid.lattice, labels, np.zeros(grid.size, bool), selected.copy())
-    return labels
+    _grow(grid.lattice, seeds, np.zeros(grid.size, bool), selected.copy())
+    return seeds
 
 
 @kernel

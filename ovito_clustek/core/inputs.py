@@ -74,16 +74,16 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
     """Map `start` to 0 and `end` to 1, and count the values that are NaN or infinite."""
     if start == end:
         raise ClusTEKError(f"start_value and end_value are both {start:g}. Make them differ.")
-    undefined = 0
-    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-    if not (np.isfinite(low) and np.isfinite(high)):
-        finite = values[np.isfinite(values)]
-        low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
-        undefined = len(values) - len(finite)
+    rescales = (start, end) != (0, 1)
+    if not rescales and not _count_off_scale(values):
+        return values, 0
+    finite = np.isfinite(values)
+    undefined = len(values) - int(np.count_nonzero(finite))
     if undefined:
         warn(f"Left out {undefined} of {len(values)} particles: their {name} is NaN or infinite.")
-    if (start, end) != (0, 1):
+    if rescales:
         return read_only((values - np.float64(start)) / (end - start)), undefined
+    low, high = values[finite].min(initial=np.inf), values[finite].max(initial=-np.inf)
     if low < -_SLACK or high > 1 + _SLACK:
         raise ClusTEKError(
             f"{name} runs from {low:.4g} to {high:.4g}, which is not a 0-to-1 scale. Set "
@@ -105,6 +105,14 @@ def _floats(data: ArrayLike, name: str) -> Array:
     if array.ndim and len(array) > MAX_PARTICLES:
         raise ClusTEKError(f"The limit is {MAX_PARTICLES:,} particles. Analyse a slice of the box.")
     return np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
+
+
+@kernel
+def _count_off_scale(values: Array) -> int:
+    count = 0
+    for particle in range(len(values)):
+        count += not abs(values[particle] - 0.5) <= 0.5 + _SLACK
+    return count
 
 
 @kernel

@@ -29,7 +29,10 @@ def divide_among_seeds(
     """Turn `bodies` into clusters, given the OC-CCA label of each slot's cell."""
     cells, links, roots = bodies.cells, bodies.links, bodies.roots
     grows = settings.max_iterations > 0
-    to_cut = _spans_seeds(roots, seed_of, SMALLEST_CORE if grows else 1)
+    to_cut = _spans_seeds(roots, seed_of)
+    if grows and to_cut.any():
+        is_core = np.bincount(seed_of + 1)[seed_of + 1] >= SMALLEST_CORE
+        to_cut = _spans_seeds(roots, np.where(is_core, seed_of, np.int32(-1)))
 
     # Outside the labelled cells, only a particle that alone would make a cell dense counts.
     bar = settings.dense_threshold if grows and settings.dense_threshold < 1 else np.inf
@@ -83,18 +86,12 @@ def _crumb_seams(ends: Array, cores: Array) -> Array:
 
 
 @kernel
-def _spans_seeds(roots: Array, seed_of: Array, smallest: int) -> Array:
-    """Mark the root of each body that lies in several seeds of at least `smallest` particles."""
-    seeds = 0
-    for seed in seed_of:
-        seeds = max(seeds, seed + 1)
-    sizes = np.zeros(seeds + 1, np.int32)
-    for seed in seed_of:
-        sizes[seed + 1] += 1
+def _spans_seeds(roots: Array, seed_of: Array) -> Array:
+    """Mark the root of each body that lies in several seeds."""
     met, spans = np.zeros(len(roots), np.int32), np.zeros(len(roots), np.bool_)
     for slot in range(len(roots)):
-        root, seed = roots[slot], seed_of[slot] + 1
-        if seed != met[root] and seed and sizes[seed] >= smallest:
+        root, seed = np.uint32(roots[slot]), seed_of[slot] + 1
+        if seed != met[root] and seed:
             spans[root] |= met[root] != 0
             met[root] = seed
     return spans

@@ -80,8 +80,10 @@ def survey(positions: Array, box: Box) -> tuple[Scales, Binned | None]:
 
 def _vacuum_share(occupied: Array) -> float:
     """Return the share of empty blocks of two cells a side. Single cells are empty by chance."""
-    for axis in range(3):
-        occupied = occupied | np.roll(occupied, 1, axis)
+    for _ in range(3):
+        half = len(occupied) // 2
+        paired = occupied[: 2 * half : 2] | occupied[1::2] if half else occupied
+        occupied = np.moveaxis(paired, 0, 2)
     return 1 - np.count_nonzero(occupied) / occupied.size
 
 

@@ -116,7 +116,10 @@ def random_cells(seed):
 
 @given(seeds, st.floats(0, 1 / 6))
 def test_diffusion_stays_within_0_and_1(seed, beta):
-    (grid, field, periodic), settings = random_cells(seed), Settings(beta=beta, dense_threshold=0.7)
+    (grid, field, periodic), settings = (
+        random_cells(seed),
+        Settings(beta=beta, dense_threshold=0.7, variant="paper"),
+    )
     dense = field.ravel() > 0.7
     result = diffuse(grid, field.ravel(), dense, settings).on_grid(dense)
     assert ((result >= 0) & (result <= 1)).all()
@@ -128,7 +131,7 @@ def test_growth_never_merges_two_seeds(seed):
     grid, field, periodic = random_cells(seed)
     dense, selected = field.ravel() > 0.8, ~(field.ravel() > 0.8) & (field.ravel() != 0)
     origins = label_components(grid, dense, "faces")
-    labels = grow_without_merging(grid, origins, np.flatnonzero(selected))
+    labels = grow_without_merging(grid, origins.copy(), np.flatnonzero(selected))
     assert np.array_equal(labels[dense], origins[dense])
     expected = grown(origins.reshape(field.shape), selected.reshape(field.shape), periodic)
     assert canonical(labels) == canonical(expected.ravel())

@@ -71,7 +71,7 @@ def test_both_methods_fit_in_one_pipeline():
         assert data.attributes[f"{prefix}.cluster_count"] == 3
         assert data.attributes[f"{prefix}.largest_size"] == sizes[0]
     assert data.attributes["ClusTEK.converged"] == 1
-    assert data.attributes["ClusTEK.iterations"] >= 50
+    assert data.attributes["ClusTEK.iterations"] >= 1
 
 
 def test_a_selection_alone_serves_the_atom_method():
