@@ -15,13 +15,14 @@ System = tuple[Array, Array, Box]
 
 def cube(count: int, is_crystal: Callable[[Array, Array, Array], Array]) -> System:
     """Return a cubic lattice, with the crystal picked by each site's three indices."""
-    side = 6 * round(count ** (1 / 3) / 6)
+    side = 12 * round(count ** (1 / 3) / 12)
     points = lattice(side, side, side)
     return points, is_crystal(*points.astype(int).T).astype(float), Box([side] * 3)
 
 
 def winding(i: Array, j: Array, k: Array) -> Array:
-    """Pick one thread that runs to and fro through the whole box."""
+    """Pick one rope, two particles thick, that runs to and fro through the whole box."""
+    i, j, k = i // 2, j // 2, k // 2
     last = i.max() - 1
     rods = (j % 3 == 0) & (k % 3 == 0) & (i <= last)
     turns = (k % 3 == 0) & (j < j.max() - 2) & (i == np.where(j // 3 % 2, 0, last))

@@ -61,8 +61,10 @@ def in_background(task: Callable[..., Result], *arguments: Any) -> Callable[[], 
     """
     if numba.get_num_threads() == 1:
         return functools.cache(lambda: task(*arguments))
-    future = _pool(os.getpid()).submit(task, *arguments)
-    return functools.cache(lambda: task(*arguments) if future.cancel() else future.result())
+    # A cancelled task stays in the pool's queue for a while, and must not keep its arrays alive.
+    pending = [functools.partial(task, *arguments)]
+    future = _pool(os.getpid()).submit(lambda: pending.pop()())
+    return functools.cache(lambda: pending.pop()() if future.cancel() else future.result())
 
 
 def take(array: Array, indices: Array) -> Array:

@@ -7,8 +7,8 @@ from ..core.neighbors import CellList, Search, gather, scratch, within
 
 
 def average_over_neighbors(cells: CellList, cutoff: float, per_slot: Array) -> Array:
-    """Average rows, shape (slots, m), over each slot and its neighbours. NaN rows stay out."""
-    averages = np.full_like(per_slot, np.nan)
+    """Average rows, shape (slots, m), over each slot and its neighbours."""
+    averages = np.empty_like(per_slot)
     cells.visit(_average, cutoff, per_slot, averages)
     return averages
 
@@ -24,10 +24,7 @@ def _average(
         for slot in range(starts[cell], starts[cell + 1]):
             found = within(points, slot, near, count, cutoff, squares, picks)
             for column in range(rows.shape[1]):
-                total, terms = rows[slot, column], 1
+                total = rows[slot, column]
                 for n in range(found):
-                    value = rows[slots[picks[n]], column]
-                    if not np.isnan(value):
-                        total += value
-                        terms += 1
-                out[slot, column] = total / terms
+                    total += rows[slots[picks[n]], column]
+                out[slot, column] = total / (found + 1)

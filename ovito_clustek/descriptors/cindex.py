@@ -46,11 +46,10 @@ def compute_descriptors(
     if "entropy" not in known:
         material = find_material(positions, box)
         raw = entropy.pair_entropy(positions, box, material.density)
-        raw[material.near_void] = np.nan
         if material.near_void.any():
             warn(
-                f"{material.near_void.sum()} of {len(raw)} particles are within 5 sigma of a free "
-                "surface or a cavity, where the C-index means nothing. It is NaN there."
+                f"{material.near_void.sum()} of {len(raw)} particles are within 6.5 sigma of a "
+                "free surface or a cavity, where the C-index means nothing. It is NaN there."
             )
         averaged = average_over_neighbors(cells, entropy.AVERAGING_CUTOFF, raw[cells.order, None])
-        yield "entropy", cells.unsorted(averaged[:, 0])
+        yield "entropy", np.where(material.near_void, np.nan, cells.unsorted(averaged[:, 0]))

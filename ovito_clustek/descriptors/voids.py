@@ -24,8 +24,11 @@ _THIN = 1.75
 """A thin probe is also under this density, so that melt between denser crystals never is."""
 _COMPANY_RADIUS, _COMPANY = 4.0, 12
 """Thin probes are a void where this many lie together. Thermal dips are too small for that."""
-_SPOILED = 4.5
-"""Thin probes reach 0.7 into a flat surface, so this covers the entropy's cutoff of 5.1."""
+_SPOILED = 5.8
+"""Thin probes reach 0.7 into a flat surface, so this is a depth of 6.5.
+
+The entropy's two cutoffs add up to 7.6, but the last sigma of that changes it by about 0.01.
+"""
 
 
 @dataclass(frozen=True)

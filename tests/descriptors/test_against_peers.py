@@ -39,8 +39,8 @@ def test_q6_equals_freud(frame):
 def test_p2_equals_its_definition(frame):
     points, lengths, particles = frame
     chains = points.reshape(-1, 40, 3)
-    padded = np.concatenate([chains[:, :1], chains, chains[:, -1:]], axis=1)
-    chords = ((padded[:, 2:] - padded[:, :-2] + lengths / 2) % lengths - lengths / 2).reshape(-1, 3)
+    chords = (chains[:, 2:] - chains[:, :-2] + lengths / 2) % lengths - lengths / 2
+    chords = np.pad(chords, [(0, 0), (1, 1), (0, 0)], "edge").reshape(-1, 3)
     chords /= np.linalg.norm(chords, axis=1, keepdims=True)
     tree = KDTree(points, boxsize=lengths)
     for atom in range(0, len(points), 97):

@@ -74,7 +74,7 @@ def test_shuffled_unwrapped_atoms_in_a_rotated_tilted_box(melt):
 
 
 def test_bonds_and_molecules_give_the_same_chains_of_mixed_lengths(melt):
-    molecules = 2 * melt.molecules + (np.arange(len(melt.points)) % 40 > melt.molecules % 37 + 1)
+    molecules = 2 * melt.molecules + (np.arange(len(melt.points)) % 40 > melt.molecules % 35 + 2)
     by_molecule = melt.data(melt.points)
     by_molecule.particles_.create_property("Molecule Identifier", data=molecules)
     by_bond, first = (
@@ -94,7 +94,7 @@ def test_bonds_and_molecules_give_the_same_chains_of_mixed_lengths(melt):
 def check_interior(found, bulk, least):
     defined = ~np.isnan(found)
     assert least < defined.mean() < 1
-    assert np.mean((found[defined] > 0.5) == (bulk[defined] > 0.5)) > 0.985
+    assert np.mean((found[defined] > 0.5) == (bulk[defined] > 0.5)) > 0.99
     assert not (found[bulk < 0.1] > 0.5).any()
 
 
@@ -109,7 +109,7 @@ def test_a_droplet(melt):
     rows = np.linalg.norm(melt.points - melt.lengths / 2, axis=1) < melt.lengths.min() / 2
     with pytest.warns(ClusTEKWarning, match="free surface"):
         check_interior(
-            melt.c_index(melt.points, Box(melt.lengths * 3), rows), melt.bulk[rows], 0.03
+            melt.c_index(melt.points, Box(melt.lengths * 3), rows), melt.bulk[rows], 0.01
         )
 
 
