@@ -3,7 +3,9 @@
 import difflib
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class ClusTEKError(ValueError):
@@ -14,9 +16,34 @@ class ClusTEKWarning(UserWarning):
     """The result stands, but the user should know how it came about."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
-    """Issue a `ClusTEKWarning`."""
-    warnings.warn(message, ClusTEKWarning, stacklevel=3)
+    """Issue a `ClusTEKWarning`, unless this thread is `collecting` them."""
+    if (notes := _collected.get()) is None:
+        warnings.warn(message, ClusTEKWarning, stacklevel=3)
+    else:
+        notes.append(message)
+
+
+@contextmanager
+def collecting(notes: list[str]) -> Iterator[None]:
+    """Add this thread's warnings to `notes`. Python's own way to catch them is not thread-safe."""
+    token = _collected.set(notes)
+    try:
+        yield
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def naming_frame(frame: int) -> Iterator[None]:
+    """Say in an error which frame it is about."""
+    try:
+        yield
+    except ClusTEKError as error:
+        raise ClusTEKError(f"Frame {frame}: {error}") from None
 
 
 def kind_of(message: str) -> str:

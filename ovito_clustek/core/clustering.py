@@ -51,8 +51,8 @@ def clustering_of_slots(bodies: Bodies, count: int, box: Box, min_size: int) -> 
     _put(labels, particles, slot_labels)
 
     def unwrap() -> Unwrapped:
-        slots = np.flatnonzero(slot_labels >= 0)
-        return place(links, slot_labels, edges, particles[slots], slots, points[slots])
+        slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
+        return place(links, slot_labels, edges, take(particles, slots), slots, take(points, slots))
 
     return Clustering(labels, sizes, box, unwrap)
 
@@ -61,9 +61,9 @@ def place(
     links: Links, node_labels: Array, edges: Array, particles: Array, nodes: Array, wrapped: Array
 ) -> Unwrapped:
     """Move each of `particles` from its `wrapped` position into the image of its node."""
-    images, loops = links.images()
+    row_of, images, loops = links.images()
     loops = loops[node_labels[loops[:, 0]] >= 0]
-    positions = wrapped + images.take(nodes, axis=0).astype(float) @ edges
+    positions = wrapped + take(images @ edges, take(row_of, nodes.astype(np.int32, copy=False)))
     return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
 
 

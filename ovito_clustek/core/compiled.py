@@ -2,6 +2,8 @@
 
 Kernels release the GIL and run on a pool of Python threads. That compiles several times
 faster than Numba's `prange`, and needs no threading library that could clash with OVITO's.
+The largest arrays are allocated by NumPy and passed in, because it asks for huge pages and Numba
+does not.
 """
 
 import functools

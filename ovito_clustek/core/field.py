@@ -15,11 +15,14 @@ def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
     with the sum, which halves the scattered memory traffic.
     """
     field, count_bits = np.empty(grid.size), 10
+
+    def accumulate(start: int, stop: int) -> tuple[Array, int]:
+        words = np.zeros(grid.size, np.uint64)
+        return words, _accumulate(start, stop, cell_of, values, count_bits, words)
+
     while True:
         grain = max(len(values) // 2, 1_000_000)  # Each thread needs a whole grid, so two at most.
-        parts = in_threads(
-            _accumulate, len(values), cell_of, values, grid.size, count_bits, grain=grain
-        )
+        parts = in_threads(accumulate, len(values), grain=grain)
         words = [words for words, _ in parts] + [np.empty(0, np.uint64)]
         counted = sum(
             in_threads(_unpack, grid.size, words[0], words[1], count_bits, field, grain=1_000_000)
@@ -53,10 +56,10 @@ def _count(start: int, stop: int, cell_of: Array, cells: int) -> Array:
 
 @kernel
 def _accumulate(
-    start: int, stop: int, cell_of: Array, values: Array, cells: int, count_bits: int
-) -> tuple[Array, int]:
-    """Return each cell's word, its count in the top bits, and the number of particles added."""
-    words, added = np.zeros(cells, np.uint64), 0
+    start: int, stop: int, cell_of: Array, values: Array, count_bits: int, words: Array
+) -> int:
+    """Add to each cell's word, whose top bits count, and return the number of particles added."""
+    added = 0
     one, unit = 1 << (64 - count_bits), float(1 << (64 - 2 * count_bits))
     batch = np.empty(1024, np.uint64)
     for first in range(start, stop, len(batch)):  # In two loops, of which the first vectorises.
@@ -68,7 +71,7 @@ def _accumulate(
             added += counts
         for n in range(size):
             words[np.uint32(max(cell_of[np.uint64(first + n)], 0))] += batch[n]
-    return words, added
+    return added
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Checking the arrays that callers pass, so that kernels can trust them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +53,16 @@ def check_positions(positions: Array, identifiers: ArrayLike | None = None) -> N
             f"{positions[bad[0]].tolist()}. Delete such particles ({len(bad)} in all), or use "
             "a frame from before the simulation blew up."
         )
+
+
+@contextmanager
+def naming_bad_positions(positions: Array, identifiers: Array | None) -> Iterator[None]:
+    """Add the particle's ID to an error about its position."""
+    try:
+        yield
+    except BadPositionError:
+        check_positions(positions, identifiers)
+        raise
 
 
 def as_values(values: ArrayLike, count: int) -> Array:

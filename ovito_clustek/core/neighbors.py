@@ -68,7 +68,8 @@ class CellList:
         members = np.arange(len(positions), dtype=np.int32) if members is None else members
         cell_of, wrapped = grid.locate(positions), grid.wrap(positions)
         del positions
-        order, points, starts = _sort_by_cell(cell_of, grid.size, members, wrapped.ravel())
+        order, points = np.empty_like(members, np.int32), np.empty_like(wrapped)
+        starts = _sort_by_cell(cell_of, grid.size, members, wrapped.ravel(), order, points)
         return cls(grid, order, points, starts, _reach(grid, cutoff))
 
     @property
@@ -93,7 +94,7 @@ class CellList:
     def ranks(self) -> Array:
         """A number per slot that breaks ties alike in any particle order, unit or rotation."""
         slant = self.grid.box.inverse @ [1, 1e-3 * np.pi, 1e-6 * np.e]
-        return _project(self.points, slant)
+        return _project(self.points, slant, np.empty(len(self.points)))
 
     def unsorted(self, per_slot: Array) -> Array:
         """Return per-slot data in the order of the particles."""
@@ -114,9 +115,8 @@ def _reach(grid: Grid, cutoff: float) -> Triple:
 
 
 @kernel
-def _project(points: Array, direction: Array) -> Array:
+def _project(points: Array, direction: Array, result: Array) -> Array:
     """Return `points @ direction` without BLAS, whose idle threads would slow the next kernel."""
-    result = np.empty(len(points))
     x, y, z = direction[0], direction[1], direction[2]
     for n in range(len(points)):
         result[n] = points[n, 0] * x + points[n, 1] * y + points[n, 2] * z
@@ -125,9 +125,9 @@ def _project(points: Array, direction: Array) -> Array:
 
 @kernel
 def _sort_by_cell(
-    cell_of: Array, cells: int, members: Array, flat: Array
-) -> tuple[Array, Array, Array]:
-    """Counting sort: return the particle and the point in each slot, and each cell's first slot."""
+    cell_of: Array, cells: int, members: Array, flat: Array, order: Array, points: Array
+) -> Array:
+    """Counting sort: fill in each slot's particle and point, and return each cell's first slot."""
     starts = np.zeros(cells + 2, np.int32)
     for cell in cell_of:
         starts[np.uint32(cell + 2)] += 1
@@ -135,14 +135,13 @@ def _sort_by_cell(
     for cell in range(cells + 2):
         total += starts[cell]
         starts[cell] = total
-    order, points = np.empty(len(cell_of), np.int32), np.empty((len(cell_of), 3))
     for n in range(len(cell_of)):
         after = np.uint32(cell_of[n] + 1)
         slot = np.uint32(starts[after])
         starts[after], order[slot] = slot + 1, members[n]
         for axis in range(3):
             points[slot, axis] = flat[np.uint64(3 * n + axis)]
-    return order, points, starts[:-1]
+    return starts[:-1]
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import ClusTEKError
 from .box import Box
-from .compiled import Array
+from .compiled import Array, kernel, take
 
 TENSOR_AXES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 
@@ -61,7 +61,7 @@ def measure_shapes(
     unwrapped: Unwrapped, labels: Array, count: int, box: Box, masses: Array | None
 ) -> Shapes:
     """Measure `count` clusters, given every particle's label and, optionally, its mass."""
-    label = labels[unwrapped.particles]
+    label = labels.take(unwrapped.particles)
     weights = np.ones(len(label)) if masses is None else masses[unwrapped.particles]
     totals = np.bincount(label, weights, count)
     if not ((weights >= 0).all() and (totals > 0).all()):
@@ -70,14 +70,10 @@ def measure_shapes(
             "type a mass, or none."
         )
 
-    def mean(quantity: Array) -> Array:
-        return np.bincount(label, weights * quantity, count) / totals
-
-    centers = np.column_stack([mean(column) for column in unwrapped.positions.T])
-    arms = unwrapped.positions - centers.take(label, axis=0)
-    tensors = np.column_stack([mean(arms[:, a] * arms[:, b]) for a, b in TENSOR_AXES])
-    centers = box.wrap(centers)
-    positions = arms + centers.take(label, axis=0)
+    weights = weights / totals[label]
+    centers, tensors = _moments(unwrapped.positions, label, weights, count)
+    shifts = box.wrap(centers) - centers
+    centers, positions = centers + shifts, unwrapped.positions + take(shifts, label)
 
     endless = np.zeros((count, 3), bool)
     lengths = np.linalg.norm(unwrapped.windings, axis=1, keepdims=True)
@@ -87,3 +83,17 @@ def measure_shapes(
     tensors[endless[:, TENSOR_AXES].any(axis=2)] = np.nan
     percolating = np.count_nonzero(endless, axis=1) > 0
     return Shapes(centers, tensors, percolating, unwrapped.particles, positions)
+
+
+@kernel
+def _moments(positions: Array, labels: Array, shares: Array, count: int) -> tuple[Array, Array]:
+    """Return the centres, then the tensors about them, from each particle's share of the mass."""
+    centers, tensors = np.zeros((count, 3)), np.zeros((count, 6))
+    for n, label in enumerate(labels):
+        for axis in range(3):
+            centers[label, axis] += shares[n] * positions[n, axis]
+    for n, label in enumerate(labels):
+        for column, (a, b) in enumerate(TENSOR_AXES):
+            arms = (positions[n, a] - centers[label, a]) * (positions[n, b] - centers[label, b])
+            tensors[label, column] += shares[n] * arms
+    return centers, tensors

@@ -25,6 +25,14 @@ class Members(NamedTuple):
     anonymous_count: int
 
     @classmethod
+    def among(cls, identifiers: Array | None, labels: Array) -> "Members":
+        """Pick the clustered ones from all particles, by index if they have no IDs."""
+        clustered = np.flatnonzero(labels >= 0)
+        if identifiers is None:
+            return cls.of(clustered, labels[clustered], anonymous_count=len(labels))
+        return cls.of(identifiers[clustered], labels[clustered])
+
+    @classmethod
     def of(cls, identifiers: Array, labels: Array, anonymous_count: int = 0) -> "Members":
         """Sort the particles by ID, and refuse an ID that stands twice."""
         if not (identifiers[1:] > identifiers[:-1]).all():

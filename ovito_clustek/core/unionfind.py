@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import Array, in_threads, inlined, kernel
+from .compiled import Array, in_threads, inlined, kernel, take
 from .lattice import Triple
 
 
@@ -26,24 +26,29 @@ class Links:
         """Return the node that stands for each node's component."""
         return _roots(self.parent.copy(), self.seams)
 
-    def images(self) -> tuple[Array, Array]:
+    def images(self) -> tuple[Array, Array, Array]:
         """Place every component in one piece.
 
         Returns
         -------
-        images : ndarray, shape (nodes, 3)
-            The periodic image of each node that keeps it next to those it is linked to.
+        row_of : ndarray, shape (nodes,)
+            Each node's row in `images`.
+        images : ndarray, shape (m, 3)
+            The periodic image that keeps a node next to those it is linked to.
         loops : ndarray, shape (n, 4)
             Rows (node, image): that node's component reaches this image of itself.
         """
-        pieces = _roots(self.parent.copy(), self.seams[:0])
-        seams = np.column_stack([pieces[self.seams[:, :2]], self.seams[:, 2:]])
-        image = np.zeros((len(pieces), 3), np.int64)
+        trees = _roots(self.parent.copy(), self.seams[:0])
+        sewn, row_of = np.unique(trees[self.seams[:, :2]]), np.zeros(len(trees), np.int32)
+        row_of[sewn] = 1 + np.arange(len(sewn))
+        row_of = take(row_of, trees)
+        seams = np.column_stack([row_of[self.seams[:, :2]], self.seams[:, 2:]])
+        image = np.zeros((len(sewn) + 1, 3), np.int64)
         both_ways = np.concatenate([seams, seams[:, [1, 0, 2, 3, 4]] * [1, 1, -1, -1, -1]])
         both_ways = both_ways[np.argsort(both_ways[:, 0])]
-        _walk(both_ways, np.searchsorted(both_ways[:, 0], np.arange(len(pieces) + 1)), image)
+        _walk(both_ways, np.searchsorted(both_ways[:, 0], np.arange(len(image) + 1)), image)
         mismatch = image[seams[:, 0]] + seams[:, 2:] - image[seams[:, 1]]
-        return image[pieces], np.column_stack([seams[:, 0], mismatch])[mismatch.any(axis=1)]
+        return row_of, image, np.column_stack([self.seams[:, 0], mismatch])[mismatch.any(axis=1)]
 
 
 @inlined

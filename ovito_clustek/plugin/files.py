@@ -43,7 +43,10 @@ class Trajectory:
             if Path(name).name != Path(files[-1]).name:
                 raise ClusTEKError(f"{name} is damaged: {reason} Mend it, or leave it out.")
         problem = broken[0][1] if broken else ""
-        for _ in range(min(count - 1, 2)):  # A broken header can spoil the frame before it too.
+        tail = _dump_tail(files[-1])
+        ends_on_atoms = not broken and tail.endswith(b"\n") and b"ITEM:" not in tail
+        # A broken header can spoil the frame before it too.
+        for _ in range(0 if ends_on_atoms else min(count - 1, 2)):
             try:
                 pipeline.compute(count - 1)
                 break
@@ -54,7 +57,7 @@ class Trajectory:
                 f"Frame {count} is cut short or damaged, so only frames 0 to {count - 1} are "
                 f"used. In {files[-1]}: {problem}"
             )
-        elif _lacks_last_newline(files[-1]):
+        elif tail and not tail[-1:].isspace():
             warn(
                 f"{files[-1]} lacks a last newline. Check that frame {count - 1} is not cut short."
             )
@@ -124,13 +127,13 @@ def _expand(patterns: Sequence[PathLike]) -> tuple[str, ...]:
     return tuple(sorted(map(str, files), key=numerically))
 
 
-def _lacks_last_newline(name: str) -> bool:
-    """Tell whether a plain LAMMPS dump stops within a line, which LAMMPS never lets it."""
+def _dump_tail(name: str) -> bytes:
+    """Return the end of a plain LAMMPS dump, or nothing for any other file."""
     with Path(name).open("rb") as file:
         if file.read(5) != b"ITEM:":
-            return False
-        file.seek(-1, os.SEEK_END)
-        return not file.read().isspace()
+            return b""
+        file.seek(max(Path(name).stat().st_size - 4096, 0))
+        return file.read()
 
 
 def _one_line(error: Exception) -> str:

@@ -1,8 +1,7 @@
 """The one place where pipeline data becomes checked arrays."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,14 @@ from ovito.data import DataCollection
 from ..core.box import Box
 from ..core.compiled import Array, read_only
 from ..core.inputs import (
-    BadPositionError,
     Snapshot,
     as_labels,
     as_positions,
     as_values,
     check_positions,
+    naming_bad_positions,
     on_unit_scale,
 )
-from ..core.tracking import Members
 from ..errors import ClusTEKError
 from ..settings import InputSettings, SharedSettings
 
@@ -72,14 +70,9 @@ def read_geometry(data: DataCollection) -> tuple[Array, Box]:
     return as_positions(positions, box), box
 
 
-@contextmanager
-def naming_particles(data: DataCollection) -> Iterator[None]:
+def naming_particles(data: DataCollection) -> AbstractContextManager[None]:
     """Add the particle's ID to an error about its position."""
-    try:
-        yield
-    except BadPositionError:
-        check_positions(np.asarray(data.particles.positions), data.particles.identifiers)
-        raise
+    return naming_bad_positions(np.asarray(data.particles.positions), read_identifiers(data))
 
 
 def read_column(data: DataCollection, name: str) -> Array:
@@ -146,14 +139,10 @@ def read_labels(data: DataCollection, name: str) -> Array:
     return labels
 
 
-def read_members(data: DataCollection, name: str) -> Members:
-    """Return the clustered particles by ID, or by index if the input has no IDs."""
-    labels = read_labels(data, name)
-    clustered = np.flatnonzero(labels >= 0)
-    identifiers = data.particles.identifiers
-    if identifiers is None or not len(labels):
-        return Members.of(clustered, labels[clustered], anonymous_count=len(labels))
-    return Members.of(np.asarray(identifiers)[clustered], labels[clustered])
+def read_identifiers(data: DataCollection) -> Array | None:
+    """Return the particles' IDs, if they have any."""
+    stored = None if data.particles is None else data.particles.identifiers
+    return None if stored is None else np.asarray(stored)
 
 
 def read_masses(data: DataCollection) -> Array | None:

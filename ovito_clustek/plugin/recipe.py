@@ -1,14 +1,13 @@
 """The modifiers of a run, with its automatic settings fixed once for all frames."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
 from ..core.scales import measure_scales
-from ..errors import ClusTEKError, warn
+from ..errors import naming_frame, warn
 from ..parameters import parameters_of
 from ..settings import RUN_SETTINGS, AtomSettings
 from .atoms import AtomCCAModifier
@@ -36,26 +35,25 @@ class Recipe:
         self._last: tuple[int, DataCollection] | None = None
 
     def clustered(self, frame: int) -> DataCollection:
-        """Return a frame with its clusters and their shapes. Asking twice in a row is free."""
-        if self._last is None or self._last[0] != frame:
-            self._last = None
-            data, parameters = self.prepared(frame), self.parameters
-            with naming_frame(frame):
-                shapes = {"compute_com": True, "compute_gyration": True}
-                apply(data, METHODS[parameters["method"]], parameters | shapes)
-            self._last = frame, data
-        return self._last[1]
+        """Return a frame with its clusters."""
+        data = self.prepared(frame)
+        with naming_frame(frame):
+            apply(data, METHODS[self.parameters["method"]], self.parameters)
+        return data
 
     def prepared(self, frame: int) -> DataCollection:
-        """Return a frame that has its order parameter."""
-        with naming_frame(frame):
-            data = read_frame(self.pipeline, frame)
-            if not self._settled:
-                self._settle(data)
-                self._settled = True
-            elif self.parameters["compute_c_index"]:
-                apply(data, CIndexModifier, self.parameters)
-        return data
+        """Return a frame that has its order parameter. Asking twice in a row is free."""
+        if self._last is None or self._last[0] != frame:
+            self._last = None
+            with naming_frame(frame):
+                data = read_frame(self.pipeline, frame)
+                if not self._settled:
+                    self._settle(data)
+                    self._settled = True
+                elif self.parameters["compute_c_index"]:
+                    apply(data, CIndexModifier, self.parameters)
+            self._last = frame, data
+        return self._last[1].clone()
 
     def _settle(self, data: DataCollection) -> None:
         """Choose the order parameter, computing it into `data` if need be, and the lengths."""
@@ -99,15 +97,6 @@ def apply(data: DataCollection, kind: type[Modifier], parameters: Mapping[str, A
     modifier = kind(**{name: parameters[name] for name in names})
     for _ in modifier.modify(data):
         pass
-
-
-@contextmanager
-def naming_frame(frame: int) -> Iterator[None]:
-    """Say in an error which frame it is about."""
-    try:
-        yield
-    except ClusTEKError as error:
-        raise ClusTEKError(f"Frame {frame}: {error}") from None
 
 
 def _parameters_in(pipeline: Pipeline) -> dict[str, Any]:

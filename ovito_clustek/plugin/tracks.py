@@ -7,11 +7,11 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..core.compiled import Array
-from ..core.tracking import Tracker
+from ..core.tracking import Members, Tracker
 from ..palette import cluster_colors
 from ..settings import TrackModifierSettings, TrackSettings
 from .controls import with_controls
-from .reading import read_labels, read_members
+from .reading import read_identifiers, read_labels
 from .writing import write_attributes, write_property, write_table
 
 
@@ -45,7 +45,9 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
         yield "Tracking clusters"
         while (step := len(history.tracks)) <= frame:
             earlier = data if step == frame else input_slots["upstream"].compute(step)
-            members = read_members(earlier, self.cluster_property)
+            members = Members.among(
+                read_identifiers(earlier), read_labels(earlier, self.cluster_property)
+            )
             history.tracks.append(history.tracker.advance(members, settings))
             history.tracker.settled_events(settings)
             yield (step + 1) / (frame + 1)

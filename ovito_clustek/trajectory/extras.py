@@ -16,7 +16,8 @@ from ..report.render import render_movie, render_picture
 from ..report.scene import Scene
 from ..report.snapshot import cluster_scene
 from ..results import read_rows
-from .frames import LABELS
+
+LABELS = {"grid": "Cluster", "atom": "Atom Cluster"}
 
 
 class Extras:

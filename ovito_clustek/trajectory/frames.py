@@ -7,7 +7,8 @@ and a Dask worker unpickles tasks on another thread than the one that runs them.
 import functools
 import json
 import sys
-import warnings
+from collections import deque
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,16 +16,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.compiled import Array
+from ..core.atoms import cluster_scaled_atoms
+from ..core.clustek import cluster_scaled_field
+from ..core.compiled import Array, in_background
+from ..core.inputs import naming_bad_positions
 from ..core.tracking import Members
-from ..errors import ClusTEKError, ClusTEKWarning
+from ..errors import ClusTEKError, collecting, naming_frame
+from ..settings import AtomSettings, InputSettings, Settings
 
 if TYPE_CHECKING:
     from ..plugin.recipe import Recipe
-
-LABELS = {"grid": "Cluster", "atom": "Atom Cluster"}
-
-_TABLES = {"grid": "clusters", "atom": "atom-clusters"}
 
 
 @dataclass(frozen=True)
@@ -44,31 +45,52 @@ class FrameResult:
     notes: list[str]
 
 
-def measure_frame(recipe: "Recipe", frame: int) -> FrameResult:
-    """Cluster one frame, and keep its warnings as notes."""
-    from ..plugin.reading import read_members
-    from ..plugin.recipe import naming_frame
+def load_frame(recipe: "Recipe", frame: int) -> Callable[[], FrameResult]:
+    """Do the part that needs OVITO's thread, and return the rest as a task for any thread."""
+    from ..plugin.reading import read_identifiers, read_masses, read_snapshot
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ClusTEKWarning)
-        data, method = recipe.clustered(frame), recipe.parameters["method"]
-    notes = [str(item.message) for item in caught if item.category is ClusTEKWarning]
-    if not data.attributes.get("ClusTEK.converged", True):
-        notes.append("Diffusion stopped at max_iterations before it converged.")
-    with naming_frame(frame):
-        members = read_members(data, LABELS[method])
-    table = data.tables[_TABLES[method]]
-    shapes = [table[name] for name in ("Center of Mass", "Radius of Gyration", "Gyration Tensor")]
-    return FrameResult(
-        frame=frame,
-        timestep=data.attributes.get("Timestep"),
-        particle_count=data.particles.count,
-        sizes=np.array(table["Cluster Size"]),
-        shapes=np.column_stack(shapes),
-        percolating=np.array(table["Percolating"]),
-        members=members,
-        notes=notes,
+    parameters, by_atoms = recipe.parameters, recipe.parameters["method"] == "atom"
+    settings: Any = (AtomSettings if by_atoms else Settings).taken_from(parameters)
+    cluster = cluster_scaled_atoms if by_atoms else cluster_scaled_field
+    notes: list[str] = []
+    with collecting(notes):
+        data = recipe.prepared(frame)
+        with naming_frame(frame):
+            snapshot = read_snapshot(data, InputSettings.taken_from(parameters), settings, by_atoms)
+    identifiers, masses, timestep = (
+        read_identifiers(data),
+        read_masses(data),
+        data.attributes.get("Timestep"),
     )
+
+    def measure() -> FrameResult:
+        positions = snapshot.positions
+        with collecting(notes), naming_frame(frame), naming_bad_positions(positions, identifiers):
+            clustering = cluster(positions, snapshot.values, snapshot.box, settings)
+            shapes, members = (
+                clustering.shapes(masses),
+                Members.among(identifiers, clustering.labels),
+            )
+        if not clustering.details.get("converged", True):
+            notes.append("Diffusion stopped at max_iterations before it converged.")
+        columns = shapes.centers, shapes.radii_of_gyration, shapes.gyration_tensors
+        return FrameResult(
+            frame, timestep, len(positions), clustering.sizes, np.column_stack(columns),
+            shapes.percolating.astype(int), members, notes,
+        )  # fmt: skip
+
+    return measure
+
+
+def measure_here(recipe: "Recipe", frames: range) -> Generator[FrameResult, None, None]:
+    """Cluster each frame on another thread while OVITO, which uses one, reads the next."""
+    under_way: deque[tuple[object, Callable[[], FrameResult]]] = deque()
+    for frame in frames:
+        task = load_frame(recipe, frame)
+        under_way.append((task, in_background(task)))  # So that this thread frees OVITO's arrays.
+        if len(under_way) > 1:
+            yield under_way.popleft()[1]()
+    yield from (result() for _, result in under_way)
 
 
 def describe_job(fingerprint: list[list[Any]], scan: bool, parameters: dict[str, Any]) -> str:
@@ -78,7 +100,7 @@ def describe_job(fingerprint: list[list[Any]], scan: bool, parameters: dict[str,
 
 def measure_in_worker(job: str, frame: int) -> FrameResult:
     """Read and cluster one frame. The process opens the input once, however many frames it gets."""
-    return measure_frame(_recipe(job), frame)
+    return load_frame(_recipe(job), frame)()
 
 
 def measure_in_threaded_worker(job: str, frame: int) -> FrameResult:

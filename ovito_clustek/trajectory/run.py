@@ -1,5 +1,6 @@
 """Analysing a whole trajectory into a result folder."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from ..results import ResultFolder
 from ..settings import TrackSettings
 from ..settings_file import FORMAT_VERSION, checked_parameters, read_settings, write_settings
 from ..textfiles import PathLike, read_json
-from .frames import describe_job, measure_frame
+from .frames import describe_job, load_frame, measure_here
 from .tables import COLUMNS, Tables
 from .workers import Results, in_processes, on_cluster
 
@@ -79,7 +80,8 @@ def analyze(
         raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
     chosen, recipe = trajectory.select(frames), Recipe(trajectory.pipeline, given)
     # This fixes the automatic settings, and meets bad input before anything is written.
-    recipe.clustered(chosen[0])
+    recipe.prepared(chosen[0])
+    load_frame(recipe, chosen[0])()
     about = {
         "inputs": trajectory.fingerprint(),
         "frames": [chosen.start, chosen[-1] + 1, chosen.step],
@@ -143,21 +145,23 @@ def _results(
         return on_cluster(job, frames, scheduler)
     if workers > 1:
         return in_processes(job, frames, workers)
-    return (measure_frame(recipe, frame) for frame in frames)
+    return measure_here(recipe, frames)
 
 
 def _tabulate(tables: Tables, results: Results, total: int, progress: bool) -> None:
     """Add the results to the tables, passing on the first note of each kind."""
     noted, done = set(), total - len(tables.remaining)
-    with closing(results):
-        for result in tqdm(
-            results, total=total, initial=done, unit="frame", disable=not progress or total < 2
-        ):
-            tables.add(result)
+    bar = tqdm(results, total=total, initial=done, unit="frame", disable=not progress or total < 2)
+    with closing(results), bar, ThreadPoolExecutor(1) as writer:
+        written: Future[None] = writer.submit(lambda: None)
+        for result in bar:
+            written.result()
+            written = writer.submit(tables.add, result)  # Meanwhile the next frame is read.
             for note in result.notes:
                 if (kind := kind_of(note)) not in noted:
                     noted.add(kind)
                     warn(f"Frame {result.frame}, and perhaps later ones: {note}")
+        written.result()
     tables.finish()
 
 

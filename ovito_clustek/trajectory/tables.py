@@ -1,6 +1,7 @@
 """A run's three tables, written frame by frame with a checkpoint to resume from."""
 
 import os
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from zipfile import BadZipFile
@@ -24,6 +25,7 @@ COLUMNS = {
 }
 CHECKPOINT = "checkpoint.npz"
 
+_SECONDS_BETWEEN_SAVES = 1.0
 _NO_TIMESTEP = np.iinfo(np.int64).min
 
 
@@ -31,12 +33,12 @@ class Tables:
     """Tracks the frames given to `add`, in order, and appends them to the tables in `folder`.
 
     The checkpoint holds the tracker and each table's length, and is replaced in one step. So
-    whenever the run is killed, cutting the tables back to those lengths undoes the partial frame.
+    whenever the run is killed, cutting the tables back to those lengths undoes what came after it.
     """
 
     def __init__(self, folder: Path, frames: range, settings: TrackSettings) -> None:
         self._folder, self._frames, self._settings = folder, frames, settings
-        self._tracker = Tracker()
+        self._tracker, self._next_save = Tracker(), 0.0
         self._timesteps = np.empty(0, np.int64)  # Of the last frames, whose events are unsettled.
         self._lengths = dict.fromkeys(COLUMNS, 0)
         if (folder / CHECKPOINT).exists():
@@ -78,7 +80,8 @@ class Tables:
         timestep = _NO_TIMESTEP if result.timestep is None else result.timestep
         self._timesteps = np.append(self._timesteps, timestep)[-self._settings.max_gap - 1 :]
         self._append_events(self._tracker.settled_events(self._settings))
-        self._save()
+        if time.monotonic() > self._next_save:
+            self._save()
 
     def finish(self) -> None:
         """Append the events that were waiting for frames which will not come."""
@@ -100,6 +103,7 @@ class Tables:
         lengths = list(self._lengths.values())
         np.savez(scratch, lengths=lengths, timesteps=self._timesteps, **vars(self._tracker))
         scratch.replace(self._folder / CHECKPOINT)
+        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
 
     def _restore(self) -> None:
         try:

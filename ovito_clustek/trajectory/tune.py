@@ -10,7 +10,7 @@ from tqdm import tqdm
 from ..core.box import Box
 from ..core.compiled import Array
 from ..core.inputs import Snapshot, as_positions, as_values, on_unit_scale
-from ..errors import ClusTEKError
+from ..errors import ClusTEKError, naming_frame
 from ..parameters import parameters_of
 from ..point_tables import read_point_table
 from ..report.overlays import plot_overlays
@@ -50,7 +50,7 @@ def read_particles(
     """Return some frames of a file that OVITO reads, and the parameters that they settle."""
     from ..plugin.files import Trajectory
     from ..plugin.reading import read_snapshot
-    from ..plugin.recipe import Recipe, naming_frame
+    from ..plugin.recipe import Recipe
 
     trajectory = Trajectory.open(files)
     recipe, snapshots = Recipe(trajectory.pipeline, {**given, "method": "grid"}), []

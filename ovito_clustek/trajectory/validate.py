@@ -11,12 +11,13 @@ from tqdm import tqdm
 
 from ..core.compiled import Array
 from ..core.overlap import compacted
+from ..errors import naming_frame
 from ..plugin.atoms import AtomCCAModifier
 from ..plugin.clustek import ClusTEKModifier
 from ..plugin.comparison import TABLE, AlphaShapeComparisonModifier
 from ..plugin.files import Source, Trajectory
 from ..plugin.reading import read_labels
-from ..plugin.recipe import Recipe, apply, naming_frame
+from ..plugin.recipe import Recipe, apply
 from ..report.plots import plot_size_distributions
 from ..report.render import add_legend, render_picture
 from ..report.snapshot import particle_scene

@@ -160,6 +160,25 @@ def test_a_cut_in_a_frames_first_line_costs_one_more_frame_and_says_so(dump, tmp
         assert column(run(dump, tmp_path / "out") / "frames.csv", "frame") == list(range(7))
 
 
+@pytest.mark.parametrize("lines", [2, 4, 9, 1000, -1])
+def test_a_cut_at_the_end_of_a_line(dump, tmp_path, lines):
+    *whole, last = history_frames()
+    dump.write_text("".join(whole + last.splitlines(keepends=True)[:lines]))
+    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
+        assert column(run(dump, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
+
+
+def test_notes_and_errors_name_their_frame(dump, tmp_path):
+    frames = history_frames()
+    frames[4] = frames[4].replace(" 0.05\n", " nan\n", 2)
+    dump.write_text("".join(frames))
+    with pytest.warns(ClusTEKWarning, match="Frame 4, .* Left out 2 of"):
+        run(dump, tmp_path / "out")
+    dump.write_text("".join(frames).replace(" nan\n", " 7\n"))
+    with pytest.raises(ClusTEKError, match=r"Frame 4: .* to 7, which is not"):
+        run(dump, tmp_path / "other")
+
+
 def test_a_compressed_stream_cut_short(dump, tmp_path):
     packed = gzip.compress(dump.read_bytes())
     (path := dump.with_suffix(".gz")).write_bytes(packed[: len(packed) * 17 // 18])
