@@ -9,9 +9,11 @@ does not.
 import functools
 import os
 import sys
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -28,9 +30,14 @@ GRAIN = 200_000
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+# Numba's cache notices a change in a kernel's own file, but not in the helpers compiled into it.
+_HELPERS = "lattice.py", "neighbors.py", "unionfind.py"
+_HELPERS_CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(n).read_bytes() for n in _HELPERS))
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the machine code on disk if possible."""
+    function.__qualname__ += f"_{_HELPERS_CHECKSUM:08x}"  # This names the cache's files.
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.

@@ -1,0 +1,49 @@
+"""The manual's `python` and `sh` examples run, and print what their comments say."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from ovito_clustek.descriptors.model import POLYETHYLENE, Model
+from ovito_clustek.settings_file import read_settings
+from tests import parameter_tables
+from tests.commands import shell
+from tests.datasets import ROOT
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def examples(name, languages="python|sh"):
+    return re.findall(rf"^```({languages})\n(.*?)^```", PAGES[name].read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
+def test_the_examples(name, tmp_path):
+    (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    for language, code in examples(name):
+        if language == "python":
+            printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+            assert printed.splitlines() == re.findall(r"^print\(.*\)  # (.*)", code, re.M)
+        else:
+            for line in code.splitlines():
+                assert "Results are in" in shell(*shlex.split(line)[1:], cwd=tmp_path)
+
+
+def test_the_json_examples(tmp_path):
+    (path := tmp_path / "example.json").write_text(examples("c-index.md", "json")[0][1])
+    assert Model.load(path) == POLYETHYLENE
+    path.write_text(examples("results.md", "json")[0][1])
+    assert read_settings(path)["end_value"] == 0.5
+
+
+def test_the_parameter_tables_are_current():
+    assert parameter_tables.PAGE.read_text("utf-8") == parameter_tables.page()
+
+
+def test_every_link_leads_to_a_file():
+    for page in PAGES.values():
+        targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+        assert [target for target in targets if not (page.parent / target).exists()] == []
