@@ -111,7 +111,9 @@ def write_surface(
     offset, vertices, faces = 0, [], []
     for mesh in (shape.mesh for shape in shapes if shape.mesh is not None and shape.area):
         vertices.append(np.asarray(mesh.vertices["Position"]))
-        faces.append(np.asarray(mesh.get_face_vertices()) + offset)
+        # OVITO's mesh has each face twice, once for the region on either side.
+        filled = np.asarray(mesh.regions["Filled"])[np.asarray(mesh.faces["Region"])] != 0
+        faces.append(np.asarray(mesh.get_face_vertices())[filled] + offset)
         offset += len(vertices[-1])
     if vertices:
         surface.create_vertices(np.concatenate(vertices))

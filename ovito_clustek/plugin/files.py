@@ -48,7 +48,7 @@ class Trajectory:
         # A broken header can spoil the frame before it too.
         for _ in range(0 if ends_on_atoms else min(count - 1, 2)):
             try:
-                pipeline.compute(count - 1)
+                compute_frame(pipeline, count - 1)
                 break
             except RuntimeError as error:
                 count, problem = count - 1, _one_line(error)
@@ -99,10 +99,18 @@ def open_pipeline(files: Sequence[str], scan: bool) -> Pipeline:
         ) from None
 
 
-def read_frame(pipeline: Pipeline, frame: int) -> DataCollection:
-    """Compute one frame."""
+def compute_frame(pipeline: Pipeline, frame: int) -> DataCollection:
+    """Compute one frame. A jump ahead in a gzip file may lose its place, but not a second time."""
     try:
         return pipeline.compute(frame)
+    except RuntimeError:
+        return pipeline.compute(frame)
+
+
+def read_frame(pipeline: Pipeline, frame: int) -> DataCollection:
+    """Compute one frame, or fail with the remedy."""
+    try:
+        return compute_frame(pipeline, frame)
     except RuntimeError as error:
         raise ClusTEKError(
             f"Cannot read it: {_one_line(error)} Mend the input, or leave this frame out."

@@ -10,6 +10,7 @@ from ..core.compiled import Array
 from ..core.scales import measure_scales
 from ..errors import ClusTEKError
 from ..palette import cluster_colors
+from ..plugin.files import compute_frame
 from ..plugin.reading import read_geometry, read_labels
 from ..textfiles import PathLike
 from .render import render_picture
@@ -41,7 +42,7 @@ def render_snapshot(
         raise ClusTEKError(
             f"There is no frame {frame}. Choose from 0 to {pipeline.num_frames - 1}."
         )
-    data = pipeline.compute(frame)
+    data = compute_frame(pipeline, frame)
     render_picture(cluster_scene(data, read_labels(data, color_by), wrap), Path(path))
 
 

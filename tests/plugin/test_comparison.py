@@ -70,6 +70,8 @@ def test_neighbours_never_fuse():
     for name in ("alpha-shape", "reference-alpha-shape"):
         vertices = data.surfaces[name].vertices["Position"][...]
         assert np.ptp(vertices, axis=0) == pytest.approx([9, 4, 4], abs=0.01)
+        a, b, c = vertices[data.surfaces[name].get_face_vertices()].transpose(1, 0, 2)
+        assert np.sum(a * np.cross(b, c)) / 6 == pytest.approx(128, rel=0.01)
 
 
 @pytest.mark.parametrize("shape", [(6, 6, 1), (12, 1, 1), (1, 1, 1)])

@@ -86,6 +86,13 @@ def test_a_slice_of_the_frames(dump, tmp_path):
         run(dump, tmp_path / "none", frames=slice(20, 30))
 
 
+@pytest.mark.parametrize("step", [2, 3, 6])
+def test_jumps_through_a_gzip_file(tmp_path, step):
+    """On its first try, OVITO cannot jump ahead from frame 4 of this file."""
+    folder = run(LENNARD_JONES, tmp_path, frames=slice(4, None, step), **Q6)
+    assert column(folder / "frames.csv", "timestep") == list(range(9000, 15001, 1000 * step))
+
+
 def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(dump, tmp_path):
     dump.write_text(
         "".join(history_frames(lambda frame: Box(np.multiply([28, 10, 10], 1 + frame / 100))))
