@@ -52,7 +52,7 @@ def main(folder: Path) -> None:
         (folder / f"part{copy}.dump").hardlink_to(path)
     options = {"output": folder / "out", "pictures": False, "overwrite": True}
     rows = []
-    for frames, source, rounds in ((40, path, 5), (400, folder / "part*.dump", 1)):
+    for frames, source, rounds in ((40, path, 11), (400, folder / "part*.dump", 1)):
         files = sorted(folder.glob(source.name))
         seconds = race(
             {
