@@ -14,7 +14,8 @@ pytestmark = pytest.mark.install
 
 LIST_MODIFIERS = """
 from importlib.metadata import entry_points
-print(*sorted(p.load().__name__ for p in entry_points(group="OVITO.Modifier")))
+ours = [p for p in entry_points(group="OVITO.Modifier") if p.dist.name == "ovito-clustek"]
+print(*sorted(p.load().__name__ for p in ours))
 """
 
 

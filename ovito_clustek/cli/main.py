@@ -46,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except ClusTEKError as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
+        except OSError as error:  # Outside the result folder: an input, or the kernels' cache.
+            print(f"error: {error}. Check permissions and free disk space.", file=sys.stderr)
+            return 1
         except MemoryError:
             print(
                 "error: Out of memory. Raise --cell-size, or use a larger machine.", file=sys.stderr

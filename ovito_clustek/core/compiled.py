@@ -35,6 +35,27 @@ _HELPERS = "lattice.py", "neighbors.py", "unionfind.py"
 _HELPERS_CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(n).read_bytes() for n in _HELPERS))
 
 
+class _CompileNotice(event.Listener):
+    """Explains the pause, once, when one of this package's kernels misses the cache."""
+
+    outlook = "Later runs load them from a cache."
+    given = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith("ovito_clustek."):
+            self.given = True
+            message = f"ovito-clustek: compiling kernels, which takes some seconds. {self.outlook}"
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+_notice = _CompileNotice()
+event.register("numba:compile", _notice)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the machine code on disk if possible."""
     function.__qualname__ += f"_{_HELPERS_CHECKSUM:08x}"  # This names the cache's files.
@@ -109,24 +130,3 @@ def read_only(array: Array) -> Array:
 def _pool(process: int) -> ThreadPoolExecutor:
     """Return the pool of this process: a forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS - 1, f"clustek-{process}")
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause, once, when one of this package's kernels misses the cache."""
-
-    outlook = "Later runs load them from a cache."
-    given = False
-
-    def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("ovito_clustek."):
-            self.given = True
-            message = f"ovito-clustek: compiling kernels, which takes some seconds. {self.outlook}"
-            print(message, file=sys.stderr, flush=True)
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-_notice = _CompileNotice()
-event.register("numba:compile", _notice)
