@@ -30,7 +30,7 @@ class AtomCCAModifier(
             data, InputSettings.taken_from(self), settings, selection_suffices=True
         )
         yield 0.1
-        with naming_particles(data):
+        with naming_particles(data, snapshot.positions):
             clustering = cluster_scaled_atoms(
                 snapshot.positions, snapshot.values, snapshot.box, settings
             )

@@ -49,7 +49,7 @@ class CIndexModifier(with_controls(CIndexSettings)):  # type: ignore[misc]
         if len(found) < len(DESCRIPTORS):
             if box.dimensions == 2:
                 raise ClusTEKError("The C-index is defined in 3D. Use another order parameter.")
-            with naming_particles(data):
+            with naming_particles(data, positions):
                 scales = measure_scales(positions, box)
             needs_chains = "p2" not in found or not sigma
             chains = _read_chains(data, positions, box, scales.nearest) if needs_chains else None

@@ -69,7 +69,7 @@ class ClusTEKModifier(
         yield "ClusTEK: finding clusters"
         snapshot = read_snapshot(data, InputSettings.taken_from(self), settings)
         yield 0.1
-        with naming_particles(data):
+        with naming_particles(data, snapshot.positions):
             clustering = cluster_scaled_field(
                 snapshot.positions, snapshot.values, snapshot.box, settings
             )

@@ -49,7 +49,7 @@ class AlphaShapeComparisonModifier(with_controls(ComparisonSettings)):  # type: 
         positions, box = read_geometry(data)
         names = settings.cluster_property, settings.reference_property
         sides = [compacted(read_labels(data, name), settings.min_compared_size) for name in names]
-        with naming_particles(data):
+        with naming_particles(data, positions):
             diameter = measure_scales(positions, box).diameter
         if len(positions) > 100 and not 0.8 < 1 / (settings.alpha * diameter) < 4.2:
             warn(

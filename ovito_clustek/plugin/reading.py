@@ -70,9 +70,9 @@ def read_geometry(data: DataCollection) -> tuple[Array, Box]:
     return as_positions(positions, box), box
 
 
-def naming_particles(data: DataCollection) -> AbstractContextManager[None]:
+def naming_particles(data: DataCollection, positions: Array) -> AbstractContextManager[None]:
     """Add the particle's ID to an error about its position."""
-    return naming_bad_positions(np.asarray(data.particles.positions), read_identifiers(data))
+    return naming_bad_positions(positions, read_identifiers(data))
 
 
 def read_column(data: DataCollection, name: str) -> Array:

@@ -78,7 +78,7 @@ class Recipe:
             chosen["input_property"] = require_c_index(data)
         if len(positions) < 2:
             return
-        with naming_particles(data):
+        with naming_particles(data, positions):
             scales = measure_scales(positions, box)
         chosen["cell_size"] = chosen["cell_size"] or scales.cell_size
         chosen["contact_distance"] = chosen["contact_distance"] or scales.contact_distance

@@ -2,7 +2,11 @@
 
 import numpy as np
 import pytest
-from ovito.modifiers import CreateBondsModifier, ExpressionSelectionModifier
+from ovito.modifiers import (
+    CreateBondsModifier,
+    ExpressionSelectionModifier,
+    WrapPeriodicImagesModifier,
+)
 
 from ovito_clustek import AtomCCAModifier, ClusTEKError, ClusTEKModifier, compare_labels
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, reference_file
@@ -118,6 +122,14 @@ def test_unwrapping_keeps_bond_vectors():
     )
     assert positions.min() < -1
     assert np.linalg.norm(vectors, axis=1).max() <= 1.2
+
+
+def test_positions_that_were_changed_upstream():
+    points, values, box, labels = three_nuclei()
+    modifiers = ClusTEKModifier(unwrap_particles=True), AtomCCAModifier(unwrap_particles=True)
+    data = computed(as_data(points + 100, values, box), WrapPeriodicImagesModifier(), *modifiers)
+    assert data.particles["Atom Cluster"][...].tolist() == labels.tolist()
+    assert np.ptp(data.particles.positions[labels == 0], axis=0).max() < 9.2
 
 
 def test_a_mistyped_parameter_is_refused():
