@@ -39,7 +39,8 @@ def call(capsys, tmp_path):
 def test_run_on_a_snapshot(dump, tmp_path):
     printed = shell("run", dump, "--output", tmp_path / "out", "--cell-size", 1.1)
     assert f"3 cluster(s); the largest has {SIZES[0]}" in printed
-    assert "Vulkan" not in printed
+    if os.environ.get("CI"):  # It installs a driver, so that OVITO's own pictures are tested.
+        assert "Vulkan" not in printed
     assert column(tmp_path / "out/clusters.csv", "size") == SIZES
     assert colors_seen(tmp_path / "out/snapshot.png") == [0, 1, 2]
 

@@ -121,9 +121,10 @@ def test_pictures_movie_and_particles(dump, tmp_path):
         "size_distribution.png",
         "tracks.png",
         "size_history.png",
-        "movie.mp4",
     ):
         assert (folder / name).stat().st_size > 5000
+    (movie,) = folder.glob("movie.*")
+    assert movie.stat().st_size > 5000
     exported = list(imported(folder / "particles.dump").frames)
     assert [data.attributes["Timestep"] for data in exported] == [300, 400, 500]
     sizes = [
