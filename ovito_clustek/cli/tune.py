@@ -6,7 +6,6 @@ from typing import Any
 
 from ..errors import ClusTEKError
 from ..parameters import parameters_of
-from ..point_tables import read_point_table
 from ..results import ResultFolder
 from ..settings import (
     RUN_SETTINGS,
@@ -48,7 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Choose the parameters that you do not give, and save them as a settings file."""
-    from ..trajectory import tune  # Loads scikit-learn, which --help can do without.
+    # These load Numba and scikit-learn, which --help can do without.
+    from ..point_tables import read_point_table
+    from ..trajectory import tune
 
     options = flagged(arguments, SearchSettings, ObjectiveSettings)
     if "objective" in options:

@@ -15,12 +15,12 @@ CUTOFF = 1.45
 _L = 6
 
 
-def averaged_q6(positions: Array, box: Box, cutoff: float = CUTOFF) -> Array:
+def averaged_q6(positions: Array, box: Box) -> Array:
     """Return each particle's neighbour-averaged q6, or NaN if it has no neighbour."""
-    cells = CellList.build(positions, box, cutoff)
+    cells = CellList.build(positions, box, CUTOFF)
     harmonics = np.zeros((len(positions), 2 * (_L + 1)))
-    cells.visit(_harmonics, cutoff, _polynomials(), harmonics)
-    averages = average_over_neighbors(cells, cutoff, harmonics)
+    cells.visit(_harmonics, _polynomials(), harmonics)
+    averages = average_over_neighbors(cells, CUTOFF, harmonics)
     return cells.unsorted(np.sqrt(np.einsum("ij,ij->i", averages, averages)))
 
 
@@ -38,13 +38,7 @@ def _polynomials() -> Array:
 
 @kernel
 def _harmonics(
-    low: int,
-    high: int,
-    search: Search,
-    capacity: int,
-    cutoff: float,
-    polynomials: Array,
-    out: Array,
+    low: int, high: int, search: Search, capacity: int, polynomials: Array, out: Array
 ) -> None:
     """Average the harmonics over each slot's bonds, as real and imaginary parts in turn."""
     points, starts = search[0], search[1]
@@ -52,7 +46,7 @@ def _harmonics(
     for cell in range(low, high):
         count = gather(cell, search, near, slots)
         for slot in range(starts[cell], starts[cell + 1]):
-            found = within(points, slot, near, count, cutoff, squares, picks)
+            found = within(points, slot, near, count, CUTOFF, squares, picks)
             for n in range(found):
                 inverse = 1 / np.sqrt(squares[n])
                 x = (near[0, picks[n]] - points[slot, 0]) * inverse

@@ -90,7 +90,7 @@ def _flat(points: Array, box: Box, radius: float) -> AlphaShape:
         arm = np.column_stack([v[1] * uu - u[1] * vv, u[0] * vv - v[0] * uu]) / (
             2 * doubled[:, None]
         )
-        fractions = (corners[:, 0] + arm) @ np.linalg.inv(box.vectors[:2, :2]) + 1e-9
+        fractions = (corners[:, 0] + arm) @ box.inverse[:2, :2] + 1e-9
     filled = np.linalg.norm(arm, axis=1) < radius
     counted = filled & ((np.floor(fractions) == 0) | ~box.periodic[:2]).all(axis=1)
     sides = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)

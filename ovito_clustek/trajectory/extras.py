@@ -51,7 +51,6 @@ class Extras:
         with (self._folder / "particles.dump").open("wb") as whole:
             for step in range(len(self._frames)):
                 data, labels, tracks = self._labelled(step)
-                data = data.clone()
                 write_property(data, name, labels)
                 write_property(data, "Track", tracks)
                 wanted = ["Particle Identifier", "Molecule Identifier", "Particle Type", "C-index"]

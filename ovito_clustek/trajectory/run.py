@@ -79,9 +79,8 @@ def analyze(
     if not trajectory.files and (workers > 1 or scheduler or resume):
         raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
     chosen, recipe = trajectory.select(frames), Recipe(trajectory.pipeline, given)
-    # This fixes the automatic settings, and meets bad input before anything is written.
-    recipe.prepared(chosen[0])
-    load_frame(recipe, chosen[0])()
+    recipe.prepared(chosen[0])  # Fixes the automatic settings, and says what it chose.
+    load_frame(recipe, chosen[0])()  # Meets bad input before anything is written.
     about = {
         "inputs": trajectory.fingerprint(),
         "frames": [chosen.start, chosen[-1] + 1, chosen.step],

@@ -17,6 +17,7 @@ from ..plugin.reading import read_geometry, read_labels, read_snapshot
 from ..report.plots import plot_densities, plot_heat_maps
 from ..results import write_records
 from ..settings import InputSettings, Settings
+from ..tuning.settings import DENSE_THRESHOLDS
 
 Parameters = Mapping[str, Any]
 
@@ -26,7 +27,7 @@ _MEASURES = ("volume", "area")
 def study_thresholds(data: DataCollection, parameters: Parameters, stem: Path) -> None:
     """Map the differences over dense threshold and cell size, without and with diffusion."""
     sizes = [parameters["cell_size"] * factor for factor in (0.6, 0.8, 1.0, 1.2, 1.5, 2.0)]
-    thresholds = [0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    thresholds = list(DENSE_THRESHOLDS)
     iterations = [0, parameters["max_iterations"] or Settings().max_iterations]
     axes = {"max_iterations": iterations, "dense_threshold": thresholds, "cell_size": sizes}
     differences = _sweep(data, parameters, axes, stem)

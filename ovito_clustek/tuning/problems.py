@@ -13,19 +13,19 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..core.box import Box
-from ..core.clustek import cluster_scaled_field, grid_field
+from ..core.clustek import cluster_scaled_field, grid_field, label_by_cell, label_cells
 from ..core.clustering import number_by_size
 from ..core.compiled import Array, take
 from ..core.components import label_components
 from ..core.diffusion import check_stability, diffuse
 from ..core.field import count_per_cell
 from ..core.grid import Grid
-from ..core.growth import grow_without_merging
 from ..core.inputs import Snapshot, as_positions, check_positions
 from ..errors import ClusTEKError
 from ..parameters import Parameter
 from ..settings import Settings
 from ..settings_file import POINT_PARAMETERS
+from .settings import DENSE_THRESHOLDS
 
 Candidate = dict[str, Any]
 
@@ -130,7 +130,7 @@ class Particles:
 
     def levels(self, coarsening: float) -> Array:
         """Return the thresholds of the paper's heat maps."""
-        return np.linspace(0.2, 0.7, 6).round(2)
+        return np.array(DENSE_THRESHOLDS)
 
     def level_at(self, size: float, quantile: float) -> float:
         """Return a quantile of the cells that hold a crystalline particle."""
@@ -145,23 +145,18 @@ class Particles:
         grid, cell_of, field = self._gridded(settings)
         cells = _stage_labels(grid, field, field > settings.dense_threshold, settings, stage)
         cell_of[~(self.wanted if settings.variant == "refined" else np.isfinite(self._values))] = -1
-        ranks, counts = np.arange(grid.size, dtype=float), count_per_cell(cell_of, grid.size)
-        cells, _ = number_by_size(cells, ranks, settings.min_cluster_size, counts)
-        return np.append(cells, -1)[cell_of]
+        return label_by_cell(self.positions, self.box, grid, cell_of, cells, settings).labels
 
     def _gridded(self, settings: Settings) -> tuple[Grid, Array, Array]:
         return grid_field(self.positions, self._values, self.box, settings)
 
 
 def _stage_labels(grid: Grid, field: Array, dense: Array, settings: Settings, stage: str) -> Array:
-    seeds = label_components(grid, dense, settings.connectivity)
-    if stage == "before":
-        return seeds
-    selected = diffuse(grid, field, dense, settings).selected(settings.selection_threshold)
     if stage == "after_occa":
-        return grow_without_merging(grid, seeds, selected)
+        return label_cells(grid, field, dense, settings)[0]
     mask = dense.copy()
-    mask[selected] = True
+    if stage == "after_std":
+        mask[diffuse(grid, field, dense, settings).selected(settings.selection_threshold)] = True
     return label_components(grid, mask, settings.connectivity)
 
 

@@ -16,10 +16,10 @@ from ..core.overlap import compacted
 from ..core.scales import measure_scales
 from ..errors import ClusTEKError
 from ..settings import AtomSettings, ComparisonSettings, Settings
-from ..validation.agreement import main_figures
+from ..validation.agreement import MAIN_FIGURES, main_figures
+from .settings import DENSE_THRESHOLDS
 
 SIZE_FACTORS = (0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4)
-DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 DIFFUSION = {"beta": (0.05, 0.1, 0.15), "selection_threshold": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)}
 
 PLATEAU = 0.002
@@ -95,7 +95,7 @@ class ReferenceTuning:
         for frame, reference in self._frames:
             labels = cluster_scaled_field(frame.positions, frame.values, frame.box, settings).labels
             figures.append(np.nan_to_num(main_figures(self._kept(labels), reference)))
-        means = zip(("coverage", "precision", "ari_shared"), np.mean(figures, axis=0), strict=True)
+        means = zip(MAIN_FIGURES, np.mean(figures, axis=0), strict=True)
         return dict(means, score=float(np.min(figures, axis=1).mean()))
 
     def _kept(self, labels: Array) -> Array:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from ..parameters import ParameterSet, parameter
 
+DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
+"""What the searches and the threshold study try."""
+
 _GROUP = "Search by score"
 
 

@@ -13,6 +13,9 @@ from ..core.inputs import as_labels
 from ..core.overlap import compacted
 from ..errors import ClusTEKError
 
+MAIN_FIGURES = ("coverage", "precision", "ari_shared")
+"""In the order that `main_figures` returns them."""
+
 
 @dataclass(frozen=True)
 class Agreement:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .agreement import MAIN_FIGURES
+
 AGREE, CLOSE = 0.99, 0.95
 
-_MAIN = ("coverage", "precision", "ari_shared")
 _LINES = {
     "coverage": "Coverage (of the atom-based clusters' particles)",
     "precision": "Precision (of the grid clusters' particles)",
@@ -36,7 +37,9 @@ _ADVICE = {
 
 def score(figures: Mapping[str, Any]) -> float:
     """Return a frame's lowest main figure; infinity if neither method found a cluster."""
-    return min((figures[name] for name in _MAIN if not np.isnan(figures[name])), default=np.inf)
+    return min(
+        (figures[name] for name in MAIN_FIGURES if not np.isnan(figures[name])), default=np.inf
+    )
 
 
 def describe(
@@ -54,7 +57,7 @@ def describe(
         verdict = "Verdict: the grid method agrees with atom-based clustering."
     else:
         degree = "is close to" if lowest >= CLOSE else "DISAGREES with"
-        weakest = next(name for name in _MAIN if means[name] == lowest)
+        weakest = next(name for name in MAIN_FIGURES if means[name] == lowest)
         verdict = f"Verdict: the grid method {degree} atom-based clustering.\n{_ADVICE[weakest]}"
     source = (
         "the computed C-index" if parameters["compute_c_index"] else parameters["input_property"]
