@@ -4,14 +4,14 @@ import numba
 import numpy as np
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
-from ovito_clustek.core.clustek import grid_field
-from ovito_clustek.core.components import label_components
-from ovito_clustek.core.contacts import Bodies, find_bodies
-from ovito_clustek.core.diffusion import diffuse
-from ovito_clustek.core.growth import grow_without_merging
-from ovito_clustek.core.inputs import as_positions, as_values, crystalline
-from ovito_clustek.core.refinement import divide_among_seeds
-from ovito_clustek.core.scales import measure_scales
+from ovito_clustek.arrays import as_positions, as_values, crystalline
+from ovito_clustek.cluster.components import label_components
+from ovito_clustek.cluster.diffusion import diffuse
+from ovito_clustek.cluster.growth import grow_without_merging
+from ovito_clustek.cluster.published import grid_field
+from ovito_clustek.cluster.refined import divide_among_seeds
+from ovito_clustek.geometry.contacts import Bodies, find_bodies
+from ovito_clustek.geometry.scales import measure_scales
 from tests.systems import as_data
 
 from .common import applying, race, show, tiled

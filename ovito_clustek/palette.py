@@ -4,7 +4,7 @@ import colorsys
 
 import numpy as np
 
-from .core.compiled import Array
+from .compiled import Array
 
 MELT = (0.8, 0.8, 0.8)
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from ovito_clustek.descriptors.model import POLYETHYLENE, Model
+from ovito_clustek.order.c_index_model import POLYETHYLENE, Model
 from ovito_clustek.settings_file import read_settings
 from tests import parameter_tables
 from tests.commands import shell

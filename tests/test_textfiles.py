@@ -3,7 +3,7 @@
 import pytest
 
 from ovito_clustek import ClusTEKError
-from ovito_clustek.point_tables import MAX_TABLE_BYTES, read_point_table
+from ovito_clustek.io.point_tables import MAX_TABLE_BYTES, read_point_table
 from ovito_clustek.settings_file import read_point_settings, read_settings
 
 CLEAN = "x,y,class\n1.5,-2.25,a\n1234.5,3e-2,b\n"

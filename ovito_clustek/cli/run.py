@@ -4,7 +4,7 @@ import argparse
 from collections import deque
 from pathlib import Path
 
-from ..results import read_rows
+from ..io.result_folder import read_rows
 from ..settings import RUN_SETTINGS
 from ..settings_file import read_settings
 from .options import add_input_and_output, add_parameters, given_parameters
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Cluster a snapshot or a trajectory, and follow each nucleus through it."""
     parameters = given_parameters(arguments)
-    from ..trajectory.run import RECORD, analyze  # Loads OVITO, which --help can do without.
+    from ..workflows.run import RECORD, analyze  # Loads OVITO, which --help can do without.
 
     names = (
         "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ClusTEKError
+from ..io.result_folder import ResultFolder
 from ..parameters import parameters_of
-from ..results import ResultFolder
 from ..settings import (
     RUN_SETTINGS,
     AtomSettings,
@@ -48,8 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Choose the parameters that you do not give, and save them as a settings file."""
     # These load Numba and scikit-learn, which --help can do without.
-    from ..point_tables import read_point_table
-    from ..trajectory import tune
+    from ..io.point_tables import read_point_table
+    from ..workflows import tune
 
     options = flagged(arguments, SearchSettings, ObjectiveSettings)
     if "objective" in options:

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Check the grid method against atom-based clustering on your own system."""
     parameters = given_parameters(arguments) | flagged(arguments, ComparisonSettings)
-    from ..trajectory.validate import validate
+    from ..workflows.validate import validate
 
     report = validate(
         arguments.files,

@@ -9,9 +9,9 @@ from ovito.data import DataCollection
 from ovito.modifiers import ConstructSurfaceModifier
 from scipy.spatial import Delaunay
 
-from ..core.box import Box
-from ..core.compiled import Array
+from ..compiled import Array
 from ..errors import ClusTEKError
+from ..geometry.box import Box
 from .writing import make_cell
 
 _MAX_COPIES = 1000

@@ -5,10 +5,10 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..core.atoms import cluster_scaled_atoms
+from ..cluster.atoms import cluster_scaled_atoms
+from ..io.ovito_data import naming_particles, read_snapshot
 from ..settings import AtomOutputSettings, AtomSettings, InputSettings, ShapeSettings
 from .controls import with_controls
-from .reading import naming_particles, read_snapshot
 from .writing import Names, write_clusters
 
 

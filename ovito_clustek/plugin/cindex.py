@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.box import Box
-from ..core.compiled import Array
-from ..core.scales import measure_scales
-from ..descriptors.chains import Chains
-from ..descriptors.cindex import choose_sigma, compute_descriptors
-from ..descriptors.model import DESCRIPTORS, POLYETHYLENE, Model
+from ..compiled import Array
 from ..errors import ClusTEKError
+from ..geometry.box import Box
+from ..geometry.scales import measure_scales
+from ..io.ovito_data import naming_particles, read_column, read_geometry
+from ..order.c_index import choose_sigma, compute_descriptors
+from ..order.c_index_model import DESCRIPTORS, POLYETHYLENE, Model
 from ..settings import CIndexSettings
+from ..topology.chains import Chains
 from .controls import with_controls
-from .reading import naming_particles, read_column, read_geometry
 from .writing import write_attributes, write_property
 
 _PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}

@@ -8,12 +8,12 @@ from ovito.data import DataCollection
 from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
-from ..core.clustek import cluster_scaled_field
+from ..cluster.published import cluster_scaled_field
+from ..io.ovito_data import naming_particles, read_snapshot
 from ..settings import GridOutputSettings, InputSettings, Settings, ShapeSettings, VoxelSettings
 from ..settings_file import read_settings
 from ..textfiles import PathLike
 from .controls import input_of, with_controls
-from .reading import naming_particles, read_snapshot
 from .voxels import VOXELS, write_voxels
 from .writing import Names, remove, write_clusters
 

@@ -9,16 +9,16 @@ from ovito.data import DataCollection, ElementType
 from ovito.traits import OvitoObject
 from ovito.vis import SurfaceMeshVis
 
-from ..core.compiled import Array
-from ..core.overlap import compacted
-from ..core.scales import measure_scales
+from ..cluster.overlap import compacted
+from ..compiled import Array
 from ..errors import warn
+from ..geometry.scales import measure_scales
+from ..io.ovito_data import naming_particles, read_geometry, read_labels
 from ..settings import ComparisonSettings
 from ..validation.agreement import compare_labels
 from ..validation.pairs import STATUSES, pair_by_overlap
 from .alpha_shapes import AlphaShape, AlphaShaper, write_surface
 from .controls import with_controls
-from .reading import naming_particles, read_geometry, read_labels
 from .writing import remove, write_attributes, write_table
 
 TABLE = "alpha-shape-comparison"

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.compiled import Array
-from ..core.tracking import Members, Tracker
+from ..compiled import Array
+from ..io.ovito_data import read_identifiers, read_labels
 from ..palette import cluster_colors
 from ..settings import TrackModifierSettings, TrackSettings
+from ..tracking.tracker import Members, Tracker
 from .controls import with_controls
-from .reading import read_identifiers, read_labels
 from .writing import write_attributes, write_property, write_table
 
 

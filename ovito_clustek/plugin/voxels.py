@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from ovito.data import DataCollection
 
-from ..core.clustek import grid_field, label_cells
-from ..core.clustering import Clustering
-from ..core.compiled import Array
-from ..core.inputs import Snapshot
+from ..arrays import Snapshot
+from ..cluster.clustering import Clustering
+from ..cluster.published import grid_field, label_cells
+from ..compiled import Array
 from ..settings import Settings
 from .writing import make_cell
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, Property, SimulationCell
 
-from ..core.box import Box
-from ..core.clustering import Clustering
-from ..core.compiled import Array
-from ..core.shapes import Shapes
+from ..cluster.clustering import Clustering
+from ..compiled import Array
 from ..errors import ClusTEKError
+from ..geometry.box import Box
+from ..geometry.shapes import Shapes
+from ..io.ovito_data import read_masses
 from ..palette import cluster_colors
 from ..settings import ShapeSettings
-from .reading import read_masses
 
 _COMPONENTS = {3: ("X", "Y", "Z"), 6: ("XX", "YY", "ZZ", "XY", "XZ", "YZ")}
 

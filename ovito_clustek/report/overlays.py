@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.compiled import Array
+from ..compiled import Array
 from ..palette import cluster_colors
 from .plots import panels
 

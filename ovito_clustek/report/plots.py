@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..core.compiled import Array
+from ..compiled import Array
 from ..palette import cluster_colors
 
 SIZE_LABEL = "Cluster size (particles)"

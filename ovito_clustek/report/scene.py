@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.box import Box
-from ..core.compiled import Array
+from ..compiled import Array
+from ..geometry.box import Box
 
 _LOOKING = np.array([-0.42, 1.0, -0.36])
 

@@ -6,12 +6,12 @@ import numpy as np
 from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
-from ..core.compiled import Array
-from ..core.scales import measure_scales
+from ..compiled import Array
 from ..errors import ClusTEKError
+from ..geometry.scales import measure_scales
+from ..io.ovito_data import read_geometry, read_labels
+from ..io.trajectory import compute_frame
 from ..palette import cluster_colors
-from ..plugin.files import compute_frame
-from ..plugin.reading import read_geometry, read_labels
 from ..textfiles import PathLike
 from .render import render_picture
 from .scene import Scene

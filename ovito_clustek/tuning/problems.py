@@ -12,16 +12,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.box import Box
-from ..core.clustek import cluster_scaled_field, grid_field, label_by_cell, label_cells
-from ..core.clustering import number_by_size
-from ..core.compiled import Array, take
-from ..core.components import label_components
-from ..core.diffusion import check_stability, diffuse
-from ..core.field import count_per_cell
-from ..core.grid import Grid
-from ..core.inputs import Snapshot, as_positions, check_positions
+from ..arrays import Snapshot, as_positions, check_positions
+from ..cluster.clustering import number_by_size
+from ..cluster.components import label_components
+from ..cluster.diffusion import check_stability, diffuse
+from ..cluster.field import count_per_cell
+from ..cluster.published import cluster_scaled_field, grid_field, label_by_cell, label_cells
+from ..compiled import Array, take
 from ..errors import ClusTEKError
+from ..geometry.box import Box
+from ..geometry.grid import Grid
 from ..parameters import Parameter
 from ..settings import Settings
 from ..settings_file import POINT_PARAMETERS

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt, uniform_filter
 
-from ..core.atoms import cluster_scaled_atoms
-from ..core.clustek import cluster_scaled_field
-from ..core.compiled import Array
-from ..core.inputs import Snapshot
-from ..core.overlap import compacted
-from ..core.scales import measure_scales
+from ..arrays import Snapshot
+from ..cluster.atoms import cluster_scaled_atoms
+from ..cluster.overlap import compacted
+from ..cluster.published import cluster_scaled_field
+from ..compiled import Array
 from ..errors import ClusTEKError
+from ..geometry.scales import measure_scales
 from ..settings import AtomSettings, ComparisonSettings, Settings
 from ..validation.agreement import MAIN_FIGURES, main_figures
 from .settings import DENSE_THRESHOLDS

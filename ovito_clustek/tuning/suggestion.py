@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core.box import Box
-from ..core.compiled import Array
+from ..compiled import Array
+from ..geometry.box import Box
 
 NEIGHBOR, SPACING_FACTOR, TARGET_OCCUPANCY = 5, 0.8, 2.5
 

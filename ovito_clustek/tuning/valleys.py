@@ -8,7 +8,7 @@ independently of any grid.
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core.compiled import Array
+from ..compiled import Array
 
 NEIGHBORS = 20
 VALLEY = 0.8

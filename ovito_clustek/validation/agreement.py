@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn import metrics
 
-from ..core.compiled import Array
-from ..core.inputs import as_labels
-from ..core.overlap import compacted
+from ..arrays import as_labels
+from ..cluster.overlap import compacted
+from ..compiled import Array
 from ..errors import ClusTEKError
 
 MAIN_FIGURES = ("coverage", "precision", "ari_shared")

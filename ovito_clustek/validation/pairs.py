@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.compiled import Array
-from ..core.overlap import is_best, is_main_link, shared_counts
+from ..cluster.overlap import is_best, is_main_link, shared_counts
+from ..compiled import Array
 
 STATUSES = ("matched", "split", "merged", "missed", "extra")
 

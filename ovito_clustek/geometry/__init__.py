@@ -1,0 +1,1 @@
+"""Boxes, grids, neighbours and connected components."""

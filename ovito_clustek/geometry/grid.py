@@ -1,0 +1,163 @@
+"""A lattice of cells over a box, and the cell that each particle falls in."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..arrays import check_positions
+from ..compiled import Array, in_threads
+from ..errors import ClusTEKError
+from . import binning
+from .box import Box
+from .lattice import Lattice, Triple
+
+MAX_CELLS = 200_000_000
+MAX_LAYERS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equal cells that fill `box`, numbered in C order.
+
+    Attributes
+    ----------
+    box : Box
+        The region covered. Along open axes it holds every particle.
+    layers : (int, int, int)
+        The number of layers of cells along each edge.
+    kept : three boolean arrays, or None for all
+        The layers that are stored. Leaving out vacuum keeps memory in step with the particles.
+    """
+
+    box: Box
+    layers: Triple
+    kept: tuple[Array, ...] | None = None
+
+    @classmethod
+    def covering(cls, box: Box, positions: Array, cell_size: float, margin: int = 0) -> "Grid":
+        """Cut each edge into ceil(width / cell_size) layers; see `extended` for open axes."""
+        layers = np.maximum(np.ceil(box.widths / cell_size - binning.NUDGE), 1)
+        return cls.extended(box.at_least(cell_size), positions, layers, margin)
+
+    @classmethod
+    def extended(cls, box: Box, positions: Array, layers: Array, margin: int = 0) -> "Grid":
+        """Add whole layers along open axes until they hold every particle, plus `margin`."""
+        d = box.dimensions
+        below, total = np.zeros(3), np.ones(3)
+        total[:d] = layers[:d]
+        steps = box.vectors / total[:, None]
+        if len(positions) and not box.periodic[:d].all():
+            spans = np.array(
+                in_threads(
+                    binning.span, len(positions), binning.flat(positions), binning.axes(box, total)
+                )
+            )
+            is_open = ~box.periodic & (np.arange(3) < d)
+            below = is_open * (np.ceil(np.maximum(-spans[:, 0].min(axis=0), 0)) + margin)
+            above = (
+                np.ceil(np.maximum(spans[:, 1].max(axis=0) - total - 2 * binning.NUDGE, 0)) + margin
+            )
+            total += below + is_open * above
+        if total.max() > MAX_LAYERS:
+            raise ClusTEKError(
+                f"The grid would be {total.max():.3g} cells long, and the limit is {MAX_LAYERS:,}. "
+                "Raise the cell size (it is in the input's length unit), or delete particles "
+                "that have flown far out of the box."
+            )
+        nx, ny, nz = map(int, total)
+        if not box.periodic[:d].all():
+            vectors, origin = steps * total[:, None], box.origin - below @ steps
+            box = Box(vectors[:d, :d], origin[:d], box.periodic[:d])
+        return cls(box, (nx, ny, nz))
+
+    def is_mostly_vacuum(self, positions: Array) -> bool:
+        """Tell whether cells outnumber particles by enough to make `around` worth its time."""
+        return self.size > 2 * len(positions) + 1000
+
+    def without_vacuum(self, positions: Array, margin: int) -> "Grid":
+        """Return `around` the particles if the grid is mostly vacuum, and else the grid itself."""
+        return self.around(positions, margin) if self.is_mostly_vacuum(positions) else self
+
+    def around(self, positions: Array, margin: int) -> "Grid":
+        """Drop the layers that lie more than `margin` layers from all of `positions`."""
+        occupied = np.zeros((3, max(self.layers)), np.uint8)
+        occupied[:, 0] = not len(positions)
+        binning.mark_layers(binning.flat(positions), *self._geometry, occupied)
+        kept = tuple(
+            maximum_filter1d(row[:count], 2 * margin + 1, mode="wrap" if wraps else "constant") > 0
+            for row, count, wraps in zip(occupied, self.layers, self.box.periodic, strict=True)
+        )
+        return replace(self, kept=kept)
+
+    @cached_property
+    def shape(self) -> Triple:
+        """The number of stored layers along each edge."""
+        nx, ny, nz = self.layers if self.kept is None else (int(k.sum()) for k in self.kept)
+        return nx, ny, nz
+
+    @property
+    def size(self) -> int:
+        """The number of stored cells."""
+        return math.prod(self.shape)
+
+    @property
+    def cell_volume(self) -> float:
+        """The volume, or in 2D the area, of one cell."""
+        return self.box.volume / math.prod(self.layers)
+
+    @property
+    def lattice(self) -> Lattice:
+        """The stored cells' shape and periodicity, for kernels."""
+        return (*self.shape, *self._geometry[1][3:])
+
+    @cached_property
+    def _geometry(self) -> tuple[binning.Axes, Lattice]:
+        px, py, pz = map(int, self.box.periodic)
+        return binning.axes(self.box, self.layers), (*self.layers, px, py, pz)
+
+    def locate(self, positions: Array) -> Array:
+        """Return each particle's cell, or -1 where its layer was dropped."""
+        if self.size > MAX_CELLS:
+            raise ClusTEKError(
+                f"The grid would have {self.size:.3g} cells, and the limit is {MAX_CELLS:,}. "
+                "Raise the cell size, which is in the input's length unit, or set it to 0 "
+                "for automatic."
+            )
+        cell_of = np.empty(len(positions), np.int32)
+        arguments = binning.flat(positions), *self._geometry, cell_of
+        if self.kept is None:
+            absurd = in_threads(binning.locate, len(positions), *arguments)
+        else:
+            rows = np.full((3, max(self.layers)), -1, np.int32)
+            for row, layers in zip(rows, self.stored_layers(), strict=True):
+                row[layers] = np.arange(len(layers))
+            absurd = in_threads(
+                binning.locate_cropped, len(positions), *arguments, rows, self.shape
+            )
+        if any(absurd):
+            check_positions(positions)
+            raise ClusTEKError("A particle lies absurdly far from the box. Delete it first.")
+        return cell_of
+
+    def wrap(self, positions: Array) -> Array:
+        """Return the image of each particle that lies in the cell which `locate` gives it."""
+        wrapped = np.empty(positions.shape)
+        edges = tuple(map(tuple, self.box.vectors.tolist()))
+        arguments = binning.flat(positions), *self._geometry, edges, wrapped.ravel()
+        in_threads(binning.wrap, len(positions), *arguments)
+        return wrapped
+
+    def centers(self, cells: Array) -> Array:
+        """Return the middles of `cells`, shape (n, 3)."""
+        indices = np.unravel_index(cells, self.shape)
+        layers = [stored[n] for stored, n in zip(self.stored_layers(), indices, strict=True)]
+        return self.box.origin + (np.column_stack(layers) + 0.5) / self.layers @ self.box.vectors
+
+    def stored_layers(self) -> list[Array]:
+        """Return, for each edge, the indices of the layers that are stored."""
+        if self.kept is None:
+            return [np.arange(count) for count in self.layers]
+        return [np.flatnonzero(kept) for kept in self.kept]

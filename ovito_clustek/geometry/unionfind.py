@@ -1,0 +1,119 @@
+"""Union-find, and what links across periodic boundaries mean for a connected component.
+
+Linking kernels join nodes directly only inside the box and inside their thread's share of it.
+Every other link is kept as a *seam*, a row (node, other node, image of the other node), and
+applied afterwards. Threads thus never share a write, and images cost nothing until asked for.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compiled import Array, in_threads, inlined, kernel, take
+from .lattice import Triple
+
+
+@dataclass(frozen=True)
+class Links:
+    """A forest over numbered nodes, and the seams, shape (n, 5), that join its trees."""
+
+    parent: Array
+    seams: Array
+
+    def roots(self) -> Array:
+        """Return the node that stands for each node's component."""
+        return _roots(self.parent.copy(), self.seams)
+
+    def images(self) -> tuple[Array, Array, Array]:
+        """Place every component in one piece.
+
+        Returns
+        -------
+        row_of : ndarray, shape (nodes,)
+            Each node's row in `images`.
+        images : ndarray, shape (m, 3)
+            The periodic image that keeps a node next to those it is linked to.
+        loops : ndarray, shape (n, 4)
+            Rows (node, image): that node's component reaches this image of itself.
+        """
+        trees = _roots(self.parent.copy(), self.seams[:0])
+        sewn, row_of = np.unique(trees[self.seams[:, :2]]), np.zeros(len(trees), np.int32)
+        row_of[sewn] = 1 + np.arange(len(sewn))
+        row_of = take(row_of, trees)
+        seams = np.column_stack([row_of[self.seams[:, :2]], self.seams[:, 2:]])
+        image = np.zeros((len(sewn) + 1, 3), np.int64)
+        both_ways = np.concatenate([seams, seams[:, [1, 0, 2, 3, 4]] * [1, 1, -1, -1, -1]])
+        both_ways = both_ways[np.argsort(both_ways[:, 0])]
+        _walk(both_ways, np.searchsorted(both_ways[:, 0], np.arange(len(image) + 1)), image)
+        mismatch = image[seams[:, 0]] + seams[:, 2:] - image[seams[:, 1]]
+        return row_of, image, np.column_stack([self.seams[:, 0], mismatch])[mismatch.any(axis=1)]
+
+
+@inlined
+def find(parent: Array, node: int) -> int:
+    """Return the root of a node's tree, halving the path to it."""
+    while parent[np.uint32(node)] != node:  # Unsigned indices spare the check for negative ones.
+        above = parent[np.uint32(parent[np.uint32(node)])]
+        parent[np.uint32(node)] = above
+        node = above
+    return node
+
+
+@inlined
+def union(parent: Array, a: int, b: int) -> None:
+    """Join two trees under the lower root."""
+    a, b = find(parent, a), find(parent, b)
+    parent[max(a, b)] = min(a, b)
+
+
+@inlined
+def add_seam(seams: Array, count: int, a: int, b: int, image: Triple) -> int:
+    """Write row `count` of `seams` if there is room, and return the new count either way."""
+    if count < len(seams):
+        seams[count, 0], seams[count, 1] = a, b
+        seams[count, 2], seams[count, 3], seams[count, 4] = image
+    return count + 1
+
+
+def link_in_threads(link: Callable[..., int], parent: Array, *arguments: Any) -> Links:
+    """Run `link(start, stop, parent, seams, *arguments)`, which returns its count of seams."""
+
+    def run(start: int, stop: int) -> Array:
+        seams = np.empty(((stop - start) // 4 + 1000, 5), np.int32)
+        while (count := link(start, stop, parent, seams, *arguments)) > len(seams):
+            seams = np.empty((count, 5), np.int32)
+        return seams[:count]
+
+    return Links(parent, np.concatenate(in_threads(run, len(parent), grain=50_000)))
+
+
+@kernel
+def _roots(parent: Array, seams: Array) -> Array:
+    """Apply the seams, then point every node at its root."""
+    for row in range(len(seams)):
+        union(parent, seams[row, 0], seams[row, 1])
+    for node in range(len(parent)):
+        parent[node] = find(parent, node)
+    return parent
+
+
+@kernel
+def _walk(seams: Array, first_seam: Array, image: Array) -> None:
+    """Give each piece its image, walking outwards along the seams sorted by their first node."""
+    seen = np.zeros(len(image), np.bool_)
+    for origin in seams[:, 0]:
+        if seen[origin]:
+            continue
+        stack = [origin]
+        seen[origin] = True
+        while stack:
+            piece = stack.pop()
+            for row in range(first_seam[piece], first_seam[piece + 1]):
+                other = seams[row, 1]
+                if not seen[other]:
+                    seen[other] = True
+                    stack.append(other)
+                    for axis in range(3):
+                        image[other, axis] = image[piece, axis] + seams[row, 2 + axis]

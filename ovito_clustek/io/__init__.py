@@ -1,0 +1,1 @@
+"""Simulation files and tables in, result folders out."""

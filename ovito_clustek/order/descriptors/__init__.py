@@ -1,0 +1,1 @@
+"""Per-particle measures of local structure. Lengths in this folder are in units of sigma."""

@@ -1,0 +1,1 @@
+"""From bonds to chains."""

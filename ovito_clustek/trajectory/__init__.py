@@ -1,1 +1,0 @@
-"""Many frames: running them, tracking through them, and their result files."""

@@ -1,0 +1,1 @@
+"""The jobs of the commands: frames in, a result folder out."""
