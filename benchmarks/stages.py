@@ -1,17 +1,19 @@
 """Where the grid method's time goes at 900,000 atoms, and the floor that memory sets."""
 
-import numba
 import numpy as np
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
-from ovito_clustek.arrays import as_positions, as_values, crystalline
+from ovito_clustek.arrays import as_positions, as_values
+from ovito_clustek.cluster.clustering import number_groups
 from ovito_clustek.cluster.components import label_components
 from ovito_clustek.cluster.diffusion import diffuse
 from ovito_clustek.cluster.growth import grow_without_merging
-from ovito_clustek.cluster.published import grid_field
-from ovito_clustek.cluster.refined import divide_among_seeds
-from ovito_clustek.geometry.contacts import Bodies, find_bodies
+from ovito_clustek.cluster.refined import MIN_ITERATIONS, refined_field
+from ovito_clustek.cluster.sites import Sites
+from ovito_clustek.cluster.splitting import split_between_seeds
+from ovito_clustek.geometry.contacts import Groups, find_groups
 from ovito_clustek.geometry.scales import measure_scales
+from ovito_clustek.threads import limit_threads
 from tests.systems import as_data
 
 from .common import applying, race, show, tiled
@@ -19,31 +21,35 @@ from .common import applying, race, show, tiled
 
 def main() -> None:
     """Time each stage on one thread, since with more they overlap."""
-    numba.set_num_threads(1)
+    limit_threads(1)
     points, values, box, _ = tiled(900_000)
-    points, values = as_positions(points, box), as_values(values, len(points))
+    points, values = as_positions(points, 3), as_values(values, len(points))
     scales = measure_scales(points, box)
     settings = Settings(cell_size=scales.cell_size, contact_distance=scales.contact_distance)
-    grid, cell_of, field = grid_field(points, values, box, settings)
+    sites = Sites(points, values, box)
+    binning, field = refined_field(sites, settings)
+    grid = binning.grid
     dense = field > settings.dense_threshold
-    selected = diffuse(grid, field, dense, settings).selected(settings.selection_threshold)
+    selected = diffuse(grid, field, dense, settings, MIN_ITERATIONS).selected(
+        settings.selection_threshold
+    )
 
     def grow() -> np.ndarray:
         return grow_without_merging(grid, label_components(grid, dense, "faces"), selected)
 
-    def contacts() -> Bodies:
-        return find_bodies(points, crystalline(values, 0.5), box, scales.contact_distance)
+    def contacts() -> Groups:
+        return find_groups(points, sites.crystalline(0.5), box, scales.contact_distance)
 
-    bodies = contacts()
-    seed_of = grow()[cell_of[bodies.cells.order]]
+    groups = contacts()
+    seed_of = grow()[binning.cell_of[groups.cells.order]]
     jobs = {
         "binning, and measuring the density": lambda: measure_scales(points, box),
-        "averaging per cell": lambda: grid_field(points, values, box, settings, (grid, cell_of)),
-        "diffusion": lambda: diffuse(grid, field, dense, settings),
+        "averaging per cell": lambda: refined_field(sites, settings, binning),
+        "diffusion": lambda: diffuse(grid, field, dense, settings, MIN_ITERATIONS),
         "seeds and growth": grow,
         "contacts": contacts,
-        "labelling the particles": lambda: divide_among_seeds(
-            bodies, seed_of, values, box, settings
+        "labelling the particles": lambda: number_groups(
+            split_between_seeds(groups, seed_of, sites, settings), sites, 1
         ),
         "`cluster_field` in all": lambda: cluster_field(points, values, box),
         "the modifier in all": applying(as_data(points, values, box), ClusTEKModifier()),

@@ -30,7 +30,9 @@ def write_frames(path: Path) -> None:
             moved = (points + rng.normal(0, 0.02, points.shape)).round(4)
             noisy = np.clip(values + rng.normal(0, 0.02, len(values)), 0, 1).round(4)
             file.write(
-                dump_text(np.c_[molecules, moved], noisy, box, frame, names="mol x y z c_index")
+                dump_text(
+                    np.c_[molecules, moved], noisy, box, 1000 + frame, names="mol x y z c_index"
+                )
             )
 
 
@@ -49,7 +51,9 @@ def main(folder: Path) -> None:
     """Time 40 frames, then measure 400: the same file ten times over."""
     write_frames(path := folder / "part0.dump")
     for copy in range(1, 10):
-        (folder / f"part{copy}.dump").hardlink_to(path)
+        # Other timesteps, or the copies would count as repeats.
+        text = path.read_bytes().replace(b"TIMESTEP\n10", b"TIMESTEP\n1%d" % copy)
+        (folder / f"part{copy}.dump").write_bytes(text)
     options = {"output": folder / "out", "pictures": False, "overwrite": True}
     rows = []
     for frames, source, rounds in ((40, path, 11), (400, folder / "part*.dump", 1)):

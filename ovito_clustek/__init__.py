@@ -7,7 +7,7 @@ functions never load OVITO.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Agreement": "validation.agreement",
@@ -25,8 +25,8 @@ _HOMES = {
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",
     "analyze": "workflows.run",
-    "cluster_atoms": "cluster.atoms",
-    "cluster_field": "cluster.published",
+    "cluster_atoms": "array_functions",
+    "cluster_field": "array_functions",
     "compare_labels": "validation.agreement",
     "render_snapshot": "report.snapshot",
 }

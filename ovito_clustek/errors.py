@@ -47,8 +47,8 @@ def naming_frame(frame: int) -> Iterator[None]:
 
 
 def kind_of(message: str) -> str:
-    """Return a warning without its frame and its numbers, to tell repeats from news."""
-    return re.sub(r"^Frame \d+[^:]*: |[\d.]+", "", message)
+    """Return a warning without its numbers, to tell repeats from news."""
+    return re.sub(r"[\d.]+", "", message)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ import colorsys
 
 import numpy as np
 
-from .compiled import Array
+from .arrays import Array
 
 MELT = (0.8, 0.8, 0.8)
 

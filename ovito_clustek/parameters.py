@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, TypeVar, cast
 import numpy as np
 
 from .errors import ClusTEKError
+from .wording import option
 
 Value = TypeVar("Value", bool, int, float, str)
 
@@ -30,7 +31,7 @@ class Parameter:
     picks: Literal["property", "file", None] = None
 
     def checked(self, name: str, value: Any) -> Any:
-        """Return `value` in this parameter's type, or raise an error that says what is allowed."""
+        """Return `value` in this parameter's type, or an error that calls the parameter `name`."""
         kind = type(self.default)
         if type(value) is kind and value == self.default:
             return value
@@ -81,7 +82,7 @@ class ParameterSet:
 
     def __post_init__(self) -> None:
         for name, spec in parameters_of(type(self)).items():
-            object.__setattr__(self, name, spec.checked(name, getattr(self, name)))
+            object.__setattr__(self, name, spec.checked(option(name), getattr(self, name)))
 
     @classmethod
     def taken_from(cls, source: object) -> Self:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .parameters import ParameterSet, parameter
+from .parameters import ParameterSet, parameter, parameters_of
 
 OUTPUT_GROUP = "Output"
 RARE_GROUP = "Advanced"
@@ -239,7 +239,7 @@ class TrackModifierSettings(ParameterSet):
 
 @dataclass(frozen=True)
 class MethodSettings(ParameterSet):
-    """Which modifiers a run uses."""
+    """Which steps a run takes."""
 
     method: str = parameter(
         "grid", "Clustering", "Method", "ClusTEK on a grid, or exact atom-based clustering.",
@@ -249,10 +249,30 @@ class MethodSettings(ParameterSet):
         False, "Input", "Compute the C-index",
         "Compute the C-index even if the input has one. Chains without one get it anyway.",
     )  # fmt: skip
+    order_parameter: str = parameter(
+        "auto", "Input", "Order parameter to compute",
+        "'c-index', or 'auto' to compute one only if the input has none.",
+    )  # fmt: skip
+    lengths_per_frame: bool = parameter(
+        False, RARE_GROUP, "Automatic lengths per frame",
+        "Choose the automatic lengths anew in each frame, as the modifiers do, not once for all.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class FileSettings(ParameterSet):
+    """What a simulation file may leave unsaid."""
+
+    atom_style: str = parameter(
+        "", "Input", "Atom style",
+        "The LAMMPS atom style of a data file, if neither a comment nor its columns tell.",
+    )  # fmt: skip
 
 
 RUN_SETTINGS = (
-    MethodSettings, InputSettings, Settings, AtomSettings, ShapeSettings, GridOutputSettings,
-    CIndexSettings, TrackSettings,
+    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, ShapeSettings,
+    GridOutputSettings, CIndexSettings, TrackSettings,
 )  # fmt: skip
 """What a settings file, `analyze` and the command line take."""
+
+RUN_DEFAULTS = {name: spec.default for name, spec in parameters_of(*RUN_SETTINGS).items()}

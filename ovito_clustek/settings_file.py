@@ -1,52 +1,93 @@
-"""Settings files: what `tune` writes, what `run` records, and what both can load."""
+"""Settings files: what `tune` writes, what `run` records, and what both can load.
+
+A record gives the value that was *used* for each parameter. Those that nobody asked for, but
+that were chosen to suit the input, stand again under `about.automatic`, and are chosen anew when
+the record is loaded as settings. Format 1 does not mark them, so all its values count as given.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .errors import ClusTEKError
+from .errors import ClusTEKError, warn
 from .parameters import parameters_of
-from .settings import RUN_SETTINGS
+from .settings import RUN_DEFAULTS, RUN_SETTINGS
 from .textfiles import PathLike, check_keys, read_json, write_json
+from .wording import option
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "variant")
 
 
-def read_settings(path: PathLike) -> dict[str, Any]:
-    """Return the checked parameters that a file gives for clustering particles."""
-    remedy = (
-        "was tuned on bare points, and is for the ClusTEK estimator. To cluster particles by a "
-        "value, run 'ovito-clustek tune' on the simulation's file."
-    )
-    return checked_parameters(_read(path, "grid_shape", remedy), path)
+@dataclass(frozen=True)
+class Record:
+    """A settings file as it stands, unchecked."""
+
+    parameters: dict[str, Any]
+    about: dict[str, Any]
+
+
+def read_record(path: PathLike) -> Record:
+    """Read a settings file of any kind and format."""
+    content = read_json(path, FORMAT_VERSION)
+    about = content.pop("about", None)
+    return Record(content, about if isinstance(about, dict) else {})
+
+
+def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
+    """Return the checked parameters that a file asks for, for clustering particles."""
+    record = read_record(path)
+    if "grid_shape" in record.parameters:
+        raise ClusTEKError(
+            f"{path} was tuned on bare points, and is for the ClusTEK estimator. To cluster "
+            "particles by a value, run 'ovito-clustek tune' on the simulation's file."
+        )
+    known = parameters_of(*RUN_SETTINGS)
+    check_keys(record.parameters, known, path)
+    asked = {
+        name: known[name].checked(f"In {path}, {name}", value)
+        for name, value in record.parameters.items()
+    }
+    automatic = record.about.get("automatic")
+    for name, value in automatic.items() if isinstance(automatic, dict) else ():
+        if name in asked and asked[name] == value:  # One that was edited since is asked for.
+            asked[name] = RUN_DEFAULTS[name]
+            if name == "cutoff":  # It has no value that means automatic.
+                del asked[name]
+    if not for_pipeline and record.about.get("pipeline_steps"):
+        warn(
+            f"{path} comes from a pipeline with other modifiers before the clustering, which it "
+            "lists under about.pipeline_steps. They are not repeated. To repeat that run, pass "
+            "such a pipeline to analyze() in Python."
+        )
+    return asked
 
 
 def read_point_settings(path: PathLike) -> dict[str, Any]:
     """Return the parameters that a file gives for clustering bare points."""
-    remedy = "is for particles with a value. Run 'ovito-clustek tune' on the table of points."
-    check_keys(content := _read(path, "cell_size", remedy), POINT_PARAMETERS, path)
-    return content
+    parameters = read_record(path).parameters
+    if "cell_size" in parameters:
+        raise ClusTEKError(
+            f"{path} is for particles with a value. Run 'ovito-clustek tune' on the table of "
+            "points."
+        )
+    check_keys(parameters, POINT_PARAMETERS, path)
+    return parameters
 
 
-def _read(path: PathLike, foreign_key: str, remedy: str) -> dict[str, Any]:
-    """Return a file's parameters, unless a key gives it away as the other kind of file."""
-    content = read_json(path, FORMAT_VERSION)
-    content.pop("about", None)
-    if foreign_key in content:
-        raise ClusTEKError(f"{path} {remedy}")
-    return content
-
-
-def checked_parameters(parameters: Mapping[str, Any], where: object) -> dict[str, Any]:
-    """Check the names and values of a run's parameters."""
+def asked_parameters(
+    settings: PathLike | None, arguments: Mapping[str, Any], for_pipeline: bool = False
+) -> dict[str, Any]:
+    """Return the checked parameters of a settings file, and over them those of a call."""
     known = parameters_of(*RUN_SETTINGS)
-    check_keys(parameters, known, where)
-    return {name: known[name].checked(name, value) for name, value in parameters.items()}
+    check_keys(arguments, known, "the arguments")
+    given = {name: known[name].checked(option(name), value) for name, value in arguments.items()}
+    return (read_settings(settings, for_pipeline) if settings else {}) | given
 
 
 def write_settings(path: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:

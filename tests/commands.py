@@ -38,11 +38,12 @@ def tables(folder):
     return [(folder / name).read_text() for name in TABLES]
 
 
-def wait_for_frames(folder, count):
+def wait_for_frames(process, folder, count):
     """Return once a run has written `count` frames."""
     draft, deadline = folder / "unfinished-run/frames.csv", time.monotonic() + 300
     while not (draft.exists() and draft.read_text().count("\n") > count):
         assert time.monotonic() < deadline
+        assert process.poll() is None
         time.sleep(0.005)
 
 

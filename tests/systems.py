@@ -1,5 +1,7 @@
 """Small particle systems with known clusters, as arrays, as OVITO data and as files."""
 
+import re
+
 import numpy as np
 
 from ovito_clustek import Box, ClusTEKError
@@ -125,6 +127,14 @@ HISTORY_EVENTS = [
     ["5", "500", "death", "2", ""],
 ]
 HISTORY_TRACKS = [[0], [0, 1], [0, 1, 2], [0], [0, 2], *[[0, 3]] * 4]
+
+
+def retimed(frames, timesteps):
+    """Return the texts of frames with other timesteps."""
+    return [
+        re.sub(r"TIMESTEP\n\d+", f"TIMESTEP\n{timestep}", frame)
+        for frame, timestep in zip(frames, timesteps, strict=True)
+    ]
 
 
 def history_frames(box_at=lambda frame: Box([28, 10, 10])):

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from tqdm import tqdm
-
 from .. import __version__
-from ..errors import ClusTEKError, ClusTEKWarning, kind_of
+from ..errors import ClusTEKError, ClusTEKWarning
+from ..progress import Progress
+from ..wording import shell_wording
 from . import run, tune, validate
 
 
@@ -38,7 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), shell_wording():
         warnings.simplefilter("always", ClusTEKWarning)
         warnings.showwarning = _note_printer()
         try:
@@ -62,12 +62,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _note_printer() -> Any:
-    """Return a replacement for `warnings.showwarning` that prints each kind of note once."""
+    """Return a replacement for `warnings.showwarning` that prints each note once."""
     seen = set()
 
     def show(message: Warning, *details: Any) -> None:
-        if (kind := kind_of(str(message))) not in seen:
-            seen.add(kind)
-            tqdm.write(f"note: {message}", file=sys.stderr)
+        if str(message) not in seen:
+            seen.add(str(message))
+            Progress.write(f"note: {message}", file=sys.stderr)
 
     return show

@@ -5,8 +5,6 @@ from collections.abc import Collection
 from typing import Any
 
 from ..parameters import ParameterSet, parameters_of
-from ..settings import RUN_SETTINGS
-from ..settings_file import checked_parameters, read_settings
 
 
 def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -> None:
@@ -50,12 +48,6 @@ def add_parameters(
 def flagged(arguments: argparse.Namespace, *sets: type[ParameterSet]) -> dict[str, Any]:
     """Return the parameters of `sets` that were given as flags."""
     return {name: value for name, value in vars(arguments).items() if name in parameters_of(*sets)}
-
-
-def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the run parameters from the settings file and, over them, from the flags."""
-    stored = read_settings(arguments.settings) if arguments.settings else {}
-    return stored | checked_parameters(flagged(arguments, *RUN_SETTINGS), "the flags")
 
 
 def frame_slice(text: str) -> slice:

@@ -1,13 +1,12 @@
 """`ovito-clustek run`."""
 
 import argparse
-from collections import deque
 from pathlib import Path
+from typing import Any
 
-from ..io.result_folder import read_rows
-from ..settings import RUN_SETTINGS
-from ..settings_file import read_settings
-from .options import add_input_and_output, add_parameters, given_parameters
+from ..settings import RUN_DEFAULTS, RUN_SETTINGS
+from ..settings_file import read_record
+from .options import add_input_and_output, add_parameters, flagged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,39 +24,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Cluster a snapshot or a trajectory, and follow each nucleus through it."""
-    parameters = given_parameters(arguments)
     from ..workflows.run import RECORD, analyze  # Loads OVITO, which --help can do without.
 
     names = (
-        "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
+        "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
         "export_particles",
     )  # fmt: skip
-    options = {name: getattr(arguments, name) for name in names}
-    folder = analyze(arguments.files, arguments.output, progress=True, **options, **parameters)
-    _summarise(folder, read_settings(folder / RECORD))
+    options = {name: getattr(arguments, name) for name in names} | flagged(arguments, *RUN_SETTINGS)
+    folder = analyze(arguments.files, arguments.output, progress=True, **options)
+    _summarise(folder, RUN_DEFAULTS | read_record(folder / RECORD).parameters)
 
 
-def _summarise(folder: Path, used: dict[str, object]) -> None:
-    source = (
-        "the computed C-index"
-        if used["compute_c_index"]
-        else used["input_property"] or "the selection"
-    )
-    length = "cell_size" if used["method"] == "grid" else "cutoff"
-    rows = read_rows(
-        folder / "frames.csv", "frame", "cluster_count", "largest_size", "particle_count"
-    )
-    ((count, (frame, clusters, largest, particles)),) = deque(enumerate(rows, 1), maxlen=1)
+def _summarise(folder: Path, used: dict[str, Any]) -> None:
+    from ..io.run_tables import RunTables
+    from ..order import OrderSettings
+
+    tables, source = RunTables(folder), OrderSettings.from_parameters(used).description
+    name = "cell_size" if used["method"] == "grid" else "cutoff"
+    length = f"{used[name]:.4g}" if used[name] else "chosen in each frame"
     print(
-        f"Clustered {count} frame(s) by {source}: "
-        f"{used['method']} method, {length} {used[length]:.4g}."
+        f"Clustered {len(tables.frames)} frame(s) by {source}: {used['method']} method, "
+        f"{name} {length}."
+    )
+    clusters, largest, particles = (
+        tables.of_frames(column)[-1]
+        for column in ("cluster_count", "largest_size", "particle_count")
     )
     print(
-        f"Frame {frame}: {clusters} cluster(s); the largest has {largest} of {particles} particles."
+        f"Frame {tables.frames[-1]}: {clusters} cluster(s); the largest has {largest} of "
+        f"{particles} particles."
     )
-    if count > 1:
-        tracks = max(
-            (track + 1 for (track,) in read_rows(folder / "clusters.csv", "track")), default=0
-        )
+    if len(tables.frames) > 1:
+        tracks = max((track + 1 for _, track in tables.of_clusters("track")), default=0)
         print(f"Followed {tracks} track(s).")
     print(f"Results are in {folder}")

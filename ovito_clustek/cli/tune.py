@@ -2,22 +2,27 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import ClusTEKError
-from ..io.result_folder import ResultFolder
 from ..parameters import parameters_of
 from ..settings import (
     RUN_SETTINGS,
     AtomSettings,
     CIndexSettings,
+    FileSettings,
     InputSettings,
     MethodSettings,
     Settings,
 )
-from ..settings_file import POINT_PARAMETERS, read_point_settings
+from ..settings_file import POINT_PARAMETERS, asked_parameters, read_point_settings
 from ..tuning.settings import ObjectiveSettings, SearchSettings
-from .options import add_input_and_output, add_parameters, flagged, given_parameters
+from ..wording import option
+from .options import add_input_and_output, add_parameters, flagged
+
+if TYPE_CHECKING:
+    from ..io.result_folder import ResultFolder
+    from ..workflows.tune import Search
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,63 +45,78 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid-shape", type=int, nargs="+", metavar="N", help="fix the cells along each axis")
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(
-        parser, ObjectiveSettings, SearchSettings, MethodSettings, InputSettings, Settings,
-        AtomSettings, CIndexSettings, without=("method",),
+        parser, ObjectiveSettings, SearchSettings, MethodSettings, FileSettings, InputSettings,
+        Settings, AtomSettings, CIndexSettings, without=("method", "lengths_per_frame"),
     )  # fmt: skip
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Choose the parameters that you do not give, and save them as a settings file."""
     # These load Numba and scikit-learn, which --help can do without.
-    from ..io.point_tables import read_point_table
-    from ..workflows import tune
+    from ..io.result_folder import ResultFolder
+    from ..workflows.tune import RECORD
 
     options = flagged(arguments, SearchSettings, ObjectiveSettings)
     if "objective" in options:
         options["objective"] = ObjectiveSettings.taken_from(options).objective
-    folder = ResultFolder(arguments.output, "tune", tune.FILES)
-    if not arguments.overwrite:
-        folder.check_unused()
     path, *others = arguments.files
     is_table = bool(arguments.columns) or Path(path).suffix.lower() in (".csv", ".tsv")
     if is_table and others:
         raise ClusTEKError("Tuning takes one table at a time. Name one file.")
+    is_bare = arguments.bare_points or (is_table and not getattr(arguments, "input_property", ""))
 
-    if arguments.bare_points or (is_table and not getattr(arguments, "input_property", "")):
-        given = _point_parameters(arguments) | options
-        if is_table:
-            points = read_point_table(path, arguments.columns, decimal=arguments.decimal)
-        else:
-            points = tune.read_points(arguments.files, arguments.frames)
-        search = tune.tune_points(points, given, folder)
-    else:
-        _refuse(
-            [name for name in POINT_PARAMETERS[:2] if getattr(arguments, name) is not None],
-            "particles with a value",
+    with ResultFolder(arguments.output, "tune", RECORD) as folder:
+        if not arguments.overwrite:
+            folder.refuse_earlier_results()
+        search = (_tune_points if is_bare else _tune_particles)(
+            arguments, options, is_table, folder
         )
-        if options.get("objective") != "score":
-            _refuse(
-                [name for name in options if name in parameters_of(SearchSettings)],
-                "--objective reference",
-            )
-        given = parameters = given_parameters(arguments)
-        if is_table:
-            snapshots = [tune.read_valued_table(path, arguments.columns, arguments.decimal, given)]
-        else:
-            snapshots, parameters = tune.read_particles(arguments.files, arguments.frames, given)
-        search = tune.tune_particles(snapshots, parameters, given | options, folder)
-
     print(f"The best of {sum(map(len, search.candidates))} candidates scores {search.score:.4f}:")
     for name, value in search.chosen.items():
         print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
     print(f"Results are in {arguments.output}")
 
 
+def _tune_points(
+    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: "ResultFolder"
+) -> "Search":
+    from ..io.point_tables import read_point_table
+    from ..workflows import tune
+
+    given, files = _point_parameters(arguments) | options, arguments.files
+    if is_table:
+        points = read_point_table(files[0], arguments.columns, decimal=arguments.decimal)
+    else:
+        atom_style = getattr(arguments, "atom_style", "")
+        points, files = tune.read_points(files, arguments.frames, atom_style)
+    folder.reserve([*tune.FILES, tune.LABELS], [*files, arguments.settings])
+    return tune.tune_points(points, given, folder)
+
+
+def _tune_particles(
+    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: "ResultFolder"
+) -> "Search":
+    from ..workflows import tune
+
+    for_points = [name for name in POINT_PARAMETERS[:2] if getattr(arguments, name) is not None]
+    _refuse(for_points, "particles with a value")
+    if options.get("objective") != "score":
+        for_score = [name for name in options if name in parameters_of(SearchSettings)]
+        _refuse(for_score, "--objective reference")
+    asked = asked_parameters(arguments.settings, flagged(arguments, *RUN_SETTINGS))
+    if is_table:
+        path = arguments.files[0]
+        particles = tune.read_valued_table(path, arguments.columns, arguments.decimal, asked)
+    else:
+        particles = tune.read_particles(arguments.files, arguments.frames, asked)
+    inputs = [*particles.files, arguments.settings, asked.get("coefficients_file")]
+    folder.reserve(tune.FILES, inputs)
+    return tune.tune_particles(particles, asked | options, folder)
+
+
 def _point_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    _refuse(
-        [name for name in flagged(arguments, *RUN_SETTINGS) if name not in POINT_PARAMETERS],
-        "bare points",
-    )
+    allowed = *POINT_PARAMETERS, "atom_style"
+    _refuse([n for n in flagged(arguments, *RUN_SETTINGS) if n not in allowed], "bare points")
     if getattr(arguments, "objective", "score") != "score":
         raise ClusTEKError("Bare points have no reference. Leave out --objective.")
     flags = {name: getattr(arguments, name, None) for name in POINT_PARAMETERS}
@@ -109,6 +129,4 @@ def _point_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
 def _refuse(names: list[str], case: str) -> None:
     """A flag that would be ignored must not pass in silence."""
     if names:
-        raise ClusTEKError(
-            f"--{names[0].replace('_', '-')} has no effect with {case}. Leave it out."
-        )
+        raise ClusTEKError(f"{option(names[0])} has no effect with {case}. Leave it out.")

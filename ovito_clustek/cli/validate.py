@@ -3,14 +3,16 @@
 import argparse
 
 from ..settings import (
+    RUN_SETTINGS,
     AtomSettings,
     CIndexSettings,
     ComparisonSettings,
+    FileSettings,
     InputSettings,
     MethodSettings,
     Settings,
 )
-from .options import add_input_and_output, add_parameters, flagged, given_parameters
+from .options import add_input_and_output, add_parameters, flagged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_parameters(
         parser,
         MethodSettings,
+        FileSettings,
         InputSettings,
         Settings,
         AtomSettings,
@@ -34,13 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Check the grid method against atom-based clustering on your own system."""
-    parameters = given_parameters(arguments) | flagged(arguments, ComparisonSettings)
     from ..workflows.validate import validate
 
     report = validate(
         arguments.files,
         arguments.output,
-        parameters,
+        arguments.settings,
+        flagged(arguments, *RUN_SETTINGS),
+        flagged(arguments, ComparisonSettings),
         arguments.frames,
         arguments.study,
         arguments.overwrite,

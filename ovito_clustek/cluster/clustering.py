@@ -1,17 +1,18 @@
 """The result of a clustering, and how components become numbered clusters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import as_values
-from ..compiled import Array, kernel, take
+from ..arrays import Array, as_values
+from ..compiled import kernel, take
 from ..geometry.box import Box
-from ..geometry.contacts import Bodies
+from ..geometry.contacts import Groups
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.unionfind import Links
+from .sites import Sites
 
 
 @dataclass(frozen=True)
@@ -41,20 +42,31 @@ class Clustering:
         weights = None if masses is None else as_values(masses, len(self.labels))
         return measure_shapes(self._unwrap(), self.labels, len(self.sizes), self._box, weights)
 
+    def among(self, particles: Array, count: int) -> "Clustering":
+        """Return the same clusters as part of `count` particles, of which these are `particles`."""
+        labels = np.full(count, -1, np.int32)
+        _put(labels, particles, self.labels)
 
-def clustering_of_slots(bodies: Bodies, count: int, box: Box, min_size: int) -> Clustering:
-    """Number `bodies`, which hold some of `count` particles."""
-    cells, links = bodies.cells, bodies.links
-    slot_labels, sizes = number_by_size(bodies.roots, cells.ranks, min_size)
-    particles, points, edges = cells.order, cells.points, cells.grid.box.vectors
-    labels = np.full(count, -1, np.int32)
-    _put(labels, particles, slot_labels)
+        def unwrap() -> Unwrapped:
+            unwrapped = self._unwrap()
+            return replace(unwrapped, particles=particles[unwrapped.particles])
+
+        return replace(self, labels=labels, _unwrap=unwrap)
+
+
+def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
+    """Make a cluster of each group that has `min_size` or more of the sites."""
+    links, members, points = groups.links, groups.cells.order, groups.cells.points
+    edges = groups.cells.grid.box.vectors
+    slot_labels, sizes = number_by_size(groups.roots, groups.cells.ranks, min_size)
+    labels = np.full(len(sites.values), -1, np.int32)
+    _put(labels, members, slot_labels)
 
     def unwrap() -> Unwrapped:
         slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
-        return place(links, slot_labels, edges, take(particles, slots), slots, take(points, slots))
+        return place(links, slot_labels, edges, take(members, slots), slots, take(points, slots))
 
-    return Clustering(labels, sizes, box, unwrap)
+    return Clustering(labels, sizes, sites.box, unwrap)
 
 
 def place(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..compiled import Array, kernel
+from ..arrays import Array
+from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, cell_at, coordinates, forward_offsets
 from ..geometry.unionfind import Links, add_seam, link_in_threads, union

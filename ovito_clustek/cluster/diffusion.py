@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array, in_threads, kernel
+from ..arrays import Array
+from ..compiled import kernel
 from ..errors import ClusTEKError
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
 from ..settings import Settings
-
-MIN_ITERATIONS = 50
+from ..threads import in_threads
+from ..wording import option
 
 _EMPTY, _DENSE = -1, -2
 
@@ -35,7 +36,9 @@ class Diffusion:
         return field
 
 
-def diffuse(grid: Grid, field: Array, dense: Array, settings: Settings) -> Diffusion:
+def diffuse(
+    grid: Grid, field: Array, dense: Array, settings: Settings, min_iterations: int
+) -> Diffusion:
     """Repeat C += beta * w * Laplacian(C) on the sparse cells, with w = C0 / C_thr.
 
     Unsampled cells, NaN in `field`, start at 0 and have w = 1.
@@ -50,11 +53,8 @@ def diffuse(grid: Grid, field: Array, dense: Array, settings: Settings) -> Diffu
     stencil = _stencil(grid.lattice, cells, entry_of)
     current, following = np.where(np.isnan(start), 0, start), np.empty(len(cells))
 
-    # A cell near 0 has a weight near 0, and starts slowly enough to look converged. The refined
-    # variant has no such cells.
-    fewest = MIN_ITERATIONS if settings.variant == "paper" else 1
     iterations, converged = 0, settings.max_iterations == 0
-    while iterations < settings.max_iterations and not (converged and iterations >= fewest):
+    while iterations < settings.max_iterations and not (converged and iterations >= min_iterations):
         arguments = *stencil, rates, settings.tolerance, current, following
         converged = not any(in_threads(_step, len(cells), *arguments, grain=100_000))
         current, following = following, current
@@ -66,7 +66,7 @@ def check_stability(beta: float, dimensions: int) -> None:
     """Refuse a step at which the explicit update would oscillate."""
     if beta > 1 / (2 * dimensions):
         raise ClusTEKError(
-            f"beta = {beta:g} makes the diffusion unstable in {dimensions}D. "
+            f"{option('beta', beta)} makes the diffusion unstable in {dimensions}D. "
             f"Use at most 1/{2 * dimensions} = {1 / (2 * dimensions):.4f}; the default is 0.1."
         )
 

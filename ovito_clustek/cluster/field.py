@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from ..compiled import Array, in_threads, inlined, kernel
+from ..arrays import Array
+from ..compiled import inlined, kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
+from ..threads import in_threads
 
 
 def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
@@ -29,7 +31,7 @@ def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
         )
         if counted == sum(added for _, added in parts):
             return field
-        count_bits = int(count_per_cell(cell_of, grid.size).max()).bit_length()
+        count_bits = int(grid.count(cell_of).max()).bit_length()
 
 
 def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
@@ -38,20 +40,6 @@ def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
     rows = grid.size // grid.shape[2]
     in_threads(_fill, rows, grid.lattice, field, floor, filled, grain=10_000)
     return filled
-
-
-def count_per_cell(cell_of: Array, cells: int) -> Array:
-    """Return the number of particles in each cell."""
-    parts = in_threads(_count, len(cell_of), cell_of, cells, grain=max(4 * cells, 1_000_000))
-    return np.add.reduce([part[1:, 0] + part[1:, 1] for part in parts], dtype=np.int64)
-
-
-@kernel
-def _count(start: int, stop: int, cell_of: Array, cells: int) -> Array:
-    counts = np.zeros((cells + 1, 2), np.int32)  # Two tallies: a run of one cell stalls a single.
-    for particle in range(start, stop):
-        counts[np.uint32(cell_of[np.uint64(particle)] + 1), particle & 1] += 1
-    return counts
 
 
 @kernel

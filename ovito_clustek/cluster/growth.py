@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..compiled import Array, kernel
+from ..arrays import Array
+from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
 

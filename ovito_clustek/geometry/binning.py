@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..compiled import Array, inlined, kernel, read_only
+from ..arrays import Array, read_only
+from ..compiled import inlined, kernel
 from .box import Box
 from .lattice import Lattice, Triple
 
@@ -119,6 +120,15 @@ def span(start: int, stop: int, flat: Array, axes: Axes) -> tuple[Vector, Vector
             low = (min(low[0], u), min(low[1], v), min(low[2], w))
             high = (max(high[0], u), max(high[1], v), max(high[2], w))
     return low, high
+
+
+@kernel
+def tally(start: int, stop: int, cell_of: Array, cells: int) -> Array:
+    """Return two tallies for each cell, after a row for cell -1. A run of one cell stalls one."""
+    counts = np.zeros((cells + 1, 2), np.int32)
+    for particle in range(start, stop):
+        counts[np.uint32(cell_of[np.uint64(particle)] + 1), particle & 1] += 1
+    return counts
 
 
 @kernel

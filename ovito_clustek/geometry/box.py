@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
 
 

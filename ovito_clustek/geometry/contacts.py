@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array, in_threads, inlined, kernel
+from ..arrays import Array
+from ..compiled import inlined, kernel
+from ..threads import in_threads
 from .box import Box
 from .lattice import cell_at, coordinates, flat_offset, forward_offsets, is_inside
 from .neighbors import CellList, Search, displacement, first_cell
@@ -19,31 +21,31 @@ _EMPTY, _MIXED = -1, -2
 
 
 @dataclass(frozen=True)
-class Bodies:
-    """The slots of `cells`, their `links`, and the root of the component that each is in."""
+class Groups:
+    """Particles that touch: the slots of `cells`, their `links`, and each one's root slot."""
 
     cells: CellList
     links: Links
     roots: Array
 
 
-def find_bodies(positions: Array, members: Array, box: Box, distance: float) -> Bodies:
+def find_groups(positions: Array, members: Array, box: Box, distance: float) -> Groups:
     """Connect those of the particles `members` that are at most `distance` apart."""
     cells = CellList.build(positions, box, distance, members)
     links = link_contacts(cells, distance, np.zeros(len(members), np.int32))
-    return Bodies(cells, links, links.roots())
+    return Groups(cells, links, links.roots())
 
 
-def link_contacts(cells: CellList, distance: float, groups: Array) -> Links:
+def link_contacts(cells: CellList, distance: float, kinds: Array) -> Links:
     """Link the slots that are at most `distance` apart.
 
-    Only slots in the same group are joined directly. A contact between two groups is always a
+    Only slots of the same kind are joined directly. A contact between two kinds is always a
     seam, for the caller to keep or drop. Slots are reordered within their cells, in `cells` and
-    in `groups` alike.
+    in `kinds` alike.
     """
     slots = len(cells.order)
     parent, piece_end = np.empty(slots, np.int32), np.empty(slots, np.int32)
-    shared = cells.search, distance**2, groups, piece_end
+    shared = cells.search, distance**2, kinds, piece_end
     in_threads(_sort_into_pieces, slots, parent, *shared, cells.order, grain=50_000)
     tags = np.where(cells.starts[1:] == cells.starts[:-1], np.int32(_EMPTY), np.int32(_MIXED))
     return link_in_threads(_link_pieces, parent, *shared, tags, -forward_offsets(cells.reach))
@@ -62,7 +64,7 @@ def _sort_into_pieces(
     parent: Array,
     search: Search,
     limit: float,
-    groups: Array,
+    kinds: Array,
     piece_end: Array,
     order: Array,
 ) -> None:
@@ -75,10 +77,10 @@ def _sort_into_pieces(
             while slot < end < last:
                 x, y, z = points[slot, 0], points[slot, 1], points[slot, 2]
                 for other in range(end, last):
-                    if _square(points, other, x, y, z) <= limit and groups[other] == groups[first]:
+                    if _square(points, other, x, y, z) <= limit and kinds[other] == kinds[first]:
                         if other != end:
                             order[end], order[other] = order[other], order[end]
-                            groups[end], groups[other] = groups[other], groups[end]
+                            kinds[end], kinds[other] = kinds[other], kinds[end]
                             for n in range(3):
                                 points[end, n], points[other, n] = points[other, n], points[end, n]
                         end += 1
@@ -109,7 +111,7 @@ def _link_pieces(
     seams: Array,
     search: Search,
     limit: float,
-    groups: Array,
+    kinds: Array,
     piece_end: Array,
     tags: Array,
     offsets: Array,
@@ -147,7 +149,7 @@ def _link_pieces(
                 while b < starts[np.uint32(other + 1)]:
                     known = ours and find(parent, a) == find(parent, b)
                     if not known and _touch(points, piece_end, a, b, shift, limit):
-                        if ours and groups[np.uint32(a)] == groups[np.uint32(b)]:
+                        if ours and kinds[np.uint32(a)] == kinds[np.uint32(b)]:
                             union(parent, a, b)
                         else:
                             count = add_seam(seams, count, a, b, image)

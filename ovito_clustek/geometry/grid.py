@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import check_positions
-from ..compiled import Array, in_threads
+from ..arrays import Array, check_positions
 from ..errors import ClusTEKError
+from ..threads import in_threads
+from ..wording import option
 from . import binning
 from .box import Box
 from .lattice import Lattice, Triple
@@ -64,8 +65,8 @@ class Grid:
         if total.max() > MAX_LAYERS:
             raise ClusTEKError(
                 f"The grid would be {total.max():.3g} cells long, and the limit is {MAX_LAYERS:,}. "
-                "Raise the cell size (it is in the input's length unit), or delete particles "
-                "that have flown far out of the box."
+                f"Raise {option('cell_size')} (it is in the input's length unit), or delete "
+                "particles that have flown far out of the box."
             )
         nx, ny, nz = map(int, total)
         if not box.periodic[:d].all():
@@ -123,8 +124,8 @@ class Grid:
         if self.size > MAX_CELLS:
             raise ClusTEKError(
                 f"The grid would have {self.size:.3g} cells, and the limit is {MAX_CELLS:,}. "
-                "Raise the cell size, which is in the input's length unit, or set it to 0 "
-                "for automatic."
+                f"Raise {option('cell_size')}, which is in the input's length unit, or set it "
+                "to 0 for automatic."
             )
         cell_of = np.empty(len(positions), np.int32)
         arguments = binning.flat(positions), *self._geometry, cell_of
@@ -141,6 +142,12 @@ class Grid:
             check_positions(positions)
             raise ClusTEKError("A particle lies absurdly far from the box. Delete it first.")
         return cell_of
+
+    def count(self, cell_of: Array) -> Array:
+        """Return the number of particles in each cell, given what `locate` returned."""
+        grain = max(4 * self.size, 1_000_000)
+        parts = in_threads(binning.tally, len(cell_of), cell_of, self.size, grain=grain)
+        return np.add.reduce([part[1:, 0] + part[1:, 1] for part in parts], dtype=np.int64)
 
     def wrap(self, positions: Array) -> Array:
         """Return the image of each particle that lies in the cell which `locate` gives it."""

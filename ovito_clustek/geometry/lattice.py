@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ..compiled import Array, inlined
+from ..arrays import Array
+from ..compiled import inlined
 
 Triple = tuple[int, int, int]
 Lattice = tuple[int, int, int, int, int, int]

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Array, in_threads, inlined, kernel, take
+from ..arrays import Array
+from ..compiled import inlined, kernel, take
 from ..errors import ClusTEKError
+from ..threads import in_threads
 from .box import Box
 from .grid import Grid
 from .lattice import Lattice, Triple, cell_at, coordinates

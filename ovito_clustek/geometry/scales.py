@@ -1,12 +1,14 @@
 """The material's own length scales, which let the defaults work in any unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from ..cluster.field import count_per_cell
-from ..compiled import Array, kernel
+from ..arrays import Array
+from ..compiled import kernel
 from .box import Box
+from .fragments import Surroundings, look_around, whole_count
 from .grid import Grid
 
 PARTICLES_PER_CELL = 2.2
@@ -15,20 +17,36 @@ PARTICLES_PER_CELL = 2.2
 DIAMETERS_IN_CONTACT = 1.45
 """Where the first shell of non-bonded neighbours ends, in melts of atoms and of chains."""
 
-Binned = tuple[Grid, Array]
-"""A grid, and each particle's cell in it."""
-
 _BLOCK = 64
 _SAMPLED_BLOCKS = 16
+_FEWEST_MEASURED = 30
+
+
+@dataclass(frozen=True)
+class Binning:
+    """A grid, and each particle's cell in it."""
+
+    grid: Grid
+    cell_of: Array
 
 
 @dataclass(frozen=True)
 class Scales:
-    """The number density where there is material, and the distance to the nearest neighbour."""
+    """The number density where there is material, and the distance to the nearest neighbour.
+
+    They are measured on `count` particles, and are a guess if those are few or lie in specks.
+    """
 
     density: float
     nearest: float
     dimensions: int
+    count: int
+    is_guess: bool = False
+
+    @property
+    def can_judge_lengths(self) -> bool:
+        """Tell whether the scales are sure enough to doubt another length."""
+        return self.count > 100 and not self.is_guess
 
     @property
     def cell_size(self) -> float:
@@ -44,6 +62,11 @@ class Scales:
         return float((self.density * self.nearest) ** (-1 / (self.dimensions - 1)))
 
     @property
+    def radius(self) -> float:
+        """The radius at which particles all but touch in a picture."""
+        return min(0.5 * self.diameter, 0.9 * self.nearest)
+
+    @property
     def contact_distance(self) -> float:
         """The automatic distance within which two particles touch."""
         return DIAMETERS_IN_CONTACT * self.diameter
@@ -54,12 +77,14 @@ def cell_size_at(density: float, dimensions: int) -> float:
     return float((PARTICLES_PER_CELL / density) ** (1 / dimensions))
 
 
-def measure_scales(positions: Array, box: Box) -> Scales:
+def measure_scales(positions: Array, box: Box, identifiers: Array | None = None) -> Scales:
     """Measure the scales where there is material, whatever vacuum lies around it."""
-    return survey(positions, box)[0]
+    return measure_and_bin(positions, box, identifiers)[0]
 
 
-def survey(positions: Array, box: Box) -> tuple[Scales, Binned | None]:
+def measure_and_bin(
+    positions: Array, box: Box, identifiers: Array | None
+) -> tuple[Scales, Binning | None]:
     """Return the scales and, for a bulk material, the automatic grid and each particle's cell.
 
     The grid that suits the mean density is tried first. If it shows no vacuum, one pass over the
@@ -68,14 +93,19 @@ def survey(positions: Array, box: Box) -> tuple[Scales, Binned | None]:
     d, count, box = box.dimensions, len(positions), box.least_tilted()
     density = max(count, 1) / box.volume
     if count < 2:
-        return Scales(density, density ** (-1 / d), d), None
+        return Scales(density, density ** (-1 / d), d, count), None
+    whole, bulk = whole_count(identifiers), None
     grid = Grid.covering(box, positions[:0], cell_size_at(density, d))
     if box.periodic[:d].all() and not grid.is_mostly_vacuum(positions):
-        cell_of = grid.locate(positions)
-        occupied, nearest = _probe(grid, positions, cell_of, _spread_blocks(grid))
+        binning = Binning(grid, grid.locate(positions))
+        occupied, distances = _probe(grid, positions, binning.cell_of, _spread_blocks(grid))
         if _vacuum_share(occupied.reshape(grid.shape)) < 0.01:
-            return _scales(density, nearest, d), (grid, cell_of)
-    return _scales_among_blocks(positions, box), None
+            bulk = _scales(density, distances, d, count)
+            # Specks can fill a box evenly too, but leave more cells empty than chance does.
+            empty_share = 1 - np.count_nonzero(occupied) / grid.size
+            if not whole and empty_share < 1.5 * np.exp(-count / grid.size):
+                return bulk, binning
+    return _scales_among_blocks(positions, box, whole, bulk), None
 
 
 def _vacuum_share(occupied: Array) -> float:
@@ -87,9 +117,12 @@ def _vacuum_share(occupied: Array) -> float:
     return 1 - np.count_nonzero(occupied) / occupied.size
 
 
-def _scales(density: float, nearest: float, dimensions: int) -> Scales:
+def _scales(density: float, distances: Array, dimensions: int, count: int) -> Scales:
+    """Combine a density with the median of some nearest-neighbour `distances`."""
     spacing = density ** (-1 / dimensions)
-    return Scales(density, max(nearest or spacing, 0.1 * spacing), dimensions)
+    median = float(np.sqrt(np.median(distances**2))) if len(distances) else 0.0
+    nearest = max(median, 0.1 * spacing) if 0 < median < np.inf else spacing
+    return Scales(density, nearest, dimensions, count, is_guess=count < _FEWEST_MEASURED)
 
 
 def _spread_blocks(grid: Grid) -> Array:
@@ -104,15 +137,19 @@ def _spread_blocks(grid: Grid) -> Array:
     return block_of.ravel()
 
 
-def _scales_among_blocks(positions: Array, box: Box) -> Scales:
-    """Count in blocks of some tens of particles, shrinking them until they fit the material."""
+def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | None) -> Scales:
+    """Count in blocks of some tens of particles, shrinking them until they fit the material.
+
+    `whole` is the size of the system if the input is only part of it, and `bulk` replaces the
+    blocks' own estimate.
+    """
     d, count = box.dimensions, len(positions)
     density, occupancy = count / box.volume, min(max(count / 32, 4), _BLOCK)
     for attempt in range(12):
         size = (occupancy / density) ** (1 / d)
         grid = Grid.covering(box, positions, size).without_vacuum(positions, margin=0)
         block_of = grid.locate(positions)
-        counts = count_per_cell(block_of, grid.size)
+        counts = grid.count(block_of)
         typical = _typical(counts)
         if attempt == 0 and grid.kept is None and counts.min() > typical / 4:
             density = count / grid.box.volume  # With no vacuum, the exact mean density serves.
@@ -123,7 +160,41 @@ def _scales_among_blocks(positions: Array, box: Box) -> Scales:
     filled = np.flatnonzero((counts >= max(typical, 2)) & (counts <= 10 * _BLOCK))
     sampled, numbers = filled[:: len(filled) // _SAMPLED_BLOCKS + 1], np.zeros(grid.size, np.uint8)
     numbers[sampled] = 1 + np.arange(len(sampled))
-    return _scales(density, _probe(grid, positions, block_of, numbers)[1], d)
+    distances = _probe(grid, positions, block_of, numbers)[1]
+    scales = bulk or _scales(density, distances, d, count)
+
+    is_near = maximum_filter(numbers.reshape(grid.shape), 3).ravel() > 0
+    if len(sampled) and not whole and not bulk:
+        lower, upper = np.quantile(counts[is_near], [0.25, 0.75])
+        if lower > typical / 2 and upper - lower < 1.5 * np.sqrt(typical):
+            return scales  # The blocks are full, and differ by no more than chance.
+    members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
+    observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
+    surroundings = look_around(grid.wrap(positions[members])[:, :d], observers)
+    return _for_fragments(scales, surroundings, whole / box.volume)
+
+
+def _for_fragments(scales: Scales, surroundings: Surroundings, whole_density: float) -> Scales:
+    """Correct scales that were measured on more vacuum than material.
+
+    The whole system's density is preferred where the fragments bear it out, because it gives the
+    lengths that the whole system would have had. Crystals are up to a quarter denser than that.
+    """
+    inside, tightest = surroundings.inside_density, surroundings.tightest_density
+    if inside and 0.75 * inside < whole_density < 1.1 * inside:
+        density = whole_density
+    elif inside:
+        density = inside if inside > 1.15 * scales.density else 0
+    elif whole_density > max(scales.density, 0.75 * tightest):
+        density = whole_density
+    else:
+        density = tightest if tightest > 2.5 * scales.density and surroundings.has_hard_core else 0
+    if not density:
+        return replace(scales, is_guess=not inside)
+    touching = surroundings.nearest[
+        surroundings.nearest < 1.3 * density ** (-1 / scales.dimensions)
+    ]
+    return replace(_scales(density, touching, scales.dimensions, scales.count), is_guess=not inside)
 
 
 def _typical(counts: Array) -> int:
@@ -133,21 +204,20 @@ def _typical(counts: Array) -> int:
     return int(np.searchsorted(particles, particles[-1] / 2))
 
 
-def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tuple[Array, float]:
-    """Return which cells are occupied, and the median nearest-neighbour distance, or 0.
+def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tuple[Array, Array]:
+    """Return which cells are occupied, and some particles' distances to their nearest neighbours.
 
-    That distance is measured within the blocks that `block_of` numbers, per cell.
+    Those are measured within the blocks that `block_of` numbers, per cell.
     """
     occupied = np.zeros(grid.size, bool)
     members = _members(cell_of, block_of, occupied)
-    nearest = 0.0
-    if 1 < len(members) <= 10 * _BLOCK * _SAMPLED_BLOCKS:  # The comparison is of all pairs.
-        blocks = block_of[cell_of[members]]
-        order = np.argsort(blocks, kind="stable")
-        points = grid.wrap(positions[members[order]])
-        points[:, grid.box.dimensions :] = 0
-        nearest = float(np.sqrt(np.median(_nearest_squares(points, blocks[order]))))
-    return occupied, nearest if nearest < np.inf else 0.0
+    if not 1 < len(members) <= 10 * _BLOCK * _SAMPLED_BLOCKS:  # The comparison is of all pairs.
+        return occupied, np.empty(0)
+    blocks = block_of[cell_of[members]]
+    order = np.argsort(blocks, kind="stable")
+    points = grid.wrap(positions[members[order]])
+    points[:, grid.box.dimensions :] = 0
+    return occupied, np.sqrt(_nearest_squares(points, blocks[order]))
 
 
 @kernel

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import Array, kernel, take
+from ..arrays import Array
+from ..compiled import kernel, take
 from ..errors import ClusTEKError
 from .box import Box
 

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import Array, in_threads, inlined, kernel, take
+from ..arrays import Array
+from ..compiled import inlined, kernel, take
+from ..threads import in_threads
 from .lattice import Triple
 
 

@@ -1,133 +1,46 @@
-"""The one place where pipeline data becomes checked arrays."""
-
-import re
-from contextlib import AbstractContextManager
-from typing import Any
+"""The one place where OVITO's data becomes a `Frame`."""
 
 import numpy as np
 import ovito
-from ovito.data import DataCollection
+from ovito.data import DataCollection, SimulationCell
 
-from ..arrays import (
-    Snapshot,
-    as_labels,
-    as_positions,
-    as_values,
-    check_positions,
-    naming_bad_positions,
-    on_unit_scale,
-)
-from ..compiled import Array, read_only
-from ..errors import ClusTEKError
+from ..arrays import Array, as_labels, as_positions, check_positions
+from ..errors import ClusTEKError, warn
+from ..frame import Frame
 from ..geometry.box import Box
-from ..settings import InputSettings, SharedSettings
-
-_C_INDEX = re.compile(r"([cvfd]_)?(c|crystallinity)[-_ ]?index", re.IGNORECASE)
-_NOT_ORDER_PARAMETERS = ("Position", "Particle Identifier", "Molecule Identifier", "Periodic Image")
+from ..order.columns import find_column
+from .masses import read_type_masses
 
 
-def read_snapshot(
-    data: DataCollection,
-    source: InputSettings,
-    scale: SharedSettings,
-    selection_suffices: bool = False,
-) -> Snapshot:
-    """Read the order parameter, or with `selection_suffices` and none named, the selection."""
-    positions, box = read_geometry(data)
-    selected = _read_selection(data) if source.only_selected else None
-    if not len(positions):
-        return Snapshot(positions, as_values([], 0), box, 0)
-    if selected is not None and selection_suffices and not source.input_property:
-        return Snapshot(positions, as_values(selected, len(positions)), box, 0)
-    name = source.input_property or require_c_index(data)
-    values = as_values(read_column(data, name), len(positions))
-    label = f"'{name}'"
-    if selected is None:
-        values, undefined = on_unit_scale(values, scale.start_value, scale.end_value, label)
-    else:
-        chosen, undefined = on_unit_scale(
-            read_only(values[selected]), scale.start_value, scale.end_value, label
-        )
-        values = np.full(len(values), np.nan)
-        values[selected] = chosen
-    return Snapshot(positions, read_only(values), box, undefined)
-
-
-def read_geometry(data: DataCollection) -> tuple[Array, Box]:
-    """Return the positions and the box. Input with no cell gets an open box around it."""
-    if data.particles is None:
+def frame_from(data: DataCollection) -> Frame:
+    """Return a view of a pipeline's particles. Input with no cell gets an open box around it."""
+    particles = data.particles
+    if particles is None:
         raise ClusTEKError("The input holds no particles. Load a file that has some.")
-    stored = data.particles.positions
-    if stored is None and data.particles.count:
+    arrays, columns = _read_properties(data)
+    if "Position" not in arrays and particles.count:
         raise ClusTEKError("The particles have no positions. Write x, y and z into the dump.")
-    positions = np.empty((0, 3)) if stored is None else np.asarray(stored)
-    if data.cell is None:
-        check_positions(positions, data.particles.identifiers)
-        box = Box.around(positions)
-    else:
-        d, matrix = 2 if data.cell.is2D else 3, np.asarray(data.cell[...])
-        box = Box(matrix[:d, :d].T, matrix[:d, 3], data.cell.pbc[:d])
-    return as_positions(positions, box), box
+    positions = as_positions(arrays.get("Position", np.empty((0, 3))), 3)
+    has_bonds = particles.bonds is not None and particles.bonds.count > 0
+    type_masses, mass_note = read_type_masses(particles)
+    return Frame(
+        positions,
+        _read_box(data.cell, positions, columns.get("Particle Identifier")),
+        columns,
+        bonds=np.asarray(particles.bonds.topology) if has_bonds else None,
+        type_masses=type_masses,
+        mass_note=mass_note,
+        timestep=data.attributes.get("Timestep"),
+        has_cell=data.cell is not None,
+    )
 
 
-def naming_particles(data: DataCollection, positions: Array) -> AbstractContextManager[None]:
-    """Add the particle's ID to an error about its position."""
-    return naming_bad_positions(positions, read_identifiers(data))
-
-
-def read_column(data: DataCollection, name: str) -> Array:
-    """Return a scalar property or a vector component, matching `name` in any letter case."""
-    columns = _columns(data)
-    wanted = name.strip()
-    matches = [key for key in columns if key == wanted] or [
-        key for key in columns if key.lower() == wanted.lower()
-    ]
-    if not matches:  # LAMMPS's c_q[2] is c_q.2 once OVITO has gathered the columns, and so on.
-        matches = [key for key in columns if _plain(key) == _plain(wanted)]
-    if len(matches) == 1:
-        stored, component = columns[matches[0]]
-        return np.asarray(stored) if component is None else np.asarray(stored)[:, component]
-    matches = matches or [key for key in columns if key.lower().startswith(f"{wanted.lower()}.")]
-    if matches:
-        raise ClusTEKError(f"'{name}' is several columns. Name one of: {', '.join(matches)}.")
-    raise ClusTEKError(f"The particles have no property '{name}'. {_candidates(data)}")
-
-
-def find_c_index(data: DataCollection) -> str | None:
-    """Return the name of the C-index, however it is spelled, or None if there is none."""
-    matches = [name for name in _columns(data) if _C_INDEX.fullmatch(name)]
-    if "C-index" in matches:  # Written by CIndexModifier, so it is the one the user asked for.
-        return "C-index"
-    if len(matches) > 1:
-        raise ClusTEKError(
-            f"Several properties look like a C-index: {', '.join(matches)}. "
-            "Set input_property to one of them."
-        )
-    return matches[0] if matches else None
-
-
-def require_c_index(data: DataCollection) -> str:
-    """Return the name of the C-index, or fail with the properties that could stand in."""
-    name = find_c_index(data)
-    if name is None:
-        raise ClusTEKError(
-            "The particles have no C-index. Compute it with CIndexModifier, or set "
-            f"input_property to another order parameter. {_candidates(data)}"
-        )
-    return name
-
-
-def other_properties(data: DataCollection) -> list[str]:
-    """Return the columns that could be an order parameter."""
-    return [name for name in _columns(data) if name.split(".")[0] not in _NOT_ORDER_PARAMETERS]
-
-
-def read_labels(data: DataCollection, name: str) -> Array:
-    """Return cluster labels, with -1 for none."""
-    if data.particles is None or not data.particles.count:
+def read_labels(data: DataCollection, frame: Frame, name: str) -> Array:
+    """Return the cluster labels in the property `name` of `frame`, with -1 for none."""
+    if not len(frame):
         return np.empty(0, np.int64)
     try:
-        labels = as_labels(read_column(data, name), f"'{name}'")
+        labels = as_labels(find_column(frame.properties, name), f"'{name}'")
     except ClusTEKError as error:
         raise ClusTEKError(
             f"{error} Put ClusTEKModifier (for 'Cluster') or AtomCCAModifier (for 'Atom Cluster') "
@@ -139,54 +52,53 @@ def read_labels(data: DataCollection, name: str) -> Array:
     return labels
 
 
-def read_identifiers(data: DataCollection) -> Array | None:
-    """Return the particles' IDs, if they have any."""
-    stored = None if data.particles is None else data.particles.identifiers
-    return None if stored is None else np.asarray(stored)
-
-
-def read_masses(data: DataCollection) -> Array | None:
-    """Return the masses as OVITO's cluster analysis finds them: per particle, or else per type."""
-    if "Mass" in data.particles:
-        return np.asarray(data.particles["Mass"])
-    kinds = data.particles.particle_types
-    if kinds is None or not any(kind.mass > 0 for kind in kinds.types):
-        return None
-    masses, kind_of = np.zeros(len(kinds)), np.asarray(kinds)
-    for kind in kinds.types:
-        masses[kind_of == kind.id] = kind.mass
-    return masses
-
-
-def _read_selection(data: DataCollection) -> Array:
-    if data.particles.selection is None:
-        raise ClusTEKError(
-            "only_selected is on, but there is no selection. Put a selection modifier before "
-            "this one, or turn only_selected off."
-        )
-    return np.asarray(data.particles.selection) != 0
-
-
-def _columns(data: DataCollection) -> dict[str, tuple[Any, int | None]]:
-    """Map each numeric column's name to its property and component."""
-    columns: dict[str, tuple[Any, int | None]] = {}
+def _read_properties(data: DataCollection) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the numeric properties whole, and as columns. OVITO 3.12 allows one view of each."""
+    arrays, columns = {}, {}
     for name, stored in data.particles.items():
         if not getattr(stored, "is_numeric", True):
             continue
-        if stored.component_count == 1:
-            columns[name] = stored, None
+        arrays[name] = array = np.asarray(stored)
+        if array.ndim == 1:
+            columns[name] = array
             continue
-        for index, part in enumerate(
-            stored.component_names or range(1, stored.component_count + 1)
-        ):
-            columns[f"{name}.{part}"] = stored, index
-    return columns
+        parts = stored.component_names or range(1, stored.component_count + 1)
+        columns |= {f"{name}.{part}": array[:, index] for index, part in enumerate(parts)}
+    return arrays, columns
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", ".", name.lower()).strip(".")
+def _read_box(cell: SimulationCell | None, positions: Array, identifiers: Array | None) -> Box:
+    if cell is None:
+        check_positions(positions, identifiers)
+        is_2d = len(positions) > 2 and _lie_in_one_plane(positions)
+    else:
+        matrix = np.asarray(cell[...])
+        if cell.is2D:
+            return Box(matrix[:2, :2].T, matrix[:2, 3], cell.pbc[:2])
+        is_2d = _is_2d_simulation(matrix, positions)
+    if is_2d:
+        warn("All particles have the same z, so the input is read as two-dimensional.")
+    d = 2 if is_2d else 3
+    if cell is None:
+        return Box.around(positions[:, :d])
+    return Box(matrix[:d, :d].T, matrix[:d, 3], cell.pbc[:d])
 
 
-def _candidates(data: DataCollection) -> str:
-    names = other_properties(data)
-    return f"Candidates: {', '.join(names)}." if names else "The input has no other properties."
+def _is_2d_simulation(matrix: Array, positions: Array) -> bool:
+    """Tell a 2D run that was dumped with z from a few particles that are level by chance.
+
+    LAMMPS keeps a 2D system at z = 0, in a box around that plane. Other programs keep it
+    anywhere, in a box of about one particle's thickness.
+    """
+    if not len(positions) or matrix[2, :2].any() or not _lie_in_one_plane(positions):
+        return False
+    bottom, height = matrix[2, 3], matrix[2, 2]
+    if abs(positions[0, 2]) <= 1e-6 * height and bottom < 0 < bottom + height:
+        return True
+    spacing = np.sqrt(abs(np.linalg.det(matrix[:2, :2])) / len(positions))
+    return bool(len(positions) > 10 and abs(height) < 2 * spacing)
+
+
+def _lie_in_one_plane(positions: Array) -> bool:
+    z = positions[:, 2]
+    return bool(z[0] == z[-1] == z[len(z) // 2] and (z == z[0]).all())

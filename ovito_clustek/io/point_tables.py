@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
 from ..textfiles import PathLike, read_text
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import expit
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
 from ..parameters import Parameter
 from ..textfiles import PathLike, check_keys, read_json

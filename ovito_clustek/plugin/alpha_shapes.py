@@ -1,6 +1,5 @@
 """The periodic alpha shape of one cluster: by OVITO in 3D, and by SciPy in 2D."""
 
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -9,21 +8,14 @@ from ovito.data import DataCollection
 from ovito.modifiers import ConstructSurfaceModifier
 from scipy.spatial import Delaunay
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
 from ..geometry.box import Box
-from .writing import make_cell
+from ..io.ovito_cell import make_cell
+from ..validation.comparison import AlphaShape
+from ..wording import option
 
 _MAX_COPIES = 1000
-
-
-@dataclass(frozen=True)
-class AlphaShape:
-    """A volume and a surface area; in 2D an area and a perimeter. `mesh` is OVITO's surface."""
-
-    volume: float = 0.0
-    area: float = 0.0
-    mesh: Any = None
 
 
 class AlphaShaper:
@@ -41,8 +33,8 @@ class AlphaShaper:
         )
         if self._copies.prod() > _MAX_COPIES:
             raise ClusTEKError(
-                f"alpha = {alpha:g} makes a probe that spans {self._copies.prod():.3g} images of "
-                f"the box, and the limit is {_MAX_COPIES}. Alpha is 1 / radius: raise it."
+                f"{option('alpha', alpha)} makes a probe that spans {self._copies.prod():.3g} "
+                f"images of the box, and the limit is {_MAX_COPIES}. Alpha is 1 / radius: raise it."
             )
 
     def shape(self, members: Array) -> AlphaShape:

@@ -8,25 +8,31 @@ from ovito.data import DataCollection
 from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
-from ..cluster.published import cluster_scaled_field
-from ..io.ovito_data import naming_particles, read_snapshot
+from ..cluster.sites import Sites
+from ..io.ovito_data import frame_from
+from ..order import crystallinity
 from ..settings import GridOutputSettings, InputSettings, Settings, ShapeSettings, VoxelSettings
 from ..settings_file import read_settings
 from ..textfiles import PathLike
+from .clustering import ClusteringModifier
 from .controls import input_of, with_controls
 from .voxels import VOXELS, write_voxels
-from .writing import Names, remove, write_clusters
+from .writing import remove
+
+_SETS = InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings
 
 
-class ClusTEKModifier(
-    with_controls(InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings)  # type: ignore[misc]
-):
+class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: ignore[misc]
     """Find crystal nuclei by gridding, diffusion and origin-constrained growth.
 
     Writes the particle property `Cluster` (0 for the largest, -1 for none), the tables
     `clusters` and `cluster-sizes`, and the attributes `ClusTEK.*`. `docs/parameters.md` lists
     the parameters, and `docs/results.md` the results.
     """
+
+    _method = "grid"
+    _table = "clusters"
+    _prefix = "ClusTEK"
 
     settings_file = FilePath(
         label="Load settings from",
@@ -44,7 +50,7 @@ class ClusTEKModifier(
         if name != "settings_file":
             super().__setattr__(name, value)
         elif value:
-            self._fill_in(read_settings(value))
+            self._fill_in(read_settings(value, for_pipeline=True))
 
     def _fill_in(self, parameters: Mapping[str, Any]) -> None:
         for name in parameters.keys() & self._parameters:
@@ -56,28 +62,17 @@ class ClusTEKModifier(
         from ..tuning.reference import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
-        data = input_of(self).compute(ovito.scene.anim.current_frame)
-        settings = Settings.taken_from(self)
-        snapshot = read_snapshot(data, InputSettings.taken_from(self), settings)
-        tuning = ReferenceTuning([snapshot], settings, cutoff=settings.contact_distance)
+        frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))
+        sites = Sites.of(frame, crystallinity(frame, self._settings().order))
+        tuning = ReferenceTuning([sites], Settings.taken_from(self), cutoff=self.contact_distance)
         yield from tuning.run()
         self._fill_in(tuning.chosen)
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Cluster one frame. OVITO calls this, and shows what it yields as progress."""
-        settings = Settings.taken_from(self)
-        yield "ClusTEK: finding clusters"
-        snapshot = read_snapshot(data, InputSettings.taken_from(self), settings)
-        yield 0.1
-        with naming_particles(data, snapshot.positions):
-            clustering = cluster_scaled_field(
-                snapshot.positions, snapshot.values, snapshot.box, settings
-            )
-        clustering.details["undefined_count"] = snapshot.undefined_count
-        yield 0.8
+        result = yield from self._analyze(data)
         remove(data, data.grids, VOXELS)
         if self.output_grid:
-            write_voxels(data, snapshot, settings, clustering)
-        names = Names(self.output_property, "clusters", "ClusTEK")
-        write_clusters(data, clustering, names, ShapeSettings.taken_from(self))
+            write_voxels(data, result, Settings.taken_from(self))
+        self._write(data, result)
         yield 1.0

@@ -10,6 +10,7 @@ from ovito.traits import FilePath, PropertyReference
 from ..errors import ClusTEKError, suggestion
 from ..parameters import Parameter, ParameterSet, parameters_of
 from ..settings import OUTPUT_GROUP, RARE_GROUP
+from ..wording import CONTROL_LABELS, option
 
 
 class Modifier(ModifierInterface):
@@ -24,7 +25,7 @@ class Modifier(ModifierInterface):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._parameters:
-            value = self._parameters[name].checked(name, value)
+            value = self._parameters[name].checked(option(name), value)
         elif not name.startswith("_") and name not in self.class_trait_names():
             raise ClusTEKError(
                 f"{type(self).__name__} has no parameter '{name}'. "
@@ -32,16 +33,20 @@ class Modifier(ModifierInterface):
             )
         super().__setattr__(name, value)
 
+    def _values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._parameters}
 
-def with_controls(*sets: type[ParameterSet]) -> type[Any]:
-    """Return a `Modifier` base class that has a trait for each parameter of `sets`."""
+
+def with_controls(*sets: type[ParameterSet], base: type[Modifier] = Modifier) -> type[Any]:
+    """Return a subclass of `base` that has a trait for each parameter of `sets`."""
     late = {OUTPUT_GROUP: 1, RARE_GROUP: 2}
     declared = parameters_of(*sets)
     groups = list(dict.fromkeys(spec.group for spec in declared.values()))
     groups.sort(key=lambda group: late.get(group, 0))
     ordered = dict(sorted(declared.items(), key=lambda item: groups.index(item[1].group)))
+    CONTROL_LABELS.update({name: spec.label for name, spec in ordered.items()})
     namespace = {name: _trait(spec) for name, spec in ordered.items()}
-    return type(Modifier)("Controls", (Modifier,), {**namespace, "_parameters": ordered})  # type: ignore[misc]
+    return type(Modifier)("Controls", (base,), {**namespace, "_parameters": ordered})  # type: ignore[misc]
 
 
 def _trait(spec: Parameter) -> Any:

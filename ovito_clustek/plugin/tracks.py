@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..compiled import Array
-from ..io.ovito_data import read_identifiers, read_labels
+from ..arrays import Array
+from ..io.ovito_data import frame_from, read_labels
 from ..palette import cluster_colors
 from ..settings import TrackModifierSettings, TrackSettings
-from ..tracking.tracker import Members, Tracker
+from ..tracking.members import Members
+from ..tracking.tracker import Tracker
 from .controls import with_controls
 from .writing import write_attributes, write_property, write_table
 
@@ -45,14 +46,12 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
         yield "Tracking clusters"
         while (step := len(history.tracks)) <= frame:
             earlier = data if step == frame else input_slots["upstream"].compute(step)
-            members = Members.among(
-                read_identifiers(earlier), read_labels(earlier, self.cluster_property)
-            )
+            members = Members.among(*self._identifiers_and_labels(earlier))
             history.tracks.append(history.tracker.advance(members, settings))
             history.tracker.settled_events(settings)
             yield (step + 1) / (frame + 1)
 
-        tracks, labels = history.tracks[frame], read_labels(data, self.cluster_property)
+        tracks, labels = history.tracks[frame], self._identifiers_and_labels(data)[1]
         particle_tracks = np.append(tracks, -1)[np.maximum(labels, -1)]
         write_property(data, "Track", particle_tracks)
         used = np.flatnonzero(tracks >= 0)
@@ -66,6 +65,10 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
         write_attributes(data, "Tracking", {"track_count": len(used)})
         if self.track_coloring:
             data.particles_.create_property("Color", data=cluster_colors(particle_tracks))
+
+    def _identifiers_and_labels(self, data: DataCollection) -> tuple[Array | None, Array]:
+        frame = frame_from(data)
+        return frame.identifiers, read_labels(data, frame, self.cluster_property)
 
 
 class _History:

@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 from ovito.data import DataCollection
 
-from ..arrays import Snapshot
-from ..cluster.clustering import Clustering
-from ..cluster.published import grid_field, label_cells
-from ..compiled import Array
+from ..analysis import FrameResult
+from ..arrays import Array
+from ..cluster.sites import Sites
+from ..cluster.stages import cell_stage, field_stage
+from ..io.ovito_cell import make_cell
 from ..settings import Settings
-from .writing import make_cell
 
 VOXELS = "clustek"
 
 
-def write_voxels(
-    data: DataCollection, snapshot: Snapshot, settings: Settings, clustering: Clustering
-) -> None:
+def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) -> None:
     """Run the cell stages again and keep them, which spares ordinary runs the memory."""
-    settings = replace(settings, cell_size=clustering.details["cell_size"])
-    grid, cell_of, field = grid_field(
-        snapshot.positions, snapshot.values, snapshot.box, settings, crop=False
-    )
-    dense = field > settings.dense_threshold
-    seeds, diffusion = label_cells(grid, field, dense, settings)
+    settings = replace(settings, cell_size=result.clustering.details["cell_size"])
+    sites = Sites.of(result.measurements.frame, result.order)
+    binning, field = field_stage(sites, settings, crop=False)
+    grid, dense = binning.grid, field > settings.dense_threshold
+    cells = cell_stage(grid, field, dense, settings)
+    labels = result.clustering.labels
+    if result.order.particles is not None:
+        labels = labels[result.order.particles]
 
     voxels = data.grids.create(
         VOXELS, title="ClusTEK grid", shape=grid.shape, domain=make_cell(grid.box)
@@ -32,11 +32,11 @@ def write_voxels(
     voxels.vis.enabled = False
     stages = {
         "Field": field,
-        "Diffused Field": diffusion.on_grid(dense),
-        "Cluster": _cluster_per_cell(seeds, cell_of, clustering.labels),
+        "Diffused Field": cells.diffusion.on_grid(dense),
+        "Cluster": _cluster_per_cell(cells.labels, binning.cell_of, labels),
     }
-    for name, cells in stages.items():
-        voxels.create_property(name, data=cells.reshape(grid.shape).ravel(order="F"))
+    for name, values in stages.items():
+        voxels.create_property(name, data=values.reshape(grid.shape).ravel(order="F"))
 
 
 def _cluster_per_cell(seeds: Array, cell_of: Array, labels: Array) -> Array:

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ovito.data import DataCollection, DataTable, Property, SimulationCell
+from ovito.data import DataCollection, DataTable, Property
 
-from ..cluster.clustering import Clustering
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
-from ..geometry.box import Box
-from ..geometry.shapes import Shapes
-from ..io.ovito_data import read_masses
+from ..measure import CLUSTER_MEASURES
+from ..measure.column import Measurements
 from ..palette import cluster_colors
 from ..settings import ShapeSettings
 
@@ -29,21 +27,16 @@ class Names:
 
 
 def write_clusters(
-    data: DataCollection, clustering: Clustering, names: Names, wanted: ShapeSettings
+    data: DataCollection, found: Measurements, names: Names, wanted: ShapeSettings
 ) -> None:
     """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
-    sizes = clustering.sizes
-    columns = {"Cluster Identifier": np.arange(len(sizes)), "Cluster Size": sizes}
-    if wanted.compute_com or wanted.compute_gyration or wanted.unwrap_particles:
-        shapes = clustering.shapes(read_masses(data))
-        if wanted.compute_com:
-            columns["Center of Mass"] = shapes.centers
-        if wanted.compute_gyration:
-            columns["Radius of Gyration"] = shapes.radii_of_gyration
-            columns["Gyration Tensor"] = shapes.gyration_tensors
-        columns["Percolating"] = shapes.percolating.astype(np.int32)
-        if wanted.unwrap_particles:
-            _unwrap(data, shapes)
+    clustering, sizes = found.clustering, found.clustering.sizes
+    columns = {"Cluster Identifier": np.arange(len(sizes))}
+    for measure in CLUSTER_MEASURES:
+        if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
+            columns[measure.title or measure.name] = measure.compute(found)
+    if wanted.unwrap_particles:
+        _unwrap(data, found)
 
     write_property(data, names.property, clustering.labels)
     _write_tables(data, names.table, names.property, columns)
@@ -96,13 +89,6 @@ def write_attributes(data: DataCollection, prefix: str, figures: Mapping[str, An
         data.attributes[f"{prefix}.{name}"] = int(figure) if isinstance(figure, bool) else figure
 
 
-def make_cell(box: Box) -> SimulationCell:
-    """Return `box` as OVITO's cell."""
-    cell = SimulationCell(pbc=tuple(box.periodic.tolist()), is2D=box.dimensions == 2)
-    cell[...] = np.column_stack([box.vectors.T, box.origin])
-    return cell
-
-
 def remove(data: DataCollection, collection: Any, identifier: str) -> None:
     """Remove an object, if there is one, from `data.tables`, `data.grids` or the like."""
     if identifier in collection:
@@ -125,18 +111,19 @@ def _remove_built_in_results(data: DataCollection) -> None:
         del data.attributes[name]
 
 
-def _unwrap(data: DataCollection, shapes: Shapes) -> None:
+def _unwrap(data: DataCollection, found: Measurements) -> None:
     """Move the clustered particles, keeping image flags and bonds true."""
-    if data.cell is None or not any(data.cell.pbc):
+    frame, shapes = found.frame, found.shapes
+    if not frame.box.periodic.any():
         return
-    d, particles = 2 if data.cell.is2D else 3, data.particles_
+    d, particles = frame.box.dimensions, data.particles_
     edges = np.asarray(data.cell[:d, :d]).T
-    moves = shapes.positions - np.asarray(particles.positions)[shapes.particles]
+    moves = shapes.positions - frame.positions[shapes.particles]
     images = np.zeros((particles.count, 3), np.int32)
     images[shapes.particles, :d] = np.rint(moves[:, :d] @ np.linalg.pinv(edges))
     particles.positions_[:, :d] += images[:, :d] @ edges
     if "Periodic Image" in particles:
         particles["Periodic Image_"][...] -= images
-    if particles.bonds is not None and particles.bonds.count:
-        a, b = np.asarray(particles.bonds.topology).T
+    if frame.bonds is not None:
+        a, b = frame.bonds.T
         particles.bonds_.create_property("Periodic Image")[...] += images[a] - images[b]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiled import Array
+from ..arrays import Array
 from ..palette import cluster_colors
-from .plots import panels
+from .figure import panels
 
 _MAX_POINTS = 30_000
 

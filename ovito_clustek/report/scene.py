@@ -1,11 +1,15 @@
 """What a picture of particles shows and from where, whichever program draws it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from ..compiled import Array
+from ..arrays import Array
 from ..geometry.box import Box
+from ..palette import cluster_colors
+
+FRAMES_PER_SECOND = 8
 
 _LOOKING = np.array([-0.42, 1.0, -0.36])
 
@@ -19,12 +23,58 @@ class Scene:
     radii: Array
     box: Box
 
+    @classmethod
+    def of_colors(
+        cls, positions: Array, box: Box, colors: Array, radius: float, wrap: bool = True
+    ) -> "Scene":
+        """Show particles at one `radius`, and if they `wrap`, inside the box."""
+        points = np.array(box.wrap(positions) if wrap else positions, float)
+        points[:, box.dimensions :] = 0
+        return cls(points, colors, np.full(len(points), radius), box)
+
+    @classmethod
+    def of_labels(
+        cls, positions: Array, box: Box, labels: Array, radius: float, wrap: bool
+    ) -> "Scene":
+        """Show the particles that have a label, in its colour."""
+        shown = labels >= 0
+        return cls.of_colors(positions[shown], box, cluster_colors(labels[shown]), radius, wrap)
+
+    def append_to(self, path: Path) -> None:
+        """Add the scene to a `SceneFile`."""
+        box, d = self.box, self.box.dimensions
+        spheres = self.positions, self.colors.astype(np.float32), self.radii.astype(np.float32)
+        with path.open("ab") as file:
+            for array in (*spheres, box.vectors[:d, :d], box.origin[:d], box.periodic[:d]):
+                np.save(file, array)
+
     @property
     def corners(self) -> Array:
         """The box's eight corners. Two are joined by an edge if their indices differ in one bit."""
         box = self.box
         steps = np.indices((2, 2, 2)).reshape(3, -1).T * (np.arange(3) < box.dimensions)
         return box.origin + steps @ box.vectors
+
+
+class SceneFile:
+    """The scenes in a file, which are read one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._offsets = path, [0]
+        while self._offsets[-1] < path.stat().st_size:
+            self._offsets.append(self._read(self._offsets[-1])[1])
+
+    def __len__(self) -> int:
+        return len(self._offsets) - 1
+
+    def __getitem__(self, index: int) -> Scene:
+        return self._read(self._offsets[index])[0]
+
+    def _read(self, offset: int) -> tuple[Scene, int]:
+        with self._path.open("rb") as file:
+            file.seek(offset)
+            positions, colors, radii, *box = (np.load(file) for _ in range(6))
+            return Scene(positions, colors, radii, Box(*box)), file.tell()
 
 
 @dataclass(frozen=True)
@@ -37,8 +87,9 @@ class Camera:
     pixels: tuple[int, int]
 
     @classmethod
-    def framing(cls, scene: Scene, longest_side: int, margin: float = 0.04) -> "Camera":
+    def framing(cls, scene: Scene, is_movie: bool) -> "Camera":
         """Fit the box and the spheres into a picture of their own proportions."""
+        longest_side, margin = (800, 0.12) if is_movie else (1600, 0.04)
         axes = np.diag([1.0, 1.0, -1.0])
         if scene.box.dimensions == 3:
             right = np.cross(_LOOKING, [0, 0, 1])

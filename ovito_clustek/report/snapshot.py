@@ -2,16 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
-from ovito.data import DataCollection
 from ovito.pipeline import Pipeline
 
-from ..compiled import Array
 from ..errors import ClusTEKError
-from ..geometry.scales import measure_scales
-from ..io.ovito_data import read_geometry, read_labels
-from ..io.trajectory import compute_frame
-from ..palette import cluster_colors
+from ..io.ovito_data import frame_from, read_labels
+from ..io.reader import compute_frame, wait_for_frames
 from ..textfiles import PathLike
 from .render import render_picture
 from .scene import Scene
@@ -30,7 +25,7 @@ def render_snapshot(
     Parameters
     ----------
     pipeline : ovito.pipeline.Pipeline
-        With a modifier that writes `color_by`. It is left as it is.
+        With a modifier that writes `color_by`. It and the scene are left as they are.
     path : str or path
         A PNG or JPEG file.
     color_by : str
@@ -38,24 +33,13 @@ def render_snapshot(
     wrap : bool
         Move particles into the box. Turn it off to keep the effect of `unwrap_particles`.
     """
+    wait_for_frames(pipeline)
     if not 0 <= frame < pipeline.num_frames:
         raise ClusTEKError(
             f"There is no frame {frame}. Choose from 0 to {pipeline.num_frames - 1}."
         )
     data = compute_frame(pipeline, frame)
-    render_picture(cluster_scene(data, read_labels(data, color_by), wrap), Path(path))
-
-
-def cluster_scene(data: DataCollection, labels: Array, wrap: bool) -> Scene:
-    """Show the particles that have a label, in its colour."""
-    return particle_scene(data, labels >= 0, cluster_colors(labels[labels >= 0]), wrap)
-
-
-def particle_scene(data: DataCollection, shown: Array, colors: Array, wrap: bool = True) -> Scene:
-    """Show some particles as spheres that all but touch."""
-    positions, box = read_geometry(data)
-    scales = measure_scales(positions, box)
-    radius = min(0.5 * scales.diameter, 0.9 * scales.nearest)
-    points = np.array(box.wrap(positions[shown]) if wrap else positions[shown], float)
-    points[:, box.dimensions :] = 0
-    return Scene(points, colors, np.full(len(points), radius), box)
+    shown = frame_from(data)
+    labels = read_labels(data, shown, color_by)
+    scene = Scene.of_labels(shown.positions, shown.box, labels, shown.scales.radius, wrap)
+    render_picture(scene, Path(path))

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
+from ..frame import Frame
 from ..geometry.box import Box
 
 _LONGEST_BOND = 1.5
 """In nearest-neighbour distances. A longer step between two IDs is a gap in the chain."""
+
+
+def has_chains(frame: Frame) -> bool:
+    """Tell whether the input says anything of which particles belong together."""
+    return frame.bonds is not None or frame.molecules is not None
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,21 @@ class Chains:
     partners: Array
     chords: Array
     bond_length: float
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Chains":
+        """Follow a frame's bonds or, if it has none, its molecule and particle IDs."""
+        if frame.bonds is not None:
+            return cls.from_bonds(frame.positions, frame.box, frame.bonds)
+        molecules, identifiers = frame.molecules, frame.identifiers
+        if molecules is None or identifiers is None:
+            missing = "molecule IDs" if molecules is None else "particle IDs"
+            raise ClusTEKError(
+                f"The C-index needs chains, but the input has no bonds and no {missing}. Write "
+                "'id mol' into the LAMMPS dump, or load the bonds from the data file."
+            )
+        nearest = frame.scales.nearest
+        return cls.from_molecules(frame.positions, frame.box, molecules, identifiers, nearest)
 
     @classmethod
     def from_bonds(cls, positions: Array, box: Box, bonds: ArrayLike) -> "Chains":

@@ -1,49 +1,20 @@
 """Following clusters from frame to frame by the IDs of their particles."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..cluster.overlap import is_best, is_main_link, shared_counts
-from ..compiled import Array
 from ..errors import ClusTEKError, warn
 from ..settings import TrackSettings
+from .members import Members
 
-EVENTS = ("birth", "split", "merge", "death")
+EVENT_NAMES = ("birth", "split", "merge", "death")
 _BIRTH, _SPLIT, _MERGE, _DEATH = range(4)
 
-
-class Members(NamedTuple):
-    """One frame's clustered particles: their IDs in rising order, and their labels.
-
-    `anonymous_count` is the frame's particle count if indices stand in for IDs, and else 0.
-    """
-
-    identifiers: Array
-    labels: Array
-    anonymous_count: int
-
-    @classmethod
-    def among(cls, identifiers: Array | None, labels: Array) -> "Members":
-        """Pick the clustered ones from all particles, by index if they have no IDs."""
-        clustered = np.flatnonzero(labels >= 0)
-        if identifiers is None:
-            return cls.of(clustered, labels[clustered], anonymous_count=len(labels))
-        return cls.of(identifiers[clustered], labels[clustered])
-
-    @classmethod
-    def of(cls, identifiers: Array, labels: Array, anonymous_count: int = 0) -> "Members":
-        """Sort the particles by ID, and refuse an ID that stands twice."""
-        if not (identifiers[1:] > identifiers[:-1]).all():
-            order = np.argsort(identifiers)
-            identifiers, labels = identifiers[order], labels[order]
-            if len(twice := identifiers[1:][identifiers[1:] == identifiers[:-1]]):
-                raise ClusTEKError(
-                    f"The particle ID {twice[0]} stands twice, so clusters cannot be tracked. "
-                    "Give every particle its own ID."
-                )
-        return cls(identifiers.astype(np.int64), labels.astype(np.int32), anonymous_count)
+SPECK = 0.25
+"""A cluster under this share of another is a speck beside it."""
 
 
 def _empty(*shape: int) -> Array:
@@ -55,8 +26,20 @@ class Tracker:
     """The tracks that may still continue. Its memory does not grow with the number of frames.
 
     A *parent* is a cluster of the last frame, or one that has been missing for no more than
-    `max_gap` frames. Events are rows (step, kind, track, other track, size), where the step
-    counts the frames given and the kind is a place in `EVENTS`.
+    `max_gap` frames. A *child* is a cluster of the new frame. A parent that is missing, or has
+    shrunk to a speck, keeps the particles that it had for up to `max_gap` frames.
+
+    Attributes
+    ----------
+    identifiers, parent_of, is_former : ndarray
+        The parents' particles in order of their IDs, and whether each has left its speck.
+    tracks, sizes, missed : ndarray
+        Each parent's track, its last size, and the number of frames since then.
+    full_sizes, faded : ndarray
+        Its size before it shrank to a speck or went missing, and the frames since then.
+    events : ndarray
+        Rows (step, kind, track, other track, size). The step counts the frames given, and the
+        kind is a place in `EVENT_NAMES`.
     """
 
     step: int = 0
@@ -64,9 +47,12 @@ class Tracker:
     anonymous_count: int = 0
     identifiers: Array = field(default_factory=_empty)
     parent_of: Array = field(default_factory=_empty)
+    is_former: Array = field(default_factory=lambda: np.empty(0, bool))
     tracks: Array = field(default_factory=_empty)
     sizes: Array = field(default_factory=_empty)
     missed: Array = field(default_factory=_empty)
+    full_sizes: Array = field(default_factory=_empty)
+    faded: Array = field(default_factory=_empty)
     events: Array = field(default_factory=lambda: _empty(5))
 
     def advance(self, members: Members, settings: TrackSettings) -> Array:
@@ -76,38 +62,32 @@ class Tracker:
         places = np.searchsorted(self.identifiers, members.identifiers)
         known = np.append(self.identifiers, 0)[places] == members.identifiers
         known &= places < len(self.identifiers)
-        parent, child, shared = shared_counts(self.parent_of[places[known]], members.labels[known])
-        related = shared >= settings.min_overlap * np.minimum(self.sizes[parent], sizes[child])
-        related[related] = is_main_link(parent[related], child[related], shared[related])
-        parent, child, shared = parent[related], child[related], shared[related]
+        places = places[known]
+        parent, child, shared = self._relatives(places, members.labels[known], sizes, settings)
 
-        # A track passes from a parent to its largest child, if it is that child's largest parent.
-        to_heir = is_best(parent, sizes[child], shared)
-        from_elder = is_best(child, -self.missed[parent], self.sizes[parent], -self.tracks[parent])
+        # A track passes from a parent to its largest child, if it is that child's main parent.
+        to_largest = is_best(parent, sizes[child], shared)
+        from_main = self._is_main_parent(parent, child, shared)
+        continues = to_largest & from_main
         tracks = np.full(len(sizes), -1, np.int64)
-        tracks[child[to_heir & from_elder]] = self.tracks[parent[to_heir & from_elder]]
+        tracks[child[continues]] = self.tracks[parent[continues]]
         new = np.flatnonzero((tracks < 0) & (sizes > 0))
         tracks[new] = self.next_track + np.arange(len(new))
 
-        born, split, merged = np.setdiff1d(new, child), from_elder & ~to_heir, to_heir & ~from_elder
+        born = np.setdiff1d(new, child)
         self._log(self.step, _BIRTH, tracks[born], -1, sizes[born])
-        self._log(
-            self.step, _SPLIT, tracks[child[split]], self.tracks[parent[split]], sizes[child[split]]
-        )
-        self._log(
-            self.step,
-            _MERGE,
-            self.tracks[parent[merged]],
-            tracks[child[merged]],
-            self.sizes[parent[merged]],
-        )
-
+        whole, part = parent[from_main & ~to_largest], child[from_main & ~to_largest]
+        self._log(self.step, _SPLIT, tracks[part], self.tracks[whole], sizes[part])
+        part, whole = parent[to_largest & ~from_main], child[to_largest & ~from_main]
+        self._log(self.step, _MERGE, self.tracks[part], tracks[whole], self.sizes[part])
         missing = np.ones(len(self.tracks), bool)
         missing[parent] = False
         self._log_deaths(missing & (self.missed >= settings.max_gap))
-        self._remember(
-            members, tracks, sizes, missing & (self.missed < settings.max_gap), places[known]
-        )
+
+        waiting = np.flatnonzero(missing & (self.missed < settings.max_gap))
+        shrinks = continues & (sizes[child] < SPECK * self.full_sizes[parent])
+        shrinks &= self.faded[parent] < settings.max_gap
+        self._remember(members, tracks, waiting, parent[shrinks], child[shrinks], places)
         self.step += 1
         self.next_track += len(new)
         return tracks
@@ -124,24 +104,68 @@ class Tracker:
         self._log_deaths(self.missed > 0)
         return self.settled_events(TrackSettings(max_gap=0))
 
+    def _relatives(
+        self, places: Array, labels: Array, sizes: Array, settings: TrackSettings
+    ) -> tuple[Array, Array, Array]:
+        """Return the related pairs of parent and child, and how many particles each shares."""
+        parents = self.parent_of[places]
+        parent, child, shared = shared_counts(parents, labels)
+        related = shared >= settings.min_overlap * np.minimum(self.full_sizes[parent], sizes[child])
+        if self.is_former.any():  # A speck may also live on by its own few particles.
+            stayed = ~self.is_former[places]
+            speck, grown, kept = shared_counts(parents[stayed], labels[stayed])
+            enough = kept >= settings.min_overlap * np.minimum(self.sizes[speck], sizes[grown])
+            related |= np.isin(parent * len(sizes) + child, (speck * len(sizes) + grown)[enough])
+        related[related] = is_main_link(parent[related], child[related], shared[related])
+        return parent[related], child[related], shared[related]
+
+    def _is_main_parent(self, parent: Array, child: Array, shared: Array) -> Array:
+        """Mark each child's largest parent, of those seen last. A speck never beats a nucleus."""
+        most = np.zeros(child.max(initial=0) + 1, np.int64)
+        np.maximum.at(most, child, shared)
+        matters = (shared >= SPECK * most[child]).astype(int)
+        size, age = self.full_sizes[parent], -self.tracks[parent]
+        return is_best(child, matters, -self.missed[parent], size, age)
+
     def _remember(
-        self, members: Members, tracks: Array, sizes: Array, waiting: Array, taken: Array
+        self,
+        members: Members,
+        tracks: Array,
+        waiting: Array,
+        shrunken: Array,
+        specks: Array,
+        taken: Array,
     ) -> None:
-        """Make this frame's clusters, and the parents still `waiting` to return, the parents."""
-        kept = waiting[self.parent_of]
+        """Make this frame's clusters the parents, and after them the parents still `waiting`.
+
+        The parents `shrunken` live on as the children `specks`. The particles at the places
+        `taken` are in a cluster of this frame, and so are no longer their old parents'.
+        """
+        sizes = np.bincount(members.labels)
+        present = np.flatnonzero(sizes)
+        number_of_child = np.cumsum(sizes > 0) - 1
+        successor = np.full(len(self.tracks), -1)
+        successor[waiting] = len(present) + np.arange(len(waiting))
+        successor[shrunken] = number_of_child[specks]
+
+        kept = successor[self.parent_of] >= 0
         kept[taken] = False
-        renumbered = np.cumsum(waiting) - 1 + np.count_nonzero(sizes)
-        identifiers = np.concatenate([members.identifiers, self.identifiers[kept]])
-        parent_of = np.concatenate(
-            [(np.cumsum(sizes > 0) - 1)[members.labels], renumbered[self.parent_of[kept]]]
-        )
+        old_parent = self.parent_of[kept]
+        identifiers = np.r_[members.identifiers, self.identifiers[kept]]
+        parent_of = np.r_[number_of_child[members.labels], successor[old_parent]]
+        is_former = self.is_former[kept] | (successor[old_parent] < len(present))
+        is_former = np.r_[np.zeros(len(members.labels), bool), is_former]
         order = np.argsort(identifiers, kind="stable") if kept.any() else slice(None)
         self.identifiers, self.parent_of = identifiers[order], parent_of[order]
-        self.tracks = np.concatenate([tracks[sizes > 0], self.tracks[waiting]])
-        self.sizes = np.concatenate([sizes[sizes > 0], self.sizes[waiting]])
-        self.missed = np.concatenate(
-            [np.zeros(np.count_nonzero(sizes), np.int64), self.missed[waiting] + 1]
-        )
+        self.is_former = is_former[order]
+
+        full_sizes, faded = sizes.copy(), np.zeros_like(sizes)
+        full_sizes[specks], faded[specks] = self.full_sizes[shrunken], self.faded[shrunken] + 1
+        self.full_sizes = np.r_[full_sizes[present], self.full_sizes[waiting]]
+        self.faded = np.r_[faded[present], self.faded[waiting] + 1]
+        self.tracks = np.r_[tracks[present], self.tracks[waiting]]
+        self.sizes = np.r_[sizes[present], self.sizes[waiting]]
+        self.missed = np.r_[np.zeros_like(present), self.missed[waiting] + 1]
 
     def _log_deaths(self, dead: Array) -> None:
         self._log(self.step - self.missed[dead], _DEATH, self.tracks[dead], -1, self.sizes[dead])

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_random_state, validate_data
 
 from ..errors import ClusTEKError
 from ..settings_file import read_point_settings
@@ -34,8 +34,10 @@ class ClusTEK(ClusterMixin, BaseEstimator):
     scoring : callable, optional
         ``scoring(points, labels)`` replaces the score Q, and higher is better. It gets a sample
         of the points, with -1 for noise.
-    tuning, n_calls, optimize_weights, max_clusters, max_bins, sample_size, random_state
+    tuning, n_calls, optimize_weights, max_clusters, max_bins, sample_size
         The search: see `docs/parameters.md`.
+    random_state : int, numpy.random.RandomState or None
+        Seeds the search. None draws from NumPy's global generator.
 
     Attributes
     ----------
@@ -70,7 +72,7 @@ class ClusTEK(ClusterMixin, BaseEstimator):
         max_clusters: int = _SEARCH.max_clusters,
         max_bins: int = _SEARCH.max_bins,
         sample_size: int = _SEARCH.sample_size,
-        random_state: int = _SEARCH.random_state,
+        random_state: int | np.random.RandomState | None = _SEARCH.random_state,
     ) -> None:
         self.grid_shape = grid_shape
         self.min_count = min_count
@@ -102,7 +104,11 @@ class ClusTEK(ClusterMixin, BaseEstimator):
                 "for example by PCA."
             )
         problem = Points(points, self.get_params())
-        search = ScoreTuning(problem, SearchSettings.taken_from(self), self.scoring)
+        seed = self.random_state
+        if seed is None or isinstance(seed, np.random.RandomState):
+            seed = int(check_random_state(seed).randint(2**31 - 1))
+        settings = SearchSettings.taken_from(self.get_params() | {"random_state": seed})
+        search = ScoreTuning(problem, settings, self.scoring)
         for _ in search.run():
             pass
         self.best_params_, self.best_score_ = search.chosen, search.score

@@ -12,19 +12,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Snapshot, as_positions, check_positions
+from ..arrays import Array, as_positions, check_positions
+from ..cluster import cluster_sites
 from ..cluster.clustering import number_by_size
 from ..cluster.components import label_components
-from ..cluster.diffusion import check_stability, diffuse
-from ..cluster.field import count_per_cell
-from ..cluster.published import cluster_scaled_field, grid_field, label_by_cell, label_cells
-from ..compiled import Array, take
+from ..cluster.diffusion import check_stability
+from ..cluster.published import label_by_cell
+from ..cluster.sites import Sites
+from ..cluster.stages import cell_stage, field_stage
+from ..compiled import take
 from ..errors import ClusTEKError
 from ..geometry.box import Box
 from ..geometry.grid import Grid
 from ..parameters import Parameter
 from ..settings import Settings
 from ..settings_file import POINT_PARAMETERS
+from ..wording import option
 from .settings import DENSE_THRESHOLDS
 
 Candidate = dict[str, Any]
@@ -65,7 +68,8 @@ class Points:
     def __init__(self, points: Array, given: Mapping[str, Any]) -> None:
         check_positions(points)
         self.box = Box.around(points)
-        self.positions, self.wanted = as_positions(points, self.box), np.ones(len(points), bool)
+        self.positions = as_positions(points, self.box.dimensions)
+        self.wanted = np.ones(len(points), bool)
         self.fixed = _checked(given, self.box.dimensions)
         variant = self.fixed.get("variant", Settings().variant)
         # Scaled by the largest count, the thin rim of a cluster is a few hundredths.
@@ -109,7 +113,7 @@ class Points:
         grid = Grid.extended(self.box, self.positions[:0], np.array(shape))
         grid = grid.without_vacuum(self.positions, margin=1)
         cell_of = grid.locate(self.positions)
-        return grid, cell_of, count_per_cell(cell_of, grid.size)
+        return grid, cell_of, grid.count(cell_of)
 
 
 class Particles:
@@ -117,9 +121,9 @@ class Particles:
 
     size_name, level_name = "cell_size", "dense_threshold"
 
-    def __init__(self, snapshot: Snapshot, settings: Settings, fixed: Mapping[str, Any]) -> None:
-        self.positions, self.box, self._values = snapshot.positions, snapshot.box, snapshot.values
-        self.wanted = np.isfinite(self._values) & (self._values > settings.particle_threshold)
+    def __init__(self, sites: Sites, settings: Settings, fixed: Mapping[str, Any]) -> None:
+        self.positions, self.box, self._sites = sites.positions, sites.box, sites
+        self.wanted = np.isfinite(sites.values) & (sites.values > settings.particle_threshold)
         self.fixed, self._settings = dict(fixed), settings
         names = "beta", "selection_threshold", "variant"
         self.defaults = {name: getattr(settings, name) for name in names}
@@ -134,29 +138,30 @@ class Particles:
 
     def level_at(self, size: float, quantile: float) -> float:
         """Return a quantile of the cells that hold a crystalline particle."""
-        _, cell_of, field = self._gridded(replace(self._settings, cell_size=size))
-        return float(np.quantile(field[np.unique(cell_of[self.wanted])], quantile))
+        binning, field = field_stage(self._sites, replace(self._settings, cell_size=size))
+        return float(np.quantile(field[np.unique(binning.cell_of[self.wanted])], quantile))
 
     def labels(self, candidate: Candidate, stage: str = "after_occa") -> Array:
         """Return each particle's cluster, or -1."""
         settings = replace(self._settings, **candidate)
         if stage == "after_occa":
-            return cluster_scaled_field(self.positions, self._values, self.box, settings).labels
-        grid, cell_of, field = self._gridded(settings)
-        cells = _stage_labels(grid, field, field > settings.dense_threshold, settings, stage)
-        cell_of[~(self.wanted if settings.variant == "refined" else np.isfinite(self._values))] = -1
-        return label_by_cell(self.positions, self.box, grid, cell_of, cells, settings).labels
-
-    def _gridded(self, settings: Settings) -> tuple[Grid, Array, Array]:
-        return grid_field(self.positions, self._values, self.box, settings)
+            return cluster_sites(self._sites, settings, lengths_are_checked=True).labels
+        binning, field = field_stage(self._sites, settings)
+        cells = _stage_labels(
+            binning.grid, field, field > settings.dense_threshold, settings, stage
+        )
+        eligible = self.wanted if settings.variant == "refined" else np.isfinite(self._sites.values)
+        return label_by_cell(self._sites, eligible, binning, cells, settings).labels
 
 
 def _stage_labels(grid: Grid, field: Array, dense: Array, settings: Settings, stage: str) -> Array:
+    if stage == "before":
+        return label_components(grid, dense, settings.connectivity)
+    cells = cell_stage(grid, field, dense, settings)
     if stage == "after_occa":
-        return label_cells(grid, field, dense, settings)[0]
+        return cells.labels
     mask = dense.copy()
-    if stage == "after_std":
-        mask[diffuse(grid, field, dense, settings).selected(settings.selection_threshold)] = True
+    mask[cells.diffusion.selected(settings.selection_threshold)] = True
     return label_components(grid, mask, settings.connectivity)
 
 
@@ -168,12 +173,14 @@ def _checked(given: Mapping[str, Any], dimensions: int) -> Candidate:
     fixed |= {name: getattr(settings, name) for name in fixed if hasattr(settings, name)}
     if "min_count" in fixed:
         rule = Parameter(1, "", "", "It is the count from which a cell is dense.", low=1)
-        fixed["min_count"] = rule.checked("min_count", fixed["min_count"])
+        fixed["min_count"] = rule.checked(option("min_count"), fixed["min_count"])
     if "grid_shape" in fixed:
         shape = fixed["grid_shape"]
         shape = [shape] * dimensions if isinstance(shape, numbers.Real) else shape
         if np.shape(shape) != (dimensions,):
-            raise ClusTEKError(f"Give grid_shape as {dimensions} numbers of cells, not {shape!r}.")
+            raise ClusTEKError(
+                f"Give {option('grid_shape')} as {dimensions} numbers of cells, not {shape!r}."
+            )
         rule = Parameter(1, "", "", "It is the number of cells along each axis.", low=1)
-        fixed["grid_shape"] = tuple(rule.checked("grid_shape", count) for count in shape)
+        fixed["grid_shape"] = tuple(rule.checked(option("grid_shape"), count) for count in shape)
     return fixed

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt, uniform_filter
 
-from ..arrays import Snapshot
-from ..cluster.atoms import cluster_scaled_atoms
+from ..arrays import Array
+from ..cluster import cluster_sites
 from ..cluster.overlap import compacted
-from ..cluster.published import cluster_scaled_field
-from ..compiled import Array
+from ..cluster.sites import Sites
 from ..errors import ClusTEKError
 from ..geometry.scales import measure_scales
 from ..settings import AtomSettings, ComparisonSettings, Settings
@@ -36,22 +35,19 @@ class ReferenceTuning:
 
     def __init__(
         self,
-        snapshots: Sequence[Snapshot],
+        frames: Sequence[Sites],
         settings: Settings,
         cutoff: float,
         fixed: Collection[str] = (),
     ) -> None:
-        scales = measure_scales(snapshots[0].positions, snapshots[0].box)
+        scales = measure_scales(frames[0].positions, frames[0].box, frames[0].identifiers)
         cutoff = cutoff or scales.contact_distance
         self._settings, self._fixed = settings, fixed
         self._smallest = max(settings.min_cluster_size, ComparisonSettings().min_compared_size)
         atoms = AtomSettings(cutoff=cutoff, particle_threshold=settings.particle_threshold)
-        references = (
-            self._kept(cluster_scaled_atoms(s.positions, s.values, s.box, atoms).labels)
-            for s in snapshots
-        )
+        references = (self._kept(cluster_sites(sites, atoms, False).labels) for sites in frames)
         self._frames = [
-            pair for pair in zip(snapshots, references, strict=True) if (pair[1] >= 0).any()
+            pair for pair in zip(frames, references, strict=True) if (pair[1] >= 0).any()
         ]
         if not self._frames:
             raise ClusTEKError(
@@ -93,7 +89,7 @@ class ReferenceTuning:
     def _figures(self, settings: Settings) -> dict[str, float]:
         figures = []
         for frame, reference in self._frames:
-            labels = cluster_scaled_field(frame.positions, frame.values, frame.box, settings).labels
+            labels = cluster_sites(frame, settings, lengths_are_checked=True).labels
             figures.append(np.nan_to_num(main_figures(self._kept(labels), reference)))
         means = zip(MAIN_FIGURES, np.mean(figures, axis=0), strict=True)
         return dict(means, score=float(np.min(figures, axis=1).mean()))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.metrics import davies_bouldin_score, silhouette_score
 
-from ..compiled import Array
+from ..arrays import Array
 from ..errors import ClusTEKError
 from .problems import Problem
 from .settings import SearchSettings

@@ -12,6 +12,7 @@ from skopt.space import Integer, Real
 from threadpoolctl import ThreadpoolController
 
 from ..errors import ClusTEKError, warn
+from ..wording import option
 from .problems import Candidate, Problem
 from .scoring import CUT, TOO_MANY, WEIGHTS, Scorer, Scoring, score_of
 from .settings import SearchSettings
@@ -48,7 +49,10 @@ class ScoreTuning:
         if scoring is not None and not callable(scoring):
             raise ClusTEKError("scoring must be a function of (points, labels), or None for Q.")
         if settings.optimize_weights and (scoring or settings.tuning != "bo"):
-            raise ClusTEKError("optimize_weights needs tuning='bo' and the built-in score.")
+            raise ClusTEKError(
+                f"{option('optimize_weights')} needs {option('tuning', 'bo')} and the built-in "
+                "score."
+            )
         self._problem, self._settings = problem, settings
         self._scorer = Scorer(problem, settings, scoring)
         self._base = problem.defaults | problem.fixed
@@ -99,8 +103,8 @@ class ScoreTuning:
         max_bins = self._settings.max_bins or max(200, int(4 * count ** (1 / d)))
         if low < (finest := problem.box.widths[:d].max() / max_bins):
             warn(
-                f"max_bins = {max_bins} keeps the cells above {finest:.3g}, though the points "
-                f"suggest sizes from {low:.3g}. Raise max_bins, or remove far outliers."
+                f"{option('max_bins', max_bins)} keeps the cells above {finest:.3g}, though the "
+                f"points suggest sizes from {low:.3g}. Raise it, or remove far outliers."
             )
             low, high = finest, max(high, 1.2 * finest)
         return np.geomspace(low, high, _WARM_SIZES if bo else 7).tolist()
@@ -206,8 +210,9 @@ class ScoreTuning:
         barred = [row for row in self.candidates[0] if row["rejected"] == TOO_MANY]
         if barred and (top := max(barred, key=_rank))["score"] >= best["score"]:
             warn(
-                f"A partition into {top['cluster_count']} clusters scores best, but max_clusters "
-                f"is {self._scorer.max_clusters}. Raise it to allow that one."
+                f"A partition into {top['cluster_count']} clusters scores best, but "
+                f"{option('max_clusters')} is {self._scorer.max_clusters}. Raise it to allow "
+                "that one."
             )
 
 

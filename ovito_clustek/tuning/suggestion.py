@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..compiled import Array
+from ..arrays import Array
 from ..geometry.box import Box
 
 NEIGHBOR, SPACING_FACTOR, TARGET_OCCUPANCY = 5, 0.8, 2.5

@@ -8,7 +8,7 @@ independently of any grid.
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..compiled import Array
+from ..arrays import Array
 
 NEIGHBORS = 20
 VALLEY = 0.8

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn import metrics
 
-from ..arrays import as_labels
+from ..arrays import Array, as_labels
 from ..cluster.overlap import compacted
-from ..compiled import Array
 from ..errors import ClusTEKError
 
 MAIN_FIGURES = ("coverage", "precision", "ari_shared")

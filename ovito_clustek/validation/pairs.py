@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..cluster.overlap import is_best, is_main_link, shared_counts
-from ..compiled import Array
 
 STATUSES = ("matched", "split", "merged", "missed", "extra")
 
@@ -23,6 +23,13 @@ class Pairs:
     cluster: Array
     shared: Array
     status: Array
+
+    @property
+    def matched_share(self) -> float:
+        """The clusters that pair off one to one, as a share of the side that has more."""
+        count = max(self.reference.max(initial=-1), self.cluster.max(initial=-1)) + 1
+        matched = np.count_nonzero(self.status == STATUSES.index("matched"))
+        return float(matched / count) if count else np.nan
 
 
 def pair_by_overlap(ours: Array, theirs: Array) -> Pairs:

@@ -9,10 +9,14 @@ from .agreement import MAIN_FIGURES
 
 AGREE, CLOSE = 0.99, 0.95
 
+_JUDGED = (*MAIN_FIGURES, "matched_share")
+"""The others count particles, so one large crystal would hide any fault in the small nuclei."""
+
 _LINES = {
     "coverage": "Coverage (of the atom-based clusters' particles)",
     "precision": "Precision (of the grid clusters' particles)",
     "ari_shared": "ARI over the particles that both cluster",
+    "matched_share": "Share of the clusters that match one to one",
     "ari_all": "ARI over all particles",
     "nmi": "NMI and V-measure over all particles",
     "fowlkes_mallows": "Fowlkes-Mallows over all particles",
@@ -32,19 +36,19 @@ _ADVICE = {
         "Clusters are split or merged: see pairs.csv. The grid keeps crystals apart that touch "
         "at a thin neck. If they are one for you, use --method atom; else run 'ovito-clustek tune'."
     ),
+    "matched_share": (
+        "Some clusters are split, merged, missed or extra: see pairs.csv. Try --contact-distance "
+        "at the cutoff, or 'ovito-clustek tune'. For the atom-based count, use --method atom."
+    ),
 }
 
 
 def score(figures: Mapping[str, Any]) -> float:
     """Return a frame's lowest main figure; infinity if neither method found a cluster."""
-    return min(
-        (figures[name] for name in MAIN_FIGURES if not np.isnan(figures[name])), default=np.inf
-    )
+    return min((figures[name] for name in _JUDGED if not np.isnan(figures[name])), default=np.inf)
 
 
-def describe(
-    frames: Sequence[Mapping[str, Any]], parameters: Mapping[str, Any], smallest: int
-) -> str:
+def describe(frames: Sequence[Mapping[str, Any]], source: str, used: Mapping[str, Any]) -> str:
     """Return the verdict, and under it the figures averaged over the frames that have them."""
     means = {}
     for name in _LINES:
@@ -53,21 +57,25 @@ def describe(
     lowest, worst = score(means), min(frames, key=score)
     if np.isinf(lowest):
         verdict = "Verdict: nothing to compare. Neither method finds a cluster; try another frame."
-    elif lowest >= AGREE:
+    elif score(worst) >= AGREE:
         verdict = "Verdict: the grid method agrees with atom-based clustering."
     else:
         degree = "is close to" if lowest >= CLOSE else "DISAGREES with"
-        weakest = next(name for name in MAIN_FIGURES if means[name] == lowest)
+        # A fault among the particles also spoils the count, and says more about the cause.
+        faults = [name for name in MAIN_FIGURES if worst[name] < AGREE]
+        weakest = min(faults, key=worst.__getitem__, default="matched_share")
         verdict = f"Verdict: the grid method {degree} atom-based clustering.\n{_ADVICE[weakest]}"
-    source = (
-        "the computed C-index" if parameters["compute_c_index"] else parameters["input_property"]
-    )
+    ours = sum(frame["cluster_count"] for frame in frames)
+    theirs = sum(frame["reference_cluster_count"] for frame in frames)
+    cell_size = f"{used['cell_size']:.4g}" if used["cell_size"] else "per frame"
     lines = [
         verdict,
         "",
-        f"By {source}, with cell size {parameters['cell_size']:.4g}, "
-        f"cutoff {parameters['cutoff']:.4g} and alpha {parameters['alpha']:.3g}.",
-        f"Mean over {len(frames)} frame(s), for clusters of {smallest} particles or more:",
+        f"By {source}, with cell size {cell_size}, cutoff {used['cutoff']:.4g} and alpha "
+        f"{used['alpha']:.3g}.",
+        f"In {len(frames)} frame(s), the grid method finds {ours} cluster(s) of "
+        f"{used['min_compared_size']} particles or more, and the atom-based one {theirs}.",
+        "Mean over the frames:",
         *(f"  {text:<50}{means[name]:9.4f}" for name, text in _LINES.items()),
     ]
     if len(frames) > 1 and score(worst) < AGREE:

@@ -1,29 +1,30 @@
 """Analysing a whole trajectory into a result folder."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from contextlib import closing
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
+from ovito.pipeline import Pipeline
 
-from ..errors import ClusTEKError, kind_of, warn
+from ..errors import ClusTEKError, warn
 from ..io.result_folder import ResultFolder
-from ..io.trajectory import Source, Trajectory
+from ..io.trajectory import FileTrajectory
+from ..progress import Progress
 from ..settings import TrackSettings
-from ..settings_file import FORMAT_VERSION, checked_parameters, read_settings, write_settings
-from ..textfiles import PathLike, read_json
-from .frames import describe_job, load_frame, measure_here
-from .recipe import Recipe
-from .tables import COLUMNS, Tables
-from .workers import Results, in_processes, on_cluster
+from ..settings_file import asked_parameters
+from ..textfiles import PathLike
+from ..wording import option
+from .digest import Digest, DigestTask, Noted
+from .history import TABLES, History, ParticleWriter
+from .particle_writers import EXPORT, ExportWriter, SceneWriter
+from .pictures import LAST_SCENE, MOVIES, SCENES, draw_movie, draw_pictures, picture_names
+from .resuming import check_same_run
+from .trajectory_analysis import Source, TrajectoryAnalysis, passing_on_notes
+from .workers import Digests, in_processes, on_cluster
 
 RECORD = "run.json"
-
-_FILES = (
-    RECORD, *COLUMNS, "snapshot.png", "size_distribution.png", "tracks.png", "size_history.png",
-    "movie.mp4", "movie.gif", "particles.dump",
-)  # fmt: skip
 
 
 def analyze(
@@ -47,7 +48,8 @@ def analyze(
     Parameters
     ----------
     source : path, wildcard pattern, list of paths, or ovito.pipeline.Pipeline
-        Anything that OVITO reads. A pipeline's own clustering modifier supplies the parameters.
+        Anything that OVITO reads. Of a pipeline, the results are those of its own C-index,
+        clustering and tracking modifiers, whatever comes after them.
     output : path
         The result folder, which `docs/results.md` describes. It is also the return value.
     settings : path, optional
@@ -65,109 +67,95 @@ def analyze(
     **parameters
         `method` ("grid" or "atom") and the modifiers' parameters: see `docs/parameters.md`.
     """
-    given = (read_settings(settings) if settings else {}) | checked_parameters(
-        parameters, "analyze()"
-    )
-    _check_options(workers, scheduler, resume, overwrite)
-    folder = ResultFolder(output, "run", _FILES)
-    earlier = next(
-        (path for path in (folder.draft, folder.path) if resume and (path / RECORD).exists()), None
-    )
-    if not overwrite and not earlier:
-        folder.check_unused("continue with --resume, ", ignore_draft=resume)
-    trajectory = Trajectory.open(source)
-    if not trajectory.files and (workers > 1 or scheduler or resume):
-        raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
-    chosen, recipe = trajectory.select(frames), Recipe(trajectory.pipeline, given)
-    recipe.prepared(chosen[0])  # Fixes the automatic settings, and says what it chose.
-    load_frame(recipe, chosen[0])()  # Meets bad input before anything is written.
-    about = {
-        "inputs": trajectory.fingerprint(),
-        "frames": [chosen.start, chosen[-1] + 1, chosen.step],
-    }
+    is_pipeline = isinstance(source, Pipeline)
+    asked = asked_parameters(settings, parameters, is_pipeline)
+    _check_options(is_pipeline, workers, scheduler, resume, overwrite)
+    resume_hint = f"continue with {option('resume', True)}"
+    with ResultFolder(output, "run", RECORD) as folder:
+        if not resume and not overwrite:
+            folder.refuse_earlier_results(f"{resume_hint}, ")
+        with TrajectoryAnalysis(source, asked, frames) as analysis:
+            chosen = analysis.frames
+            about = analysis.about() | {"frames": [chosen.start, chosen[-1] + 1, chosen.step]}
+            if earlier := folder.earlier_record() if resume else None:
+                check_same_run(earlier, analysis.parameters, about)
+                if earlier.parent == folder.path:
+                    warn(f"The run in {folder.path} was already complete, and is left as it is.")
+                    return folder.path
+            names = [*TABLES, *[EXPORT] * export_particles]
+            drawn = (picture_names(len(chosen)) if pictures else []) + [*MOVIES] * movie
+            folder.reserve(names + drawn, analysis.inputs(settings))
 
-    with folder.explaining_failures(", and continue with --resume"):
-        if earlier:
-            _check_same(earlier / RECORD, recipe.parameters, about)
-        if earlier == folder.path:
-            warn(f"The run in {folder.path} was already complete, and is left as it is.")
-            return folder.path
-        if not earlier:
-            folder.start()
-            write_settings(folder.draft / "record", recipe.parameters, about)
-            (folder.draft / "record").replace(folder.draft / RECORD)
-        tables = Tables(folder.draft, chosen, TrackSettings.taken_from(recipe.parameters))
-        results = _results(trajectory, recipe, tables.remaining, workers, scheduler)
-        _tabulate(tables, results, len(chosen), progress)
-        if pictures or movie or export_particles:
-            _add_extras(folder.draft, recipe, chosen, pictures, movie, export_particles)
-        folder.publish()
+            with folder.explaining_failures(f", and {resume_hint}"):
+                writers = _particle_writers(analysis, folder, movie, export_particles)
+                history = History(
+                    folder, chosen, TrackSettings.taken_from(analysis.parameters), writers
+                )
+                is_resumed = earlier is not None and history.restore()
+                with closing(_digests(analysis, history, writers, workers, scheduler)) as digests:
+                    first = list(islice(digests, 1))  # Meets bad input before anything is written.
+                    if not is_resumed:
+                        folder.start()
+                        folder.write_record(analysis.parameters, about)
+                    _write(history, chain(first, digests), len(chosen), progress)
+                names += draw_pictures(folder) if pictures else []
+                names += [draw_movie(folder)] if movie else []
+                folder.publish(names, analysis.parameters, about)
     return folder.path
 
 
-def _check_options(workers: int, scheduler: str | None, resume: bool, overwrite: bool) -> None:
+def _check_options(
+    is_pipeline: bool, workers: int, scheduler: str | None, resume: bool, overwrite: bool
+) -> None:
     if not isinstance(workers, int) or workers < 1:
-        raise ClusTEKError(f"workers must be a whole number of at least 1, not {workers!r}.")
-    if workers > 1 and scheduler:
-        raise ClusTEKError("Pass either workers or a scheduler, not both.")
-    if resume and overwrite:
-        raise ClusTEKError("Pass either resume or overwrite, not both.")
-
-
-def _check_same(record: Path, parameters: dict[str, Any], about: dict[str, Any]) -> None:
-    """Refuse to continue a run that had other settings, frames or input."""
-    stored = read_json(record, FORMAT_VERSION)
-    if stored["about"]["inputs"] != about["inputs"]:
-        change = "the input has changed since (its name, size or time of change)"
-    elif stored["about"]["frames"] != about["frames"]:
-        change = "it had the frames {}:{}:{}".format(*stored["about"]["frames"])
-    elif differing := [
-        name for name in parameters if stored.get(name, parameters[name]) != parameters[name]
-    ]:
-        change = "it had other settings: " + ", ".join(
-            f"{name} = {stored[name]!r}" for name in differing
+        raise ClusTEKError(
+            f"{option('workers')} must be a whole number of at least 1, not {workers!r}."
         )
-    else:
-        return
-    raise ClusTEKError(
-        f"Cannot resume the run in {record.parent}: {change}. Repeat its command, or start again "
-        "with --overwrite."
-    )
+    if workers > 1 and scheduler:
+        raise ClusTEKError(f"Pass either {option('workers')} or {option('scheduler')}, not both.")
+    if resume and overwrite:
+        raise ClusTEKError(f"Pass either {option('resume')} or {option('overwrite')}, not both.")
+    if is_pipeline and (workers > 1 or scheduler or resume):
+        raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
 
 
-def _results(
-    trajectory: Trajectory, recipe: Recipe, frames: range, workers: int, scheduler: str | None
-) -> Results:
-    scan = len(trajectory.files) != trajectory.pipeline.num_frames
-    job = describe_job(trajectory.fingerprint(), scan, recipe.parameters)
-    if scheduler:
-        return on_cluster(job, frames, scheduler)
-    if workers > 1:
-        return in_processes(job, frames, workers)
-    return measure_here(recipe, frames)
+def _particle_writers(
+    analysis: TrajectoryAnalysis, folder: ResultFolder, movie: bool, export_particles: bool
+) -> list[ParticleWriter]:
+    """Return the writers. The last scene is always kept, in case the run resumes with pictures."""
+    frames, wraps = analysis.frames, not analysis.parameters["unwrap_particles"]
+    writers: list[ParticleWriter] = [
+        SceneWriter(LAST_SCENE, frames[-1:], folder, analysis.scales, wraps)
+    ]
+    if movie:
+        writers.append(SceneWriter(SCENES, frames, folder, analysis.scales, wraps))
+    if export_particles:
+        writers.append(ExportWriter(frames, folder, analysis.parameters["output_property"]))
+    return writers
 
 
-def _tabulate(tables: Tables, results: Results, total: int, progress: bool) -> None:
-    """Add the results to the tables, passing on the first note of each kind."""
-    noted, done = set(), total - len(tables.remaining)
-    bar = tqdm(results, total=total, initial=done, unit="frame", disable=not progress or total < 2)
-    with closing(results), bar, ThreadPoolExecutor(1) as writer:
-        written: Future[None] = writer.submit(lambda: None)
-        for result in bar:
-            written.result()
-            written = writer.submit(tables.add, result)  # Meanwhile the next frame is read.
-            for note in result.notes:
-                if (kind := kind_of(note)) not in noted:
-                    noted.add(kind)
-                    warn(f"Frame {result.frame}, and perhaps later ones: {note}")
-        written.result()
-    tables.finish()
+def _digests(
+    analysis: TrajectoryAnalysis,
+    history: History,
+    writers: Sequence[ParticleWriter],
+    workers: int,
+    scheduler: str | None,
+) -> Digests:
+    with_particles = max((writer.frames for writer in writers), key=len)
+    task = DigestTask(analysis.settings, with_particles, analysis.parameters["unwrap_particles"])
+    trajectory, frames = analysis.trajectory, history.remaining
+    if isinstance(trajectory, FileTrajectory) and scheduler:
+        return on_cluster(task, trajectory, frames, scheduler)
+    if isinstance(trajectory, FileTrajectory) and workers > 1:
+        return in_processes(task, trajectory, frames, workers)
+    return analysis.map(task, frames)
 
 
-def _add_extras(folder: Path, recipe: Recipe, frames: range, *wanted: bool) -> None:
-    from .extras import Extras  # Matplotlib takes a while to load.
-
-    extras = Extras(folder, recipe, frames)
-    for make, is_wanted in zip((extras.draw, extras.film, extras.export), wanted, strict=True):
-        if is_wanted:
-            make()
+def _write(history: History, digests: Iterable[Noted[Digest]], total: int, progress: bool) -> None:
+    history.open_files()
+    done, is_hidden = total - len(history.remaining), not progress or total < 2
+    with Progress(total=total, initial=done, unit="frame", disable=is_hidden) as bar:
+        for digest in passing_on_notes(digests):
+            history.add(digest)
+            bar.update()
+    history.finish()

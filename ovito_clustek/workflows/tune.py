@@ -1,28 +1,35 @@
 """Tuning on a file, into a result folder."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from contextlib import closing
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from ..arrays import Snapshot, as_positions, as_values, on_unit_scale
-from ..compiled import Array
-from ..errors import ClusTEKError, naming_frame
+from ..analysis import AnalysisSettings
+from ..arrays import Array, as_positions
+from ..cluster.sites import Sites
+from ..errors import ClusTEKError
+from ..frame import Frame
 from ..geometry.box import Box
+from ..io.csv_files import append_rows, write_records
 from ..io.point_tables import read_point_table
-from ..io.result_folder import ResultFolder, append_rows, write_records
+from ..io.result_folder import ResultFolder
+from ..order import crystallinity
 from ..parameters import parameters_of
+from ..progress import Progress
 from ..report.overlays import plot_overlays
 from ..settings import AtomSettings, CIndexSettings, InputSettings, Settings
-from ..settings_file import write_settings
 from ..tuning.problems import STAGES, Particles, Points, Problem
 from ..tuning.reference import ReferenceTuning
 from ..tuning.search import ScoreTuning
 from ..tuning.settings import SearchSettings
+from ..wording import option
 
-FILES = "settings.json", "stage1.csv", "stage2.csv", "overlays.png", "labels.csv"
+RECORD = "settings.json"
+FILES = "stage1.csv", "stage2.csv", "overlays.png"
+LABELS = "labels.csv"
 
 _TUNED = "cell_size", "dense_threshold", "beta", "selection_threshold"
 _TITLES = "Before diffusion", "After diffusion, plain CCA", "After diffusion, OC-CCA"
@@ -30,107 +37,119 @@ _TITLES = "Before diffusion", "After diffusion, plain CCA", "After diffusion, OC
 Search = ReferenceTuning | ScoreTuning
 
 
-def read_points(files: Sequence[str], frames: slice | None) -> Array:
-    """Return the positions in one frame of a file that OVITO reads."""
-    from ..io.ovito_data import read_geometry
-    from ..io.trajectory import Trajectory, read_frame
+@dataclass(frozen=True)
+class ValuedParticles:
+    """The frames to tune on, the `parameters` that they were read with, and the `files` read."""
 
-    trajectory = Trajectory.open(files)
-    chosen = trajectory.select(frames or slice(-1, None))
-    _require_one(len(chosen))
-    positions, box = read_geometry(read_frame(trajectory.pipeline, chosen[0]))
-    if len(positions) < 2:
+    frames: list[Sites]
+    parameters: Mapping[str, Any]
+    files: Sequence[str]
+    automatic: Mapping[str, Any] = field(default_factory=dict)
+
+
+def read_points(
+    files: Sequence[str], frames: slice | None, atom_style: str
+) -> tuple[Array, Sequence[str]]:
+    """Return the positions in one frame of files that OVITO reads, and the files' names."""
+    from ..io.trajectory import FileTrajectory  # A table needs no OVITO.
+
+    with closing(FileTrajectory(files, atom_style)) as trajectory:
+        chosen = trajectory.select(frames or slice(-1, None))
+        _require_one(len(chosen))
+        frame = trajectory.read(chosen[0])
+    if len(frame) < 2:
         raise ClusTEKError(f"Frame {chosen[0]} has under two particles. Choose another.")
-    return np.array(positions[:, : box.dimensions], float)
+    return np.array(frame.positions[:, : frame.box.dimensions], float), trajectory.files
 
 
 def read_particles(
-    files: Sequence[str], frames: slice | None, given: Mapping[str, Any]
-) -> tuple[list[Snapshot], dict[str, Any]]:
-    """Return some frames of a file that OVITO reads, and the parameters that they settle."""
-    from ..io.ovito_data import read_snapshot
-    from ..io.trajectory import Trajectory
-    from .recipe import Recipe
+    files: Sequence[str], frames: slice | None, asked: Mapping[str, Any]
+) -> ValuedParticles:
+    """Return some frames of files that OVITO reads."""
+    from .trajectory_analysis import TrajectoryAnalysis, passing_on_notes
 
-    trajectory = Trajectory.open(files)
-    recipe, snapshots = Recipe(trajectory.pipeline, {**given, "method": "grid"}), []
-    for frame in trajectory.select(frames or slice(-1, None)):
-        data = recipe.prepared(frame)
-        source = InputSettings.taken_from(recipe.parameters)
-        with naming_frame(frame):
-            snapshots.append(read_snapshot(data, source, Settings.taken_from(recipe.parameters)))
-    kept = [*parameters_of(InputSettings, Settings, AtomSettings, CIndexSettings), *given]
-    return snapshots, {name: recipe.parameters[name] for name in [*kept, "compute_c_index"]}
+    for_tuning = {**asked, "method": "grid", "lengths_per_frame": False}
+    with TrajectoryAnalysis(files, for_tuning, frames or slice(-1, None)) as analysis:
+        results = analysis.map(lambda _, frame: _sites(frame, analysis.settings), analysis.frames)
+        sites = list(passing_on_notes(results))
+    kept = [*parameters_of(InputSettings, Settings, AtomSettings, CIndexSettings), *asked]
+    parameters = {name: analysis.parameters[name] for name in [*kept, "compute_c_index"]}
+    return ValuedParticles(sites, parameters, analysis.trajectory.files, analysis.automatic)
 
 
 def read_valued_table(
-    path: str, columns: Sequence[str], decimal: str, given: Mapping[str, Any]
-) -> Snapshot:
+    path: str, columns: Sequence[str], decimal: str, asked: Mapping[str, Any]
+) -> ValuedParticles:
     """Return the rows of a CSV table as particles in an open box."""
-    name, scale = given["input_property"], Settings.taken_from(given)
-    table = read_point_table(path, columns, name, decimal)
-    box, values = Box.around(table[:, :-1]), as_values(table[:, -1], len(table))
-    values, undefined = on_unit_scale(values, scale.start_value, scale.end_value, f"'{name}'")
-    return Snapshot(as_positions(table[:, :-1], box), values, box, undefined)
+    table = read_point_table(path, columns, asked["input_property"], decimal)
+    points, values = table[:, :-1], {asked["input_property"]: table[:, -1]}
+    frame = Frame(as_positions(points, points.shape[1]), Box.around(points), values, has_cell=False)
+    return ValuedParticles([_sites(frame, AnalysisSettings.from_parameters(asked))], asked, [path])
 
 
 def tune_points(points: Array, given: Mapping[str, Any], folder: ResultFolder) -> Search:
     """Tune for the score, and write each point's cluster too."""
     problem = Points(points, given)
     search = _finished(ScoreTuning(problem, SearchSettings.taken_from(given)))
-    with folder.writing() as draft:
-        _write(draft, problem, search, search.chosen, {"objective": "score"})
-        append_rows(draft / "labels.csv", [["cluster"], *problem.labels(search.chosen)[:, None]])
+    with folder.fresh_draft():
+        _write(folder, problem, search)
+        append_rows(folder.file(LABELS), [["cluster"], *problem.labels(search.chosen)[:, None]])
+        about = {"objective": "score", "score": search.score}
+        folder.publish([*FILES, LABELS], search.chosen, about)
     return search
 
 
 def tune_particles(
-    snapshots: Sequence[Snapshot],
-    parameters: Mapping[str, Any],
-    given: Mapping[str, Any],
-    folder: ResultFolder,
+    particles: ValuedParticles, given: Mapping[str, Any], folder: ResultFolder
 ) -> Search:
-    """Tune what is not `given`, for its `objective`, and record it among the other `parameters`."""
-    settings, objective = Settings.taken_from(parameters), given.get("objective", "reference")
+    """Tune what is not `given`, for its `objective`, and record it among the other parameters."""
+    parameters, objective = particles.parameters, given.get("objective", "reference")
+    settings = Settings.taken_from(parameters)
     fixed = {name: given[name] for name in _TUNED if name in given}
     if not fixed.get("cell_size"):
         fixed.pop("cell_size", None)
-    problem, about = Particles(snapshots[-1], settings, fixed), {"objective": objective}
+    problem = Particles(particles.frames[-1], settings, fixed)
+    about: dict[str, Any] = {"objective": objective}
     search: Search
     if objective == "reference":
         kept = [*fixed, *(["contact_distance"] if given.get("contact_distance") else [])]
-        search = ReferenceTuning(snapshots, settings, parameters.get("cutoff", 0.0), kept)
+        search = ReferenceTuning(particles.frames, settings, parameters.get("cutoff", 0.0), kept)
     else:
-        _require_one(len(snapshots))
+        _require_one(len(particles.frames))
         search = ScoreTuning(problem, SearchSettings.taken_from(given))
         about["score_ignores_periodic_boundaries"] = bool(problem.box.periodic.any())
     _finished(search)
-    with folder.writing() as draft:
-        _write(draft, problem, search, {**parameters, **search.chosen}, about)
+    automatic = {
+        name: value for name, value in particles.automatic.items() if name not in search.chosen
+    }
+    with folder.fresh_draft():
+        _write(folder, problem, search)
+        about |= {"score": search.score, "automatic": automatic}
+        folder.publish(FILES, {**parameters, **search.chosen}, about)
     return search
+
+
+def _sites(frame: Frame, settings: AnalysisSettings) -> Sites:
+    return Sites.of(frame, crystallinity(frame, settings.order))
 
 
 def _require_one(frames: int) -> None:
     if frames > 1:
-        raise ClusTEKError("The score is tuned on one frame. Name it with --frames.")
+        raise ClusTEKError(f"The score is tuned on one frame. Name it with {option('frames')}.")
 
 
 def _finished(search: Search) -> Search:
-    with tqdm(total=100, desc="Tuning", bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+    with Progress(
+        total=100, desc="Tuning", bar_format="{l_bar}{bar}| {elapsed}<{remaining}"
+    ) as bar:
         for done in search.run():
             bar.update(round(100 * done) - bar.n)
     return search
 
 
-def _write(
-    draft: Path,
-    problem: Problem,
-    search: Search,
-    parameters: Mapping[str, Any],
-    about: dict[str, Any],
-) -> None:
-    for name, rows in zip(FILES[1:], search.candidates, strict=False):
-        write_records(draft / name, [_flat(row) for row in rows])
+def _write(folder: ResultFolder, problem: Problem, search: Search) -> None:
+    for name, rows in zip(FILES, search.candidates, strict=False):
+        write_records(folder.file(name), [_flat(row) for row in rows])
     box, lines = problem.box, []
     if box.dimensions == 2 and (shape := search.chosen.get("grid_shape")):
         lines = [box.origin[n] + np.linspace(0, box.widths[n], shape[n] + 1) for n in range(2)]
@@ -139,9 +158,8 @@ def _write(
         for title, stage in zip(_TITLES, STAGES, strict=True)
     }
     plot_overlays(
-        draft / "overlays.png", box.wrap(problem.positions), problem.wanted, stages, lines
+        folder.file("overlays.png"), box.wrap(problem.positions), problem.wanted, stages, lines
     )
-    write_settings(draft / FILES[0], parameters, about | {"score": search.score})
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,38 +1,33 @@
 """Checking the grid method against atom-based clustering, into a result folder."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ovito.data import DataCollection
-from tqdm import tqdm
 
-from ..cluster.overlap import compacted
-from ..compiled import Array
-from ..errors import naming_frame
-from ..io.ovito_data import read_labels
-from ..io.result_folder import ResultFolder, write_records
-from ..io.trajectory import Source, Trajectory
-from ..plugin.atoms import AtomCCAModifier
-from ..plugin.clustek import ClusTEKModifier
-from ..plugin.comparison import TABLE, AlphaShapeComparisonModifier
-from ..report.plots import plot_size_distributions
+from ..analysis import AnalysisSettings, FrameResult, analyze_frame
+from ..cluster import cluster
+from ..cluster.clustering import Clustering
+from ..frame import Frame
+from ..io.csv_files import write_records
+from ..io.result_folder import ResultFolder
+from ..plugin.alpha_shapes import AlphaShaper
+from ..progress import Progress
+from ..report.figure import draw_size_histograms, panels
 from ..report.render import add_legend, render_picture
-from ..report.snapshot import particle_scene
+from ..report.scene import Scene
 from ..settings import AtomSettings, ComparisonSettings
-from ..settings_file import write_settings
+from ..settings_file import asked_parameters
 from ..textfiles import PathLike
+from ..validation.comparison import Comparison, check_alpha
 from ..validation.pairs import STATUSES, differences
 from ..validation.verdict import describe, score
-from .recipe import Recipe, apply
-from .studies import STUDIES
+from .studies import STUDIES, StudiedFrame
+from .trajectory_analysis import TrajectoryAnalysis, passing_on_notes
 
-_FILES = (
-    "validation.json", "report.txt", "agreement.csv", "pairs.csv", "size_distributions.png",
-    "differences.png", *(f"{name}_study.{kind}" for name in STUDIES for kind in ("png", "csv")),
-)  # fmt: skip
+_FILES = "report.txt", "agreement.csv", "pairs.csv", "size_distributions.png", "differences.png"
 
 _MARKS = {
     "Same cluster": (0.85, 0.85, 0.85),
@@ -43,105 +38,113 @@ _MARKS = {
 
 
 def validate(
-    source: Source,
+    files: Sequence[PathLike],
     output: PathLike,
-    given: dict[str, Any],
+    settings: PathLike | None,
+    parameters: Mapping[str, Any],
+    comparison: Mapping[str, Any],
     frames: slice | None,
     studies: Collection[str],
     overwrite: bool,
 ) -> str:
     """Compare the two methods on some frames, picture the worst one, and return the report."""
-    ComparisonSettings.taken_from(given)
-    folder = ResultFolder(output, "validate", _FILES)
-    if not overwrite:
-        folder.check_unused()
-    trajectory = Trajectory.open(source)
-    chosen = trajectory.select(frames or slice(-1, None))
-    recipe = Recipe(trajectory.pipeline, given | {"method": "grid"})
-    parameters = recipe.parameters
+    asked = asked_parameters(settings, parameters) | {"method": "grid"}
+    limits = ComparisonSettings.taken_from(comparison)
+    studies = list(dict.fromkeys(studies))
+    names = [*_FILES, *(f"{name}_study.{kind}" for name in studies for kind in ("png", "csv"))]
+    with ResultFolder(output, "validate", "validation.json") as folder:
+        if not overwrite:
+            folder.refuse_earlier_results()
+        with TrajectoryAnalysis(files, asked, frames or slice(-1, None)) as analysis:
+            folder.reserve(names, analysis.inputs(settings))
+            if "alpha" not in comparison:
+                # The default alpha suits the default cutoff, so it follows that into other units.
+                scale = analysis.parameters["cutoff"] / AtomSettings().cutoff
+                limits = replace(limits, alpha=limits.alpha / scale)
+            check_alpha(limits.alpha, analysis.scales)
+            found = _Findings(analysis, limits)
 
-    figures: list[dict[str, Any]] = []
-    pairs: list[dict[str, Any]] = []
-    sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
-    for frame in tqdm(chosen, unit="frame", disable=len(chosen) < 2):
-        data = recipe.prepared(frame)
-        # The default alpha suits the default cutoff, so it follows the cutoff into other units.
-        parameters.setdefault(
-            "alpha", ComparisonSettings().alpha * AtomSettings().cutoff / parameters["cutoff"]
-        )
-        with naming_frame(frame):
-            for kind in (ClusTEKModifier, AtomCCAModifier, AlphaShapeComparisonModifier):
-                apply(data, kind, parameters | {"unwrap_particles": False})
-        figures.append({"frame": frame} | _figures(data))
-        pairs += _pairs(data, frame)
-        for own, (_, _, found) in zip(sizes.values(), _sides(data, parameters), strict=True):
-            own += found.tolist()
-        if min(figures, key=score) is figures[-1]:
-            worst = frame, data
-
-    report = describe(
-        figures, parameters, ComparisonSettings.taken_from(parameters).min_compared_size
-    )
-    with folder.writing() as draft:
-        (draft / "report.txt").write_text(report + "\n", encoding="utf-8")
-        write_records(draft / "agreement.csv", figures)
-        write_records(draft / "pairs.csv", pairs)
-        title = f"Frame {chosen[0]}" if len(chosen) == 1 else f"{len(chosen)} frames together"
-        plot_size_distributions(
-            draft / "size_distributions.png",
-            {name: np.array(own, int) for name, own in sizes.items()},
-            title,
-        )
-        _picture_differences(draft / "differences.png", *worst, parameters)
-        for name in dict.fromkeys(studies):
-            STUDIES[name](worst[1], parameters, draft / f"{name}_study")
-        about = {"inputs": trajectory.fingerprint(), "frames": list(chosen)}
-        about |= {
-            name: parameters.pop(name)
-            for name in ("alpha", "min_compared_size")
-            if name in parameters
-        }
-        write_settings(draft / _FILES[0], parameters, about)
+        used = {"alpha": limits.alpha, "min_compared_size": limits.min_compared_size}
+        source = analysis.settings.order.description
+        report = describe(found.figures, source, analysis.parameters | used)
+        with folder.fresh_draft():
+            folder.file("report.txt").write_text(report + "\n", encoding="utf-8")
+            found.write(folder)
+            for name in studies:
+                table, plot = (folder.file(f"{name}_study.{kind}") for kind in ("csv", "png"))
+                STUDIES[name](found.worst, table, plot)
+            about = analysis.about() | {"frames": list(analysis.frames)} | used
+            folder.publish(names, analysis.parameters, about)
     return report
 
 
-def _figures(data: DataCollection) -> dict[str, Any]:
-    prefixes = "Agreement.", "AlphaShape."
-    return {
-        name.split(".")[1]: value
-        for name, value in data.attributes.items()
-        if name.startswith(prefixes)
-    }
+class _Findings:
+    """The figures, pairs and sizes of all frames, and the `worst` frame whole."""
 
+    def __init__(self, analysis: TrajectoryAnalysis, limits: ComparisonSettings) -> None:
+        self.figures: list[dict[str, Any]] = []
+        self._pairs: list[dict[str, Any]] = []
+        self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
+        self._settings: AnalysisSettings = analysis.settings
+        self._atom_settings = AtomSettings.taken_from(analysis.parameters)
+        self._limits, frames = limits, analysis.frames
+        results = passing_on_notes(analysis.map(self._cluster_both_ways, frames))
+        bar = Progress(results, total=len(frames), unit="frame", disable=len(frames) < 2)
+        for (result, reference), number in zip(bar, frames, strict=True):
+            self._add(number, result, reference)
 
-def _pairs(data: DataCollection, frame: int) -> list[dict[str, Any]]:
-    columns = {
-        name.lower().replace(" ", "_"): np.asarray(column).tolist()
-        for name, column in data.tables[TABLE].items()
-    }
-    columns["status"] = [STATUSES[status] for status in columns["status"]]
-    return [
-        {"frame": frame, **dict(zip(columns, row, strict=True))}
-        for row in zip(*columns.values(), strict=True)
-    ]
+    def write(self, folder: ResultFolder) -> None:
+        """Write the tables and the pictures."""
+        write_records(folder.file("agreement.csv"), self.figures)
+        write_records(folder.file("pairs.csv"), self._pairs)
+        count, sizes = (
+            len(self.figures),
+            {name: np.array(own, int) for name, own in self._sizes.items()},
+        )
+        title = f"Frame {self._worst_number}" if count == 1 else f"{count} frames together"
+        with panels(folder.file("size_distributions.png")) as axes:
+            draw_size_histograms(axes, sizes, title)
+        self._draw_differences(folder.file("differences.png"))
 
+    def _cluster_both_ways(self, number: int, frame: Frame) -> tuple[FrameResult, Clustering]:
+        result = analyze_frame(frame, self._settings)
+        return result, cluster(frame, result.order, self._atom_settings)
 
-def _sides(data: DataCollection, parameters: dict[str, Any]) -> list[tuple[Array, Array, Array]]:
-    smallest = ComparisonSettings.taken_from(parameters).min_compared_size
-    return [compacted(read_labels(data, name), smallest) for name in ("Cluster", "Atom Cluster")]
+    def _add(self, number: int, result: FrameResult, reference: Clustering) -> None:
+        frame, limits = result.measurements.frame, self._limits
+        comparison = Comparison(
+            result.clustering.labels, reference.labels, limits.min_compared_size
+        )
+        for _ in comparison.build_shapes(
+            AlphaShaper(frame.positions, frame.box, limits.alpha).shape
+        ):
+            pass
+        figures = comparison.shape_figures() | comparison.agreement_figures()
+        self.figures.append({"frame": number} | figures)
 
+        table = {
+            name.lower().replace(" ", "_"): own.tolist() for name, own in comparison.table().items()
+        }
+        table["status"] = [STATUSES[status] for status in table["status"]]
+        for row in zip(*table.values(), strict=True):
+            self._pairs.append({"frame": number, **dict(zip(table, row, strict=True))})
+        self._sizes["Grid"] += comparison.ours.sizes.tolist()
+        self._sizes["Atom-based"] += comparison.theirs.sizes.tolist()
+        if min(self.figures, key=score) is self.figures[-1]:
+            self.worst = StudiedFrame(result, reference.labels, self._settings, limits.alpha)
+            self._worst_number = number
+            self._worst_marks = differences(comparison.ours.labels, comparison.theirs.labels)
 
-def _picture_differences(
-    path: Path, frame: int, data: DataCollection, parameters: dict[str, Any]
-) -> None:
-    """Show the particles that differ at full size, among the others at a third of it."""
-    marks = differences(*(labels for labels, _, _ in _sides(data, parameters)))
-    shown = marks >= 0
-    scene = particle_scene(data, shown, np.array(list(_MARKS.values()))[marks[shown]])
-    render_picture(replace(scene, radii=scene.radii * np.where(marks[shown], 1, 0.35)), path)
-    counts = np.bincount(marks[shown], minlength=len(_MARKS))
-    legend = {
-        f"{name}: {count}": color
-        for (name, color), count in zip(_MARKS.items(), counts, strict=True)
-    }
-    add_legend(path, f"Particles of frame {frame}", legend)
+    def _draw_differences(self, path: Path) -> None:
+        """Show the particles that differ at full size, among the others at a third of it."""
+        frame, shown = self.worst.frame, self._worst_marks >= 0
+        marks = self._worst_marks[shown]
+        colors = np.array(list(_MARKS.values()))[marks]
+        scene = Scene.of_colors(frame.positions[shown], frame.box, colors, frame.scales.radius)
+        render_picture(replace(scene, radii=scene.radii * np.where(marks, 1, 0.35)), path)
+        counts = np.bincount(marks, minlength=len(_MARKS))
+        legend = {
+            f"{name}: {count}": color
+            for (name, color), count in zip(_MARKS.items(), counts, strict=True)
+        }
+        add_legend(path, f"Particles of frame {self._worst_number}", legend)

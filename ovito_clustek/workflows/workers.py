@@ -2,48 +2,65 @@
 
 import multiprocessing
 import os
+import pkgutil
 import signal
 import threading
+import uuid
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numba
+from threadpoolctl import threadpool_limits
 
+from .. import __version__
 from ..errors import ClusTEKError, warn
-from .frames import FrameResult, measure_in_threaded_worker, measure_in_worker
+from ..threads import limit_threads, thread_count
+from ..wording import in_shell, option
+from .digest import Digest, DigestTask, Noted
+from .worker_task import FrameJob, digest_in_threaded_worker, digest_in_worker
 
-Results = Generator[FrameResult, None, None]
+if TYPE_CHECKING:
+    from ..io.trajectory import FileTrajectory
+
+Digests = Generator[Noted[Digest], None, None]
 
 _ATTEMPTS = 3
 
 
-def in_processes(job: str, frames: range, workers: int) -> Results:
+def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, workers: int) -> Digests:
     """Work through `frames` on local processes, starting new ones if any dies."""
-    threads, failures = max(1, numba.get_num_threads() // workers), 0
+    threads, failures = max(1, thread_count() // workers), 0
+    start_method = multiprocessing.get_start_method(allow_none=True)
     while frames:
         # A process forked from one that has used OVITO hangs.
         spawn = multiprocessing.get_context("spawn")
         pool = ProcessPoolExecutor(workers, spawn, _start_worker, (threads,))
+        submit: Callable[..., Any] = pool.submit
+        jobs = _jobs(task, files, frames)
         try:
-            for result in _in_order(pool.submit, measure_in_worker, job, frames, lambda: workers):
+            for digest in _in_order(partial(submit, digest_in_worker), jobs, lambda: workers):
                 frames, failures = frames[1:], 0
-                yield result
+                yield digest
         except BrokenProcessPool:
             if (failures := failures + 1) == _ATTEMPTS:
+                guard = " In a script, call analyze() under 'if __name__ == \"__main__\":'."
                 raise ClusTEKError(
-                    f"Workers died {_ATTEMPTS} times at frame {frames[0]}. If memory ran out, "
-                    "use fewer workers with --resume. In a script, call analyze() under "
-                    "'if __name__ == \"__main__\":'."
+                    f"Workers died {_ATTEMPTS} times at frame {frames[0]}. If memory ran out, use "
+                    f"fewer with {option('resume', True)}.{'' if in_shell() else guard}"
                 ) from None
             warn(f"A worker died. New workers took over at frame {frames[0]}.")
         finally:
             pool.shutdown(cancel_futures=True)
+            # Starting a process fixes the default method, which is the user's to choose.
+            multiprocessing.set_start_method(start_method, force=True)
 
 
-def on_cluster(job: str, frames: range, address: str) -> Results:
+def on_cluster(task: DigestTask, files: "FileTrajectory", frames: range, address: str) -> Digests:
     """Work through `frames` on a running Dask cluster, which replaces lost work by itself."""
     try:
         from distributed import Client, KilledWorker
@@ -57,51 +74,70 @@ def on_cluster(job: str, frames: range, address: str) -> Results:
             "and pass the address that it prints."
         ) from None
 
-    def submit(*call: Any) -> Any:
-        return client.submit(*call, pure=False)
-
+    resume = f"continue with {option('resume', True)}"
     with client:
-        if not client.nthreads():
-            warn(f"Waiting for a worker: start some with 'dask worker {address}'.")
+        submit = partial(client.submit, digest_in_threaded_worker, pure=False)
         try:
-            yield from _in_order(
-                submit,
-                measure_in_threaded_worker,
-                job,
-                frames,
-                lambda: sum(client.nthreads().values()),
-            )
+            _check_installed("scheduler", lambda *call: [client.run_on_scheduler(*call)])
+            _check_installed("worker", lambda *call: client.run(*call).values())
+            if not client.nthreads():
+                warn(f"Waiting for a worker: start some with 'dask worker {address}'.")
+            jobs = _jobs(task, files, frames)
+            yield from _in_order(submit, jobs, lambda: sum(client.nthreads().values()))
         except KilledWorker:
             raise ClusTEKError(
-                "Several Dask workers died on the same frame. Give them more memory, and "
-                "continue with --resume."
+                "Several Dask workers died on the same frame. Check that they have this package "
+                f"and enough memory, and {resume}."
             ) from None
         except (CancelledError, OSError) as error:
             raise ClusTEKError(
-                f"The Dask cluster stopped answering ({error}). Restart it, and pass --resume."
+                f"The Dask cluster stopped answering ({error}). Restart it, and {resume}."
+            ) from None
+        except ImportError as error:
+            raise ClusTEKError(
+                f"A Dask worker lacks a package ({error}). Install ovito-clustek there, and "
+                f"{resume}."
             ) from None
 
 
+def _check_installed(role: str, call_there: Callable[..., Any]) -> None:
+    """Refuse a process that could not unpickle our tasks, or would compute something else."""
+    try:
+        versions = set(call_there(pkgutil.resolve_name, "ovito_clustek:__version__"))
+    except ImportError:
+        versions = {"no version"}
+    for version in versions - {__version__}:
+        raise ClusTEKError(
+            f"The Dask {role} has {version} of ovito-clustek, and this process has {__version__}. "
+            f"Install the same one where the {role} runs, and restart it."
+        )
+
+
+def _jobs(task: DigestTask, files: "FileTrajectory", frames: range) -> Iterator[FrameJob]:
+    run = uuid.uuid4().hex
+    for number in frames:
+        pieces = files.frames[number]
+        sizes = tuple(Path(piece.path).stat().st_size for piece in pieces)
+        yield FrameJob(task, number, pieces, sizes, files.atom_style, in_shell(), run)
+
+
 def _in_order(
-    submit: Callable[..., Any],
-    task: Callable[..., FrameResult],
-    job: str,
-    frames: range,
-    slots: Callable[[], int],
-) -> Results:
+    submit: Callable[[FrameJob], Any], jobs: Iterator[FrameJob], slots: Callable[[], int]
+) -> Digests:
     """Keep only a few frames per worker under way, so that results cannot pile up in memory."""
     running: deque[Any] = deque()
-    while frames or running:
-        for frame in frames[: max(3 * slots() + 1 - len(running), 0)]:
-            running.append(submit(task, job, frame))
-            frames = frames[1:]
+    while True:
+        running.extend(map(submit, islice(jobs, max(3 * slots() + 1 - len(running), 0))))
+        if not running:
+            return
         yield running.popleft().result()
 
 
 def _start_worker(threads: int) -> None:
     """Take a share of the cores, leave Ctrl-C to the parent, and end when the parent does."""
     os.environ["OVITO_THREAD_COUNT"] = str(threads)
-    numba.set_num_threads(threads)
+    limit_threads(threads)
+    threadpool_limits(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def end_with_parent() -> None:

@@ -121,7 +121,7 @@ def test_diffusion_stays_within_0_and_1(seed, beta):
         Settings(beta=beta, dense_threshold=0.7, variant="paper"),
     )
     dense = field.ravel() > 0.7
-    result = diffuse(grid, field.ravel(), dense, settings).on_grid(dense)
+    result = diffuse(grid, field.ravel(), dense, settings, 50).on_grid(dense)
     assert ((result >= 0) & (result <= 1)).all()
     assert result == pytest.approx(diffused(field, periodic, settings).ravel(), abs=1e-12)
 

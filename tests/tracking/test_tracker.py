@@ -3,7 +3,8 @@ import pytest
 
 from ovito_clustek import ClusTEKError
 from ovito_clustek.settings import TrackSettings
-from ovito_clustek.tracking.tracker import EVENTS, Members, Tracker
+from ovito_clustek.tracking.members import Members
+from ovito_clustek.tracking.tracker import EVENT_NAMES, Tracker
 
 
 def follow(*frames, **parameters):
@@ -15,7 +16,9 @@ def follow(*frames, **parameters):
         tracks.append(tracker.advance(Members.of(identifiers, labels), settings).tolist())
         events += tracker.settled_events(settings).tolist()
     events += tracker.last_events().tolist()
-    return tracks, [(step, EVENTS[kind], track, other) for step, kind, track, other, _ in events]
+    return tracks, [
+        (step, EVENT_NAMES[kind], track, other) for step, kind, track, other, _ in events
+    ]
 
 
 def test_tracks_follow_particles_when_ranks_swap():

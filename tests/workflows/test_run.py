@@ -100,7 +100,7 @@ def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(dump, tmp_
     folder = run(dump, tmp_path / "out")
     record = json.loads((folder / "run.json").read_text())
     assert record["cell_size"] == pytest.approx(2.2 ** (1 / 3))
-    assert (record["format_version"], record["input_property"]) == (1, "c_cindex")
+    assert (record["format_version"], record["input_property"]) == (2, "c_cindex")
     assert "ovito" in record["about"]["versions"]
     assert tables(run(dump, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
 
@@ -139,7 +139,7 @@ def test_results_are_never_overwritten_unasked(dump, tmp_path):
     folder = run(dump, tmp_path / "out")
     before = tables(folder)
     (folder / "notes.txt").write_text("mine")
-    with pytest.raises(ClusTEKError, match="--overwrite"):
+    with pytest.raises(ClusTEKError, match="overwrite=True"):
         run(dump, folder, min_cluster_size=60)
     with pytest.raises(ClusTEKError, match="no property"):
         run(dump, folder, overwrite=True, input_property="missing")
@@ -148,7 +148,7 @@ def test_results_are_never_overwritten_unasked(dump, tmp_path):
     assert (folder / "notes.txt").read_text() == "mine"
 
 
-@pytest.mark.parametrize("kept", [17, 30, 60, 110, 150, 5000, -40])
+@pytest.mark.parametrize("kept", [3, 15, 17, 30, 60, 110, 150, 5000, -40])
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_last_frame_cut_short_is_named_and_the_others_are_kept(dump, tmp_path, kept, compressed):
     *whole, last = history_frames()
@@ -157,15 +157,6 @@ def test_a_last_frame_cut_short_is_named_and_the_others_are_kept(dump, tmp_path,
     path.write_bytes(gzip.compress(text) if compressed else text)
     with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
         assert column(run(path, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
-
-
-@pytest.mark.parametrize("kept", [3, 15])
-def test_a_cut_in_a_frames_first_line_costs_one_more_frame_and_says_so(dump, tmp_path, kept):
-    """OVITO reads such a stub as part of the frame before it."""
-    *whole, last = history_frames()
-    dump.write_text("".join(whole) + last[:kept])
-    with pytest.warns(ClusTEKWarning, match="only frames 0 to 6"):
-        assert column(run(dump, tmp_path / "out") / "frames.csv", "frame") == list(range(7))
 
 
 @pytest.mark.parametrize("lines", [2, 4, 9, 1000, -1])

@@ -13,7 +13,7 @@ from distributed import Client
 
 from ovito_clustek import ClusTEKError, analyze
 from tests.commands import command, shell, tables, wait_for_frames
-from tests.systems import history_frames
+from tests.systems import history_frames, retimed
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -21,7 +21,7 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 @pytest.fixture(scope="module")
 def dump(tmp_path_factory):
     (path := tmp_path_factory.mktemp("input") / "long.dump").write_text(
-        "".join(history_frames() * 20)
+        "".join(retimed(history_frames() * 30, range(270)))
     )
     return path
 
@@ -39,7 +39,7 @@ def under_way(dump, folder, *flags):
         text=True,
     ) as process:
         try:
-            wait_for_frames(folder, 10)
+            wait_for_frames(process, folder, 10)
             yield process
         finally:
             process.kill()
@@ -109,7 +109,7 @@ def test_an_interrupted_run_resumes_to_the_same_tables(dump, expected, tmp_path,
         process.send_signal(how)
         assert "Traceback" not in process.communicate(timeout=60)[1]
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished-run"]
-    with pytest.raises(ClusTEKError, match="--resume"):
+    with pytest.raises(ClusTEKError, match="resume=True"):
         analyze(dump, tmp_path)
     with pytest.raises(ClusTEKError, match=r"other settings: beta = 0\.1"):
         analyze(dump, tmp_path, resume=True, beta=0.05)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...compiled import Array, inlined, kernel
+from ...arrays import Array
+from ...compiled import inlined, kernel
 from ...geometry.neighbors import CellList, Search, gather, scratch, within
 from ...topology.chains import Chains
 

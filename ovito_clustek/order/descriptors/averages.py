@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...compiled import Array, kernel
+from ...arrays import Array
+from ...compiled import kernel
 from ...geometry.neighbors import CellList, Search, gather, scratch, within
 
 

@@ -8,7 +8,8 @@ discretised as by LAMMPS's `entropy/atom`, since the C-index was fitted to that.
 
 import numpy as np
 
-from ...compiled import Array, kernel
+from ...arrays import Array
+from ...compiled import kernel
 from ...geometry.box import Box
 from ...geometry.neighbors import CellList, Search, gather, scratch, within
 

@@ -5,7 +5,8 @@ from math import factorial, sqrt
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
-from ...compiled import Array, kernel
+from ...arrays import Array
+from ...compiled import kernel
 from ...geometry.box import Box
 from ...geometry.neighbors import CellList, Search, gather, scratch, within
 from .averages import average_over_neighbors

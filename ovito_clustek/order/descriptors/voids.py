@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ...compiled import Array, kernel
+from ...arrays import Array
+from ...compiled import kernel
 from ...geometry.box import Box
 from ...geometry.grid import Grid
 from ...geometry.neighbors import CellList, Search, gather, scratch

@@ -1,0 +1,68 @@
+"""The lengths of a clustering: choosing the automatic ones, and checking the given ones."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..errors import warn
+from ..geometry.scales import Binning, Scales, measure_and_bin
+from ..settings import Settings
+from ..wording import option
+from .sites import Sites
+
+_FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30
+"""Ångström, nanometres and sigma differ by a factor of 2.5 or more, so 16 or more in volume."""
+
+_SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
+"""In diameters."""
+
+
+def with_lengths(
+    sites: Sites, settings: Settings, are_checked: bool
+) -> tuple[Settings, Binning | None]:
+    """Fill in the automatic lengths. If that has binned the sites on their grid, hand it on."""
+    if are_checked and settings.cell_size and settings.contact_distance:
+        return settings, None
+    scales, binning = measure_and_bin(sites.positions, sites.box, sites.identifiers)
+    given = {"cell_size": settings.cell_size}
+    if settings.variant == "refined":
+        given["contact_distance"] = settings.contact_distance
+    if not are_checked:
+        check_lengths(scales, given)
+    filled = replace(
+        settings,
+        cell_size=settings.cell_size or scales.cell_size,
+        contact_distance=settings.contact_distance or scales.contact_distance,
+    )
+    return filled, None if settings.cell_size else binning
+
+
+def check_lengths(scales: Scales, lengths: Mapping[str, float]) -> None:
+    """Warn of each length that does not suit the material, or is 0 and has to be guessed."""
+    if scales.is_guess and (automatic := [name for name in lengths if not lengths[name]]):
+        warn(
+            "Too few particles touch here to measure the material's density, so the automatic "
+            f"lengths are a guess: particles within {scales.contact_distance:.3g} count as "
+            f"touching. If that is wrong, set {' and '.join(map(option, automatic))}."
+        )
+    if not scales.can_judge_lengths:
+        return
+    for name, length in lengths.items():
+        if length and (doubt := _doubt(scales, name, length)):
+            warn(f"{option(name, length)} may be in the wrong length unit: {doubt}")
+
+
+def _doubt(scales: Scales, name: str, length: float) -> str:
+    if name != "cell_size":
+        if _SHORTEST_CONTACT < length / scales.diameter < _LONGEST_CONTACT:
+            return ""
+        return (
+            f"the first shell of neighbours in this input ends near {scales.contact_distance:.3g}."
+        )
+    occupancy = scales.density * length**scales.dimensions
+    if _FEWEST_PER_CELL <= occupancy <= _MOST_PER_CELL:
+        return ""
+    effect = "fall apart" if occupancy < _FEWEST_PER_CELL else "blur"
+    return (
+        f"it gives {occupancy:.3g} particles a cell, so crystals will {effect}. "
+        f"In this input {scales.cell_size:.3g} suits, and 0 picks that."
+    )

@@ -1,0 +1,94 @@
+"""One frame of a simulation, as checked arrays."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, naming_bad_positions, read_only
+from .compiled import take
+from .errors import warn
+from .geometry.box import Box
+from .geometry.scales import Scales, measure_scales
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that the analysis knows of n particles. Whatever the input lacks is None.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 3)
+    box : Box
+    properties : mapping of str to ndarray, shape (n,)
+        Every numeric column under OVITO's name, with a vector's components as "Velocity.X".
+    bonds : ndarray, shape (m, 2)
+        Pairs of particle indices.
+    type_masses : mapping of int to float
+        Each particle type's mass, if those can be trusted.
+    mass_note : str
+        What was assumed about the masses, to be said if they are used.
+    has_cell : bool
+        False if the input has no box, and `box` was drawn around the particles.
+    """
+
+    positions: Array
+    box: Box
+    properties: Mapping[str, Array] = field(default_factory=dict)
+    bonds: Array | None = None
+    type_masses: Mapping[int, float] | None = None
+    mass_note: str = ""
+    timestep: int | None = None
+    has_cell: bool = True
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def identifiers(self) -> Array | None:
+        """Each particle's ID."""
+        return self.properties.get("Particle Identifier")
+
+    @property
+    def molecules(self) -> Array | None:
+        """Each particle's molecule ID."""
+        return self.properties.get("Molecule Identifier")
+
+    @property
+    def types(self) -> Array | None:
+        """Each particle's type, as a number."""
+        return self.properties.get("Particle Type")
+
+    @cached_property
+    def masses(self) -> Array | None:
+        """Each particle's own mass, or else its type's."""
+        if "Mass" in self.properties:
+            return self.properties["Mass"]
+        if self.mass_note:
+            warn(self.mass_note)
+        if self.type_masses is None or self.types is None:
+            return None
+        masses = np.zeros(len(self))
+        for number, mass in self.type_masses.items():
+            masses[self.types == number] = mass
+        return masses
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The material's density and spacing."""
+        with self.naming_bad_positions():
+            return measure_scales(self.positions, self.box, self.identifiers)
+
+    def positions_of(self, particles: Array) -> "Frame":
+        """Return the positions, IDs and box that would remain if all others were deleted."""
+        positions = read_only(take(self.positions, particles))
+        box = self.box if self.has_cell else Box.around(positions[:, : self.box.dimensions])
+        identifiers = self.identifiers
+        kept = {} if identifiers is None else {"Particle Identifier": identifiers[particles]}
+        return Frame(positions, box, kept, has_cell=self.has_cell)
+
+    def naming_bad_positions(self) -> AbstractContextManager[None]:
+        """Add the particle's ID to an error about its position."""
+        return naming_bad_positions(self.positions, self.identifiers)

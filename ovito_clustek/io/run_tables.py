@@ -1,0 +1,72 @@
+"""The three tables of a run: their columns, and a view of the finished ones."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..measure import CLUSTER_MEASURES, FRAME_MEASURES
+from ..measure.column import Column
+from .csv_files import read_rows
+
+FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
+
+_FRAME = Column("frame", "The frame's number in the input, from 0.")
+_TIMESTEP = Column("timestep", "Empty if the input has none.", "steps")
+
+
+def columns_of(table: str) -> Sequence[Column]:
+    """Return a table's columns, in order."""
+    size, *other_measures = CLUSTER_MEASURES
+    return {
+        FRAMES: [_FRAME, _TIMESTEP, *FRAME_MEASURES],
+        CLUSTERS: [
+            _FRAME,
+            Column("cluster", "Its number in this frame, from 0 for the largest."),
+            size,
+            Column("track", "The nucleus's number, which it keeps for life."),
+            *other_measures,
+        ],
+        EVENTS: [
+            _FRAME,
+            _TIMESTEP,
+            Column("event", "`birth`, `death`, `merge` or `split`."),
+            Column("track", "The track that begins (birth, split) or ends (death, merge)."),
+            Column("other_track", "The track that it came from, or that takes it in."),
+            Column("size", "Its first size if it begins, and its last if it ends.", "particles"),
+        ],
+    }[table]
+
+
+def header_of(table: str) -> list[str]:
+    """Return a table's first row."""
+    return [header for column in columns_of(table) for header in column.headers]
+
+
+class RunTables:
+    """Reads the tables in a folder as streams. A *step* counts the analysed frames from 0."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.frames = self.of_frames("frame")
+
+    def of_frames(self, column: str) -> Array:
+        """Return a whole-number column of the table of frames."""
+        return np.array([cell for (cell,) in read_rows(self._folder / FRAMES, column)])
+
+    def of_clusters(self, *columns: str) -> Iterator[list[int]]:
+        """Yield each cluster's step, and after it some whole-number columns."""
+        steps = {frame: step for step, frame in enumerate(self.frames.tolist())}
+        for frame, *cells in read_rows(self._folder / CLUSTERS, "frame", *columns):
+            yield [steps[frame], *cells]
+
+    @cached_property
+    def time_axis(self) -> tuple[Array, str]:
+        """The timesteps if the input has them and they rise, else the frames; and their name."""
+        try:
+            timesteps = self.of_frames("timestep")
+        except ValueError:
+            return self.frames, "Frame"
+        return (timesteps, "Timestep") if (np.diff(timesteps) > 0).all() else (self.frames, "Frame")

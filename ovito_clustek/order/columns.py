@@ -1,0 +1,80 @@
+"""Finding a property among a frame's columns, by the name that the user knows it by."""
+
+import re
+from collections.abc import Mapping
+
+from ..arrays import Array
+from ..errors import ClusTEKError
+from ..wording import in_shell, option
+
+Columns = Mapping[str, Array]
+
+_C_INDEX = re.compile(r"([cvfd]_)?(c|crystallinity)[-_ ]?index", re.IGNORECASE)
+
+_NO_ORDER_PARAMETER = re.compile(
+    "position|periodic image|velocity.*|force.*|mass|charge|radius|colou?r|transparency|selection"
+    "|(particle|molecule|residue) (identifier|type)|atom name|element|proc(p1)?"
+    "|(atom ?)?cluster|track",
+    re.IGNORECASE,
+)
+
+
+def find_column(columns: Columns, name: str) -> Array:
+    """Return a scalar property or a vector component, matching `name` in any letter case."""
+    wanted = name.strip()
+    if wanted in columns:
+        return columns[wanted]
+    matches = [key for key in columns if key.lower() == wanted.lower()]
+    if not matches:  # LAMMPS's c_q[2] is c_q.2 once OVITO has gathered the columns, and so on.
+        matches = [key for key in columns if _plain(key) == _plain(wanted)]
+    if len(matches) == 1:
+        return columns[matches[0]]
+    matches = matches or [key for key in columns if key.lower().startswith(f"{wanted.lower()}.")]
+    if matches:
+        raise ClusTEKError(f"'{name}' is several columns. Name one of: {', '.join(matches)}.")
+    raise ClusTEKError(f"The particles have no property '{name}'. {_candidates(columns)}")
+
+
+def find_c_index(columns: Columns) -> str | None:
+    """Return the name of the C-index, however it is spelled, or None if there is none."""
+    if "C-index" in columns:  # Written by CIndexModifier, so it is the one the user asked for.
+        return "C-index"
+    matches = [name for name in columns if _C_INDEX.fullmatch(name)]
+    if len(matches) > 1:
+        raise ClusTEKError(
+            f"Several properties look like a C-index: {', '.join(matches)}. "
+            f"Set {option('input_property')} to one of them."
+        )
+    return matches[0] if matches else None
+
+
+def require_c_index(columns: Columns) -> str:
+    """Return the name of the C-index, or fail with the properties that could stand in."""
+    name = find_c_index(columns)
+    if name is None:
+        how = "write 'id mol' into the dump" if in_shell() else "use CIndexModifier"
+        raise ClusTEKError(
+            f"The particles have no C-index. To compute it for polyethylene, {how}. Or set "
+            f"{option('input_property')} to another order parameter. {_candidates(columns)}"
+        )
+    return name
+
+
+def is_constant(values: Array) -> bool:
+    """Tell whether all values are equal. A sample settles that quickly for nearly any column."""
+    sample = values[:: len(values) // 100 + 1]
+    return bool((sample == values[:1]).all() and (values == values[:1]).all())
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", ".", name.lower()).strip(".")
+
+
+def _candidates(columns: Columns) -> str:
+    names = [name for name in columns if not _NO_ORDER_PARAMETER.fullmatch(name.split(".")[0])]
+    constant = [name for name in names if is_constant(columns[name])]
+    varying = [name for name in names if name not in constant]
+    text = "No column of the input could be an order parameter."
+    if varying:
+        text = f"Candidates: {', '.join(varying)}."
+    return text + (f" Constant in this frame: {', '.join(constant)}." if constant else "")

@@ -1,0 +1,79 @@
+"""Spreading kernels over threads.
+
+Kernels release the GIL and run on a pool of Python threads. That compiles several times faster
+than Numba's `prange`, and needs no threading library that could clash with OVITO's.
+"""
+
+import contextvars
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numba
+
+Result = TypeVar("Result")
+
+GRAIN = 200_000
+"""Below this many cheap items, handing work to a thread costs more than it saves."""
+
+_inherited_count = contextvars.ContextVar("inherited_count", default=0)
+_process_limit = 0
+
+
+def limit_threads(count: int) -> None:
+    """Keep this whole process to `count` threads."""
+    global _process_limit
+    _process_limit = count
+
+
+def thread_count() -> int:
+    """Return the number of threads that a job may use."""
+    if count := _process_limit or _inherited_count.get():
+        return count
+    try:
+        numba.threading_layer()
+    except ValueError:
+        # Asking Numba now would start its threads, and fix the start method of multiprocessing.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+def in_this_context(task: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+    """Prepare a call for another thread, with this one's thread count, notes and wording."""
+    context = contextvars.copy_context()
+    context.run(_inherited_count.set, thread_count())
+    return functools.partial(context.run, task, *arguments)
+
+
+def in_threads(
+    task: Callable[..., Result], count: int, *arguments: Any, grain: int = GRAIN
+) -> list[Result]:
+    """Call `task(start, stop, *arguments)` on consecutive parts of `range(count)`, at once."""
+    if count < 2 * grain or (parts := min(thread_count(), count // grain)) == 1:
+        return [task(0, count, *arguments)]
+    first, *rest = pairwise(count * part // parts for part in range(parts + 1))
+    others = [in_background(task, *span, *arguments) for span in rest]
+    return [task(*first, *arguments), *(result() for result in others)]
+
+
+def in_background(task: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+    """Start `task(*arguments)` on another thread, and return a function that gives its result.
+
+    If no thread has begun the task by then, that function runs it. A busy machine thus costs
+    no waiting, and tasks may start tasks.
+    """
+    if (threads := thread_count()) == 1:
+        return functools.cache(lambda: task(*arguments))
+    # A cancelled task stays in the pool's queue for a while, and must not keep its arrays alive.
+    pending = [in_this_context(task, *arguments)]
+    future = _pool(os.getpid(), threads - 1).submit(lambda: pending.pop()())
+    return functools.cache(lambda: pending.pop()() if future.cancel() else future.result())
+
+
+@functools.cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Return a pool of this process: a forked child inherits none of its parent's threads."""
+    return ThreadPoolExecutor(size, f"clustek-{process}")

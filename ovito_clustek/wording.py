@@ -1,0 +1,47 @@
+"""Naming a parameter in the reader's own words: a flag, a Python argument or a control's label."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+CONTROL_LABELS: dict[str, str] = {}
+"""Each parameter's label in the GUI. The modifiers enter theirs when they are imported."""
+
+_in_shell = ContextVar("in_shell", default=False)
+
+
+@contextmanager
+def shell_wording(active: bool = True) -> Iterator[None]:
+    """Word the messages of this block for the command line."""
+    token = _in_shell.set(active)
+    try:
+        yield
+    finally:
+        _in_shell.reset(token)
+
+
+def in_shell() -> bool:
+    """Tell whether messages go to someone who typed a command."""
+    return _in_shell.get()
+
+
+def option(name: str, value: bool | float | str | None = None) -> str:
+    """Return how the reader writes a parameter, or sets it to `value`.
+
+    >>> option("cell_size"), option("overwrite", True), option("method", "atom")
+    ('cell_size', 'overwrite=True', "method='atom'")
+    >>> with shell_wording():
+    ...     option("cell_size"), option("overwrite", True), option("method", "atom")
+    ('--cell-size', '--overwrite', '--method atom')
+    """
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    if in_shell():
+        flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+        return flag if value is None or isinstance(value, bool) else f"{flag} {text}"
+    if name in CONTROL_LABELS and getattr(sys.modules.get("ovito"), "gui_mode", False):
+        label = f"'{CONTROL_LABELS[name]}'"
+        return label if value is None else f"{label} = {text}"
+    if value is None:
+        return name
+    return f"{name}={value!r}" if isinstance(value, bool | str) else f"{name} = {text}"

@@ -1,0 +1,46 @@
+"""What a run writes of the particles themselves: scenes to be rendered, and the export."""
+
+from dataclasses import dataclass, replace
+
+from ..arrays import Array
+from ..geometry.scales import Scales
+from ..io.particle_dump import append_frame
+from ..io.result_folder import ResultFolder
+from ..report.scene import Scene
+from .digest import LabelledParticles
+
+EXPORT = "particles.dump"
+
+
+@dataclass
+class SceneWriter:
+    """Keeps the clustered particles of some frames, each nucleus in the colour of its track."""
+
+    name: str
+    frames: range
+    folder: ResultFolder
+    scales: Scales
+    wraps: bool
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        frame = particles.frame
+        scene = Scene.of_labels(frame.positions, frame.box, tracks, self.scales.radius, self.wraps)
+        scene.append_to(self.folder.draft / self.name)
+
+
+@dataclass
+class ExportWriter:
+    """Writes every particle with its cluster, under `label_name`, and its track."""
+
+    frames: range
+    folder: ResultFolder
+    label_name: str
+    name: str = EXPORT
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        frame, labels = particles.frame, {self.label_name: particles.labels, "Track": tracks}
+        timestep = number if frame.timestep is None else frame.timestep
+        frame = replace(frame, timestep=timestep)
+        append_frame(self.folder.draft / self.name, self.folder.file("frame.dump"), frame, labels)

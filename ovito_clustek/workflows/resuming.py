@@ -1,0 +1,37 @@
+"""Checking that a run may take up an earlier one."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import ClusTEKError
+from ..settings_file import read_record
+from ..wording import option
+
+
+def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+    """Refuse to continue a run that had other settings, frames or input."""
+    stored = read_record(record)
+    # Format 1 does not say what was automatic, and chose it by other rules.
+    exempt = () if "automatic" in stored.about else about["automatic"]
+    differing = {
+        name: value
+        for name, value in stored.parameters.items()
+        if name not in exempt and _comparable(name, value) != parameters.get(name)
+    }
+    if stored.about.get("inputs") != about["inputs"]:
+        change = "the input has changed since (its name, size or time of change)"
+    elif stored.about.get("frames") != about["frames"]:
+        change = "it had the frames " + ":".join(map(str, stored.about.get("frames", ())))
+    elif differing:
+        change = "it had other settings: " + ", ".join(option(*item) for item in differing.items())
+    else:
+        return
+    raise ClusTEKError(
+        f"Cannot resume the run in {record.parent}: {change}. Repeat it as it was, or start again "
+        f"with {option('overwrite', True)}."
+    )
+
+
+def _comparable(name: str, value: Any) -> Any:
+    return str(Path(value).absolute()) if name == "coefficients_file" and value else value

@@ -1,0 +1,124 @@
+"""What `run`, `validate` and `tune` all start from: an open input, and settings that suit it."""
+
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self, TypeAlias, TypeVar
+
+from ovito.pipeline import Pipeline
+
+from ..analysis import AnalysisSettings
+from ..errors import collecting, kind_of, naming_frame, warn
+from ..frame import Frame
+from ..io.trajectory import FileTrajectory, Trajectory
+from ..settings import RUN_DEFAULTS
+from ..textfiles import PathLike
+from ..threads import in_this_context, thread_count
+from .automatic import choose_automatic
+from .digest import Noted, with_notes
+from .pipelines import PipelineTrajectory
+
+Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
+Result = TypeVar("Result")
+
+
+class TrajectoryAnalysis:
+    """Some frames of an input, and the settings for all of them. Use it in a `with` block.
+
+    Attributes
+    ----------
+    frames : range
+    parameters : dict
+        The value that is used for each name in `RUN_SETTINGS`.
+    automatic : dict
+        Those of them that were not asked for, but chosen to suit the first frame or, if that is
+        much emptier than another, the fullest.
+    scales : Scales
+        Those of that frame.
+    """
+
+    def __init__(self, source: Source, asked: Mapping[str, Any], frames: slice | None) -> None:
+        self.trajectory: Trajectory
+        self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
+        if isinstance(source, Pipeline):
+            self.trajectory = PipelineTrajectory(source, asked.get("method"))
+            asked = self.trajectory.parameters | dict(asked)
+        else:
+            self.trajectory = FileTrajectory(source, asked.get("atom_style", ""))
+        try:
+            self.frames = self.trajectory.select(frames)
+            self._choose_settings(dict(asked))
+        except BaseException:
+            self.trajectory.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.trajectory.close()
+
+    def inputs(self, settings_file: PathLike | None) -> list[PathLike | None]:
+        """Return every file that the analysis reads."""
+        return [*self.trajectory.files, settings_file, self.parameters["coefficients_file"]]
+
+    def about(self) -> dict[str, Any]:
+        """Return what a record says of the input, and of how the parameters came about."""
+        about = {"inputs": self.trajectory.fingerprint(), "automatic": self.automatic}
+        if isinstance(self.trajectory, PipelineTrajectory):
+            about |= self.trajectory.describe()
+        return about
+
+    def map(
+        self, task: Callable[[int, Frame], Result], frames: range
+    ) -> Generator[Noted[Result], None, None]:
+        """Run `task(number, frame)` on another thread while OVITO, which uses one, reads on."""
+        with ThreadPoolExecutor(1, "clustek-frames") as thread:
+            under_way = []
+            for number in frames:
+                frame, notes = self._read(number)
+                call = in_this_context(with_notes, number, notes, task, frame)
+                result = call if thread_count() == 1 else thread.submit(call).result
+                under_way.append((result, frame))  # So that this thread frees OVITO's arrays.
+                if len(under_way) > 1:
+                    yield under_way.pop(0)[0]()
+            for result, _ in under_way:
+                yield result()
+
+    def _choose_settings(self, asked: dict[str, Any]) -> None:
+        number = self.frames[0]
+        if len(self.frames) > 1:
+            counts = self.trajectory.particle_counts(self.frames)
+            if max(counts.values()) > 2 * counts[number]:
+                number = max(counts, key=counts.__getitem__)
+        frame, _ = self._read_ahead[number] = self._read(number)
+        with naming_frame(number):
+            self.automatic = choose_automatic(frame, asked)
+            self.scales = frame.scales
+        self.parameters = RUN_DEFAULTS | asked | self.automatic
+        if path := self.parameters["coefficients_file"]:
+            self.parameters["coefficients_file"] = str(Path(path).absolute())
+
+        for_frames = self.parameters
+        if isinstance(self.trajectory, PipelineTrajectory) and self.trajectory.has_computed(asked):
+            for_frames = for_frames | {"compute_c_index": False}
+        are_checked = not self.parameters["lengths_per_frame"] and len(frame) > 1
+        self.settings = AnalysisSettings.from_parameters(for_frames, are_checked)
+
+    def _read(self, number: int) -> tuple[Frame, list[str]]:
+        if number in self._read_ahead:
+            return self._read_ahead.pop(number)
+        notes: list[str] = []
+        with collecting(notes), naming_frame(number):
+            return self.trajectory.read(number), notes
+
+
+def passing_on_notes(results: Iterable[Noted[Result]]) -> Generator[Result, None, None]:
+    """Yield the frames' results, and warn of the first note of each kind."""
+    seen = set()
+    for result in results:
+        for note in result.notes:
+            if (kind := kind_of(note)) not in seen:
+                seen.add(kind)
+                warn(f"Frame {result.number}, and perhaps later ones: {note}")
+        yield result.value
