@@ -10,3 +10,9 @@ class Progress(tqdm):
 
 
 Progress.set_lock(threading.RLock())
+
+
+def frame_bar(total: int, remaining: int, is_wanted: bool = True) -> Progress:
+    """Return a bar over frames. A single frame gets none."""
+    is_hidden = not is_wanted or total < 2
+    return Progress(total=total, initial=total - remaining, unit="frame", disable=is_hidden)

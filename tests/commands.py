@@ -2,10 +2,14 @@
 
 import csv
 import ctypes
+import json
 import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+
+from ovito_clustek import analyze
 
 TABLES = "frames.csv", "clusters.csv", "events.csv"
 
@@ -52,3 +56,30 @@ def obey_permissions():
     if os.geteuid() == 0:
         capbset_drop, dac_override = 24, 1
         assert ctypes.CDLL(None).prctl(capbset_drop, dac_override, 0, 0, 0) == 0
+
+
+def run(source, folder, **options):
+    """Call `analyze`, by default without pictures."""
+    return analyze(source, folder, **{"pictures": False} | options)
+
+
+def record(folder, name="run.json"):
+    return json.loads((folder / name).read_text())
+
+
+def python(script, *arguments, **options):
+    """Run a script in a new process, and return what it printed."""
+    call = [sys.executable, "-c", script, *map(str, arguments)]
+    return subprocess.check_output(call, text=True, timeout=600, **options)
+
+
+@contextmanager
+def under_way(dump, folder, *flags):
+    """Give a process that has written ten frames of a run, and kill it afterwards."""
+    call = command("run", dump, "-o", folder, "--no-pictures", *flags)
+    with subprocess.Popen(call, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for_frames(process, folder, 10)
+            yield process
+        finally:
+            process.kill()

@@ -1,4 +1,9 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from ovito_clustek.cli.main import main
+from tests.commands import run, tables
+from tests.systems import history_frames, retimed
 
 # The first example may compile kernels, so none has a deadline.
 settings.register_profile(
@@ -10,3 +15,41 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def history(tmp_path):
+    """A dump of nine frames, whose events are `HISTORY_EVENTS`."""
+    (path := tmp_path / "history.dump").write_text("".join(history_frames()))
+    return path
+
+
+@pytest.fixture(scope="session")
+def history_tables(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("history") / "in.dump").write_text("".join(history_frames()))
+    return tables(run(path, path.with_name("out")))
+
+
+@pytest.fixture(scope="session")
+def long_dump(tmp_path_factory):
+    """A dump that takes long enough to be interrupted."""
+    path = tmp_path_factory.mktemp("long") / "long.dump"
+    path.write_text("".join(retimed(history_frames() * 30, range(270))))
+    return path
+
+
+@pytest.fixture(scope="session")
+def long_tables(long_dump):
+    return tables(run(long_dump, long_dump.with_name("serial")))
+
+
+@pytest.fixture
+def call(capsys):
+    """Run a command in this process, and return what it printed."""
+
+    def run_command(*arguments, status=0):
+        ended_with, printed = main(list(map(str, arguments))), "".join(capsys.readouterr())
+        assert ended_with == status, printed
+        return printed
+
+    return run_command

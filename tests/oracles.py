@@ -27,7 +27,7 @@ def face_offsets(dimensions):
     return [o for o in product((-1, 0, 1), repeat=dimensions) if np.abs(o).sum() == 1]
 
 
-def diffused(field, periodic, settings):
+def diffused(field, periodic, settings, min_steps=50):
     dense, moving = (
         field > settings.dense_threshold,
         ~(field > settings.dense_threshold) & (field != 0),
@@ -40,7 +40,7 @@ def diffused(field, periodic, settings):
             now,
             np.where(moving, np.clip(now + settings.beta * weight * laplacian, 0, 1), now),
         )
-        if step >= 50 and np.abs(now - before).max() < settings.tolerance:
+        if step >= min_steps and np.abs(now - before).max() < settings.tolerance:
             break
     return now
 
@@ -74,33 +74,99 @@ def grown(labels, selected, periodic):
         labels = np.where(joins, highest, labels)
 
 
+def gridded(points, values, box, cell_size):
+    """Return each point's cell, as an index into the cells' means, and those means."""
+    d = box.dimensions
+    inverse = np.linalg.inv(box.vectors[:d, :d])
+    shape = np.ceil(1 / np.linalg.norm(inverse, axis=0) / cell_size - 1e-9).astype(int)
+    fractions = (points - box.origin[:d]) @ inverse
+    cells = tuple(
+        np.floor(np.where(box.periodic[:d], fractions % 1, fractions) * shape).astype(int).T
+    )
+    sums, counts = np.zeros(shape), np.zeros(shape)
+    np.add.at(sums, cells, np.clip(values, 0, 1))
+    np.add.at(counts, cells, 1)
+    return cells, sums / np.where(counts, counts, np.nan)
+
+
+def cell_labels(field, periodic, settings, min_steps):
+    selected = diffused(field, periodic, settings, min_steps) > settings.selection_threshold
+    seeds = seeds_of(field > settings.dense_threshold, periodic, settings.connectivity)
+    return grown(seeds, selected & (settings.max_iterations > 0), periodic)
+
+
 def paper_labels(points, values, box, settings):
     """The six steps of the published algorithm, for points inside the box."""
+    cells, field = gridded(points, values, box, settings.cell_size)
+    return cell_labels(field, box.periodic[: box.dimensions], settings, 50)[cells]
+
+
+def refined_labels(points, values, box, settings):
+    """The refined variant as docs/method.md words it, in a box that is least tilted already."""
+    periodic, grows = box.periodic[: box.dimensions], settings.max_iterations > 0
+    cells, field = gridded(points, values, box, settings.cell_size)
+    around = np.array([shifted(field, offset, periodic) for offset in face_offsets(field.ndim)])
+    sampled = (~np.isnan(around)).sum(axis=0)
+    field = np.where(np.isnan(field), np.nansum(around, axis=0) / np.maximum(sampled, 1), field)
+    field[field < settings.dense_threshold / 4] = 0
+
+    crystalline = np.flatnonzero(values > settings.particle_threshold)
+    seed = cell_labels(field, periodic, settings, 1)[cells][crystalline]
+    touch = contacts(points[crystalline], box, settings.contact_distance)
+    group = connected_components(touch)[1]
+    stays = (seed >= 0) | (grows & (values[crystalline] > settings.dense_threshold))
+    counts = (seed >= 0) & ((np.array([np.sum(seed == own) for own in seed]) >= 10) | (not grows))
+
+    labels = np.full(len(points), -1)
+    for own in np.unique(group):
+        members = np.flatnonzero((group == own) & stays)
+        found = np.zeros(len(members), int)
+        if len(set(seed[(group == own) & counts])) > 1 or not stays[group == own].all():
+            rank = slant(points[crystalline[members]], box)
+            found = split_group(touch[np.ix_(members, members)], seed[members], rank, grows)
+        labels[crystalline[members]] = labels.max() + 1 + found
+    sizes = np.bincount(labels + 1)[labels + 1]
+    return np.where(sizes >= settings.min_cluster_size, labels, -1)
+
+
+def split_group(touch, seed, rank, grows):
+    """Parts lie in one seed each. Leftovers that touch join the largest part that they touch."""
+    part = connected_components(touch & (seed[:, None] == seed))[1]
+    if not grows:
+        return part
+    size = np.array([np.sum(part == own) for own in part])
+    leftover = (seed < 0) | (size < 10)
+    together = connected_components(touch & leftover & leftover[:, None])[1]
+    labels = part.copy()
+    for own in np.unique(together[leftover]):
+        members = together == own
+        touched = set(part[touch[members].any(axis=0) & ~leftover])
+        ranked = sorted(touched, key=lambda p: (-np.sum(part == p), rank[part == p].min()))
+        labels[members] = ranked[0] if ranked else part[members][0]
+    return labels
+
+
+def slant(points, box):
+    """Of two equal sizes, the one that reaches lower along this direction counts as larger."""
     d = box.dimensions
-    inverse, periodic = np.linalg.inv(box.vectors[:d, :d]), box.periodic[:d]
-    shape = np.ceil(1 / np.linalg.norm(inverse, axis=0) / settings.cell_size).astype(int)
-    cells = tuple(np.floor((points - box.origin[:d]) @ inverse * shape).astype(int).T)
-    sums, counts = np.zeros(shape), np.zeros(shape)
-    np.add.at(sums, cells, values)
-    np.add.at(counts, cells, 1)
-    field = sums / np.where(counts, counts, np.nan)
-    selected = (diffused(field, periodic, settings) > settings.selection_threshold) & (
-        settings.max_iterations > 0
-    )
-    seeds = seeds_of(field > settings.dense_threshold, periodic, settings.connectivity)
-    return grown(seeds, selected, periodic)[cells]
+    fractions = (points - box.origin[:d]) @ np.linalg.inv(box.vectors[:d, :d])
+    return np.where(box.periodic[:d], fractions % 1, fractions) @ [1, 1e-3 * np.pi, 1e-6 * np.e][:d]
+
+
+def contacts(points, box, cutoff):
+    """Compare every point with every image of every other. They must lie in the box."""
+    d = box.dimensions
+    inverse = np.linalg.inv(box.vectors[:d, :d])
+    reach = np.ceil(cutoff * np.linalg.norm(inverse, axis=0)).astype(int) * box.periodic[:d]
+    linked = np.zeros((len(points),) * 2, bool)
+    for image in product(*(range(-n, n + 1) for n in reach)):
+        linked |= cdist(points, points + image @ box.vectors[:d, :d]) <= cutoff
+    return linked
 
 
 def brute_force_labels(points, chosen, box, cutoff):
-    """Compare every chosen point with every image of every other. They must lie in the box."""
-    d, members = box.dimensions, points[chosen]
-    inverse = np.linalg.inv(box.vectors[:d, :d])
-    reach = np.ceil(cutoff * np.linalg.norm(inverse, axis=0)).astype(int) * box.periodic[:d]
-    linked = np.zeros((len(members),) * 2, bool)
-    for image in product(*(range(-n, n + 1) for n in reach)):
-        linked |= cdist(members, members + image @ box.vectors[:d, :d]) <= cutoff
     labels = np.full(len(points), -1)
-    labels[chosen] = connected_components(linked)[1]
+    labels[chosen] = connected_components(contacts(points[chosen], box, cutoff))[1]
     return labels
 
 

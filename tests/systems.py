@@ -129,6 +129,17 @@ HISTORY_EVENTS = [
 HISTORY_TRACKS = [[0], [0, 1], [0, 1, 2], [0], [0, 2], *[[0, 3]] * 4]
 
 
+def xyz_frames():
+    """Return the frames of `HISTORY` in the extended XYZ format, with IDs and no timesteps."""
+    points, frames = lattice(28, 10, 10), []
+    comment = 'Lattice="28 0 0 0 10 0 0 0 10" Properties=id:I:1:pos:R:3:c_index:R:1'
+    for balls in HISTORY:
+        rows = np.column_stack([points, in_balls(points, (28, 10, 10), *balls)]).round(4).tolist()
+        lines = [f"{n} {x} {y} {z} {value}" for n, (x, y, z, value) in enumerate(rows, 1)]
+        frames.append("\n".join([str(len(points)), comment, *lines, ""]))
+    return frames
+
+
 def retimed(frames, timesteps):
     """Return the texts of frames with other timesteps."""
     return [

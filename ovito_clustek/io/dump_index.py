@@ -74,7 +74,7 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
         offsets = start, atoms_start, stream.offset - len(unfinished)
         yield StoredFrame(path, index, int(header[1]), count, offsets) if lines >= count else None
         stream.skip_to(_START)
-        if lines >= count and (following or unfinished.strip()) and not stream.peek(1):
+        if lines >= count and (unfinished.strip() or (following and not stream.peek(1))):
             yield None  # The next frame ends before its first line does.
 
 

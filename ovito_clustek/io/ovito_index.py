@@ -14,7 +14,7 @@ from .stored_frame import StoredFrame
 
 def index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
     """Return the frames up to the first one that is cut short or damaged, and warn of that."""
-    with _captured_stderr() as complaints:
+    with _qt_warnings_on(), _captured_stderr() as complaints:
         pipeline = reader.pipeline(path)
     count = pipeline.num_frames
     # OVITO ends its scan at a broken frame, and says so only on the standard error stream.
@@ -41,6 +41,20 @@ def index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
     if last == first + (count - 1) * (second - first):  # Even steps: no need to read them all.
         return [StoredFrame(path, n, first + n * (second - first)) for n in range(count)]
     return [StoredFrame(path, index, timestep(index)) for index in range(count)]
+
+
+@contextmanager
+def _qt_warnings_on() -> Iterator[None]:
+    """Overrule QT_LOGGING_RULES, with which many clusters silence Qt."""
+    from ovito.qt_compat import QtCore
+
+    category, kind = QtCore.QLoggingCategory.defaultCategory(), QtCore.QtMsgType.QtWarningMsg
+    was_on = category.isEnabled(kind)
+    category.setEnabled(kind, True)
+    try:
+        yield
+    finally:
+        category.setEnabled(kind, was_on)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import io
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -78,8 +77,13 @@ class FrameReader:
             try:
                 return _import_all_frames(readable, self._atom_style)
             except RuntimeError as error:
-                if self._atom_style or "atom style" not in str(error):
+                if "atom style" not in str(error):
                     raise
+                if self._atom_style:
+                    raise ClusTEKError(
+                        f"{option('atom_style', self._atom_style)} does not fit the columns of "
+                        f"{path}. Name the style of the LAMMPS script that reads this file."
+                    ) from None
                 return _import_all_frames(readable, guess_atom_style(readable))
         except RuntimeError as error:
             raise ClusTEKError(
@@ -123,15 +127,18 @@ def file_sources(pipeline: Pipeline) -> list[FileSource]:
     return [source for source in sources if isinstance(source, FileSource) and source.source_path]
 
 
-def wait_for_frames(pipeline: Pipeline) -> None:
+def find_all_frames(pipeline: Pipeline) -> None:
     """Let a user's pipeline learn of all its frames.
 
-    Once anything has been rendered, the news that a file has more than one frame waits in Qt's
-    queue of events, which no script attends to.
+    OVITO looks for more frames in a single file by itself. But once anything has been rendered,
+    it does so at some later time, and meanwhile reports one frame.
     """
-    if (core := sys.modules.get("PySide6.QtCore")) and core.QCoreApplication.instance():
-        core.QCoreApplication.processEvents()
     for source in file_sources(pipeline):
+        is_one_file = isinstance(source.source_path, str) and "*" not in source.source_path
+        if is_one_file and getattr(source.importer, "multiple_frames", None) is False:
+            source.importer.multiple_frames = True
+            source.wait_for_frames_list()
+            source.importer.multiple_frames = source.num_frames > 1
         source.wait_for_frames_list()
 
 
@@ -146,12 +153,9 @@ def _import_dump(path: str) -> DataCollection:
 
 def _import_all_frames(path: str, atom_style: str) -> Pipeline:
     """Import with whichever option the format takes. Unasked, OVITO may overlook later frames."""
-    with suppress(AttributeError, KeyError):
-        if atom_style:
-            try:
-                return import_file(path, atom_style=atom_style.strip().lower())
-            except ValueError as error:
-                raise ClusTEKError(f"Check {option('atom_style')}: {one_line(error)}") from None
+    if atom_style:
+        with suppress(AttributeError, KeyError):
+            return import_file(path, atom_style=atom_style.strip().lower())
     with suppress(AttributeError, KeyError):
         return import_file(path, multiple_frames=True)
     return import_file(path)

@@ -1,7 +1,9 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
@@ -28,7 +30,7 @@ class ResultFolder:
     def __init__(self, path: PathLike, command: str, record: str) -> None:
         self.path, self.record = Path(path), record
         self.draft = self.path / f"unfinished-{command}"
-        self._inputs: list[Path] = []
+        self._inputs: list[os.stat_result] = []
         self._lock = FileLock(self.draft / _LOCK, timeout=0)
 
     def __enter__(self) -> Self:
@@ -72,8 +74,9 @@ class ResultFolder:
 
     def reserve(self, names: Iterable[str], inputs: Iterable[PathLike | None]) -> None:
         """Refuse to start if one of `inputs`, or a file that is not ours, has one of `names`."""
-        self._inputs = [Path(name) for name in inputs if name and Path(name).exists()]
-        for path in self._inputs:
+        paths = [Path(name) for name in inputs if name and Path(name).exists()]
+        self._inputs = [path.stat() for path in paths]
+        for path in paths:
             if self.draft.resolve() in path.resolve().parents:
                 raise ClusTEKError(f"The input {path} is part of an unfinished job. Copy it out.")
         ownership = self._ownership()
@@ -149,7 +152,7 @@ class ResultFolder:
         return Ownership.of(next(filter(is_record, records), None), self.record)
 
     def _is_input(self, path: Path) -> bool:
-        return path.exists() and any(path.samefile(source) for source in self._inputs)
+        return path.exists() and any(map(partial(os.path.samestat, path.stat()), self._inputs))
 
     def _remove_earlier_results(self, new_names: Sequence[str]) -> None:
         """Delete what is ours and unchanged. If a kill interrupts this, repeating it is safe."""

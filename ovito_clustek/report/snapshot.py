@@ -6,7 +6,7 @@ from ovito.pipeline import Pipeline
 
 from ..errors import ClusTEKError
 from ..io.ovito_data import frame_from, read_labels
-from ..io.reader import compute_frame, wait_for_frames
+from ..io.reader import compute_frame, find_all_frames
 from ..textfiles import PathLike
 from .render import render_picture
 from .scene import Scene
@@ -33,7 +33,7 @@ def render_snapshot(
     wrap : bool
         Move particles into the box. Turn it off to keep the effect of `unwrap_particles`.
     """
-    wait_for_frames(pipeline)
+    find_all_frames(pipeline)
     if not 0 <= frame < pipeline.num_frames:
         raise ClusTEKError(
             f"There is no frame {frame}. Choose from 0 to {pipeline.num_frames - 1}."

@@ -86,8 +86,12 @@ class Tracker:
 
         waiting = np.flatnonzero(missing & (self.missed < settings.max_gap))
         shrinks = continues & (sizes[child] < SPECK * self.full_sizes[parent])
-        shrinks &= self.faded[parent] < settings.max_gap
-        self._remember(members, tracks, waiting, parent[shrinks], child[shrinks], places)
+        expired = self.faded >= settings.max_gap  # From now on, a speck is only a speck.
+        shrinks &= ~expired[parent]
+        self.full_sizes = np.where(expired, self.sizes, self.full_sizes)
+        kept = ~(self.is_former & expired[self.parent_of])
+        kept[places] = False
+        self._remember(members, tracks, waiting, parent[shrinks], child[shrinks], kept)
         self.step += 1
         self.next_track += len(new)
         return tracks
@@ -134,12 +138,12 @@ class Tracker:
         waiting: Array,
         shrunken: Array,
         specks: Array,
-        taken: Array,
+        kept: Array,
     ) -> None:
         """Make this frame's clusters the parents, and after them the parents still `waiting`.
 
-        The parents `shrunken` live on as the children `specks`. The particles at the places
-        `taken` are in a cluster of this frame, and so are no longer their old parents'.
+        The parents `shrunken` live on as the children `specks`. Those and the waiting ones hold
+        on to their particles that are `kept`.
         """
         sizes = np.bincount(members.labels)
         present = np.flatnonzero(sizes)
@@ -148,8 +152,7 @@ class Tracker:
         successor[waiting] = len(present) + np.arange(len(waiting))
         successor[shrunken] = number_of_child[specks]
 
-        kept = successor[self.parent_of] >= 0
-        kept[taken] = False
+        kept = kept & (successor[self.parent_of] >= 0)
         old_parent = self.parent_of[kept]
         identifiers = np.r_[members.identifiers, self.identifiers[kept]]
         parent_of = np.r_[number_of_child[members.labels], successor[old_parent]]

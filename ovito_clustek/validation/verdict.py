@@ -38,7 +38,7 @@ _ADVICE = {
     ),
     "matched_share": (
         "Some clusters are split, merged, missed or extra: see pairs.csv. Try --contact-distance "
-        "at the cutoff, or 'ovito-clustek tune'. For the atom-based count, use --method atom."
+        "at the cutoff, or a larger --cell-size. For the atom-based count, use --method atom."
     ),
 }
 

@@ -13,7 +13,7 @@ from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..io.file_order import expand
 from ..io.ovito_data import frame_from
-from ..io.reader import compute_frame, file_sources, one_line, wait_for_frames
+from ..io.reader import compute_frame, file_sources, find_all_frames, one_line
 from ..io.stored_frame import is_appended_gzip
 from ..io.trajectory import Trajectory
 from ..parameters import parameters_of
@@ -42,7 +42,7 @@ class PipelineTrajectory(Trajectory):
 
     def __init__(self, pipeline: Pipeline, method: str | None) -> None:
         steps = _enabled_steps(pipeline)
-        wait_for_frames(pipeline)
+        find_all_frames(pipeline)
         self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
         for name in filter(is_appended_gzip, self.files):
             raise ClusTEKError(

@@ -1,6 +1,7 @@
 """Analysing a whole trajectory into a result folder."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
@@ -11,10 +12,11 @@ from ovito.pipeline import Pipeline
 from ..errors import ClusTEKError, warn
 from ..io.result_folder import ResultFolder
 from ..io.trajectory import FileTrajectory
-from ..progress import Progress
+from ..progress import Progress, frame_bar
 from ..settings import TrackSettings
 from ..settings_file import asked_parameters
 from ..textfiles import PathLike
+from ..threads import in_this_context
 from ..wording import option
 from .digest import Digest, DigestTask, Noted
 from .history import TABLES, History, ParticleWriter
@@ -97,7 +99,9 @@ def analyze(
                     if not is_resumed:
                         folder.start()
                         folder.write_record(analysis.parameters, about)
-                    _write(history, chain(first, digests), len(chosen), progress)
+                    history.open_files()
+                    with frame_bar(len(chosen), len(history.remaining), progress) as bar:
+                        _write(history, chain(first, digests), bar, needs_ovito=export_particles)
                 names += draw_pictures(folder) if pictures else []
                 names += [draw_movie(folder)] if movie else []
                 folder.publish(names, analysis.parameters, about)
@@ -151,11 +155,20 @@ def _digests(
     return analysis.map(task, frames)
 
 
-def _write(history: History, digests: Iterable[Noted[Digest]], total: int, progress: bool) -> None:
-    history.open_files()
-    done, is_hidden = total - len(history.remaining), not progress or total < 2
-    with Progress(total=total, initial=done, unit="frame", disable=is_hidden) as bar:
+def _write(
+    history: History, digests: Iterable[Noted[Digest]], bar: Progress, needs_ovito: bool
+) -> None:
+    """Track and write each frame while the next is read, unless that takes OVITO's thread."""
+    with ThreadPoolExecutor(1, "clustek-history") as thread:
+        under_way: list[tuple[Future[None], Digest]] = []
         for digest in passing_on_notes(digests):
-            history.add(digest)
+            if needs_ovito:
+                history.add(digest)
+            else:  # The list holds the digest so that this thread frees OVITO's arrays.
+                for written, _ in under_way:
+                    written.result()
+                under_way = [(thread.submit(in_this_context(history.add, digest)), digest)]
             bar.update()
+        for written, _ in under_way:
+            written.result()
     history.finish()

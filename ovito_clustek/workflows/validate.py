@@ -14,7 +14,7 @@ from ..frame import Frame
 from ..io.csv_files import write_records
 from ..io.result_folder import ResultFolder
 from ..plugin.alpha_shapes import AlphaShaper
-from ..progress import Progress
+from ..progress import frame_bar
 from ..report.figure import draw_size_histograms, panels
 from ..report.render import add_legend, render_picture
 from ..report.scene import Scene
@@ -89,9 +89,10 @@ class _Findings:
         self._atom_settings = AtomSettings.taken_from(analysis.parameters)
         self._limits, frames = limits, analysis.frames
         results = passing_on_notes(analysis.map(self._cluster_both_ways, frames))
-        bar = Progress(results, total=len(frames), unit="frame", disable=len(frames) < 2)
-        for (result, reference), number in zip(bar, frames, strict=True):
-            self._add(number, result, reference)
+        with frame_bar(len(frames), len(frames)) as bar:
+            for (result, reference), number in zip(results, frames, strict=True):
+                self._add(number, result, reference)
+                bar.update()
 
     def write(self, folder: ResultFolder) -> None:
         """Write the tables and the pictures."""

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from ovito_clustek import ClusTEK
-from ovito_clustek.cli.main import main
+from ovito_clustek import Box, ClusTEK
 from tests.commands import column, obey_permissions, shell
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
 from tests.report.test_snapshot import colors_seen
-from tests.systems import dump_text, three_nuclei
+from tests.systems import dump_text, in_balls, lattice, three_nuclei
 
 Q6 = "--input-property", "q6", "--start-value", 0.2, "--end-value", 0.5
 SIZES = np.bincount(three_nuclei()[3] + 1)[1:].tolist()
@@ -24,16 +23,11 @@ def dump(tmp_path):
 
 
 @pytest.fixture
-def call(capsys, tmp_path):
-    """Run a command in this process, into the folder `out`, and return what it printed."""
-
-    def run(*arguments, status=0):
-        assert (
-            main([*map(str, arguments), "--output", str(tmp_path / "out"), "--overwrite"]) == status
-        )
-        return "".join(capsys.readouterr())
-
-    return run
+def call(call, tmp_path):
+    """Run a command into the folder `out`."""
+    return lambda *words, status=0: call(
+        *words, "-o", tmp_path / "out", "--overwrite", status=status
+    )
 
 
 def test_run_on_a_snapshot(dump, tmp_path):
@@ -58,10 +52,13 @@ def test_run_with_no_vulkan_driver(dump, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "remedy"),
     [
-        (["--beta", 0.2], "at most 1/6"),
+        (["--beta", 0.2], "--beta 0.2 makes the diffusion unstable in 3D. Use at most 1/6"),
         (["--input-property", "q6"], "Candidates: c_cindex"),
         (["--settings", "missing.json"], "Check the path"),
-        (["--dense-threshold", 2], "from 0 to 1"),
+        (["--dense-threshold", 2], "--dense-threshold must be a number from 0 to 1"),
+        (["--input-property", "Position.X"], "Set --start-value to"),
+        (["--only-selected"], "--only-selected is on"),
+        (["--order-parameter", "c_index"], "Did you mean 'c-index'"),
         (["--frames", 5], "frames 0 to 0"),
     ],
 )
@@ -111,6 +108,34 @@ def test_validate_says_when_the_methods_disagree(call, dump, tmp_path):
     assert "DISAGREES" in printed
     assert "--variant refined" in printed
     assert column(tmp_path / "out/agreement.csv", "precision", float)[0] < 0.8
+
+
+def test_validate_counts_the_clusters_however_small_they_are(call, tmp_path):
+    """One large crystal, and eight small ones in which the grid method alone sees two each."""
+    points, box = lattice(48, 32, 32, jitter=0.01), Box([48, 32, 32])
+    x, y, z = np.floor(points).T
+    small = (x >= 36) & (x < 38) & (y % 8 < 2) & np.isin(z % 16, [0, 1, 2, 3, 6, 7, 8, 9])
+    necks = (x == 36) & (y % 8 == 0) & np.isin(z % 16, [4, 5])
+    values = np.where((x < 28) | small | necks, 0.9, 0.0)
+    (dump := tmp_path / "necks.dump").write_text(dump_text(points, values, box))
+    printed = call("validate", dump, "--cell-size", 2, "--contact-distance", 1.5)
+    assert "DISAGREES" in printed
+    assert "finds 17 cluster(s) of 10 particles or more, and the atom-based one 9" in printed
+    for figure in ("coverage", "precision", "ari_shared"):
+        assert column(tmp_path / "out/agreement.csv", figure, float)[0] > 0.99
+
+
+def test_validate_lets_no_good_frames_hide_a_bad_one(call, tmp_path):
+    points, box = lattice(24, 12, 12, jitter=0.01), Box([24, 12, 12])
+    apart = in_balls(points, (24, 12, 12), ((5, 6, 6), 3), ((15, 6, 6), 3))
+    joined = np.where(
+        (np.floor(points[:, 1:]) == 6).all(axis=1) & (abs(points[:, 0] - 10) < 4), 0.9, apart
+    )
+    frames = [dump_text(points, joined if n == 70 else apart, box, n) for n in range(120)]
+    (dump := tmp_path / "one-bad.dump").write_text("".join(frames))
+    printed = call("validate", dump, "--frames", ":", "--cell-size", 2)
+    assert "is close to" in printed
+    assert "The worst frame is 70" in printed
 
 
 def test_tune_once_and_run_with_the_settings(call, tmp_path):

@@ -50,6 +50,7 @@ def test_refined_parts_crystals_in_adjacent_dense_cells():
     assert cluster_field(points, values, box, Settings(cell_size=3)).sizes.tolist() == [252, 252]
 
 
+@pytest.mark.filterwarnings("ignore:cell_size")
 def test_refined_finds_a_crystal_too_small_to_make_a_cell_dense():
     points, box = lattice(16, 16, 16), Box([16, 16, 16])
     values = in_balls(points, (16, 16, 16), ((8, 8, 8), 1.9))
@@ -83,6 +84,7 @@ def test_the_details_tell_whether_diffusion_converged():
     assert details["cell_size"] == pytest.approx(2.2 ** (1 / 3))
 
 
+@pytest.mark.filterwarnings("ignore:cell_size")
 def test_a_cell_may_hold_any_number_of_particles():
     points = np.random.default_rng(0).random((70_000, 2))
     settings = Settings(cell_size=1, variant="paper")

@@ -9,7 +9,7 @@ import pytest
 from ovito.modifiers import PythonModifier
 
 import ovito_clustek
-from ovito_clustek import ClusTEKModifier, compare_labels
+from ovito_clustek import ClusTEKError, ClusTEKModifier, compare_labels
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.oracles import ovito_labels
 from tests.systems import as_data, computed, imported, three_nuclei
@@ -117,3 +117,10 @@ def test_the_button_tunes_on_the_current_frame():
     assert (
         compare_labels(data.particles["Cluster"], ovito_labels(data, "q6 > 0.3505")).ari_all > 0.98
     )
+
+
+def test_a_message_names_a_control_by_its_label(monkeypatch):
+    monkeypatch.setattr(ovito, "gui_mode", True)
+    points, values, box, _ = three_nuclei()
+    with pytest.raises(ClusTEKError, match=r"Set 'Start value \(melt\)' to"):
+        list(ClusTEKModifier().modify(as_data(points, values - 6, box)))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ovito_clustek import ClusTEKError
+from ovito_clustek import ClusTEKError, ClusTEKWarning
 from ovito_clustek.settings import TrackSettings
 from ovito_clustek.tracking.members import Members
 from ovito_clustek.tracking.tracker import EVENT_NAMES, Tracker
@@ -64,3 +64,72 @@ def test_a_few_shared_particles_are_no_kinship():
 def test_a_repeated_id_is_refused():
     with pytest.raises(ClusTEKError, match="ID 4 stands twice"):
         follow([range(5), range(4, 9)])
+
+
+NUCLEUS, OTHER = range(100), range(500, 505)
+
+
+@pytest.mark.parametrize(
+    ("between", "afterwards"),
+    [
+        ([range(3)], [range(3, 100)]),
+        ([range(3)], [range(3, 100), range(3)]),
+        ([range(3), OTHER], [[*NUCLEUS, *OTHER]]),
+        ([OTHER], [[*NUCLEUS, *OTHER]]),
+        ([range(3), range(50, 52), range(90, 91)], [range(10, 100)]),
+    ],
+    ids=["speck dissolves", "speck stays apart", "larger speck", "foreign speck", "three specks"],
+)
+def test_a_nucleus_that_shrinks_to_a_speck_for_a_frame_keeps_its_track(between, afterwards):
+    tracks, events = follow([NUCLEUS], between, afterwards)
+    assert tracks[-1][0] == 0
+    assert [event for event in events if event[2] == 0] == [(0, "birth", 0, -1)]
+
+
+@pytest.mark.parametrize("second", [[range(3)], []], ids=["speck", "missing"])
+@pytest.mark.parametrize(("gap", "track"), [(0, 1), (1, 1), (2, 0)])
+def test_frames_as_a_speck_count_towards_the_gap(second, gap, track):
+    assert follow([NUCLEUS], [range(3)], second, [range(3, 100)], max_gap=gap)[0][-1] == [track]
+
+
+def test_a_speck_may_grow_again_from_other_particles():
+    assert follow([NUCLEUS], [range(3)], [[*range(3), *range(200, 260)]])[0] == [[0]] * 3
+
+
+def test_one_former_particle_does_not_pass_a_specks_track_on():
+    assert follow([NUCLEUS], [range(3)], [[50, *range(200, 260)], range(3)])[0][-1] == [1, 0]
+
+
+def test_a_cluster_that_merely_shrinks_forgets_the_particles_that_it_lost():
+    events = follow([NUCLEUS], [range(40)], [range(40), range(60, 90)])[1]
+    assert events[1:] == [(2, "birth", 1, -1)]
+
+
+def test_a_nucleus_that_is_present_keeps_its_track_before_a_larger_one_that_was_missing():
+    present = range(200, 260)
+    tracks, events = follow([NUCLEUS, present], [present], [[*NUCLEUS, *present]])
+    assert tracks == [[0, 1], [1], [1]]
+    assert events[2:] == [(2, "merge", 0, 1)]
+
+
+def test_particles_that_are_new_belong_to_no_parent():
+    """Their IDs would sort in among a parent's, or after all of them and equal to the padding."""
+    assert follow([range(0, 40, 2)], [range(1, 39, 2)])[0] == [[0], [1]]
+    assert follow([range(-20, 0)], [[0]])[0] == [[0], [1]]
+
+
+def advance_without_ids(*frames):
+    tracker = Tracker()
+    return [
+        tracker.advance(Members.among(None, np.array(f)), TrackSettings()).tolist() for f in frames
+    ]
+
+
+def test_without_ids_the_order_stands_in_and_that_is_said():
+    with pytest.warns(ClusTEKWarning, match="no IDs"):
+        assert advance_without_ids([0, 0, -1, 1], [1, 1, 0, 0]) == [[0, 1], [1, 0]]
+
+
+def test_without_ids_a_changing_count_is_refused():
+    with pytest.raises(ClusTEKError, match="no IDs and their number changes"):
+        advance_without_ids([0, 0, -1], [0, 0, -1, -1])

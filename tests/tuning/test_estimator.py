@@ -184,3 +184,14 @@ def test_points_with_no_clusters_draw_a_warning():
 def test_bad_parameters_name_the_remedy(blobs, parameters, remedy):
     with pytest.raises(ClusTEKError, match=remedy):
         ClusTEK(**parameters).fit(blobs[0])
+
+
+def test_random_state_may_be_none_or_a_generator(blobs):
+    def fitted(random_state):
+        return ClusTEK(n_calls=0, min_count=4, sample_size=100, random_state=random_state).fit(
+            blobs[0]
+        )
+
+    assert fitted(None).n_clusters_ > 1
+    one, same, other = (fitted(np.random.RandomState(seed)).best_score_ for seed in (1, 1, 2))
+    assert one == same != other

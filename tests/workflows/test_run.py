@@ -1,19 +1,16 @@
 import gzip
-import json
 
 import numpy as np
 import pytest
 
 from ovito_clustek import (
-    AtomCCAModifier,
     Box,
     ClusTEKError,
     ClusTEKModifier,
     ClusTEKWarning,
     TrackClustersModifier,
-    analyze,
 )
-from tests.commands import column, tables
+from tests.commands import column, record, run, tables
 from tests.datasets import LENNARD_JONES, Q6
 from tests.systems import (
     HISTORY,
@@ -26,19 +23,9 @@ from tests.systems import (
 )
 
 
-@pytest.fixture
-def dump(tmp_path):
-    (path := tmp_path / "history.dump").write_text("".join(history_frames()))
-    return path
-
-
-def run(source, folder, **options):
-    return analyze(source, folder, **{"pictures": False} | options)
-
-
 @pytest.mark.parametrize("method", ["grid", "atom"])
-def test_a_history_with_known_events(dump, tmp_path, method):
-    folder = run(dump, tmp_path / "out", method=method)
+def test_a_history_with_known_events(history, tmp_path, method):
+    folder = run(history, tmp_path / "out", method=method)
     assert [line.split(",")[:5] for line in tables(folder)[2].splitlines()[1:]] == HISTORY_EVENTS
     rows = sorted(
         zip(*(column(folder / "clusters.csv", name) for name in ("frame", "track")), strict=True)
@@ -65,8 +52,8 @@ def test_the_modifier_gives_the_same_tracks_on_a_real_run(tmp_path):
     assert len(set(expected)) > 5
 
 
-def test_wildcards_lists_and_gzip_give_the_same_tables(dump, tmp_path):
-    expected, frames = tables(run(dump, tmp_path / "plain")), history_frames()
+def test_wildcards_lists_and_gzip_give_the_same_tables(history, tmp_path):
+    expected, frames = tables(run(history, tmp_path / "plain")), history_frames()
     for step, frame in enumerate(frames):
         (tmp_path / f"step.{5 * step}.dump.gz").write_bytes(gzip.compress(frame.encode()))
     halves = [tmp_path / "part1.dump", tmp_path / "part2.dump"]
@@ -76,14 +63,16 @@ def test_wildcards_lists_and_gzip_give_the_same_tables(dump, tmp_path):
     assert tables(run(halves, tmp_path / "list")) == expected
 
 
-def test_a_slice_of_the_frames(dump, tmp_path):
-    assert column(run(dump, tmp_path / "out", frames=slice(1, 8, 3)) / "frames.csv", "frame") == [
+def test_a_slice_of_the_frames(history, tmp_path):
+    assert column(
+        run(history, tmp_path / "out", frames=slice(1, 8, 3)) / "frames.csv", "frame"
+    ) == [
         1,
         4,
         7,
     ]
     with pytest.raises(ClusTEKError, match="frames 0 to 8"):
-        run(dump, tmp_path / "none", frames=slice(20, 30))
+        run(history, tmp_path / "none", frames=slice(20, 30))
 
 
 @pytest.mark.parametrize("step", [2, 3, 6])
@@ -93,28 +82,26 @@ def test_jumps_through_a_gzip_file(tmp_path, step):
     assert column(folder / "frames.csv", "timestep") == list(range(9000, 15001, 1000 * step))
 
 
-def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(dump, tmp_path):
-    dump.write_text(
+def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(history, tmp_path):
+    history.write_text(
         "".join(history_frames(lambda frame: Box(np.multiply([28, 10, 10], 1 + frame / 100))))
     )
-    folder = run(dump, tmp_path / "out")
-    record = json.loads((folder / "run.json").read_text())
-    assert record["cell_size"] == pytest.approx(2.2 ** (1 / 3))
-    assert (record["format_version"], record["input_property"]) == (2, "c_cindex")
-    assert "ovito" in record["about"]["versions"]
-    assert tables(run(dump, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
+    folder = run(history, tmp_path / "out")
+    used = record(folder)
+    assert used["cell_size"] == pytest.approx(2.2 ** (1 / 3))
+    assert (used["format_version"], used["input_property"]) == (2, "c_cindex")
+    assert "ovito" in used["about"]["versions"]
+    assert tables(run(history, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
 
 
-def test_a_pipeline_supplies_its_own_parameters(dump, tmp_path):
-    pipeline = imported(dump)
-    pipeline.modifiers.append(AtomCCAModifier(min_cluster_size=60))
-    expected = tables(run(dump, tmp_path / "file", method="atom", min_cluster_size=60))
-    assert tables(run(pipeline, tmp_path / "pipeline")) == expected
-
-
-def test_pictures_movie_and_particles(dump, tmp_path):
+def test_pictures_movie_and_particles(history, tmp_path):
     folder = run(
-        dump, tmp_path / "out", frames=slice(3, 6), pictures=True, movie=True, export_particles=True
+        history,
+        tmp_path / "out",
+        frames=slice(3, 6),
+        pictures=True,
+        movie=True,
+        export_particles=True,
     )
     for name in (
         "snapshot.png",
@@ -135,57 +122,12 @@ def test_pictures_movie_and_particles(dump, tmp_path):
     assert sizes == column(folder / "clusters.csv", "size")
 
 
-def test_results_are_never_overwritten_unasked(dump, tmp_path):
-    folder = run(dump, tmp_path / "out")
-    before = tables(folder)
-    (folder / "notes.txt").write_text("mine")
-    with pytest.raises(ClusTEKError, match="overwrite=True"):
-        run(dump, folder, min_cluster_size=60)
-    with pytest.raises(ClusTEKError, match="no property"):
-        run(dump, folder, overwrite=True, input_property="missing")
-    assert tables(folder) == before
-    assert tables(run(dump, folder, overwrite=True, min_cluster_size=60)) != before
-    assert (folder / "notes.txt").read_text() == "mine"
-
-
-@pytest.mark.parametrize("kept", [3, 15, 17, 30, 60, 110, 150, 5000, -40])
-@pytest.mark.parametrize("compressed", [False, True])
-def test_a_last_frame_cut_short_is_named_and_the_others_are_kept(dump, tmp_path, kept, compressed):
-    *whole, last = history_frames()
-    text = ("".join(whole) + last[:kept]).encode()
-    path = dump.with_suffix(".gz") if compressed else dump
-    path.write_bytes(gzip.compress(text) if compressed else text)
-    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
-        assert column(run(path, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
-
-
-@pytest.mark.parametrize("lines", [2, 4, 9, 1000, -1])
-def test_a_cut_at_the_end_of_a_line(dump, tmp_path, lines):
-    *whole, last = history_frames()
-    dump.write_text("".join(whole + last.splitlines(keepends=True)[:lines]))
-    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
-        assert column(run(dump, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
-
-
-def test_notes_and_errors_name_their_frame(dump, tmp_path):
+def test_notes_and_errors_name_their_frame(history, tmp_path):
     frames = history_frames()
     frames[4] = frames[4].replace(" 0.05\n", " nan\n", 2)
-    dump.write_text("".join(frames))
+    history.write_text("".join(frames))
     with pytest.warns(ClusTEKWarning, match="Frame 4, .* Left out 2 of"):
-        run(dump, tmp_path / "out")
-    dump.write_text("".join(frames).replace(" nan\n", " 7\n"))
+        run(history, tmp_path / "out")
+    history.write_text("".join(frames).replace(" nan\n", " 7\n"))
     with pytest.raises(ClusTEKError, match=r"Frame 4: .* to 7, which is not"):
-        run(dump, tmp_path / "other")
-
-
-def test_a_compressed_stream_cut_short(dump, tmp_path):
-    packed = gzip.compress(dump.read_bytes())
-    (path := dump.with_suffix(".gz")).write_bytes(packed[: len(packed) * 17 // 18])
-    with pytest.warns(ClusTEKWarning, match="Frame 8 is cut short"):
-        assert column(run(path, tmp_path / "out") / "frames.csv", "frame") == list(range(8))
-
-
-def test_a_last_number_cut_short_is_not_read_as_a_smaller_one(dump, tmp_path):
-    dump.write_bytes(dump.read_bytes()[:-2])
-    with pytest.warns(ClusTEKWarning, match="8 is .*cut short"):
-        assert column(run(dump, tmp_path / "out") / "frames.csv", "frame")[:8] == list(range(8))
+        run(history, tmp_path / "other")

@@ -1,6 +1,8 @@
 """Real processes and a real Dask cluster on the loopback address, some of them killed."""
 
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,41 +14,14 @@ import pytest
 from distributed import Client
 
 from ovito_clustek import ClusTEKError, analyze
-from tests.commands import command, shell, tables, wait_for_frames
-from tests.systems import history_frames, retimed
+from tests.commands import column, python, shell, tables, under_way
+from tests.datasets import POLYETHYLENE, ROOT
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
-@pytest.fixture(scope="module")
-def dump(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("input") / "long.dump").write_text(
-        "".join(retimed(history_frames() * 30, range(270)))
-    )
-    return path
-
-
-@pytest.fixture(scope="module")
-def expected(dump):
-    return tables(analyze(dump, dump.with_name("serial"), pictures=False))
-
-
 @contextmanager
-def under_way(dump, folder, *flags):
-    with subprocess.Popen(
-        command("run", dump, "-o", folder, "--no-pictures", *flags),
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            wait_for_frames(process, folder, 10)
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
-def dask_cluster(folder, threads):
+def dask_cluster(folder, threads, scheduler_env=None):
     """Give the address of a scheduler, and its two worker processes."""
     dask, file = [sys.executable, "-m", "dask"], folder / "scheduler.json"
     shared = [
@@ -58,12 +33,18 @@ def dask_cluster(folder, threads):
         "--dashboard-address",
         "127.0.0.1:0",
     ]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *shared], **QUIET)]
+    processes = [
+        subprocess.Popen(
+            [*dask, "scheduler", "--port", "0", *shared], env=scheduler_env, cwd=folder, **QUIET
+        )
+    ]
     try:
         for _ in range(2):
             processes.append(
                 subprocess.Popen(
-                    [*dask, "worker", "--no-nanny", "--nthreads", str(threads), *shared], **QUIET
+                    [*dask, "worker", "--no-nanny", "--nthreads", str(threads), *shared],
+                    cwd=folder,
+                    **QUIET,
                 )
             )
         for _ in range(1200):
@@ -79,49 +60,120 @@ def dask_cluster(folder, threads):
             process.wait()
 
 
-def test_two_workers(dump, expected, tmp_path):
-    shell("run", dump, "-o", tmp_path, "--no-pictures", "--workers", 2)
-    assert tables(tmp_path) == expected
+def test_two_workers(long_dump, long_tables, tmp_path):
+    shell("run", long_dump, "-o", tmp_path, "--no-pictures", "--workers", 2)
+    assert tables(tmp_path) == long_tables
 
 
-def test_a_killed_worker_loses_nothing(dump, expected, tmp_path):
-    with under_way(dump, tmp_path, "--workers", 2) as process:
+def test_a_killed_worker_loses_nothing(long_dump, long_tables, tmp_path):
+    with under_way(long_dump, tmp_path, "--workers", 2) as process:
         children = psutil.Process(process.pid).children()
         next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
         assert "A worker died" in process.communicate(timeout=300)[1]
-    assert tables(tmp_path) == expected
+    assert tables(tmp_path) == long_tables
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_a_dask_cluster_even_when_a_worker_is_killed(dump, expected, tmp_path, threads):
+def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp_path, threads):
     with dask_cluster(tmp_path, threads) as (address, workers):
-        shell("run", dump, "-o", tmp_path / "whole", "--no-pictures", "--scheduler", address)
+        shell("run", long_dump, "-o", tmp_path / "whole", "--no-pictures", "--scheduler", address)
         assert [worker.poll() for worker in workers] == [None, None]
-        with under_way(dump, tmp_path / "harmed", "--scheduler", address) as process:
+        with under_way(long_dump, tmp_path / "harmed", "--scheduler", address) as process:
             workers[0].kill()
             process.communicate(timeout=300)
-    assert tables(tmp_path / "whole") == tables(tmp_path / "harmed") == expected
+    assert tables(tmp_path / "whole") == tables(tmp_path / "harmed") == long_tables
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_resumes_to_the_same_tables(dump, expected, tmp_path, how):
-    with under_way(dump, tmp_path) as process:
+def test_an_interrupted_run_resumes_to_the_same_tables(long_dump, long_tables, tmp_path, how):
+    with under_way(long_dump, tmp_path) as process:
         process.send_signal(how)
         assert "Traceback" not in process.communicate(timeout=60)[1]
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished-run"]
     with pytest.raises(ClusTEKError, match="resume=True"):
-        analyze(dump, tmp_path)
+        analyze(long_dump, tmp_path)
     with pytest.raises(ClusTEKError, match=r"other settings: beta = 0\.1"):
-        analyze(dump, tmp_path, resume=True, beta=0.05)
+        analyze(long_dump, tmp_path, resume=True, beta=0.05)
     with (tmp_path / "unfinished-run/clusters.csv").open("a") as file:
         file.write("99,0,12")
-    assert tables(analyze(dump, tmp_path, resume=True, pictures=False)) == expected
+    assert tables(analyze(long_dump, tmp_path, resume=True, pictures=False)) == long_tables
 
 
-def test_resuming_on_a_changed_input_is_refused(dump, tmp_path):
-    (copy := tmp_path / "copy.dump").write_text(dump.read_text())
+def test_resuming_on_a_changed_input_is_refused(long_dump, tmp_path):
+    (copy := tmp_path / "copy.dump").write_text(long_dump.read_text())
     with under_way(copy, tmp_path / "out"):
         pass
-    copy.write_text(dump.read_text().replace(" 0.9\n", " 0.8\n"))
+    copy.write_text(long_dump.read_text().replace(" 0.9\n", " 0.8\n"))
     with pytest.raises(ClusTEKError, match="input has changed"):
         analyze(copy, tmp_path / "out", resume=True)
+
+
+def test_dask_needs_no_access_to_a_relative_coefficients_file(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    model = re.search(r"```json\n(.*?)```", (ROOT / "docs/c-index.md").read_text("utf-8"), re.S)[1]
+    (home / "model.json").write_text(model.replace("-5.213197", "-9"))
+    flags = "--compute-c-index", "--coefficients-file", "model.json", "--frames=0", "--no-pictures"
+    with dask_cluster(tmp_path, 1) as (address, _):
+        shell("run", POLYETHYLENE, "-o", "dask", "--scheduler", address, *flags, cwd=home)
+    shell("run", POLYETHYLENE, "-o", "here", *flags, cwd=home)
+    assert tables(home / "dask") == tables(home / "here")
+    assert 100 < column(home / "dask/frames.csv", "largest_size")[0] < 700  # 719 as published.
+
+
+def test_a_scheduler_without_the_package_gets_a_message(long_dump, tmp_path):
+    (hidden := tmp_path / "hidden").mkdir()
+    (hidden / "ovito_clustek.py").write_text("raise ModuleNotFoundError('ovito_clustek')")
+    with dask_cluster(tmp_path, 1, os.environ | {"PYTHONPATH": str(hidden)}) as (address, _):
+        printed = shell("run", long_dump, "-o", tmp_path / "out", "--scheduler", address, status=1)
+    assert "The Dask scheduler has no version of ovito-clustek" in printed
+
+
+def test_workers_draw_and_export_what_one_process_does(history, tmp_path):
+    for name, workers in (("one", 1), ("two", 2)):
+        flags = "--export-particles", "--no-pictures", "--unwrap-particles", "--workers", workers
+        shell("run", history, "-o", tmp_path / name, *flags)
+    one, two = ((tmp_path / name / "particles.dump").read_text() for name in ("one", "two"))
+    assert one == two
+    assert one.count("ITEM: TIMESTEP") == 9
+
+
+START_METHOD = """
+import multiprocessing, sys
+import numpy as np
+from ovito_clustek import Box, analyze, cluster_field
+if __name__ == "__main__":
+    points = np.random.default_rng(0).random((500_000, 3))
+    cluster_field(points, points[:, 0], Box([1, 1, 1]))
+    analyze(sys.argv[1], sys.argv[2], pictures=False, progress=True, workers=2)
+    multiprocessing.set_start_method("spawn")
+    print(multiprocessing.get_start_method())
+"""
+
+
+def test_the_start_method_is_still_the_users_to_choose(history, tmp_path):
+    assert python(START_METHOD, history, tmp_path / "out") == "spawn\n"
+
+
+THREADS = """
+import sys, threading, time
+from ovito_clustek.threads import in_background, in_threads
+from ovito_clustek.workflows.workers import _start_worker
+if sys.argv[1] == "worker":
+    _start_worker(2)
+else:
+    import numba
+    numba.set_num_threads(2)
+seen = set()
+def note(start, stop):
+    seen.add(threading.get_ident())
+    time.sleep(0.05)
+for done in [in_background(in_threads, note, 10**7) for _ in range(4)]:
+    done()
+in_threads(note, 10**7)
+print(len(seen))
+"""
+
+
+@pytest.mark.parametrize("how", ["worker", "numba"])
+def test_a_thread_limit_holds_on_all_threads(how):
+    assert python(THREADS, how, env=os.environ | {"NUMBA_NUM_THREADS": "8"}) == "2\n"

@@ -1,0 +1,75 @@
+"""Imports point down the code map, and one new file with one line in a list adds a feature."""
+
+import ast
+from types import SimpleNamespace
+
+import numpy as np
+
+from ovito_clustek import ClusTEKModifier
+from ovito_clustek.measure import CLUSTER_MEASURES
+from ovito_clustek.measure.column import Measure
+from ovito_clustek.order import ORDER_PARAMETERS
+from ovito_clustek.order.order_parameter import OrderParameter
+from ovito_clustek.report.plots import PLOTS
+from tests.commands import column, record, run
+from tests.datasets import ROOT
+from tests.systems import as_data, computed, three_nuclei
+
+WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
+LAYERS = [
+    *WITH_OVITO, "tuning", "validation", "array_functions", "analysis", "tracking", "measure",
+    "cluster", "order", "topology", "frame", "geometry",
+]  # fmt: skip
+
+
+def imports_of(path, parts):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            target = [*parts[: -node.level], *(node.module or node.names[0].name).split(".")]
+            yield target[0]
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            name = getattr(node, "module", None) or node.names[0].name
+            yield from {name.split(".")[0]} & {"ovito"}
+
+
+def test_imports_point_down():
+    def depth(name):
+        return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+
+    upward = []
+    for path in (package := ROOT / "ovito_clustek").rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        upward += [(parts, to) for to in imports_of(path, parts) if depth(to) < depth(parts[0])]
+    assert upward == []
+
+
+class LeftHalf(OrderParameter):
+    name, property_name = "left-half", "Left"
+
+    @classmethod
+    def suits(cls, frame):
+        return ""
+
+    def compute(self, frame):
+        return {"Left": (frame.positions[:, 0] < 14) * 1.0}
+
+
+def draw_counts(axes, tables):
+    axes.plot(tables.frames, tables.of_frames("cluster_count"))
+
+
+def test_a_new_order_parameter_measure_and_plot(history, tmp_path):
+    root = Measure("root", "", title="Root", compute=lambda found: np.sqrt(found.clustering.sizes))
+    plot = SimpleNamespace(FILE="counts.png", INCHES=(3, 2), FEWEST_FRAMES=1, draw=draw_counts)
+    lists = ORDER_PARAMETERS, CLUSTER_MEASURES, PLOTS
+    for own, item in zip(lists, (LeftHalf, root, plot), strict=True):
+        own.append(item)
+    try:
+        folder = run(history, tmp_path, frames=slice(1), order_parameter="left-half", pictures=True)
+        table = computed(as_data(*three_nuclei()[:3]), ClusTEKModifier()).tables["clusters"]
+    finally:
+        for own in lists:
+            own.pop()
+    assert column(folder / "clusters.csv", "root", lambda cell: round(float(cell) ** 2)) == [1400]
+    assert np.array_equal(table["Root"], np.sqrt(table["Cluster Size"]))
+    assert "counts.png" in [file["name"] for file in record(folder)["about"]["files"]]
