@@ -87,7 +87,17 @@ def asked_parameters(
     known = parameters_of(*RUN_SETTINGS)
     check_keys(arguments, known, "the arguments")
     given = {name: known[name].checked(option(name), value) for name, value in arguments.items()}
-    return (read_settings(settings, for_pipeline) if settings else {}) | given
+    stored = read_settings(settings, for_pipeline) if settings else {}
+    return with_absolute_paths(stored | given)
+
+
+def with_absolute_paths(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's parameters with each file named so that it is found from any folder."""
+    files = [name for name, spec in parameters_of(*RUN_SETTINGS).items() if spec.picks == "file"]
+    return {
+        name: str(Path(value).absolute()) if name in files and value else value
+        for name, value in parameters.items()
+    }
 
 
 def write_settings(path: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:

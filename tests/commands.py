@@ -24,7 +24,7 @@ def shell(*arguments, status=0, **options):
         command(*arguments),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
+        encoding="utf-8",
         timeout=600,
         **options,
     )
@@ -77,7 +77,7 @@ def python(script, *arguments, **options):
 def under_way(dump, folder, *flags):
     """Give a process that has written ten frames of a run, and kill it afterwards."""
     call = command("run", dump, "-o", folder, "--no-pictures", *flags)
-    with subprocess.Popen(call, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(call, stderr=subprocess.PIPE, encoding="utf-8") as process:
         try:
             wait_for_frames(process, folder, 10)
             yield process

@@ -9,7 +9,7 @@ import pytest
 
 from ovito_clustek.order.c_index_model import POLYETHYLENE, Model
 from ovito_clustek.settings_file import read_settings
-from tests import parameter_tables
+from tests import generated_docs
 from tests.commands import shell
 from tests.datasets import ROOT
 
@@ -39,8 +39,9 @@ def test_the_json_examples(tmp_path):
     assert read_settings(path)["end_value"] == 0.5
 
 
-def test_the_parameter_tables_are_current():
-    assert parameter_tables.PAGE.read_text("utf-8") == parameter_tables.page()
+def test_the_generated_pages_are_current():
+    for path, page in generated_docs.PAGES.items():
+        assert path.read_text("utf-8") == page()
 
 
 def test_every_link_leads_to_a_file():

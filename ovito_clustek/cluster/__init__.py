@@ -4,7 +4,7 @@ from ..frame import Frame
 from ..order import Crystallinity
 from ..settings import AtomSettings, Settings, SharedSettings
 from .atoms import cluster_by_cutoff
-from .clustering import Clustering
+from .clustering import Clustering, spread_over
 from .lengths import with_lengths
 from .published import cluster_as_published
 from .refined import cluster_refined
@@ -19,7 +19,7 @@ def cluster(
     """Cluster a frame by the method that `settings` belong to."""
     clustering = cluster_sites(Sites.of(frame, order), settings, lengths_are_checked)
     if order.particles is not None:
-        clustering = clustering.among(order.particles, len(frame))
+        clustering = spread_over(clustering, order.particles, len(frame))
     clustering.details["undefined_count"] = order.undefined_count
     return clustering
 

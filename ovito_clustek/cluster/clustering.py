@@ -42,16 +42,17 @@ class Clustering:
         weights = None if masses is None else as_values(masses, len(self.labels))
         return measure_shapes(self._unwrap(), self.labels, len(self.sizes), self._box, weights)
 
-    def among(self, particles: Array, count: int) -> "Clustering":
-        """Return the same clusters as part of `count` particles, of which these are `particles`."""
-        labels = np.full(count, -1, np.int32)
-        _put(labels, particles, self.labels)
 
-        def unwrap() -> Unwrapped:
-            unwrapped = self._unwrap()
-            return replace(unwrapped, particles=particles[unwrapped.particles])
+def spread_over(clustering: Clustering, particles: Array, count: int) -> Clustering:
+    """Return a clustering of some `particles` as one of all `count`."""
+    labels = np.full(count, -1, np.int32)
+    _put(labels, particles, clustering.labels)
 
-        return replace(self, labels=labels, _unwrap=unwrap)
+    def unwrap() -> Unwrapped:
+        unwrapped = clustering._unwrap()
+        return replace(unwrapped, particles=particles[unwrapped.particles])
+
+    return replace(clustering, labels=labels, _unwrap=unwrap)
 
 
 def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:

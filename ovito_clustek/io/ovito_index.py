@@ -5,7 +5,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ..errors import warn
 from .reader import FrameReader, compute_frame, one_line
@@ -33,7 +33,9 @@ def index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
         )
 
     def timestep(index: int) -> int | None:
-        return compute_frame(pipeline, min(index, count - 1)).attributes.get("Timestep")
+        with suppress(RuntimeError):  # Reading the frame will name the fault.
+            return compute_frame(pipeline, min(index, count - 1)).attributes.get("Timestep")
+        return None
 
     last, second, first = timestep(count - 1), timestep(1), timestep(0)
     if first is None or second is None:

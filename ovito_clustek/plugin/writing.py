@@ -13,6 +13,7 @@ from ..measure import CLUSTER_MEASURES
 from ..measure.column import Measurements
 from ..palette import cluster_colors
 from ..settings import ShapeSettings
+from ..wording import option
 
 _COMPONENTS = {3: ("X", "Y", "Z"), 6: ("XX", "YY", "ZZ", "XY", "XZ", "YZ")}
 
@@ -53,11 +54,19 @@ def write_clusters(
 def write_property(data: DataCollection, name: str, values: Array) -> None:
     """Write a scalar particle property. An old one is removed first, with its references."""
     particles = data.particles_
-    if name in ("Position", "Particle Identifier") or not name.strip() or "." in name:
-        raise ClusTEKError(f"'{name}' cannot name the output. Use a new name without dots.")
+    check_output_name(name)
     if name in particles:
         del particles[name]
     particles.create_property(name, data=values)
+
+
+def check_output_name(name: str) -> None:
+    """Refuse a name that OVITO cannot give to a new property."""
+    if name in ("Position", "Particle Identifier") or not name.strip() or "." in name:
+        raise ClusTEKError(
+            f"'{name}' cannot name the output. Set {option('output_property')} to a new name "
+            "without dots."
+        )
 
 
 def write_table(

@@ -32,15 +32,17 @@ def choose_automatic(frame: Frame, asked: Mapping[str, Any]) -> dict[str, Any]:
     if len(frame) < 2:
         return chosen
     scales = frame.scales
+    given = {name: parameters[name] for name in ("cell_size", "contact_distance", "cutoff")}
     if "cutoff" not in asked:
-        # The default is in units of sigma, which the input may not be.
-        cutoff, sigma = parameters["cutoff"], (parameters | chosen)["sigma"]
-        if scales.count > 100 and not 1.1 < cutoff / scales.diameter < 2:
-            cutoff = cutoff * sigma or scales.contact_distance
-        chosen["cutoff"] = cutoff
+        chosen["cutoff"] = given["cutoff"]
+        if scales.count > 100 and not 1.1 < given["cutoff"] / scales.diameter < 2:
+            # The default is in units of sigma, which this input is not.
+            sigma = (parameters | chosen)["sigma"]
+            chosen["cutoff"] = given["cutoff"] * sigma or scales.contact_distance
+            given["cutoff"] = 0
     if is_fixed_here:
         lengths = {"cell_size": scales.cell_size, "contact_distance": scales.contact_distance}
-        chosen |= {name: length for name, length in lengths.items() if not parameters[name]}
+        chosen |= {name: length for name, length in lengths.items() if not given[name]}
         in_use = ["cutoff"] if parameters["method"] == "atom" else list(lengths)
-        check_lengths(scales, {name: asked.get(name, 0) for name in in_use})
+        check_lengths(scales, {name: given[name] for name in in_use})
     return chosen

@@ -22,7 +22,8 @@ from ..plugin.clustering import ClusteringModifier
 from ..plugin.controls import Modifier
 from ..plugin.tracks import TrackClustersModifier
 from ..settings import RUN_SETTINGS, CIndexSettings, TrackSettings
-from .modifier_records import describe_modifier
+from ..settings_file import with_absolute_paths
+from .pipeline_records import describe_step
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class PipelineTrajectory(Trajectory):
         place = steps.index(clustering) if clustering else len(steps)
         self._node = clustering.node.input if clustering else pipeline.head
         self._upstream = [step.modifier for step in steps[:place]]
+        self._reader = getattr(pipeline.source, "importer", None)
         self._previous: tuple[int, int] | None = None
 
         self.parameters: dict[str, Any] = {}
@@ -95,10 +97,13 @@ class PipelineTrajectory(Trajectory):
         return self._c_index is not None and self._c_index.items() <= parameters.items()
 
     def describe(self) -> dict[str, Any]:
-        """Return the steps before the clustering that the parameters do not cover."""
-        steps = [describe_modifier(modifier) for modifier in self._upstream]
-        is_covered = all(isinstance(modifier, Modifier) for modifier in self._upstream)
-        return {} if is_covered else {"pipeline_steps": steps}
+        """Return what happens before the clustering, as far as the parameters do not cover it."""
+        about: dict[str, Any] = {}
+        if self._reader is not None:
+            about["pipeline_reader"] = describe_step(self._reader)
+        if len(self._upstream) > (self._c_index is not None):
+            about["pipeline_steps"] = [describe_step(modifier) for modifier in self._upstream]
+        return about
 
 
 def _enabled_steps(pipeline: Pipeline) -> list[_Step]:
@@ -165,7 +170,8 @@ def _note_what_is_left_out(steps: list[_Step], clustering: _Step | None) -> None
 
 def _values(modifier: Modifier, *sets: Any) -> dict[str, Any]:
     known = parameters_of(*sets)
-    return {name: value for name, value in modifier._values().items() if name in known}
+    values = {name: value for name, value in modifier._values().items() if name in known}
+    return with_absolute_paths(values)
 
 
 def _files_of(source: FileSource) -> Iterator[str]:

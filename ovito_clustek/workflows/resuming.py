@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ClusTEKError
-from ..settings_file import read_record
+from ..settings_file import read_record, with_absolute_paths
 from ..wording import option
 
 
@@ -16,8 +16,8 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
     exempt = () if "automatic" in stored.about else about["automatic"]
     differing = {
         name: value
-        for name, value in stored.parameters.items()
-        if name not in exempt and _comparable(name, value) != parameters.get(name)
+        for name, value in with_absolute_paths(stored.parameters).items()
+        if name not in exempt and value != parameters.get(name)
     }
     if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
@@ -31,7 +31,3 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
         f"Cannot resume the run in {record.parent}: {change}. Repeat it as it was, or start again "
         f"with {option('overwrite', True)}."
     )
-
-
-def _comparable(name: str, value: Any) -> Any:
-    return str(Path(value).absolute()) if name == "coefficients_file" and value else value

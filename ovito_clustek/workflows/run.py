@@ -12,6 +12,7 @@ from ovito.pipeline import Pipeline
 from ..errors import ClusTEKError, warn
 from ..io.result_folder import ResultFolder
 from ..io.trajectory import FileTrajectory
+from ..plugin.writing import check_output_name
 from ..progress import Progress, frame_bar
 from ..settings import TrackSettings
 from ..settings_file import asked_parameters
@@ -134,6 +135,7 @@ def _particle_writers(
     if movie:
         writers.append(SceneWriter(SCENES, frames, folder, analysis.scales, wraps))
     if export_particles:
+        check_output_name(analysis.parameters["output_property"])
         writers.append(ExportWriter(frames, folder, analysis.parameters["output_property"]))
     return writers
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar
 
 from ovito.pipeline import Pipeline
@@ -10,6 +9,7 @@ from ovito.pipeline import Pipeline
 from ..analysis import AnalysisSettings
 from ..errors import collecting, kind_of, naming_frame, warn
 from ..frame import Frame
+from ..geometry.fragments import whole_count
 from ..io.trajectory import FileTrajectory, Trajectory
 from ..settings import RUN_DEFAULTS
 from ..textfiles import PathLike
@@ -32,7 +32,7 @@ class TrajectoryAnalysis:
         The value that is used for each name in `RUN_SETTINGS`.
     automatic : dict
         Those of them that were not asked for, but chosen to suit the first frame or, if that is
-        much emptier than another, the fullest.
+        much emptier than another or only part of a system, the fullest.
     scales : Scales
         Those of that frame.
     """
@@ -73,8 +73,8 @@ class TrajectoryAnalysis:
         self, task: Callable[[int, Frame], Result], frames: range
     ) -> Generator[Noted[Result], None, None]:
         """Run `task(number, frame)` on another thread while OVITO, which uses one, reads on."""
-        with ThreadPoolExecutor(1, "clustek-frames") as thread:
-            under_way = []
+        thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
+        try:
             for number in frames:
                 frame, notes = self._read(number)
                 call = in_this_context(with_notes, number, notes, task, frame)
@@ -84,26 +84,34 @@ class TrajectoryAnalysis:
                     yield under_way.pop(0)[0]()
             for result, _ in under_way:
                 yield result()
+        finally:
+            thread.shutdown(cancel_futures=True)
 
     def _choose_settings(self, asked: dict[str, Any]) -> None:
-        number = self.frames[0]
-        if len(self.frames) > 1:
-            counts = self.trajectory.particle_counts(self.frames)
-            if max(counts.values()) > 2 * counts[number]:
-                number = max(counts, key=counts.__getitem__)
-        frame, _ = self._read_ahead[number] = self._read(number)
+        number = self._sample_frame()
+        frame, _ = self._read_ahead[number]
         with naming_frame(number):
             self.automatic = choose_automatic(frame, asked)
             self.scales = frame.scales
         self.parameters = RUN_DEFAULTS | asked | self.automatic
-        if path := self.parameters["coefficients_file"]:
-            self.parameters["coefficients_file"] = str(Path(path).absolute())
 
         for_frames = self.parameters
         if isinstance(self.trajectory, PipelineTrajectory) and self.trajectory.has_computed(asked):
             for_frames = for_frames | {"compute_c_index": False}
         are_checked = not self.parameters["lengths_per_frame"] and len(frame) > 1
         self.settings = AnalysisSettings.from_parameters(for_frames, are_checked)
+
+    def _sample_frame(self) -> int:
+        """Return the frame to choose the settings on, and keep it for its turn."""
+        number, later = self.frames[0], self.frames[1:]
+        first, _ = self._read_ahead[number] = self._read(number)
+        counts = self.trajectory.particle_counts(later) if later else {number: 0}
+        fullest = max(counts, key=counts.__getitem__)
+        # Of the solid atoms alone, more are always a better sample.
+        if counts[fullest] <= len(first) * (1 if whole_count(first.identifiers) else 2):
+            return number
+        self._read_ahead[fullest] = self._read(fullest)
+        return fullest
 
     def _read(self, number: int) -> tuple[Frame, list[str]]:
         if number in self._read_ahead:

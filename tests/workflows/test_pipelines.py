@@ -134,7 +134,7 @@ def test_the_record_holds_the_other_steps_and_says_that_files_lack_them(history,
     folder = run(pipeline_on(start, *steps), tmp_path / "out")
     about = record(folder)["about"]
     assert [name for name, *_ in about["inputs"]] == [str(start), str(history)]
-    assert [step["modifier"] for step in about["pipeline_steps"]] == [
+    assert [step["class"] for step in about["pipeline_steps"]] == [
         type(m).__name__ for m in steps[:3]
     ]
     assert about["pipeline_steps"][1]["parameters"]["expression"] == "Position.X > 18"

@@ -1,4 +1,4 @@
-"""Describing any modifier in JSON, so that a record can say what a pipeline did."""
+"""Describing a modifier or a file reader in JSON, so that a record can say what a pipeline did."""
 
 import inspect
 import math
@@ -12,20 +12,20 @@ from ovito.pipeline import FileSource, ModifierInterface
 _NO_PARAMETERS = "enabled", "object_title", "title", "some_modification_node"
 
 
-def describe_modifier(modifier: Any) -> dict[str, Any]:
-    """Return a modifier's class and parameters, as far as those are plain values or code."""
-    delegate = getattr(modifier, "delegate", None)
-    modifier = delegate if isinstance(delegate, ModifierInterface) else modifier
-    kind, parameters = type(modifier), {}
-    if isinstance(modifier, ModifierInterface):
-        names = modifier.editable_traits()
+def describe_step(step: Any) -> dict[str, Any]:
+    """Return a step's class and parameters, as far as those are plain values or code."""
+    delegate = getattr(step, "delegate", None)
+    step = delegate if isinstance(delegate, ModifierInterface) else step
+    kind, parameters = type(step), {}
+    if isinstance(step, ModifierInterface):
+        names = step.editable_traits()
     else:
         names = [name for name in dir(kind) if isinstance(getattr(kind, name), property)]
     for name in sorted(names):
         if not name.startswith("_") and name not in _NO_PARAMETERS:
             with suppress(AttributeError, OSError, RuntimeError, TypeError):
-                parameters[name] = _plain(getattr(modifier, name))
-    return {"modifier": kind.__name__, "parameters": parameters}
+                parameters[name] = _plain(getattr(step, name))
+    return {"class": kind.__name__, "parameters": parameters}
 
 
 def _plain(value: Any) -> Any:

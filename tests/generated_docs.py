@@ -1,12 +1,11 @@
-"""The text of `docs/parameters.md`. To rewrite the page: python -m tests.parameter_tables"""
+"""The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
+from ovito_clustek.io.run_tables import CLUSTERS, EVENTS, FRAMES, columns_of
 from ovito_clustek.parameters import parameters_of
-from ovito_clustek.settings import MethodSettings
+from ovito_clustek.settings import FileSettings, MethodSettings
 from ovito_clustek.tuning.settings import ObjectiveSettings, SearchSettings
 from tests.datasets import ROOT
-
-PAGE = ROOT / "docs/parameters.md"
 
 INTRODUCTION = """# Parameters
 
@@ -34,15 +33,32 @@ def table(title, parameters, in_gui=True):
     return f"\n## {title}\n\n" + "".join(f"| {' | '.join(row[not in_gui :])} |\n" for row in rows)
 
 
-def page():
+def parameters_page():
     text = INTRODUCTION
     for name, menu in MENU_NAMES.items():
         text += table(f"`{name}` (*{menu}*)", getattr(ovito_clustek, name)._parameters)
         text += LOADING * (name == "ClusTEKModifier")
-    text += table("`run` and `analyze`", parameters_of(MethodSettings), False)
+    text += table("`run` and `analyze`", parameters_of(MethodSettings, FileSettings), False)
     text += table("`tune`", parameters_of(ObjectiveSettings), False)
     return text + table("`tune` by the score, and `ClusTEK`", parameters_of(SearchSettings), False)
 
 
+def columns_page():
+    text = (
+        "# Columns of a run's tables\n\nLengths are in the input's unit. Later releases may add "
+        "columns, so read them by name.\n"
+    )
+    for name, row in {FRAMES: "frame", CLUSTERS: "cluster and frame", EVENTS: "event"}.items():
+        text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
+        for column in columns_of(name):
+            headers = ", ".join(f"`{header}`" for header in column.headers)
+            title = f" In OVITO: `{column.title}`." if getattr(column, "title", "") else ""
+            text += f"| {headers} | {column.unit} | {column.meaning}{title} |\n"
+    return text
+
+
+PAGES = {ROOT / "docs/parameters.md": parameters_page, ROOT / "docs/columns.md": columns_page}
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for path, page in PAGES.items():
+        path.write_text(page(), encoding="utf-8")
