@@ -69,14 +69,26 @@ def test_a_neck_that_nothing_grows_into_joins_the_larger_end():
     assert cluster_field(*dumbbell(0.1), settings).sizes.tolist() == [288 + 12, 216]
 
 
-def test_cropping_the_vacuum_changes_nothing():
-    rng = np.random.default_rng(5)
-    points = scattered(rng, Box([12, 12, 12]), 3000)
-    values = np.clip(blotchy(rng, points, Box([12] * 3)) + rng.normal(0, 0.2, 3000), 0, 1)
-    system = (
-        (points - 5) % 48,
-        values,
-        Box([48, 48, 48]),
-        Settings(cell_size=1, contact_distance=1.1),
-    )
+@pytest.mark.parametrize("seed", range(0, 20, 2))
+def test_cropping_the_vacuum_changes_nothing(seed):
+    points, values, _, settings = noisy_system(seed)
+    system = (points - points.mean(axis=0)) % 200, values, Box([200, 200]), settings
     assert canonical(cluster_field(*system).labels) == canonical(refined_labels(*system))
+
+
+def test_cropping_joins_no_seeds_across_the_vacuum():
+    """The blocks' far ends face each other through the boundary, with empty layers between."""
+    points, values, _ = dumbbell(0.0)
+    settings = Settings(cell_size=2, contact_distance=1.2, selection_threshold=0.9)
+    found = cluster_field(points, values, Box([200, 200, 200]), settings)
+    assert found.sizes.tolist() == [288 + 12, 216]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_box_tilted_by_whole_edges_cuts_in_the_same_places(seed):
+    points, values, box, settings = noisy_system(seed)
+    d = box.dimensions
+    vectors = np.diag(np.diag(box.vectors)[:d])
+    upright, tilted = Box(vectors), Box(vectors + 3 * np.outer(np.eye(d)[1], vectors[0]))
+    labels = (cluster_field(points, values, own, settings).labels for own in (upright, tilted))
+    assert np.array_equal(*labels)

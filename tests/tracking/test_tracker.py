@@ -7,7 +7,7 @@ from ovito_clustek.tracking.members import Members
 from ovito_clustek.tracking.tracker import EVENT_NAMES, Tracker
 
 
-def follow(*frames, **parameters):
+def follow(*frames, with_sizes=False, **parameters):
     """A frame is a list of ranges of IDs. Return the tracks, and (step, event, track, other)."""
     tracker, settings, tracks, events = Tracker(), TrackSettings(**parameters), [], []
     for clusters in frames:
@@ -16,9 +16,8 @@ def follow(*frames, **parameters):
         tracks.append(tracker.advance(Members.of(identifiers, labels), settings).tolist())
         events += tracker.settled_events(settings).tolist()
     events += tracker.last_events().tolist()
-    return tracks, [
-        (step, EVENT_NAMES[kind], track, other) for step, kind, track, other, _ in events
-    ]
+    named = [(step, EVENT_NAMES[kind], *rest) for step, kind, *rest in events]
+    return tracks, [event if with_sizes else event[:-1] for event in named]
 
 
 def test_tracks_follow_particles_when_ranks_swap():
@@ -133,3 +132,43 @@ def test_without_ids_the_order_stands_in_and_that_is_said():
 def test_without_ids_a_changing_count_is_refused():
     with pytest.raises(ClusTEKError, match="no IDs and their number changes"):
         advance_without_ids([0, 0, -1], [0, 0, -1, -1])
+
+
+def test_of_two_equal_children_the_one_that_shares_more_keeps_the_track():
+    children = [[*range(20), *range(200, 240)], [*range(20, 70), *range(300, 310)]]
+    assert follow([NUCLEUS], children)[0][-1] == [1, 0]
+
+
+def test_of_two_equal_parents_the_older_keeps_its_track():
+    assert follow([range(30)], [range(30, 60), range(30)], [range(60)])[0] == [[0], [1, 0], [0]]
+
+
+def test_a_speck_competes_in_a_merge_with_the_size_that_it_had():
+    other = range(200, 240)
+    assert follow([NUCLEUS, other], [other, range(3)], [[*NUCLEUS, *other]])[0][-1] == [0]
+
+
+def test_with_no_gap_a_speck_remembers_nothing():
+    assert follow([NUCLEUS], [range(3)], [range(3, 100)], max_gap=0)[0][-1] == [1]
+
+
+def test_after_the_gap_a_speck_is_judged_by_its_own_size():
+    regrown = [*range(4), *range(200, 260)]
+    assert follow([NUCLEUS], [range(8)], [], [regrown], max_gap=1)[0][-1] == [0]
+
+
+def test_a_missing_nucleus_loses_the_particles_that_another_took():
+    other = range(200, 260)
+    frames = [NUCLEUS], [[*range(10), *other]], [other], [other, range(10)]
+    assert follow(*frames, max_gap=3)[0][-1] == [1, 2]
+
+
+def test_events_come_in_order_though_a_death_is_known_late():
+    events = follow([NUCLEUS], [], [OTHER], [OTHER], [OTHER])[1]
+    assert events == [(0, "birth", 0, -1), (1, "death", 0, -1), (2, "birth", 1, -1)]
+
+
+def test_an_event_has_the_first_or_last_size_of_its_track():
+    frames = [range(60), range(60, 100)], [NUCLEUS], [range(70), range(70, 100)], [range(70), [99]]
+    events = follow(*frames, [range(70)], with_sizes=True)[1]
+    assert events[2:] == [(1, "merge", 1, 0, 40), (2, "split", 2, 0, 30), (4, "death", 2, -1, 1)]
