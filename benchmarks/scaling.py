@@ -1,6 +1,7 @@
 """Time and memory per atom from 900,000 to 9,000,000 atoms, on easy fields and on hard ones."""
 
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -83,6 +84,7 @@ def rows() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".* is constant")  # The field that is all crystal.
     header = [
         "field",
         "modifier",

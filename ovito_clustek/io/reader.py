@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -133,6 +134,9 @@ def find_all_frames(pipeline: Pipeline) -> None:
     OVITO looks for more frames in a single file by itself. But once anything has been rendered,
     it does so at some later time, and meanwhile reports one frame.
     """
+    qt = sys.modules.get("PySide6.QtCore")
+    if qt is None or qt.QCoreApplication.instance() is None:  # Nothing has been rendered.
+        return
     for source in file_sources(pipeline):
         is_one_file = isinstance(source.source_path, str) and "*" not in source.source_path
         if is_one_file and getattr(source.importer, "multiple_frames", None) is False:

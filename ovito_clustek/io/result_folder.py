@@ -31,6 +31,7 @@ class ResultFolder:
         self.path, self.record = Path(path), record
         self.draft = self.path / f"unfinished-{command}"
         self._inputs: list[os.stat_result] = []
+        self._is_publishing = False
         self._lock = FileLock(self.draft / _LOCK, timeout=0)
 
     def __enter__(self) -> Self:
@@ -111,16 +112,17 @@ class ResultFolder:
 
     def write_record(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
         """Put the record into the draft, in one step."""
-        write_settings(scratch := self.file(f"next-{self.record}"), parameters, about)
-        scratch.replace(self.draft / self.record)
+        self._next_record(parameters, about).replace(self.draft / self.record)
 
     def publish(
         self, names: Sequence[str], parameters: Mapping[str, Any], about: Mapping[str, Any]
     ) -> None:
         """Replace the earlier results by the draft's files `names`, which are complete."""
         files = [describe_file(self.draft / name) for name in names]
+        record = self._next_record(parameters, {**about, "files": files})  # The disk may be full.
+        self._is_publishing = True
         self._remove_earlier_results(names)
-        self.write_record(parameters, {**about, "files": files})
+        record.replace(self.draft / self.record)
         self._finish_publishing()
 
     @contextmanager
@@ -142,10 +144,14 @@ class ResultFolder:
             try:
                 yield
             except BaseException:
-                with suppress(OSError):
-                    self._finish_publishing()
-                    self.start()
+                if not self._is_publishing:
+                    with suppress(OSError):
+                        self.start()
                 raise
+
+    def _next_record(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> Path:
+        write_settings(path := self.file(f"next-{self.record}"), parameters, about)
+        return path
 
     def _ownership(self) -> Ownership:
         records = self.path / self.record, self.draft / _REPLACED

@@ -33,7 +33,8 @@ def render_snapshot(
     wrap : bool
         Move particles into the box. Turn it off to keep the effect of `unwrap_particles`.
     """
-    find_all_frames(pipeline)
+    if frame >= pipeline.num_frames:
+        find_all_frames(pipeline)
     if not 0 <= frame < pipeline.num_frames:
         raise ClusTEKError(
             f"There is no frame {frame}. Choose from 0 to {pipeline.num_frames - 1}."

@@ -1,5 +1,6 @@
 """Checking that a run may take up an earlier one."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,17 @@ from ..wording import option
 def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
     """Refuse to continue a run that had other settings, frames or input."""
     stored = read_record(record)
-    # Format 1 does not say what was automatic, and chose it by other rules.
-    exempt = () if "automatic" in stored.about else about["automatic"]
     differing = {
         name: value
         for name, value in with_absolute_paths(stored.parameters).items()
-        if name not in exempt and value != parameters.get(name)
+        if value != parameters.get(name)
     }
+    if "automatic" not in stored.about:
+        # Format 1 chose the lengths of a film or a droplet by rules that differ a little.
+        for name in differing.keys() & about["automatic"].keys():
+            old, new = differing[name], parameters[name]
+            if isinstance(old, float) and math.isclose(old, new, rel_tol=0.15):
+                del differing[name]
     if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
     elif stored.about.get("frames") != about["frames"]:

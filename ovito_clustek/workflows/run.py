@@ -1,8 +1,10 @@
 """Analysing a whole trajectory into a result folder."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -73,39 +75,21 @@ def analyze(
     is_pipeline = isinstance(source, Pipeline)
     asked = asked_parameters(settings, parameters, is_pipeline)
     _check_options(is_pipeline, workers, scheduler, resume, overwrite)
-    resume_hint = f"continue with {option('resume', True)}"
     with ResultFolder(output, "run", RECORD) as folder:
         if not resume and not overwrite:
-            folder.refuse_earlier_results(f"{resume_hint}, ")
+            folder.refuse_earlier_results(f"continue with {option('resume', True)}, ")
         with TrajectoryAnalysis(source, asked, frames) as analysis:
-            chosen = analysis.frames
-            about = analysis.about() | {"frames": [chosen.start, chosen[-1] + 1, chosen.step]}
-            if earlier := folder.earlier_record() if resume else None:
-                check_same_run(earlier, analysis.parameters, about)
-                if earlier.parent == folder.path:
-                    warn(f"The run in {folder.path} was already complete, and is left as it is.")
-                    return folder.path
-            names = [*TABLES, *[EXPORT] * export_particles]
-            drawn = (picture_names(len(chosen)) if pictures else []) + [*MOVIES] * movie
-            folder.reserve(names + drawn, analysis.inputs(settings))
-
-            with folder.explaining_failures(f", and {resume_hint}"):
-                writers = _particle_writers(analysis, folder, movie, export_particles)
-                history = History(
-                    folder, chosen, TrackSettings.taken_from(analysis.parameters), writers
-                )
-                is_resumed = earlier is not None and history.restore()
-                with closing(_digests(analysis, history, writers, workers, scheduler)) as digests:
-                    first = list(islice(digests, 1))  # Meets bad input before anything is written.
-                    if not is_resumed:
-                        folder.start()
-                        folder.write_record(analysis.parameters, about)
-                    history.open_files()
-                    with frame_bar(len(chosen), len(history.remaining), progress) as bar:
-                        _write(history, chain(first, digests), bar, needs_ovito=export_particles)
-                names += draw_pictures(folder) if pictures else []
-                names += [draw_movie(folder)] if movie else []
-                folder.publish(names, analysis.parameters, about)
+            run = _Run(analysis, folder, pictures, movie, export_particles)
+            earlier = folder.earlier_record() if resume else None
+            if earlier:
+                check_same_run(earlier, analysis.parameters, run.about)
+            if earlier == folder.path / RECORD:
+                warn(f"The run in {folder.path} was already complete, and is left as it is.")
+                return folder.path
+            folder.reserve(run.file_names(), analysis.inputs(settings))
+            with folder.explaining_failures(f", and continue with {option('resume', True)}"):
+                run.write_frames(earlier is not None, workers, scheduler, progress)
+                run.draw_and_publish()
     return folder.path
 
 
@@ -124,37 +108,80 @@ def _check_options(
         raise ClusTEKError("Workers and resume need file names. Pass those in place of a pipeline.")
 
 
-def _particle_writers(
-    analysis: TrajectoryAnalysis, folder: ResultFolder, movie: bool, export_particles: bool
-) -> list[ParticleWriter]:
-    """Return the writers. The last scene is always kept, in case the run resumes with pictures."""
-    frames, wraps = analysis.frames, not analysis.parameters["unwrap_particles"]
-    writers: list[ParticleWriter] = [
-        SceneWriter(LAST_SCENE, frames[-1:], folder, analysis.scales, wraps)
-    ]
-    if movie:
-        writers.append(SceneWriter(SCENES, frames, folder, analysis.scales, wraps))
-    if export_particles:
-        check_output_name(analysis.parameters["output_property"])
-        writers.append(ExportWriter(frames, folder, analysis.parameters["output_property"]))
-    return writers
+@dataclass
+class _Run:
+    """The steps of `analyze`, from an open input and a locked folder on."""
 
+    analysis: TrajectoryAnalysis
+    folder: ResultFolder
+    has_pictures: bool
+    has_movie: bool
+    has_export: bool
 
-def _digests(
-    analysis: TrajectoryAnalysis,
-    history: History,
-    writers: Sequence[ParticleWriter],
-    workers: int,
-    scheduler: str | None,
-) -> Digests:
-    with_particles = max((writer.frames for writer in writers), key=len)
-    task = DigestTask(analysis.settings, with_particles, analysis.parameters["unwrap_particles"])
-    trajectory, frames = analysis.trajectory, history.remaining
-    if isinstance(trajectory, FileTrajectory) and scheduler:
-        return on_cluster(task, trajectory, frames, scheduler)
-    if isinstance(trajectory, FileTrajectory) and workers > 1:
-        return in_processes(task, trajectory, frames, workers)
-    return analysis.map(task, frames)
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        """What the record says beside the parameters."""
+        frames = self.analysis.frames
+        return self.analysis.about() | {"frames": [frames.start, frames[-1] + 1, frames.step]}
+
+    def file_names(self) -> list[str]:
+        """Return every file that the run may write."""
+        pictures = picture_names(len(self.analysis.frames)) if self.has_pictures else []
+        return [*self._streamed(), *pictures, *(MOVIES if self.has_movie else ())]
+
+    def write_frames(
+        self, resumes: bool, workers: int, scheduler: str | None, shows_progress: bool
+    ) -> None:
+        """Analyse the frames that the draft does not have yet, and append them to it."""
+        parameters, frames = self.analysis.parameters, self.analysis.frames
+        history = History(
+            self.folder, frames, TrackSettings.taken_from(parameters), self._writers()
+        )
+        is_resumed = resumes and history.restore()
+        with closing(self._digests(history.remaining, workers, scheduler)) as digests:
+            first = list(islice(digests, 1))  # Meets bad input before anything is written.
+            if not is_resumed:
+                self.folder.start()
+                self.folder.write_record(parameters, self.about)
+            history.open_files()
+            with frame_bar(len(frames), len(history.remaining), shows_progress) as bar:
+                _write(history, chain(first, digests), bar, needs_ovito=self.has_export)
+
+    def draw_and_publish(self) -> None:
+        """Add what is drawn from the finished draft, and move it all up."""
+        names = self._streamed()
+        if self.has_pictures:
+            names += draw_pictures(self.folder)
+        if self.has_movie:
+            names.append(draw_movie(self.folder))
+        self.folder.publish(names, self.analysis.parameters, self.about)
+
+    def _streamed(self) -> list[str]:
+        return [*TABLES, EXPORT] if self.has_export else [*TABLES]
+
+    def _writers(self) -> list[ParticleWriter]:
+        """The last scene is always kept, in case the run is resumed with pictures."""
+        parameters, frames = self.analysis.parameters, self.analysis.frames
+        drawing = self.folder, self.analysis.scales, not parameters["unwrap_particles"]
+        writers: list[ParticleWriter] = [SceneWriter(LAST_SCENE, frames[-1:], *drawing)]
+        if self.has_movie:
+            writers.append(SceneWriter(SCENES, frames, *drawing))
+        if self.has_export:
+            check_output_name(parameters["output_property"])
+            writers.append(ExportWriter(frames, self.folder, parameters["output_property"]))
+        return writers
+
+    def _digests(self, frames: range, workers: int, scheduler: str | None) -> Digests:
+        analysis, trajectory = self.analysis, self.analysis.trajectory
+        with_particles = frames if self.has_movie or self.has_export else frames[-1:]
+        task = DigestTask(
+            analysis.settings, with_particles, analysis.parameters["unwrap_particles"]
+        )
+        if isinstance(trajectory, FileTrajectory) and scheduler:
+            return on_cluster(task, trajectory, frames, scheduler)
+        if isinstance(trajectory, FileTrajectory) and workers > 1:
+            return in_processes(task, trajectory, frames, workers)
+        return analysis.map(task, frames)
 
 
 def _write(

@@ -80,14 +80,14 @@ def test_sizes_add_up_and_fall(seed, method):
 
 
 @given(seeds)
-def test_refined_clusters_lie_within_bodies_that_touch(seed):
+def test_refined_clusters_lie_within_groups_that_touch(seed):
     _, points, values, box = system(seed)
     found = cluster_field(points, values, box)
-    bodies = cluster_atoms(
+    groups = cluster_atoms(
         points, values, box, AtomSettings(cutoff=found.details["contact_distance"])
     )
     assert np.array_equal(found.labels >= 0, values > 0.5)
-    assert len(set(zip(found.labels, bodies.labels, strict=True)) - {(-1, -1)}) == len(found.sizes)
+    assert len(set(zip(found.labels, groups.labels, strict=True)) - {(-1, -1)}) == len(found.sizes)
 
 
 @pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="The machine has one core.")

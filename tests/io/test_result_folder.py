@@ -1,5 +1,6 @@
 """No command loses a file, and no folder looks whole unless it is."""
 
+import resource
 import shutil
 import signal
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
+from ovito_clustek.io.result_folder import ResultFolder
 from tests.commands import column, record, run, shell, tables, under_way
 from tests.systems import imported
 
@@ -169,3 +171,20 @@ def test_an_interruption_at_any_step_of_replacing_results(history, tmp_path, mon
     assert {path.name for path in folder.iterdir() if path.is_file()} == {
         "run.json", "frames.csv", "clusters.csv", "events.csv",
     }  # fmt: skip
+
+
+def test_a_disk_that_fills_up_at_the_record_costs_no_earlier_result(tmp_path):
+    def publish(text, about):
+        with ResultFolder(tmp_path, "tune", "settings.json") as folder, folder.fresh_draft():
+            folder.file("stage1.csv").write_text(text)
+            folder.publish(["stage1.csv"], {}, about)
+
+    publish("earlier", {})
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        with pytest.raises(ClusTEKError, match="Free some space"):
+            publish("later", {"padding": " " * 20_000})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents(tmp_path) == before

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from ovito_clustek import Box, ClusTEK, ClusTEKError, ClusTEKWarning, analyze
-from tests.commands import column, run, tables
+from tests.commands import column, record, run, tables
 from tests.datasets import LENNARD_JONES, ROOT
 from tests.systems import dump_text, three_nuclei
 
@@ -33,9 +33,9 @@ def test_a_scene_with_every_modifier():
 
 
 def test_the_record_of_a_run_repeats_it(tmp_path):
-    record = STORED / "version-1-run.json"
-    analyze(LENNARD_JONES, tmp_path, settings=record, frames=slice(10, 11), pictures=False)
-    stored, used = (json.loads(path.read_text()) for path in (record, tmp_path / "run.json"))
+    earlier = STORED / "version-1-run.json"
+    analyze(LENNARD_JONES, tmp_path, settings=earlier, frames=slice(10, 11), pictures=False)
+    stored, used = (json.loads(path.read_text()) for path in (earlier, tmp_path / "run.json"))
     assert all(used[name] == stored[name] for name in stored.keys() - {"about", "format_version"})
     assert column(tmp_path / "frames.csv", "largest_size") == [7742]
 
@@ -89,3 +89,14 @@ def test_a_record_whose_lengths_are_in_another_unit_is_doubted(tmp_path):
     (path := tmp_path / "small.dump").write_text(text)
     with pytest.warns(ClusTEKWarning, match="(cell_size|contact_distance) = .* wrong length unit"):
         run(path, tmp_path, settings=STORED / "version-1-run.json")
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1.03, 0), (2, 1)])
+def test_its_lengths_may_differ_a_little_from_todays_automatic_ones(call, history, factor, status):
+    folder = stored_folder("version-1-finished", history)
+    stored = record(folder)
+    (folder / "run.json").write_text(
+        json.dumps(stored | {"cell_size": factor * stored["cell_size"]})
+    )
+    printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume", status=status)
+    assert ("other settings: --cell-size" if status else "already complete") in printed
