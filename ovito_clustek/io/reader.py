@@ -2,7 +2,6 @@
 
 import io
 import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -134,8 +133,9 @@ def find_all_frames(pipeline: Pipeline) -> None:
     OVITO looks for more frames in a single file by itself. But once anything has been rendered,
     it does so at some later time, and meanwhile reports one frame.
     """
-    qt = sys.modules.get("PySide6.QtCore")
-    if qt is None or qt.QCoreApplication.instance() is None:  # Nothing has been rendered.
+    from ovito.qt_compat import QtCore
+
+    if QtCore.QCoreApplication.instance() is None:  # Nothing has been rendered.
         return
     for source in file_sources(pipeline):
         is_one_file = isinstance(source.source_path, str) and "*" not in source.source_path

@@ -171,6 +171,7 @@ def test_every_frame_of_a_loaded_trajectory_after_the_user_has_rendered(tmp_path
 UNTOUCHED = """
 import sys, ovito
 from ovito.io import import_file
+from ovito.qt_compat import QtCore
 from ovito_clustek import ClusTEKModifier, analyze, render_snapshot
 pipelines = [import_file(sys.argv[1]) for _ in range(3)]
 for place, pipeline in enumerate(pipelines):
@@ -178,9 +179,9 @@ for place, pipeline in enumerate(pipelines):
     pipeline.add_to_scene(translation=(place, 2, 3))
 ovito.scene.selected_pipeline, ovito.scene.anim.current_frame = pipelines[1], 4
 def state():
-    scene, qt = ovito.scene, sys.modules.get("PySide6.QtCore")
+    scene = ovito.scene
     places = [(node.pipeline, list(node.translation)) for node in scene.scene_root.children]
-    has_qt = bool(qt and qt.QCoreApplication.instance())
+    has_qt = QtCore.QCoreApplication.instance() is not None
     return places, scene.selected_pipeline, scene.anim.current_frame, scene.anim.last_frame, has_qt
 before = state()
 render_snapshot(pipelines[0], sys.argv[2] + "/picture.png", frame=2)
