@@ -44,7 +44,14 @@ def long_tables(long_dump):
 
 
 @pytest.fixture
-def call(capsys):
+def no_vulkan(monkeypatch, tmp_path):
+    """Hide the driver. Matplotlib then draws the pictures, in a fraction of the time."""
+    for name in ("VK_ICD_FILENAMES", "VK_DRIVER_FILES"):
+        monkeypatch.setenv(name, str(tmp_path / "none"))
+
+
+@pytest.fixture
+def call(capsys, no_vulkan):
     """Run a command in this process, and return what it printed."""
 
     def run_command(*arguments, status=0):

@@ -39,11 +39,8 @@ def test_run_on_a_snapshot(dump, tmp_path):
     assert colors_seen(tmp_path / "out/snapshot.png") == [0, 1, 2]
 
 
-def test_run_with_no_vulkan_driver(dump, tmp_path):
-    hidden = os.environ | dict.fromkeys(
-        ("VK_ICD_FILENAMES", "VK_DRIVER_FILES"), str(tmp_path / "none")
-    )
-    assert "mesa-vulkan-drivers" in shell("run", dump, "-o", tmp_path, "--movie", env=hidden)
+def test_run_with_no_vulkan_driver(dump, tmp_path, no_vulkan):
+    assert "mesa-vulkan-drivers" in shell("run", dump, "-o", tmp_path, "--movie")
     assert colors_seen(tmp_path / "snapshot.png") == [0, 1, 2]
     assert (tmp_path / "movie.gif").exists()
 

@@ -68,7 +68,7 @@ def test_an_xyz_file_with_no_box_is_open(tmp_path, method):
     assert sizes == expected(Box(BOX.vectors, periodic=False)) != expected(BOX)
 
 
-def test_text_from_the_input_reaches_no_table_and_breaks_no_plot(tmp_path):
+def test_text_from_the_input_reaches_no_table_and_breaks_no_plot(tmp_path, no_vulkan):
     name = r"=1+$\bad{$"
     (path := tmp_path / "named.dump").write_text(dump().replace("c_Cindex", name))
     assert main(["validate", str(path), "-o", str(tmp_path), "--input-property", name]) == 0
