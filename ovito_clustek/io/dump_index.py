@@ -75,6 +75,7 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
         yield StoredFrame(path, index, int(header[1]), count, offsets) if lines >= count else None
         stream.skip_to(_START)
         if lines >= count and (unfinished.strip() or (following and not stream.peek(1))):
+            index += 1
             yield None  # The next frame ends before its first line does.
 
 

@@ -36,6 +36,9 @@ class Trajectory(ABC):
     def close(self) -> None:  # noqa: B027
         """Let go of open and temporary files."""
 
+    def note_order(self, earlier: int | None, timestep: int | None) -> None:  # noqa: B027
+        """Check the timesteps of two frames in a row, unless that was done on opening."""
+
     def particle_counts(self, numbers: range) -> dict[int, int]:
         """Return the sizes of a few of some frames, or of all if that takes no reading."""
         sample = dict.fromkeys([numbers[0], numbers[len(numbers) // 2], numbers[-1]])

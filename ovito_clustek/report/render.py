@@ -61,7 +61,8 @@ def _render_with_ovito(scenes: Path, path: Path) -> str:
     python = Path(sys.executable)
     if python.stem.lower() == "ovito":  # In the GUI, the interpreter is the program beside it.
         python = python.with_stem("ovitos")
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    import_paths = [str(Path(entry).absolute()) for entry in sys.path]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(import_paths)}
     # It writes elsewhere, so that it cannot touch `path` if it outlives a killed run.
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
         rendered = Path(folder, f"rendered{path.suffix}")

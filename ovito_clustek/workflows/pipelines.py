@@ -55,7 +55,6 @@ class PipelineTrajectory(Trajectory):
         self._node = clustering.node.input if clustering else pipeline.head
         self._upstream = [step.modifier for step in steps[:place]]
         self._reader = getattr(pipeline.source, "importer", None)
-        self._previous: tuple[int, int] | None = None
 
         self.parameters: dict[str, Any] = {}
         c_indices = [own for own in self._upstream if isinstance(own, CIndexModifier)]
@@ -76,21 +75,17 @@ class PipelineTrajectory(Trajectory):
     def read(self, number: int) -> Frame:
         """Return one frame."""
         try:
-            frame = frame_from(compute_frame(self._node, number))
+            return frame_from(compute_frame(self._node, number))
         except RuntimeError as error:
             raise ClusTEKError(f"The pipeline failed: {one_line(error)}") from None
-        if frame.timestep is not None:
-            if (
-                self._previous
-                and number > self._previous[0]
-                and frame.timestep <= self._previous[1]
-            ):
-                warn(
-                    f"The timestep goes from {self._previous[1]} to {frame.timestep}. Every frame "
-                    "of a pipeline counts. To count repeated ones once, pass the files' names."
-                )
-            self._previous = number, frame.timestep
-        return frame
+
+    def note_order(self, earlier: int | None, timestep: int | None) -> None:
+        """Say so if time does not move on from one analysed frame to the next."""
+        if earlier is not None and timestep is not None and timestep <= earlier:
+            warn(
+                f"The timestep goes from {earlier} to {timestep}. Every frame of a pipeline "
+                "counts. To count repeated ones once, pass the files' names."
+            )
 
     def has_computed(self, parameters: Mapping[str, Any]) -> bool:
         """Tell whether the frames arrive with the very C-index that `parameters` ask for."""

@@ -74,9 +74,13 @@ class TrajectoryAnalysis:
     ) -> Generator[Noted[Result], None, None]:
         """Run `task(number, frame)` on another thread while OVITO, which uses one, reads on."""
         thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
+        timestep = None
         try:
             for number in frames:
                 frame, notes = self._read(number)
+                with collecting(notes):
+                    self.trajectory.note_order(timestep, frame.timestep)
+                timestep = frame.timestep
                 call = in_this_context(with_notes, number, notes, task, frame)
                 result = call if thread_count() == 1 else thread.submit(call).result
                 under_way.append((result, frame))  # So that this thread frees OVITO's arrays.

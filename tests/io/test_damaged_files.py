@@ -52,6 +52,15 @@ def test_a_restart_appended_to_a_frame_that_was_cut_short(history, history_table
         assert tables(run(history, tmp_path / "out")) == history_tables
 
 
+@pytest.mark.parametrize("kept", [3, 60, 5000])
+def test_frames_after_a_damaged_one_are_named_by_their_place_in_the_file(history, tmp_path, kept):
+    frames = history_frames()
+    history.write_text("".join([*frames[:4], frames[4][:kept], *frames[4:]])[:-1])
+    with pytest.warns(ClusTEKWarning) as notes:
+        run(history, tmp_path / "out")
+    assert any("Check that frame 9 is not cut short" in str(note.message) for note in notes)
+
+
 @pytest.mark.parametrize("rules", ["", "*=false"], ids=["Qt warns", "Qt is silent"])
 @pytest.mark.parametrize("kind", ["dump", "xyz"])
 def test_the_damaged_one_of_two_files_with_one_name_is_named(tmp_path, kind, rules):

@@ -16,10 +16,11 @@ from ovito_clustek import (
     ClusTEKModifier,
     ClusTEKWarning,
     TrackClustersModifier,
+    render_snapshot,
 )
 from tests.commands import column, python, record, run, tables
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
-from tests.systems import history_frames, imported
+from tests.systems import history_frames, imported, retimed
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (results are|pipeline clusters)")
 
@@ -140,6 +141,28 @@ def test_the_record_holds_the_other_steps_and_says_that_files_lack_them(history,
     assert about["pipeline_steps"][1]["parameters"]["expression"] == "Position.X > 18"
     with pytest.warns(ClusTEKWarning, match="not repeated"):
         run(history, tmp_path / "again", settings=folder / "run.json")
+
+
+@pytest.mark.parametrize("repeated", [1, 4, 8])
+def test_a_repeated_timestep_is_noted_wherever_it_is(history, tmp_path, repeated):
+    steps = [number - (number >= repeated) for number in range(9)]
+    history.write_text("".join(retimed(history_frames(), steps)))
+    with pytest.warns(ClusTEKWarning, match=f"Frame {repeated}, .*The timestep goes from"):
+        folder = run(pipeline_on(history, ClusTEKModifier()), tmp_path / "out")
+    assert column(folder / "frames.csv", "timestep") == steps
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+def test_the_renderer_finds_what_a_relative_import_path_holds(
+    history, tmp_path, monkeypatch, no_vulkan
+):
+    (tmp_path / "packages").mkdir()
+    mark = tmp_path / "imported"
+    (tmp_path / "packages/sitecustomize.py").write_text(f"open({str(mark)!r}, 'w').close()")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend("packages")
+    render_snapshot(pipeline_on(history, ClusTEKModifier()), "picture.png")
+    assert mark.exists()
 
 
 AFTER_DRAWING = """
