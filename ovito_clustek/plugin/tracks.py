@@ -44,14 +44,18 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
             data_cache.attributes["history"] = _History()
         history: _History = data_cache.attributes["history"]
         yield "Tracking clusters"
+        identifiers, labels = self._identifiers_and_labels(data)
         while (step := len(history.tracks)) <= frame:
-            earlier = data if step == frame else input_slots["upstream"].compute(step)
-            members = Members.among(*self._identifiers_and_labels(earlier))
+            if step == frame:
+                members = Members.among(identifiers, labels)
+            else:
+                earlier = input_slots["upstream"].compute(step)
+                members = Members.among(*self._identifiers_and_labels(earlier))
             history.tracks.append(history.tracker.advance(members, settings))
             history.tracker.settled_events(settings)
             yield (step + 1) / (frame + 1)
 
-        tracks, labels = history.tracks[frame], self._identifiers_and_labels(data)[1]
+        tracks = history.tracks[frame]
         particle_tracks = np.append(tracks, -1)[np.maximum(labels, -1)]
         write_property(data, "Track", particle_tracks)
         used = np.flatnonzero(tracks >= 0)

@@ -11,11 +11,10 @@ from ..arrays import Array
 from ..errors import ClusTEKError
 from ..measure import CLUSTER_MEASURES
 from ..measure.column import Measurements
+from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE
 from ..palette import cluster_colors
 from ..settings import ShapeSettings
 from ..wording import option
-
-_COMPONENTS = {3: ("X", "Y", "Z"), 6: ("XX", "YY", "ZZ", "XY", "XZ", "YZ")}
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def write_clusters(
         _remove_built_in_results(data)
         if names.table != "clusters":  # Scripts written for OVITO's own analysis read this one.
             _write_tables(data, "clusters", names.property, columns)
-    summary = {"cluster_count": len(sizes), "largest_size": int(sizes[0]) if len(sizes) else 0}
+    summary = {measure.name: measure.compute(found) for measure in (CLUSTER_COUNT, LARGEST_SIZE)}
     write_attributes(data, names.attribute_prefix, summary | clustering.details)
     if wanted.cluster_coloring:
         data.particles_.create_property("Color", data=cluster_colors(clustering.labels))
@@ -75,17 +74,19 @@ def write_table(
     title: str,
     columns: Mapping[str, Array],
     plot: Any = None,
+    components: Mapping[str, tuple[str, ...]] | None = None,
 ) -> None:
-    """Write a table. With a `plot` mode, OVITO plots its second column against its first."""
+    """Write a table. With a `plot` mode, OVITO plots its second column against its first.
+
+    `components` names the parts of each column that is a vector.
+    """
     remove(data, data.tables, identifier)
     table = data.tables.create(
         identifier=identifier, title=title, plot_mode=plot or DataTable.PlotMode.NoPlot
     )
     table.count = len(next(iter(columns.values())))
     created: list[Property] = [
-        table.create_property(
-            name, data=column, components=_COMPONENTS[column.shape[1]] if column.ndim > 1 else None
-        )
+        table.create_property(name, data=column, components=(components or {}).get(name))
         for name, column in columns.items()
     ]
     if plot is not None:
@@ -107,7 +108,8 @@ def remove(data: DataCollection, collection: Any, identifier: str) -> None:
 def _write_tables(data: DataCollection, table: str, labels: str, columns: dict[str, Array]) -> None:
     """Write the list of clusters, and beside it their size distribution."""
     scatter = DataTable.PlotMode.Scatter
-    write_table(data, table, f"Cluster list ({labels})", columns, scatter)
+    vectors = {own.title or own.name: own.components for own in CLUSTER_MEASURES if own.components}
+    write_table(data, table, f"Cluster list ({labels})", columns, scatter, vectors)
     size, count = np.unique(columns["Cluster Size"], return_counts=True)
     title, distribution = f"Size distribution ({labels})", {"Cluster Size": size, "Count": count}
     write_table(data, f"{table.removesuffix('s')}-sizes", title, distribution, scatter)

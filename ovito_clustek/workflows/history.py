@@ -49,12 +49,8 @@ class History:
         settings: TrackSettings,
         writers: Sequence[ParticleWriter],
     ) -> None:
-        self._folder, self._frames, self._settings, self._writers = (
-            folder,
-            frames,
-            settings,
-            writers,
-        )
+        self._folder, self._frames = folder, frames
+        self._settings, self._writers = settings, writers
         self._tracker, self._next_save = Tracker(), 0.0
         self._timesteps = np.empty(0, np.int64)  # Of the last frames, whose events are unsettled.
         self._lengths = dict.fromkeys([*TABLES, *(writer.name for writer in writers)], 0)

@@ -1,6 +1,8 @@
 """What a run writes of the particles themselves: scenes to be rendered, and the export."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 from ..arrays import Array
 from ..geometry.scales import Scales
@@ -43,4 +45,8 @@ class ExportWriter:
         frame, labels = particles.frame, {self.label_name: particles.labels, "Track": tracks}
         timestep = number if frame.timestep is None else frame.timestep
         frame = replace(frame, timestep=timestep)
-        append_frame(self.folder.draft / self.name, self.folder.file("frame.dump"), frame, labels)
+        append_frame(self.folder.draft / self.name, self._scratch, frame, labels)
+
+    @cached_property
+    def _scratch(self) -> Path:
+        return self.folder.file("frame.dump")

@@ -45,7 +45,7 @@ class PipelineTrajectory(Trajectory):
         steps = _enabled_steps(pipeline)
         find_all_frames(pipeline)
         self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
-        for name in filter(is_appended_gzip, self.files):
+        if name := next(filter(is_appended_gzip, self.files), None):
             raise ClusTEKError(
                 f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
                 "name in place of the pipeline, or unpack it."

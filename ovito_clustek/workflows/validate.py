@@ -98,10 +98,8 @@ class _Findings:
         """Write the tables and the pictures."""
         write_records(folder.file("agreement.csv"), self.figures)
         write_records(folder.file("pairs.csv"), self._pairs)
-        count, sizes = (
-            len(self.figures),
-            {name: np.array(own, int) for name, own in self._sizes.items()},
-        )
+        count = len(self.figures)
+        sizes = {name: np.array(own, int) for name, own in self._sizes.items()}
         title = f"Frame {self._worst_number}" if count == 1 else f"{count} frames together"
         with panels(folder.file("size_distributions.png")) as axes:
             draw_size_histograms(axes, sizes, title)

@@ -106,10 +106,10 @@ def _check_installed(role: str, call_there: Callable[..., Any]) -> None:
         versions = set(call_there(pkgutil.resolve_name, "ovito_clustek:__version__"))
     except ImportError:
         versions = {"no version"}
-    for version in versions - {__version__}:
+    if others := versions - {__version__}:
         raise ClusTEKError(
-            f"The Dask {role} has {version} of ovito-clustek, and this process has {__version__}. "
-            f"Install the same one where the {role} runs, and restart it."
+            f"The Dask {role} has {min(others)} of ovito-clustek, and this process has "
+            f"{__version__}. Install the same one where the {role} runs, and restart it."
         )
 
 
