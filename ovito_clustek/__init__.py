@@ -21,6 +21,7 @@ _HOMES = {
     "ClusTEKModifier": "plugin.clustek",
     "ClusTEKWarning": "errors",
     "Clustering": "cluster.clustering",
+    "CrystallinityModifier": "plugin.crystallinity",
     "Settings": "settings",
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",

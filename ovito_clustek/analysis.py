@@ -10,6 +10,7 @@ from .frame import Frame
 from .measure import Measurements, measure
 from .order import Crystallinity, OrderSettings, crystallinity
 from .settings import RUN_DEFAULTS, SharedSettings
+from .topology.finding import Topology
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,17 @@ class AnalysisSettings:
 
     @classmethod
     def from_parameters(
-        cls, parameters: Mapping[str, Any], lengths_are_checked: bool = False
+        cls,
+        parameters: Mapping[str, Any],
+        lengths_are_checked: bool = False,
+        topology: Topology | None = None,
     ) -> "AnalysisSettings":
         """Sort a run's parameters, of which any may be left out, by the step that takes them."""
         parameters = RUN_DEFAULTS | dict(parameters)
         clustering = METHODS[parameters["method"]].taken_from(parameters)
-        return cls(OrderSettings.from_parameters(parameters), clustering, lengths_are_checked)
+        return cls(
+            OrderSettings.from_parameters(parameters, topology), clustering, lengths_are_checked
+        )
 
 
 @dataclass(frozen=True)
@@ -48,4 +54,4 @@ def analyze_frame(frame: Frame, settings: AnalysisSettings) -> FrameResult:
     with frame.naming_bad_positions():
         order = crystallinity(frame, settings.order)
         clustering = cluster(frame, order, settings.clustering, settings.lengths_are_checked)
-    return FrameResult(order, clustering, measure(frame, clustering))
+    return FrameResult(order, clustering, measure(frame, clustering, order.members))

@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba's cache notices a change in a kernel's own file, but not in the helpers compiled into it.
-_HELPERS = "lattice.py", "neighbors.py", "unionfind.py"
+_HELPERS = "lattice.py", "nearest.py", "neighbors.py", "unionfind.py"
 _HELPERS_CHECKSUM = zlib.crc32(
     b"".join((Path(__file__).parent / "geometry" / n).read_bytes() for n in _HELPERS)
 )

@@ -32,6 +32,8 @@ class Frame:
         What was assumed about the masses, to be said if they are used.
     has_cell : bool
         False if the input has no box, and `box` was drawn around the particles.
+    order_property : str
+        The property that a modifier has computed for the clustering to find, if any.
     """
 
     positions: Array
@@ -42,6 +44,7 @@ class Frame:
     mass_note: str = ""
     timestep: int | None = None
     has_cell: bool = True
+    order_property: str = ""
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -81,11 +84,11 @@ class Frame:
         with self.naming_bad_positions():
             return measure_scales(self.positions, self.box, self.identifiers)
 
-    def positions_of(self, particles: Array) -> "Frame":
+    def positions_of(self, particles: Array, with_identifiers: bool = True) -> "Frame":
         """Return the positions, IDs and box that would remain if all others were deleted."""
         positions = read_only(take(self.positions, particles))
         box = self.box if self.has_cell else Box.around(positions[:, : self.box.dimensions])
-        identifiers = self.identifiers
+        identifiers = self.identifiers if with_identifiers else None
         kept = {} if identifiers is None else {"Particle Identifier": identifiers[particles]}
         return Frame(positions, box, kept, has_cell=self.has_cell)
 

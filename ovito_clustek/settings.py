@@ -15,7 +15,8 @@ class InputSettings(ParameterSet):
 
     input_property: str = parameter(
         "", "Input", "Order parameter",
-        "A scalar property or vector component, in any letter case. Empty finds the C-index.",
+        "A scalar property or vector component, in any letter case. "
+        "Empty finds the computed crystallinity, or else the C-index.",
         picks="property",
     )  # fmt: skip
     only_selected: bool = parameter(
@@ -184,6 +185,28 @@ class CIndexSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
+class ChainOrderSettings(ParameterSet):
+    """The parameters of chain order."""
+
+    chord_span: int = parameter(
+        0, RARE_GROUP, "Chord span (0 = automatic)",
+        "The bonds over which chain order takes a chain's direction. 0 is 2, or 10 in a helix.",
+        low=0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CrystallinitySettings(ParameterSet):
+    """What `CrystallinityModifier` computes."""
+
+    method: str = parameter(
+        "auto", "Order parameter", "Method",
+        "The order parameter. 'auto' chooses the one that suits the material.",
+        choices=("auto", "c-index", "chain-order", "solid-bonds"),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
 class ComparisonSettings(ParameterSet):
     """The parameters of `AlphaShapeComparisonModifier`."""
 
@@ -247,11 +270,12 @@ class MethodSettings(ParameterSet):
     )  # fmt: skip
     compute_c_index: bool = parameter(
         False, "Input", "Compute the C-index",
-        "Compute the C-index even if the input has one. Chains without one get it anyway.",
+        "Compute the C-index even if the input has one, whatever its model.",
     )  # fmt: skip
     order_parameter: str = parameter(
         "auto", "Input", "Order parameter to compute",
-        "'c-index', or 'auto' to compute one only if the input has none.",
+        "'c-index', 'chain-order' or 'solid-bonds'. 'auto' takes the input's own C-index if it "
+        "has one, and else computes the one that suits the material.",
     )  # fmt: skip
     lengths_per_frame: bool = parameter(
         False, RARE_GROUP, "Automatic lengths per frame",
@@ -267,11 +291,16 @@ class FileSettings(ParameterSet):
         "", "Input", "Atom style",
         "The LAMMPS atom style of a data file, if neither a comment nor its columns tell.",
     )  # fmt: skip
+    topology: str = parameter(
+        "", "Input", "Topology file",
+        "A data, gro, pdb or gsd file with the bonds, molecules and types that the input lacks.",
+        picks="file",
+    )  # fmt: skip
 
 
 RUN_SETTINGS = (
     MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, ShapeSettings,
-    GridOutputSettings, CIndexSettings, TrackSettings,
+    GridOutputSettings, CIndexSettings, ChainOrderSettings, TrackSettings,
 )  # fmt: skip
 """What a settings file, `analyze` and the command line take."""
 

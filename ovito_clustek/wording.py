@@ -45,3 +45,8 @@ def option(name: str, value: bool | float | str | None = None) -> str:
     if value is None:
         return name
     return f"{name}={value!r}" if isinstance(value, bool | str) else f"{name} = {text}"
+
+
+def order_option(name: str) -> str:
+    """Return how the reader asks for an order parameter, which a modifier calls its method."""
+    return option("order_parameter", name) if in_shell() else f"the order parameter '{name}'"

@@ -17,6 +17,7 @@ settings file. The flag is the same with hyphens: `cell_size` is `--cell-size`. 
 MENU_NAMES = {
     "ClusTEKModifier": "ClusTEK",
     "AtomCCAModifier": "ClusTEK: atom-based clusters",
+    "CrystallinityModifier": "ClusTEK: crystallinity",
     "CIndexModifier": "ClusTEK: C-index",
     "AlphaShapeComparisonModifier": "ClusTEK: compare alpha shapes",
     "TrackClustersModifier": "ClusTEK: track clusters",

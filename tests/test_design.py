@@ -8,7 +8,7 @@ import numpy as np
 from ovito_clustek import ClusTEKModifier
 from ovito_clustek.measure import CLUSTER_MEASURES
 from ovito_clustek.measure.column import Measure
-from ovito_clustek.order import ORDER_PARAMETERS
+from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.order.order_parameter import OrderParameter
 from ovito_clustek.report.plots import PLOTS
 from tests.commands import column, record, run
@@ -44,14 +44,14 @@ def test_imports_point_down():
 
 
 class LeftHalf(OrderParameter):
-    name, property_name = "left-half", "Left"
+    name, title, property_name = "left-half", "the left half", "Left"
 
     @classmethod
-    def suits(cls, frame):
-        return ""
+    def suits(cls, skeleton):
+        return False
 
-    def compute(self, frame):
-        return {"Left": (frame.positions[:, 0] < 14) * 1.0}
+    def compute(self, skeleton):
+        return {"Left": (skeleton.frame.positions[:, 0] < 14) * 1.0}
 
 
 def draw_counts(axes, tables):

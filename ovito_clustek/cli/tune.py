@@ -9,6 +9,7 @@ from ..parameters import parameters_of
 from ..settings import (
     RUN_SETTINGS,
     AtomSettings,
+    ChainOrderSettings,
     CIndexSettings,
     FileSettings,
     InputSettings,
@@ -46,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(
         parser, ObjectiveSettings, SearchSettings, MethodSettings, FileSettings, InputSettings,
-        Settings, AtomSettings, CIndexSettings, without=("method", "lengths_per_frame"),
+        Settings, AtomSettings, CIndexSettings, ChainOrderSettings,
+        without=("method", "lengths_per_frame"),
     )  # fmt: skip
 
 
@@ -109,7 +111,12 @@ def _tune_particles(
         particles = tune.read_valued_table(path, arguments.columns, arguments.decimal, asked)
     else:
         particles = tune.read_particles(arguments.files, arguments.frames, asked)
-    inputs = [*particles.files, arguments.settings, asked.get("coefficients_file")]
+    inputs = [
+        *particles.files,
+        arguments.settings,
+        asked.get("coefficients_file"),
+        asked.get("topology"),
+    ]
     folder.reserve(tune.FILES, inputs)
     return tune.tune_particles(particles, asked | options, folder)
 

@@ -5,6 +5,7 @@ import argparse
 from ..settings import (
     RUN_SETTINGS,
     AtomSettings,
+    ChainOrderSettings,
     CIndexSettings,
     ComparisonSettings,
     FileSettings,
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         AtomSettings,
         ComparisonSettings,
         CIndexSettings,
+        ChainOrderSettings,
         without=("method", "cluster_property", "reference_property", "output_surfaces"),
     )
 

@@ -8,6 +8,7 @@ from .clustering import Clustering, spread_over
 from .lengths import with_lengths
 from .published import cluster_as_published
 from .refined import cluster_refined
+from .side_atoms import with_side_atoms
 from .sites import Sites
 
 METHODS: dict[str, type[SharedSettings]] = {"grid": Settings, "atom": AtomSettings}
@@ -18,8 +19,11 @@ def cluster(
 ) -> Clustering:
     """Cluster a frame by the method that `settings` belong to."""
     clustering = cluster_sites(Sites.of(frame, order), settings, lengths_are_checked)
-    if order.particles is not None:
-        clustering = spread_over(clustering, order.particles, len(frame))
+    members = order.members
+    if members.sites is not None:
+        clustering = spread_over(clustering, members.sites, len(frame))
+    if members.side_atoms is not None and members.hosts is not None:
+        clustering = with_side_atoms(clustering, frame, members.side_atoms, members.hosts)
     clustering.details["undefined_count"] = order.undefined_count
     return clustering
 

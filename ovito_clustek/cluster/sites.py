@@ -24,8 +24,7 @@ class Sites:
     @classmethod
     def of(cls, frame: Frame, order: Crystallinity) -> "Sites":
         """Return the particles of a frame that have been given a crystallinity."""
-        if order.particles is not None:
-            frame = frame.positions_of(order.particles)
+        frame = order.members.frame_of_sites(frame)
         return cls(frame.positions, read_only(order.values), frame.box, frame.identifiers)
 
     def crystalline(self, threshold: float) -> Array:

@@ -9,7 +9,11 @@ from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..geometry.box import Box
 from ..order.columns import find_column
+from ..order.order_parameter import CRYSTALLINITY
 from .masses import read_type_masses
+
+COMPUTED_MARK = f"{CRYSTALLINITY}.method"
+"""The attribute that tells our property from one of the user's that has the same name."""
 
 
 def frame_from(data: DataCollection) -> Frame:
@@ -32,6 +36,7 @@ def frame_from(data: DataCollection) -> Frame:
         mass_note=mass_note,
         timestep=data.attributes.get("Timestep"),
         has_cell=data.cell is not None,
+        order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
     )
 
 

@@ -4,7 +4,8 @@ import io
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..wording import option
 from .atom_style import guess_atom_style
 from .ovito_data import frame_from
 from .stored_frame import CHUNK, PACKING_ERRORS, Pieces, is_appended_gzip, open_unpacked
+from .topology_file import TopologyFile
 
 _MOST_OPEN_FILES = 100
 
@@ -29,18 +31,25 @@ class FrameReader:
     scan the dump, and meets neither a damaged neighbour nor a second gzip member.
     """
 
-    def __init__(self, atom_style: str = "") -> None:
+    def __init__(self, atom_style: str = "", topology: str = "") -> None:
         self._atom_style = atom_style
+        self._topology = _read_topology(topology, atom_style) if topology else None
         self._dumps: dict[str, io.BufferedIOBase] = {}
         self._pipelines: dict[str, Pipeline] = {}
         self._cleanup = ExitStack()
 
     def read(self, pieces: Pieces) -> Frame:
-        """Return one frame."""
+        """Return one frame, with what the topology file adds."""
+        frame = self._read(pieces)
+        return self._topology.complete(frame) if self._topology else frame
+
+    def _read(self, pieces: Pieces) -> Frame:
         first = pieces[0]
         try:
             if first.offsets is None:
-                return frame_from(compute_frame(self.pipeline(first.path), first.index))
+                pipeline = self.pipeline(first.path)
+                frame = frame_from(compute_frame(pipeline, first.index))
+                return _without_wrapped_ids(frame) if _is_pdb(pipeline) else frame
             if first.is_whole_file and len(pieces) == 1:
                 return frame_from(_import_dump(first.path))
             with _temporary_file("frame.dump") as path:
@@ -63,7 +72,9 @@ class FrameReader:
             if is_appended_gzip(path):
                 readable = str(self._cleanup.enter_context(_temporary_file(Path(path).stem)))
                 _unpack(path, Path(readable))
-            self._pipelines[path] = self._import(readable, path)
+            self._pipelines[path] = pipeline = self._import(readable, path)
+            if _is_pdb(pipeline):  # Unasked, OVITO invents bonds from the radii of the elements.
+                pipeline.source.importer.generate_bonds = False
         return self._pipelines[path]
 
     def close(self) -> None:
@@ -149,6 +160,25 @@ def find_all_frames(pipeline: Pipeline) -> None:
 def one_line(error: Exception) -> str:
     """Return one of OVITO's errors as a sentence."""
     return " ".join(str(error).split()).rstrip(".") + "."
+
+
+def _read_topology(path: str, atom_style: str) -> TopologyFile:
+    if not Path(path).is_file():
+        raise ClusTEKError(f"There is no file {path}. Check {option('topology')}.")
+    with closing(FrameReader(atom_style)) as reader:
+        return TopologyFile(path, frame_from(compute_frame(reader.pipeline(path), 0)))
+
+
+def _is_pdb(pipeline: Pipeline) -> bool:
+    return type(pipeline.source.importer).__name__ == "PDBImporter"
+
+
+def _without_wrapped_ids(frame: Frame) -> Frame:
+    """Drop the serial numbers of a pdb file if they have run out of their five digits."""
+    if frame.identifiers is None or len(np.unique(frame.identifiers)) == len(frame):
+        return frame
+    kept = {name: own for name, own in frame.properties.items() if name != "Particle Identifier"}
+    return replace(frame, properties=kept)
 
 
 def _import_dump(path: str) -> DataCollection:

@@ -25,6 +25,7 @@ class Trajectory(ABC):
     """Frames numbered from 0, and the `files` behind them. Close it when done."""
 
     files: Sequence[str]
+    topology = ""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -58,9 +59,8 @@ class Trajectory(ABC):
 
     def fingerprint(self) -> list[list[str | int]]:
         """Return each file's name, size and time of change."""
-        return [
-            [name, (stat := Path(name).stat()).st_size, stat.st_mtime_ns] for name in self.files
-        ]
+        names = filter(None, [*self.files, self.topology])
+        return [[name, (stat := Path(name).stat()).st_size, stat.st_mtime_ns] for name in names]
 
     def _count_if_readable(self, number: int) -> int:
         try:
@@ -72,12 +72,14 @@ class Trajectory(ABC):
 class FileTrajectory(Trajectory):
     """Files as one history: in order, with pieces joined, and without repeated or broken frames."""
 
-    def __init__(self, patterns: PathLike | Sequence[PathLike], atom_style: str = "") -> None:
+    def __init__(
+        self, patterns: PathLike | Sequence[PathLike], atom_style: str = "", topology: str = ""
+    ) -> None:
         patterns = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
         if not (matches := [expand(pattern) for pattern in patterns]):
             raise ClusTEKError("The list of input files is empty. Name at least one.")
-        self.atom_style = atom_style
-        self._reader = FrameReader(atom_style)
+        self.atom_style, self.topology = atom_style, topology
+        self._reader = FrameReader(atom_style, topology)
         names = list(dict.fromkeys(name for own in matches for name in own))
         contents = {name: self._index(name, names) for name in names}
         starts = {name: frames[0].timestep if frames else 0 for name, frames in contents.items()}

@@ -6,6 +6,7 @@ modifiers' tables and the manual follow.
 
 from ..cluster.clustering import Clustering
 from ..frame import Frame
+from ..order.computing import Membership
 from . import shape, size
 from .column import Measurements
 
@@ -15,6 +16,7 @@ CLUSTER_MEASURES = [
     shape.RADIUS,
     shape.TENSOR,
     shape.PERCOLATING,
+    size.SITE_COUNT,
 ]
 
 FRAME_MEASURES = [
@@ -22,9 +24,12 @@ FRAME_MEASURES = [
     size.LARGEST_SIZE,
     size.CRYSTALLINE_FRACTION,
     size.PARTICLE_COUNT,
+    size.LARGEST_SITE_COUNT,
+    size.ALL_SITES,
+    size.SOLVENT_COUNT,
 ]
 
 
-def measure(frame: Frame, clustering: Clustering) -> Measurements:
+def measure(frame: Frame, clustering: Clustering, members: Membership) -> Measurements:
     """Return what the measures are computed from. One that is not asked for costs nothing."""
-    return Measurements(frame, clustering)
+    return Measurements(frame, clustering, members)

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from ..arrays import Array
 from ..cluster.clustering import Clustering
 from ..frame import Frame
 from ..geometry.shapes import Shapes
+from ..order.computing import Membership
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,16 @@ class Measurements:
 
     frame: Frame
     clustering: Clustering
+    members: Membership
+
+    @cached_property
+    def site_counts(self) -> Array:
+        """The size of each cluster without its side atoms."""
+        sizes, side_atoms = self.clustering.sizes, self.members.side_atoms
+        if side_atoms is None:
+            return sizes
+        labels = self.clustering.labels[side_atoms]
+        return sizes - np.bincount(labels[labels >= 0], minlength=len(sizes))
 
     @cached_property
     def shapes(self) -> Shapes:

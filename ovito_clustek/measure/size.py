@@ -14,10 +14,28 @@ LARGEST_SIZE = Measure(
     compute=lambda found: int(found.clustering.sizes.max(initial=0)),
 )  # fmt: skip
 CRYSTALLINE_FRACTION = Measure(
-    "crystalline_fraction", "The share of `particle_count` that is in a cluster.",
-    compute=lambda found: int(found.clustering.sizes.sum()) / max(len(found.frame), 1),
+    "crystalline_fraction", "The share of the particles, other than solvent, that is in a cluster.",
+    compute=lambda found: int(found.clustering.sizes.sum())
+    / max(len(found.frame) - found.members.solvent_count, 1),
 )  # fmt: skip
 PARTICLE_COUNT = Measure(
     "particle_count", "All particles that reach the clustering, selected or not.", "particles",
     compute=lambda found: len(found.frame),
+)  # fmt: skip
+SITE_COUNT = Measure(
+    "site_count", "Its backbone sites: `size` without hydrogens and side groups.", "particles",
+    title="Site Count", compute=lambda found: found.site_counts,
+)  # fmt: skip
+LARGEST_SITE_COUNT = Measure(
+    "largest_site_count", "The `site_count` of the largest cluster, or 0.", "particles",
+    compute=lambda found: int(found.site_counts[:1].sum()),
+)  # fmt: skip
+ALL_SITES = Measure(
+    "site_count", "The backbone sites, or free atoms, that take part in the clustering.",
+    "particles",
+    compute=lambda found: len(found.frame if found.members.sites is None else found.members.sites),
+)  # fmt: skip
+SOLVENT_COUNT = Measure(
+    "solvent_count", "The particles of solvent and filler, beside a polymer.", "particles",
+    compute=lambda found: found.members.solvent_count,
 )  # fmt: skip

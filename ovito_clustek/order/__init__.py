@@ -1,28 +1,20 @@
-"""From a frame to each particle's crystallinity: 0 in the melt and 1 in the crystal.
-
-To add an order parameter, write a class like `CIndex` in a file of its own, and list it in
-`ORDER_PARAMETERS`.
-"""
+"""From a frame to each particle's crystallinity: 0 in the melt and 1 in the crystal."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array, as_values
-from ..errors import ClusTEKError, suggestion, warn
+from ..errors import ClusTEKError, warn
 from ..frame import Frame
+from ..topology.finding import Topology
 from ..wording import option
-from .c_index import CIndex
-from .columns import find_c_index, find_column, is_constant, require_c_index
-from .order_parameter import OrderParameter
+from .c_index import C_INDEX, CIndex
+from .choice import asked_for
+from .columns import Columns, find_column, is_constant, require_order_parameter
+from .computing import Membership, compute
+from .order_parameter import CRYSTALLINITY, OrderParameter
 from .unit_scale import on_unit_scale
-
-ORDER_PARAMETERS: list[type[OrderParameter]] = [
-    CIndex,
-]
-"""The automatic choice is the first of these that suits the input."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +25,8 @@ class OrderSettings:
     ----------
     computed : OrderParameter, optional
         Is computed first, so that `input_property` can name what it gives.
+    topology : Topology, optional
+        The chains to compute it on. Without, they are found in each frame.
     selection_is_crystal : bool
         The selection stands in for an order parameter.
     may_be_constant : bool
@@ -44,13 +38,15 @@ class OrderSettings:
     end_value: float = 1.0
     only_selected: bool = False
     computed: OrderParameter | None = None
+    topology: Topology | None = None
     selection_is_crystal: bool = False
     may_be_constant: bool = False
 
     @classmethod
-    def from_parameters(cls, parameters: Mapping[str, Any]) -> "OrderSettings":
+    def from_parameters(
+        cls, parameters: Mapping[str, Any], topology: Topology | None = None
+    ) -> "OrderSettings":
         """Build from all of a run's parameters."""
-        name = CIndex.name if parameters["compute_c_index"] else parameters["order_parameter"]
         by_atoms = parameters["method"] == "atom"
         is_unnamed = not parameters["input_property"]
         return cls(
@@ -58,15 +54,19 @@ class OrderSettings:
             start_value=parameters["start_value"],
             end_value=parameters["end_value"],
             only_selected=parameters["only_selected"],
-            computed=None if name == "auto" else _named(name)(parameters),
+            computed=asked_for(parameters),
+            topology=topology,
             selection_is_crystal=by_atoms and parameters["only_selected"] and is_unnamed,
         )
 
-    def particles_of(self, frame: Frame) -> Array | None:
-        """Return the particles that take part in the clustering, or None for all."""
-        if not self.only_selected or self.selection_is_crystal or not len(frame):
-            return None
-        return np.flatnonzero(_selection(frame)).astype(np.int32)
+    def membership(self, frame: Frame, name: str, columns: Columns) -> Membership:
+        """Return who takes part in clustering by the property `name`.
+
+        A property of the user's own knows nothing of backbones, so there every particle does.
+        """
+        is_selected = _selection(frame) if self.only_selected else None
+        is_ours = name.strip().lower() in (CRYSTALLINITY.lower(), C_INDEX.lower())
+        return Membership.from_columns(columns if is_ours else {}, is_selected)
 
     @property
     def description(self) -> str:
@@ -74,7 +74,9 @@ class OrderSettings:
         if self.selection_is_crystal:
             return "the selection"
         if self.computed and self.input_property in ("", self.computed.property_name):
-            return f"the computed {self.computed.property_name}"
+            return (
+                "the computed C-index" if isinstance(self.computed, CIndex) else self.computed.title
+            )
         return self.input_property
 
 
@@ -86,15 +88,15 @@ class Crystallinity:
     ----------
     values : ndarray, shape (m,)
         On the scale of 0 to 1. `undefined_count` of them are NaN or infinite.
-    particles : ndarray, shape (m,), or None for all
-        The particles that `values` belong to. The others are treated as if they did not exist.
+    members : Membership
+        Its sites are the particles that `values` belong to.
     computed : mapping of str to ndarray, shape (n,)
         The properties that were computed on the way, for all particles.
     """
 
     values: Array
     undefined_count: int = 0
-    particles: Array | None = None
+    members: Membership = field(default_factory=Membership)
     computed: Mapping[str, Array] = field(default_factory=dict)
 
 
@@ -103,51 +105,22 @@ def crystallinity(frame: Frame, settings: OrderSettings) -> Crystallinity:
     name, computed = settings.input_property, {}
     if settings.computed:
         name = name or settings.computed.property_name
-        computed = settings.computed.compute(frame)
+        computed = compute(settings.computed, frame, settings.topology)
     if not len(frame):
         return Crystallinity(as_values([], 0), computed=computed)
     if settings.selection_is_crystal:
         return Crystallinity(as_values(_selection(frame), len(frame)), computed=computed)
 
-    particles = settings.particles_of(frame)
-    name = name or require_c_index(frame.properties)
-    values = find_column({**frame.properties, **computed}, name)
-    if not settings.may_be_constant and len(values) > 1 and is_constant(values):
+    name, columns = name or require_order_parameter(frame), {**frame.properties, **computed}
+    values, members = find_column(columns, name), settings.membership(frame, name, columns)
+    may_be_constant = settings.may_be_constant or name in (*computed, frame.order_property)
+    if not may_be_constant and len(values) > 1 and is_constant(values):
         warn(f"'{name}' is constant, {values[0]:g} for every particle: it tells no phases apart.")
-    values = values if particles is None else values[particles]
+    values = values if members.sites is None else values[members.sites]
     values, undefined = on_unit_scale(
         as_values(values, len(values)), settings.start_value, settings.end_value, name
     )
-    return Crystallinity(values, undefined, particles, computed)
-
-
-def choose_order_parameter(frame: Frame, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters that say where this input's crystallinity comes from."""
-    settings = OrderSettings.from_parameters(parameters)
-    if settings.input_property or settings.selection_is_crystal or not len(frame):
-        return {}
-    if settings.computed:
-        return {"input_property": settings.computed.property_name}
-    if not find_c_index(frame.properties):
-        for kind in ORDER_PARAMETERS:
-            if reason := kind.suits(frame):
-                warn(reason)
-                return {
-                    "order_parameter": kind.name,
-                    "compute_c_index": kind is CIndex,
-                    "input_property": kind.property_name,
-                }
-    return {"input_property": require_c_index(frame.properties)}
-
-
-def _named(name: str) -> type[OrderParameter]:
-    kinds = {kind.name: kind for kind in ORDER_PARAMETERS}
-    if name not in kinds:
-        raise ClusTEKError(
-            f"There is no {option('order_parameter', name)}. {suggestion(name, ['auto', *kinds])} "
-            f"For a column of the input, use {option('input_property')}."
-        )
-    return kinds[name]
+    return Crystallinity(values, undefined, members, computed)
 
 
 def _selection(frame: Frame) -> Array:

@@ -1,36 +1,48 @@
 """The crystallinity index of Tourani, Edwards and Khomami, arXiv:2507.17980."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import ClusTEKError, warn
-from ..frame import Frame
 from ..geometry.box import Box
 from ..geometry.neighbors import CellList
 from ..settings import CIndexSettings
-from ..topology.chains import Chains, has_chains
-from ..wording import option
+from ..topology.skeleton import Skeleton
+from ..wording import option, order_option
 from .c_index_model import DESCRIPTORS, POLYETHYLENE, Model
+from .chain_order import ZIGZAG_SPAN, ChainOrder, from_p2, suitable_span
 from .columns import find_column
-from .descriptors import alignment, entropy
+from .descriptors import entropy
+from .descriptors.alignment import chord_alignment
 from .descriptors.averages import average_over_neighbors
 from .descriptors.steinhardt import averaged_q6
 from .descriptors.voids import find_material
-from .order_parameter import OrderParameter
+from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
 
+C_INDEX = "C-index"
 BOND_IN_SIGMA = 1.54 / 3.93
 
 _PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
 
+_ANGLES, _DENSITIES = (110, 118), (1.9, 2.7)
+"""The fitted model's mean bond angle, and its sites per cubed sigma from melt to crystal."""
+_SHORTEST_CHAIN = 20
+_MOST_OTHERS = 0.01
+"""The share of the particles that may be other than backbone sites."""
+
 
 class CIndex(OrderParameter):
-    """A logistic model of pair entropy, q6 and p2, for united-atom polyethylene."""
+    """A logistic model of pair entropy, q6 and p2, for united-atom polyethylene.
+
+    If `Crystallinity` is to be clustered, that is the C-index with chain order in its gaps.
+    """
 
     name = "c-index"
-    property_name = "C-index"
+    title = "the C-index"
+    in_solvent = np.nan
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         settings = CIndexSettings.taken_from(parameters)
@@ -39,80 +51,109 @@ class CIndex(OrderParameter):
         self._sigma = settings.sigma
         columns = {name: getattr(settings, f"{name}_property") for name in DESCRIPTORS}
         self._columns = {name: column for name, column in columns.items() if column}
+        self._fills = parameters.get("input_property") == CRYSTALLINITY
+        self.property_name = CRYSTALLINITY if self._fills else C_INDEX
+        self.needs_geometry = len(self._columns) < len(DESCRIPTORS)
+        self.needs_chains = self.needs_geometry and not (self._sigma and "p2" in self._columns)
+
+    @property
+    def property_names(self) -> list[str]:
+        """What it writes even where there are no particles."""
+        return [*_PROPERTIES.values(), C_INDEX] + [CRYSTALLINITY] * self._fills
 
     @classmethod
-    def suits(cls, frame: Frame) -> str:
-        """Choose the C-index for any chains."""
-        reason = "The input has chains and no C-index, so the C-index for polyethylene is computed."
-        return reason if has_chains(frame) else ""
+    def suits(cls, skeleton: Skeleton) -> bool:
+        """Choose it only for the model that it was fitted to."""
+        return skeleton.chains is not None and not _unlike_fitted_model(skeleton)
 
-    def automatic_lengths(self, frame: Frame) -> dict[str, float]:
-        """Return sigma, if it is not given."""
-        return {} if self._sigma else {"sigma": self.sigma_and_chains(frame)[0]}
+    @staticmethod
+    def is_customised(parameters: Mapping[str, Any]) -> bool:
+        """Tell whether coefficients or descriptors are given, which asks for the C-index."""
+        names = "coefficients_file", *(f"{name}_property" for name in DESCRIPTORS)
+        return any(parameters[name] for name in names)
 
-    def compute(self, frame: Frame) -> dict[str, Array]:
-        """Return the three descriptors and the C-index."""
-        return dict(self.properties(frame, *self.sigma_and_chains(frame)))
-
-    def sigma_and_chains(self, frame: Frame) -> tuple[float, Chains | None]:
-        """Return the unit of length and the chains, as far as the descriptors need them."""
-        if not len(frame) or len(self._columns) == len(DESCRIPTORS):
-            return self._sigma, None
-        if frame.box.dimensions == 2:
-            raise ClusTEKError("The C-index is defined in 3D. Use another order parameter.")
-        density = frame.scales.density
-        sigma, chains = self._sigma, None
-        if "p2" not in self._columns or not sigma:
-            chains = Chains.of(frame)
-            sigma = sigma or chains.bond_length / BOND_IN_SIGMA
-        if not 0.5 < density * sigma**3 < 8:
-            raise ClusTEKError(
-                f"With sigma = {sigma:.4g} there are {density * sigma**3:.3g} particles per cubed "
-                f"sigma, and united-atom polyethylene has about 2.2. Give {option('sigma')} in the "
-                "input's length unit, or 0 for automatic. Cluster other materials by another order "
-                "parameter."
+    def check(self, skeleton: Skeleton) -> None:
+        """Warn if the published coefficients meet another model."""
+        is_published = self._model is POLYETHYLENE and skeleton.chains is not None
+        if is_published and (difference := _unlike_fitted_model(skeleton)):
+            warn(
+                f"The C-index was fitted to united-atom polyethylene, and may be wrong here: "
+                f"{difference}. Use {order_option(ChainOrder.name)}, which suits any polymer."
             )
-        return sigma, chains
 
-    def properties(
-        self, frame: Frame, sigma: float, chains: Chains | None
-    ) -> Iterator[tuple[str, Array]]:
-        """Yield each descriptor as soon as it is known, and last the C-index."""
-        found = dict.fromkeys(DESCRIPTORS, np.empty(0))
-        for name, values in (
-            self._descriptors(frame, sigma, chains) if len(frame) else found.items()
-        ):
-            found[name] = values
-            yield _PROPERTIES[name], values
-        yield self.property_name, self._model(found)
+    def automatic(self, skeleton: Skeleton) -> dict[str, Any]:
+        """Return sigma, if it is not given."""
+        return {} if self._sigma else {"sigma": self._checked_sigma(skeleton)}
 
-    def _descriptors(
-        self, frame: Frame, sigma: float, chains: Chains | None
-    ) -> Iterator[tuple[str, Array]]:
-        for name, column in self._columns.items():
-            yield name, find_column(frame.properties, column).astype(float)
-        missing = set(DESCRIPTORS) - set(self._columns)
-        if not missing:
-            return
-        positions = frame.positions / np.float64(sigma)
-        box = Box(frame.box.vectors / sigma, frame.box.origin / sigma, frame.box.periodic)
-        if "q6" in missing:
-            yield "q6", averaged_q6(positions, box)
-        cells = CellList.build(positions, box, max(alignment.CUTOFF, entropy.AVERAGING_CUTOFF))
-        if "p2" in missing and chains is not None:
-            yield "p2", alignment.chord_alignment(cells, chains)
-        if "entropy" in missing:
-            yield "entropy", _averaged_entropy(positions, box, cells)
+    def compute(self, skeleton: Skeleton) -> dict[str, Array]:
+        """Return the three descriptors, the C-index and the chords."""
+        found = {
+            name: skeleton.of_sites(find_column(skeleton.whole.properties, column)).astype(float)
+            for name, column in self._columns.items()
+        }
+        chords = {DIRECTION: skeleton.chords(ZIGZAG_SPAN)} if skeleton.chains else {}
+        if self.needs_geometry:
+            frame, sigma = skeleton.frame, self._checked_sigma(skeleton)
+            positions = frame.positions / np.float64(sigma)
+            box = Box(frame.box.vectors / sigma, frame.box.origin / sigma, frame.box.periodic)
+            if "q6" not in found:
+                found["q6"] = averaged_q6(positions, box)
+            if "p2" not in found:
+                found["p2"] = chord_alignment(skeleton, chords[DIRECTION])
+            if "entropy" not in found:
+                found["entropy"] = self._averaged_entropy(positions, box)
+        c_index = self._model(found)
+        properties = {_PROPERTIES[name]: found[name] for name in found} | {C_INDEX: c_index}
+        if self._fills:
+            properties[CRYSTALLINITY] = np.where(np.isnan(c_index), from_p2(found["p2"]), c_index)
+        return properties | chords
 
-
-def _averaged_entropy(positions: Array, box: Box, cells: CellList) -> Array:
-    """Return the pair entropy averaged over neighbours, and NaN near a void."""
-    material = find_material(positions, box)
-    raw = entropy.pair_entropy(positions, box, material.density)
-    if material.near_void.any():
-        warn(
-            f"{material.near_void.sum()} of {len(raw)} particles are within 6.5 sigma of a "
-            "free surface or a cavity, where the C-index means nothing. It is NaN there."
+    def _checked_sigma(self, skeleton: Skeleton) -> float:
+        if not self._sigma:
+            return skeleton.bond_length / BOND_IN_SIGMA
+        density = skeleton.frame.scales.density * self._sigma**3
+        is_from_bonds = (
+            skeleton.chains and 0.8 < skeleton.bond_length / BOND_IN_SIGMA / self._sigma < 1.25
         )
-    averaged = average_over_neighbors(cells, entropy.AVERAGING_CUTOFF, raw[cells.order, None])
-    return np.where(material.near_void, np.nan, cells.unsorted(averaged[:, 0]))
+        if not 0.5 < density < 8 and not is_from_bonds:
+            raise ClusTEKError(
+                f"With sigma = {self._sigma:.4g} there are {density:.3g} particles per cubed "
+                f"sigma, and united-atom polyethylene has about 2.2. Give {option('sigma')} in the "
+                "input's length unit, or 0 for automatic."
+            )
+        return self._sigma
+
+    def _averaged_entropy(self, positions: Array, box: Box) -> Array:
+        """Return the pair entropy averaged over neighbours, and NaN near a void."""
+        material = find_material(positions, box)
+        raw = entropy.pair_entropy(positions, box, material.density)
+        if material.near_void.any():
+            outcome = "Chain order stands in" if self._fills else "It is NaN"
+            warn(
+                f"{material.near_void.sum()} of {len(raw)} particles are within 6.5 sigma of a "
+                f"free surface or a cavity, where the C-index means nothing. {outcome} there."
+            )
+        cells = CellList.build(positions, box, entropy.AVERAGING_CUTOFF)
+        averaged = average_over_neighbors(cells, entropy.AVERAGING_CUTOFF, raw[cells.order, None])
+        return np.where(material.near_void, np.nan, cells.unsorted(averaged[:, 0]))
+
+
+def _unlike_fitted_model(skeleton: Skeleton) -> str:
+    """Return how some chains differ from united-atom polyethylene, or nothing."""
+    chains = skeleton.chains
+    assert chains is not None
+    angle = skeleton.bond_angles.mean()
+    density = skeleton.frame.scales.density * (skeleton.bond_length / BOND_IN_SIGMA) ** 3
+    if not _ANGLES[0] < angle < _ANGLES[1]:
+        return f"the bond angle is {angle:.0f} degrees, not 114"
+    if not _DENSITIES[0] < density < _DENSITIES[1]:
+        return f"there are {density:.2g} sites per cubed sigma, not 2.2"
+    if suitable_span(skeleton) != ZIGZAG_SPAN:
+        return "the chains do not form planar zigzags"
+    if chains.side_count > _MOST_OTHERS * len(skeleton.whole):
+        return "the chains have hydrogens or side groups"
+    if chains.solvent_count > _MOST_OTHERS * len(skeleton.whole):
+        return "there is solvent or filler"
+    if np.average(chains.lengths, weights=chains.lengths) < _SHORTEST_CHAIN:
+        return f"the chains have fewer than {_SHORTEST_CHAIN} sites"
+    return ""

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from ..arrays import Array
 from ..errors import ClusTEKError
-from ..wording import in_shell, option
+from ..frame import Frame
+from ..wording import option
 
 Columns = Mapping[str, Array]
 
@@ -14,7 +15,7 @@ _C_INDEX = re.compile(r"([cvfd]_)?(c|crystallinity)[-_ ]?index", re.IGNORECASE)
 _NO_ORDER_PARAMETER = re.compile(
     "position|periodic image|velocity.*|force.*|mass|charge|radius|colou?r|transparency|selection"
     "|(particle|molecule|residue) (identifier|type)|atom name|element|proc(p1)?"
-    "|(atom ?)?cluster|track",
+    "|(atom ?)?cluster|track|backbone site|is backbone|chain direction",
     re.IGNORECASE,
 )
 
@@ -32,10 +33,10 @@ def find_column(columns: Columns, name: str) -> Array:
     matches = matches or [key for key in columns if key.lower().startswith(f"{wanted.lower()}.")]
     if matches:
         raise ClusTEKError(f"'{name}' is several columns. Name one of: {', '.join(matches)}.")
-    raise ClusTEKError(f"The particles have no property '{name}'. {_candidates(columns)}")
+    raise ClusTEKError(f"The particles have no property '{name}'. {list_candidates(columns)}")
 
 
-def find_c_index(columns: Columns) -> str | None:
+def _find_c_index(columns: Columns) -> str | None:
     """Return the name of the C-index, however it is spelled, or None if there is none."""
     if "C-index" in columns:  # Written by CIndexModifier, so it is the one the user asked for.
         return "C-index"
@@ -48,16 +49,22 @@ def find_c_index(columns: Columns) -> str | None:
     return matches[0] if matches else None
 
 
-def require_c_index(columns: Columns) -> str:
-    """Return the name of the C-index, or fail with the properties that could stand in."""
-    name = find_c_index(columns)
-    if name is None:
-        how = "write 'id mol' into the dump" if in_shell() else "use CIndexModifier"
-        raise ClusTEKError(
-            f"The particles have no C-index. To compute it for polyethylene, {how}. Or set "
-            f"{option('input_property')} to another order parameter. {_candidates(columns)}"
-        )
-    return name
+def find_order_parameter(frame: Frame) -> str | None:
+    """Return the property that is clustered if none is named, or None if the input has none."""
+    if frame.order_property in frame.properties:
+        return frame.order_property
+    return _find_c_index(frame.properties)
+
+
+def require_order_parameter(frame: Frame) -> str:
+    """Return that property, or fail with those that could stand in."""
+    if name := find_order_parameter(frame):
+        return name
+    raise ClusTEKError(
+        "The particles have no C-index and no computed crystallinity. Put CrystallinityModifier "
+        f"first, or set {option('input_property')} to another order parameter. "
+        + list_candidates(frame.properties)
+    )
 
 
 def is_constant(values: Array) -> bool:
@@ -70,7 +77,8 @@ def _plain(name: str) -> str:
     return re.sub(r"[\W_]+", ".", name.lower()).strip(".")
 
 
-def _candidates(columns: Columns) -> str:
+def list_candidates(columns: Columns) -> str:
+    """Return a sentence on the columns that could be an order parameter."""
     names = [name for name in columns if not _NO_ORDER_PARAMETER.fullmatch(name.split(".")[0])]
     constant = [name for name in names if is_constant(columns[name])]
     varying = [name for name in names if name not in constant]

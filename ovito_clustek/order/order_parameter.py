@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ..arrays import Array
-from ..frame import Frame
+from ..topology.skeleton import Skeleton
+
+CRYSTALLINITY, DIRECTION = "Crystallinity", "Chain Direction"
 
 
 class OrderParameter(ABC):
@@ -15,25 +17,43 @@ class OrderParameter(ABC):
     ----------
     name : str
         Its value of the parameter `order_parameter`.
+    title : str
+        Its name in a sentence.
     property_name : str
         The one of its properties that runs from 0 in the melt to 1 in the crystal.
+    needs_geometry, needs_chains : bool
+        It is more than a formula of the input's columns; it cannot be computed on free atoms.
+    in_solvent : float
+        What solvent and filler get for each property.
     """
 
     name: ClassVar[str]
-    property_name: ClassVar[str]
+    title: ClassVar[str]
+    property_name: str = CRYSTALLINITY
+    needs_geometry: bool = True
+    needs_chains: bool = False
+    in_solvent: ClassVar[float] = 0.0
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:  # noqa: B027
         pass
 
+    @property
+    def property_names(self) -> list[str]:
+        """What it writes even where there are no particles."""
+        return [self.property_name]
+
     @classmethod
     @abstractmethod
-    def suits(cls, frame: Frame) -> str:
-        """Return a sentence on why it is chosen for an input, or nothing if it does not suit."""
+    def suits(cls, skeleton: Skeleton) -> bool:
+        """Tell whether it is right for an input that those listed before it do not suit."""
 
     @abstractmethod
-    def compute(self, frame: Frame) -> dict[str, Array]:
-        """Return per-particle properties by name."""
+    def compute(self, skeleton: Skeleton) -> dict[str, Array]:
+        """Return the sites' properties by name."""
 
-    def automatic_lengths(self, frame: Frame) -> dict[str, float]:
+    def check(self, skeleton: Skeleton) -> None:  # noqa: B027
+        """Warn if it was asked for by name, and does not suit."""
+
+    def automatic(self, skeleton: Skeleton) -> dict[str, Any]:
         """Return the parameters that `compute` would choose here, to fix them for a trajectory."""
         return {}

@@ -23,8 +23,8 @@ def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) 
     grid, dense = binning.grid, field > settings.dense_threshold
     cells = cell_stage(grid, field, dense, settings)
     labels = result.clustering.labels
-    if result.order.particles is not None:
-        labels = labels[result.order.particles]
+    if result.order.members.sites is not None:
+        labels = labels[result.order.members.sites]
 
     voxels = data.grids.create(
         VOXELS, title="ClusTEK grid", shape=grid.shape, domain=make_cell(grid.box)

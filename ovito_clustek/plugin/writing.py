@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import ClusTEKError
 from ..measure import CLUSTER_MEASURES
 from ..measure.column import Measurements
-from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE
+from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
 from ..palette import cluster_colors
 from ..settings import ShapeSettings
 from ..wording import option
@@ -35,6 +35,8 @@ def write_clusters(
     for measure in CLUSTER_MEASURES:
         if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(found)
+    if found.members.side_atoms is None and not found.frame.order_property:
+        del columns[SITE_COUNT.title]  # It would only repeat the size.
     if wanted.unwrap_particles:
         _unwrap(data, found)
 
@@ -51,12 +53,13 @@ def write_clusters(
 
 
 def write_property(data: DataCollection, name: str, values: Array) -> None:
-    """Write a scalar particle property. An old one is removed first, with its references."""
+    """Write a scalar or a vector per particle. An old one is removed first, with its references."""
     particles = data.particles_
     check_output_name(name)
     if name in particles:
         del particles[name]
-    particles.create_property(name, data=values)
+    components = None if values.ndim == 1 else ["X", "Y", "Z"]
+    particles.create_property(name, data=values, components=components)
 
 
 def check_output_name(name: str) -> None:

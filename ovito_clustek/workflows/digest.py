@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..errors import collecting, naming_frame, warn
 from ..frame import Frame
 from ..measure import CLUSTER_MEASURES, FRAME_MEASURES
+from ..order.c_index import C_INDEX
 from ..tracking.members import Members
 from ..wording import option
 
@@ -89,7 +90,7 @@ class DigestTask:
             shapes, positions = result.measurements.shapes, np.array(positions)
             positions[shapes.particles] = shapes.positions
         order = self.settings.order.computed
-        names = [*_EXPORTED, order.property_name if order else "C-index"]
+        names = [*_EXPORTED, C_INDEX, order.property_name if order else frame.order_property]
         properties = {name: known[name] for name in names if name in known}
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         return LabelledParticles(kept, result.clustering.labels)

@@ -20,6 +20,7 @@ from ..parameters import parameters_of
 from ..plugin.cindex import CIndexModifier
 from ..plugin.clustering import ClusteringModifier
 from ..plugin.controls import Modifier
+from ..plugin.crystallinity import CrystallinityModifier
 from ..plugin.tracks import TrackClustersModifier
 from ..settings import RUN_SETTINGS, CIndexSettings, TrackSettings
 from ..settings_file import with_absolute_paths
@@ -57,8 +58,11 @@ class PipelineTrajectory(Trajectory):
         self._reader = getattr(pipeline.source, "importer", None)
 
         self.parameters: dict[str, Any] = {}
-        c_indices = [own for own in self._upstream if isinstance(own, CIndexModifier)]
-        self._c_index = _values(c_indices[-1], CIndexSettings) if c_indices else None
+        orders = [
+            m for m in self._upstream if isinstance(m, CIndexModifier | CrystallinityModifier)
+        ]
+        ends_in_c_index = orders and isinstance(orders[-1], CIndexModifier)
+        self._c_index = _values(orders[-1], CIndexSettings) if ends_in_c_index else None
         if self._c_index:
             self.parameters |= self._c_index | {"compute_c_index": True}
             self.parameters["lengths_per_frame"] = not self._c_index["sigma"]

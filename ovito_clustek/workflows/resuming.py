@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ClusTEKError
+from ..order.c_index import CIndex
 from ..settings_file import read_record, with_absolute_paths
 from ..wording import option
 
@@ -24,6 +25,8 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
             old, new = differing[name], parameters[name]
             if isinstance(old, float) and math.isclose(old, new, rel_tol=0.15):
                 del differing[name]
+        if about["automatic"].get("order_parameter") == CIndex.name:
+            differing.pop("input_property", None)  # It named the C-index without its gaps filled.
     if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
     elif stored.about.get("frames") != about["frames"]:

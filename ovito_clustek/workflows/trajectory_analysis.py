@@ -7,13 +7,14 @@ from typing import Any, Self, TypeAlias, TypeVar
 from ovito.pipeline import Pipeline
 
 from ..analysis import AnalysisSettings
-from ..errors import collecting, kind_of, naming_frame, warn
+from ..errors import ClusTEKError, collecting, kind_of, naming_frame, warn
 from ..frame import Frame
 from ..geometry.fragments import whole_count
 from ..io.trajectory import FileTrajectory, Trajectory
 from ..settings import RUN_DEFAULTS
 from ..textfiles import PathLike
 from ..threads import in_this_context, thread_count
+from ..wording import option
 from .automatic import choose_automatic
 from .digest import Noted, with_notes
 from .pipelines import PipelineTrajectory
@@ -41,10 +42,17 @@ class TrajectoryAnalysis:
         self.trajectory: Trajectory
         self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
         if isinstance(source, Pipeline):
+            if asked.get("topology"):
+                raise ClusTEKError(
+                    f"{option('topology')} goes with file names. In a pipeline, import that file "
+                    "and add the trajectory with LoadTrajectoryModifier."
+                )
             self.trajectory = PipelineTrajectory(source, asked.get("method"))
             asked = self.trajectory.parameters | dict(asked)
         else:
-            self.trajectory = FileTrajectory(source, asked.get("atom_style", ""))
+            self.trajectory = FileTrajectory(
+                source, asked.get("atom_style", ""), asked.get("topology", "")
+            )
         try:
             self.frames = self.trajectory.select(frames)
             self._choose_settings(dict(asked))
@@ -60,11 +68,14 @@ class TrajectoryAnalysis:
 
     def inputs(self, settings_file: PathLike | None) -> list[PathLike | None]:
         """Return every file that the analysis reads."""
-        return [*self.trajectory.files, settings_file, self.parameters["coefficients_file"]]
+        others = self.parameters["coefficients_file"], self.parameters["topology"]
+        return [*self.trajectory.files, settings_file, *others]
 
     def about(self) -> dict[str, Any]:
         """Return what a record says of the input, and of how the parameters came about."""
         about = {"inputs": self.trajectory.fingerprint(), "automatic": self.automatic}
+        if self._recognised:
+            about["recognised"] = self._recognised
         if isinstance(self.trajectory, PipelineTrajectory):
             about |= self.trajectory.describe()
         return about
@@ -94,16 +105,17 @@ class TrajectoryAnalysis:
     def _choose_settings(self, asked: dict[str, Any]) -> None:
         number = self._sample_frame()
         frame, _ = self._read_ahead[number]
+        trajectory = self.trajectory
+        is_computed = isinstance(trajectory, PipelineTrajectory) and trajectory.has_computed(asked)
         with naming_frame(number):
-            self.automatic = choose_automatic(frame, asked)
+            choice = choose_automatic(frame, asked, is_computed)
             self.scales = frame.scales
+        self.automatic, self._recognised = choice.parameters, choice.sentence
         self.parameters = RUN_DEFAULTS | asked | self.automatic
 
-        for_frames = self.parameters
-        if isinstance(self.trajectory, PipelineTrajectory) and self.trajectory.has_computed(asked):
-            for_frames = for_frames | {"compute_c_index": False}
+        for_frames = self.parameters | ({"compute_c_index": False} if is_computed else {})
         are_checked = not self.parameters["lengths_per_frame"] and len(frame) > 1
-        self.settings = AnalysisSettings.from_parameters(for_frames, are_checked)
+        self.settings = AnalysisSettings.from_parameters(for_frames, are_checked, choice.topology)
 
     def _sample_frame(self) -> int:
         """Return the frame to choose the settings on, and keep it for its turn."""

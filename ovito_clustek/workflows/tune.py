@@ -73,7 +73,8 @@ def read_particles(
         results = analysis.map(lambda _, frame: _sites(frame, analysis.settings), analysis.frames)
         sites = list(passing_on_notes(results))
     kept = [*parameters_of(InputSettings, Settings, AtomSettings, CIndexSettings), *asked]
-    parameters = {name: analysis.parameters[name] for name in [*kept, "compute_c_index"]}
+    kept += ["compute_c_index", *analysis.automatic]
+    parameters = {name: analysis.parameters[name] for name in kept}
     return ValuedParticles(sites, parameters, analysis.trajectory.files, analysis.automatic)
 
 

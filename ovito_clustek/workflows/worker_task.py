@@ -25,6 +25,7 @@ class FrameJob:
     pieces: Pieces
     sizes: tuple[int, ...]
     atom_style: str
+    topology: str
     in_shell: bool
     run: str
 
@@ -40,7 +41,7 @@ def digest_in_worker(job: FrameJob) -> Noted[Digest]:
     notes: list[str] = []
     with shell_wording(job.in_shell):
         with collecting(notes), naming_frame(job.number):
-            frame = _reader(job.run, job.atom_style).read(job.pieces)
+            frame = _reader(job.run, job.atom_style, job.topology).read(job.pieces)
         return with_notes(job.number, notes, job.task, frame)
 
 
@@ -64,7 +65,7 @@ def _claim_ovito() -> bool:
 
 
 @functools.lru_cache(maxsize=2)
-def _reader(run: str, atom_style: str) -> "FrameReader":
+def _reader(run: str, atom_style: str, topology: str) -> "FrameReader":
     from ..io.reader import FrameReader
 
-    return FrameReader(atom_style)
+    return FrameReader(atom_style, topology)

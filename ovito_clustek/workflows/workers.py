@@ -118,7 +118,9 @@ def _jobs(task: DigestTask, files: "FileTrajectory", frames: range) -> Iterator[
     for number in frames:
         pieces = files.frames[number]
         sizes = tuple(Path(piece.path).stat().st_size for piece in pieces)
-        yield FrameJob(task, number, pieces, sizes, files.atom_style, in_shell(), run)
+        yield FrameJob(
+            task, number, pieces, sizes, files.atom_style, files.topology, in_shell(), run
+        )
 
 
 def _in_order(

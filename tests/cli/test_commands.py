@@ -80,7 +80,7 @@ def test_a_file_that_cannot_be_read(call, tmp_path, content):
 @pytest.mark.parametrize(("name", "figure"), [("run", "1 cluster(s)"), ("validate", "agrees")])
 def test_a_polymer_dump_with_no_order_parameter(call, name, figure):
     printed = call(name, reference_file("tmid_sorted.txt"), "--min-cluster-size", 10)
-    assert "C-index for polyethylene is computed" in printed
+    assert "Recognised 60 chains of 150 sites from the molecule IDs: using the C-index." in printed
     assert figure in printed
     assert "wrong length unit" not in printed
 

@@ -151,8 +151,8 @@ def test_a_type_is_never_suggested_and_a_constant_is_named(call, tmp_path):
     columns = np.c_[BALL, np.ones((len(BALL), 2)), INSIDE * 0.4]
     text = dump_text(columns[:, :-1], columns[:, -1], Box([12] * 3), names="x y z type v_one q6")
     (path := tmp_path / "liquid.dump").write_text(text)
-    printed = call("run", path, "-o", tmp_path, status=1)
-    assert "--input-property to another order parameter. Candidates: q6. Constant in" in printed
+    printed = call("run", path, "-o", tmp_path, "--input-property", "q4", status=1)
+    assert "no property 'q4'. Candidates: q6. Constant in" in printed
     assert "Particle Type" not in printed
     printed = call(
         "run", path, "-o", tmp_path, "--no-pictures", "--input-property", "Particle Type"

@@ -2,7 +2,7 @@
 
     python -m tests.materials.simulate SCRATCH_FOLDER [MODEL ...]
 
-All of them take about half an hour on one core. The force fields follow TraPPE-UA, OPLS-AA
+All of them take about an hour on one core. The force fields follow TraPPE-UA, OPLS-AA
 without charges, and Kremer and Grest. They are there to give thermal structures, and are not fit
 for any other use.
 """
@@ -209,7 +209,7 @@ MODELS = {
     ),
     "all-atom": Polymer(
         all_atom_alkane(24), (8, 4.9, 2.5),
-        CHEMICAL.format(cutoff=8, special="lj 0 0 0.5", timestep=1.4), 300, 1200, 500, 8000,
+        CHEMICAL.format(cutoff=8, special="lj 0 0 0.5", timestep=1.4), 300, 1500, 500, 24_000,
     ),
     "polypropylene": Polymer(
         chain(["CH3", *["CH", "CH2"] * 20, "CH", "CH3"], [1.54], 113, [180, 60], methyl),
@@ -232,7 +232,7 @@ MODELS = {
     "fcc": Simple("fcc 0.97", "0 9 0 9 0 9", LENNARD_JONES, 0.65),
     "hcp": Simple("hcp 0.97", "0 13 0 8 0 8", LENNARD_JONES, 0.65),
     # Yukawa particles with kappa = 2 per mean spacing freeze to bcc, at about 1.3 times this heat.
-    "bcc": Simple("bcc 1", "0 11 0 11 0 11", "pair_style yukawa 2 4\npair_coeff 1 1 700", 1),
+    "bcc": Simple("bcc 1", "0 11 0 11 0 11", "pair_style yukawa 2 4\npair_coeff 1 1 200", 1),
 }  # fmt: skip
 
 

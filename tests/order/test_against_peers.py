@@ -1,12 +1,17 @@
+from itertools import product
+
 import freud
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from ovito_clustek import CIndexModifier
-from tests.datasets import POLYETHYLENE
+from ovito_clustek import CIndexModifier, CrystallinityModifier
+from ovito_clustek.geometry.nearest import nearest_neighbors
+from tests.datasets import LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
-from tests.systems import computed, imported
+from tests.materials.molecules import unit
+from tests.materials.samples import polyethylene
+from tests.systems import computed, imported, random_box, scattered
 
 
 @pytest.fixture(scope="module")
@@ -49,3 +54,50 @@ def test_p2_equals_its_definition(frame):
         assert particles["p2"][atom] == pytest.approx(
             np.mean(1.5 * (chords[near] @ chords[atom]) ** 2 - 0.5), abs=1e-6
         )
+
+
+@pytest.mark.parametrize("number", [0, 5, 10])
+def test_solid_bonds_equal_freud(number):
+    data = computed(imported(LENNARD_JONES).compute(number), CrystallinityModifier())
+    edges, count = np.array(data.cell[:, :3]).T, data.particles.count  # The box is tilted.
+    points = np.array(data.particles.positions) - data.cell[:, 3] - edges.sum(axis=0) / 2
+    shifts = np.array(list(product((0, -1, 1), repeat=3))) @ edges
+    images = (points + shifts[:, None]).reshape(-1, 3)
+    a, b = np.repeat(np.arange(count), 12), KDTree(images).query(points, range(2, 14))[1].ravel()
+    neighbors = freud.NeighborList.from_arrays(count, count, a, b % count, images[b] - points[a])
+    system = freud.Box.from_matrix(edges.T), points
+    peer = freud.order.SolidLiquid(6, 0.7, 7).compute(system, neighbors)
+    # freud works in single precision. Its q6 . q6* is off by up to 4e-4, which may tip a bond.
+    is_clear = (np.abs(peer.ql_ij - 0.7) > 5e-4).reshape(-1, 12).all(axis=1)
+    assert is_clear.mean() > 0.99
+    ours = np.array(data.particles["Crystallinity"])
+    assert np.array_equal(np.rint(12 * ours)[is_clear], peer.num_connections[is_clear])
+    assert np.array_equal((ours > 0.5)[is_clear], (peer.num_connections >= 7)[is_clear])
+
+
+def test_chain_order_equals_its_definition_up_to_a_free_surface():
+    film = polyethylene().as_film()
+    ours = film.clustered("chain-order").particles["Crystallinity"]
+    chains = film.positions.reshape(-1, 40, 3)
+    chords = np.pad(film.shortest(chains[:, 2:] - chains[:, :-2]), [(0, 0), (1, 1), (0, 0)], "edge")
+    chords = unit(chords.reshape(-1, 3))
+    tree = KDTree(film.positions, boxsize=film.lengths)
+    reach = 12 * np.linalg.norm(film.shortest(np.diff(chains, axis=1)), axis=2).mean()
+    for atom in np.argsort(film.positions[:, 2])[:6000:7]:
+        distances, near = tree.query(film.positions[atom], 80)
+        near = near[(distances < reach) & ((near // 40 != atom // 40) | (abs(near - atom) > 4))]
+        p2 = np.sum(1.5 * (chords[near[:60]] @ chords[atom]) ** 2 - 0.5) / 60
+        assert ours[atom] == pytest.approx(max((p2 - 0.1) / 0.9, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_nearest_neighbours_equal_brute_force_in_any_box(seed):
+    rng = np.random.default_rng(seed)
+    box = random_box(rng, 3, low=1.5)
+    points = scattered(rng, box, 150)
+    shifts = np.array(list(product(*(range(-3, 4) if own else [0] for own in box.periodic))))
+    images = (points + (shifts @ box.vectors)[:, None]).reshape(-1, 3)
+    distances, neighbors = KDTree(images).query(points, range(2, 7))
+    found, found_distances = nearest_neighbors(points, box, 5, 150 / box.volume)
+    assert found_distances == pytest.approx(distances, rel=1e-6)
+    assert np.array_equal(found, neighbors % 150)

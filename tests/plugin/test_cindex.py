@@ -91,6 +91,11 @@ def test_bonds_and_molecules_give_the_same_chains_of_mixed_lengths(melt):
     assert np.mean((one > 0.5) == (melt.bulk > 0.5)) > 0.99
 
 
+def test_ids_that_say_nothing_of_the_chains(melt):
+    order = np.random.default_rng(0).permutation(len(melt.points))
+    assert melt.c_index(melt.points[order]) == pytest.approx(melt.bulk[order], abs=1e-6)
+
+
 def check_interior(found, bulk, least):
     defined = ~np.isnan(found)
     assert least < defined.mean() < 1
@@ -137,8 +142,7 @@ def test_named_columns_and_other_coefficients(tmp_path):
 def test_input_that_is_not_chains(melt):
     with pytest.raises(PIPELINE_ERRORS, match="no bonds and no molecule IDs"):
         computed(imported(LENNARD_JONES).compute(), CIndexModifier())
-    scrambled = np.random.default_rng(0).permutation(melt.points)
-    with pytest.raises(PIPELINE_ERRORS, match="chain"):
-        melt.c_index(scrambled)
+    with pytest.raises(PIPELINE_ERRORS, match="no chains"):
+        melt.c_index(np.random.default_rng(0).random(melt.points.shape) * melt.lengths)
     with pytest.raises(PIPELINE_ERRORS, match="length unit"):
         melt.c_index(melt.points, sigma=3.93)

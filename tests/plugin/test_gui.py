@@ -16,6 +16,7 @@ from tests.systems import as_data, computed, imported, three_nuclei
 
 SCRIPTS = {
     "c_index": ovito_clustek.CIndexModifier,
+    "crystallinity": ovito_clustek.CrystallinityModifier,
     "clustek": ovito_clustek.ClusTEKModifier,
     "atom_cca": ovito_clustek.AtomCCAModifier,
     "alpha_shape_comparison": ovito_clustek.AlphaShapeComparisonModifier,
@@ -64,6 +65,7 @@ def test_a_saved_scene_opens_in_a_new_process(tmp_path):
     pipeline = imported(POLYETHYLENE)
     changes = [
         {"sigma": 1.0},
+        {"method": "chain-order", "chord_span": 4},
         {"min_cluster_size": 20, "connectivity": "corners"},
         {"cutoff": 1.4},
         {"alpha": 0.4},

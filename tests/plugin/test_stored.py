@@ -55,12 +55,19 @@ def stored_folder(name, history):
     return folder
 
 
+def check_same_columns(folder, stored):
+    """Columns that were added since come after those of the stored tables."""
+    for new, old in zip(tables(folder), tables(stored), strict=True):
+        new, old = ([line.split(",") for line in text.splitlines()] for text in (new, old))
+        assert [row[: len(old[0])] for row in new] == old
+
+
 def test_a_finished_folder_is_complete_and_is_what_this_release_gives(call, history, tmp_path):
     folder = stored_folder("version-1-finished", history)
     printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume")
     assert "already complete" in printed
     assert "Followed 4 track(s)" in printed
-    assert tables(run(history, tmp_path / "new", min_cluster_size=5)) == tables(folder)
+    check_same_columns(run(history, tmp_path / "new", min_cluster_size=5), folder)
 
 
 def test_overwriting_it_spares_the_files_that_its_record_cannot_vouch_for(history):
@@ -79,7 +86,7 @@ def test_an_interrupted_folder_resumes(history):
         run(history, folder, resume=True)
     with pytest.warns(ClusTEKWarning, match="earlier release"):
         run(history, folder, resume=True, min_cluster_size=5)
-    assert tables(folder) == tables(STORED / "version-1-finished")
+    check_same_columns(folder, STORED / "version-1-finished")
     assert not (folder / "unfinished-run").exists()
 
 

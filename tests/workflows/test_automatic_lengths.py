@@ -148,7 +148,7 @@ def test_the_c_index_follows_the_unit_too(tmp_path):
     box = Box(data.cell[:, :3].T * 3.93, data.cell[:, 3] * 3.93)
     text = dump_text(chains[:, :3], chains[:, 3], box, names="x y z mol")
     (path := tmp_path / "angstrom.dump").write_text(text)
-    with pytest.warns(ClusTEKWarning, match="C-index for polyethylene is computed"):
+    with pytest.warns(ClusTEKWarning, match="using the C-index"):
         first = run(path, tmp_path / "first", compute_c_index=False)
     second = run(
         POLYETHYLENE, tmp_path, settings=first / "run.json", compute_c_index=True, frames=slice(1)

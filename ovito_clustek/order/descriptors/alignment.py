@@ -4,20 +4,24 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import inlined, kernel
-from ...geometry.neighbors import CellList, Search, gather, scratch, within
-from ...topology.chains import Chains
+from ...geometry.nearest import Pass, any_pending, radius_holding, visit_pending
+from ...geometry.neighbors import Search, gather, scratch, within
+from ...topology.skeleton import Skeleton
 
 NEIGHBORS = 60
 EXCLUDED_BONDS = 4
-CUTOFF = 2.5
-"""Holds about 140 particles in a melt, so the nearest 60 are always among them."""
+_REACH = 12
+"""In bonds. Neighbours missing within this count as 0, so one stiff chain is no crystal."""
 
 
-def chord_alignment(cells: CellList, chains: Chains) -> Array:
+def chord_alignment(skeleton: Skeleton, chords: Array) -> Array:
     """Return the mean of (3 cos^2 - 1) / 2 between each chord and those of its neighbours."""
-    p2 = np.empty(len(cells.order))
-    cells.visit(_alignment, cells.order, chains.partners, chains.chords[cells.order], p2)
-    return cells.unsorted(p2)
+    assert skeleton.chains is not None
+    frame, p2 = skeleton.frame, np.empty(len(chords))
+    radius = radius_holding(NEIGHBORS + 2 * EXCLUDED_BONDS, frame.scales.density)
+    cutoffs, partners = (radius, _REACH * skeleton.bond_length), skeleton.chains.partners
+    visit_pending(_alignment, frame.positions, frame.box, cutoffs, partners, chords, p2)
+    return p2
 
 
 @inlined
@@ -33,9 +37,9 @@ def _walk(partners: Array, particle: int, excluded: Array) -> None:
 
 
 @inlined
-def _limit(squares: Array, count: int) -> float:
+def _limit(squares: Array, count: int, cutoff: float) -> float:
     """Bisect for a squared distance that holds `NEIGHBORS`, or more where some tie."""
-    low, high = 0.0, CUTOFF**2
+    low, high = 0.0, cutoff**2
     for _ in range(32):
         middle, inside = (low + high) / 2, 0
         for n in range(count):
@@ -52,31 +56,38 @@ def _alignment(
     high: int,
     search: Search,
     capacity: int,
-    order: Array,
+    this_pass: Pass,
     partners: Array,
     chords: Array,
     out: Array,
 ) -> None:
     points, starts = search[0], search[1]
+    order, pending, cutoff, is_last = this_pass
     near, slots, squares, picks = scratch(capacity)
     excluded = np.empty(2 * EXCLUDED_BONDS, np.int32)
     for cell in range(low, high):
+        if not any_pending(cell, starts, order, pending):
+            continue
         count = gather(cell, search, near, slots)
         for slot in range(starts[cell], starts[cell + 1]):
-            found = within(points, slot, near, count, CUTOFF, squares, picks)
-            _walk(partners, order[slot], excluded)
+            site = order[slot]
+            if not pending[site]:
+                continue
+            found = within(points, slot, near, count, cutoff, squares, picks)
+            _walk(partners, site, excluded)
             for n in range(found):
-                other = slots[picks[n]]
+                other = picks[n] = order[slots[picks[n]]]
                 barred = np.isnan(chords[other, 0])
                 for k in range(2 * EXCLUDED_BONDS):
-                    barred |= excluded[k] == order[other]
+                    barred |= excluded[k] == other
                 squares[n] = np.inf if barred else squares[n]
-            limit, total, terms = _limit(squares, found), 0.0, 0
+            limit, total, terms = _limit(squares, found, cutoff), 0.0, 0
             for n in range(found):
                 if squares[n] <= limit:
-                    other, cosine = slots[picks[n]], 0.0
+                    cosine = 0.0
                     for axis in range(3):
-                        cosine += chords[slot, axis] * chords[other, axis]
+                        cosine += chords[site, axis] * chords[picks[n], axis]
                     total += 1.5 * cosine**2 - 0.5
                     terms += 1
-            out[slot] = total / terms
+            pending[site] = terms < NEIGHBORS and not is_last
+            out[site] = total / max(terms, NEIGHBORS)

@@ -21,6 +21,8 @@ _SMOOTHING = 2.6
 """The radius over which density is smoothed. A dense melt then varies by a few percent."""
 _DEVIATIONS = 3.5
 """A probe is thin if its density is this many standard deviations under the typical one."""
+_WIDEST_SPREAD = 0.06
+"""That of a dense melt. Pores throughout widen both sides, and must not pass for noise."""
 _THIN = 1.75
 """A thin probe is also under this density, so that melt between denser crystals never is."""
 _COMPANY_RADIUS, _COMPANY = 4.0, 12
@@ -50,7 +52,8 @@ def find_material(positions: Array, box: Box) -> Material:
     shares = ordered.sum() * np.array([0.16, 0.5, 0.84])  # By mass, so vacuum weighs nothing.
     lower, typical, upper = ordered[np.searchsorted(np.cumsum(ordered), shares)]
     spread = min(typical - lower, upper - typical)  # Voids widen one side, crystals the other.
-    thin = probes[density < min(max(typical - _DEVIATIONS * spread, typical / 2), _THIN)]
+    spread = min(spread, _WIDEST_SPREAD * typical)
+    thin = probes[density < min(typical - _DEVIATIONS * spread, _THIN)]
     voids = thin[_weighted_count(thin, thin, box, _COMPANY_RADIUS) > _COMPANY]
     if not len(voids):
         return Material(len(positions) / box.volume, np.zeros(len(positions), bool))

@@ -1,0 +1,65 @@
+"""Solid bonds, after ten Wolde, Ruiz-Montero and Frenkel (1996), for atoms and colloids."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import warn
+from ..geometry.box import Box
+from ..topology.chains import lengths_of
+from ..topology.skeleton import Skeleton
+from ..wording import order_option
+from .descriptors.steinhardt import NEAREST, solid_bond_counts
+from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
+
+_BEAD = 0.75
+"""In diameters. With bonds longer than this, the beads of a chain can pack as free spheres do."""
+_BALL, _CORE = 4000, 1500
+"""The sites of a sample, and those of them that are away from its surface."""
+
+
+class SolidBonds(OrderParameter):
+    """The share of a particle's twelve bonds that are solid. Seven make it crystalline."""
+
+    name = "solid-bonds"
+    title = "solid bonds"
+
+    @classmethod
+    def suits(cls, skeleton: Skeleton) -> bool:
+        """Take whatever is left."""
+        return True
+
+    def check(self, skeleton: Skeleton) -> None:
+        """Warn of chains that cannot pack as spheres."""
+        if skeleton.chains is not None and not _are_beads(skeleton):
+            warn(
+                "Solid bonds are for particles that pack as spheres, and miss the crystal of these "
+                f"chains. Use {order_option('chain-order')}."
+            )
+
+    def compute(self, skeleton: Skeleton) -> dict[str, Array]:
+        """Return the crystallinity and, of chains, the chords."""
+        frame = skeleton.frame
+        counts = solid_bond_counts(frame.positions, frame.box, frame.scales.density)
+        return {CRYSTALLINITY: counts / NEAREST} | (
+            {DIRECTION: skeleton.chords(2)} if skeleton.chains else {}
+        )
+
+
+def is_packed_without_alignment(skeleton: Skeleton) -> bool:
+    """Tell from a sample whether flexible chains have frozen into random walks on a lattice."""
+    if not _are_beads(skeleton) or np.median(skeleton.bond_angles) > 140:
+        return False
+    frame = skeleton.frame
+    positions, box = frame.positions, frame.box
+    if len(frame) > _BALL:
+        offsets = box.shortest(positions - positions[len(frame) // 2])
+        distances = lengths_of(offsets)
+        ball = np.argpartition(distances, _BALL)[:_BALL]
+        positions = offsets[ball[np.argsort(distances[ball])]]
+        box = Box.around(positions)
+    counts = solid_bond_counts(positions, box, frame.scales.density)[:_CORE]
+    return bool(np.mean(counts > NEAREST / 2) > 0.1)
+
+
+def _are_beads(skeleton: Skeleton) -> bool:
+    return skeleton.bond_length**3 * skeleton.frame.scales.density > _BEAD**2

@@ -1,0 +1,57 @@
+"""Small measurements that several of the guesses and checks share."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..frame import Frame
+from .chains import lengths_of
+
+_OVERLONG = 3.0
+"""In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
+
+
+def ranks_of(frame: Frame) -> Array:
+    """Return each particle's place in the order of the IDs, or of the file if it has none."""
+    ranks = np.arange(len(frame))
+    if frame.identifiers is not None:
+        ranks[np.argsort(frame.identifiers, kind="stable")] = ranks.copy()
+    return ranks
+
+
+def kinds_of(frame: Frame) -> Array:
+    """Return each particle's type, or 0 for all if the input has none."""
+    return np.zeros(len(frame), np.int32) if frame.types is None else frame.types
+
+
+def molecules_of(frame: Frame) -> Array | None:
+    """Return the molecule IDs, or else a number per residue: their IDs may start anew per chain."""
+    residues = frame.properties.get("Residue Identifier")
+    if frame.molecules is not None or residues is None:
+        return frame.molecules
+    ranks, in_order = ranks_of(frame), np.empty_like(residues)
+    in_order[ranks] = residues
+    return np.cumsum(np.diff(in_order, prepend=in_order[0]) != 0)[ranks]
+
+
+def bond_vectors(frame: Frame, bonds: Array) -> Array:
+    """Return the shortest vector from the first particle of each pair to the second."""
+    starts, ends = (frame.positions.take(column, axis=0) for column in bonds.T)
+    return frame.box.shortest(np.subtract(ends, starts, dtype=float))
+
+
+def bond_lengths(frame: Frame, bonds: Array) -> Array:
+    """Return the distance between the particles of each pair."""
+    return lengths_of(bond_vectors(frame, bonds))
+
+
+def is_overlong(frame: Frame, bonds: Array) -> Array:
+    """Tell which of one or more pairs are too far apart to be bonded."""
+    lengths = bond_lengths(frame, bonds)
+    spacing = frame.scales.density ** (-1 / frame.box.dimensions)
+    return lengths > _OVERLONG * min(float(np.median(lengths)), 1.5 * spacing)
+
+
+def group_means(values: Array, groups: Array) -> Array:
+    """Replace each value by the mean of its group."""
+    numbers = np.unique(groups, return_inverse=True)[1]
+    return (np.bincount(numbers, values) / np.bincount(numbers))[numbers]

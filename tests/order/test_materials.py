@@ -1,0 +1,158 @@
+"""The crystal of each kind of material, from the files that people have, with no flag."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+from sklearn.metrics import adjusted_rand_score
+
+from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning
+from tests.commands import column, record, run
+from tests.datasets import reference_file
+from tests.materials.samples import SPOILED, VARIED, jaccard, pe9k, polyethylene, simulated
+from tests.systems import PIPELINE_ERRORS, computed
+
+pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:.*weigh", "ignore:.*cavity")
+
+CHOICES = {
+    "united-atom": ("c-index", "chain-order"),  # This melt of short chains is too thin for it.
+    "all-atom": ("chain-order",) * 2,
+    "polypropylene": ("chain-order",) * 2,
+    "poly-ethylene-oxide": ("chain-order",) * 2,
+    "bead-spring": ("chain-order",) * 2,
+    "fcc": ("solid-bonds",) * 2,
+    "hcp": ("solid-bonds",) * 2,
+    "bcc": ("solid-bonds",) * 2,
+}
+
+
+@pytest.mark.parametrize("suffix", ["dump", "data", "gro", "pdb"])
+@pytest.mark.parametrize("model", CHOICES)
+def test_a_crystal_and_a_melt(model, suffix, tmp_path):
+    fractions = []
+    for phase, choice in zip(("crystal", "melt"), CHOICES[model], strict=True):
+        path = simulated(model, phase).write(tmp_path / f"{phase}.{suffix}")
+        folder = run(path, tmp_path / phase)
+        assert record(folder)["order_parameter"] == choice
+        fractions += column(folder / "frames.csv", "crystalline_fraction", float)
+    assert fractions[0] > 0.9
+    assert fractions[1] < 0.01
+
+
+@pytest.fixture(scope="module", params=[polyethylene, pe9k])
+def nuclei(request):
+    sample = request.param()
+    return sample, {method: sample.labels(method) for method in ("c-index", "chain-order")}
+
+
+def test_chain_order_finds_the_nuclei_of_the_c_index(nuclei):
+    assert jaccard(*nuclei[1].values()) >= 0.6
+
+
+@pytest.mark.parametrize("change", VARIED)
+def test_the_same_nuclei_however_the_chains_are_given(nuclei, change):
+    sample, expected = nuclei
+    varied = VARIED[change](sample)
+    method = "chain-order" if len(varied) > len(sample) else "c-index"
+    labels = varied.labels()
+    assert adjusted_rand_score(expected[method], labels[: len(sample)]) >= 0.95
+    hosts = KDTree(sample.positions, boxsize=sample.lengths).query(varied.positions)[1]
+    assert np.mean(labels == labels[hosts]) > 0.999
+
+
+@pytest.mark.parametrize("change", SPOILED)
+def test_what_remains_of_the_crystal_is_found_and_none_is_invented(nuclei, change):
+    sample, expected = nuclei
+    spoiled = SPOILED[change](sample)
+    labels, is_polymer = spoiled.labels(), spoiled.identifiers <= len(sample)
+    is_polymer &= spoiled.types <= sample.types.max()
+    assert (labels[~is_polymer] == -1).all()
+    rows, found = spoiled.identifiers[is_polymer] - 1, labels[is_polymer] >= 0
+    by_c_index, by_chain_order = (own[rows] >= 0 for own in expected.values())
+    assert found[by_c_index & by_chain_order].mean() > 0.9
+    assert np.mean(~(by_c_index | by_chain_order)[found]) < 0.05
+
+
+@pytest.mark.parametrize("change", SPOILED)
+def test_a_spoiled_melt_stays_a_melt(change):
+    assert (SPOILED[change](simulated("united-atom", "melt")).labels() == -1).all()
+
+
+def test_the_c_index_by_name_is_undefined_among_pores():
+    porous = SPOILED["a fifth of the chains deleted"](polyethylene())
+    with pytest.warns(ClusTEKWarning, match="It is NaN there"):
+        data = computed(porous.data(), CIndexModifier())
+    assert data.attributes["CIndex.undefined_count"] > 0.99 * len(porous)
+
+
+def test_a_film_gets_chain_order_where_the_c_index_is_undefined():
+    film = polyethylene().as_film()
+    auto, c_index, chain_order = (
+        np.array(film.clustered(method).particles["Crystallinity"])
+        for method in ("auto", "c-index", "chain-order")
+    )
+    assert 0.1 < np.isnan(c_index).mean() < 0.9
+    assert auto == pytest.approx(np.where(np.isnan(c_index), chain_order, c_index))
+
+
+@pytest.mark.parametrize(
+    ("model", "difference"),
+    [
+        ("bead-spring", "bond angle"),
+        ("polypropylene", "sites per cubed sigma"),
+        ("poly-ethylene-oxide", "zigzags"),
+        ("all-atom", "hydrogens"),
+    ],
+)
+def test_the_c_index_on_another_model_names_the_alternative(model, difference):
+    with pytest.warns(ClusTEKWarning, match=f"{difference}.*chain-order"):
+        simulated(model, "crystal").clustered("c-index")
+
+
+def test_the_other_two_on_what_they_do_not_suit():
+    with pytest.warns(ClusTEKWarning, match="chain-order"):
+        simulated("united-atom", "crystal").clustered("solid-bonds")
+    with pytest.raises(PIPELINE_ERRORS, match=r"no chains.*solid-bonds"):
+        simulated("fcc", "crystal").clustered("chain-order")
+
+
+def test_flexible_chains_that_walk_at_random_on_a_lattice():
+    crystal, rng, bonds = simulated("fcc", "crystal"), np.random.default_rng(0), []
+    near = KDTree(crystal.positions, boxsize=crystal.lengths).query(crystal.positions, 13)[1]
+    is_free = np.ones(len(crystal), bool)
+    while is_free.any():
+        is_free[site := is_free.argmax()] = False
+        while len(onward := near[site][is_free[near[site]]]):
+            bonds.append((site, site := rng.choice(onward)))
+            is_free[site] = False
+    walks = replace(crystal, bonds=np.array(bonds))
+    assert np.mean(walks.labels() >= 0) > 0.9
+    with pytest.warns(ClusTEKWarning, match="lattice.*solid-bonds"):
+        assert np.mean(walks.labels("chain-order") >= 0) < 0.01
+
+
+def test_one_straight_chain_is_no_crystal():
+    crystal = simulated("united-atom", "crystal")
+    assert (crystal.rows(crystal.molecules == 1).labels() == -1).all()
+
+
+def test_beads_out_of_order_are_refused_with_the_remedy(call, tmp_path):
+    path = simulated("bead-spring", "melt").with_shuffled_ids().write(tmp_path / "in.dump")
+    assert "--topology" in call("run", path, "-o", tmp_path / "out", status=1)
+    with pytest.raises(ClusTEKError, match="topology="):
+        run(path, tmp_path / "out")
+
+
+def test_the_public_files(tmp_path):
+    def frames_of(name):
+        return run(reference_file(f"public/{name}"), tmp_path / name) / "frames.csv"
+
+    melt, half = column(frames_of("cg_polyethylene.lammpstrj"), "crystalline_fraction", float)
+    assert (melt, half) == (0, pytest.approx(0.5, abs=0.05))
+    with pytest.warns(ClusTEKWarning):
+        assert column(frames_of("cg_polyethylene_start.lammps"), "largest_size") == [0]
+    assert column(frames_of("metal_liquid.dump"), "largest_size")[0] <= 1
+    nucleus, *specks = column(frames_of("metal_nucleus.dump").with_name("clusters.csv"), "size")
+    assert 130 <= nucleus <= 250
+    assert max(specks, default=0) < 5
