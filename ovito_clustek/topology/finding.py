@@ -19,6 +19,7 @@ BONDS, MOLECULES, NUMBERING, DISTANCES = "bonds", "molecule IDs", "particle IDs"
 
 _MOST_BONDS = 4.5
 """Per particle. More are contacts that were drawn as bonds, as OVITO does for a pdb file."""
+_SHORTEST_POLYMER = 10
 _STRETCH = 1.6
 """A chain has come apart if a bond is this much longer than the longest was at first."""
 
@@ -55,7 +56,7 @@ class Topology:
         chains = self._reordered(self.chains, frame)
         if chains and _longest_bond(frame, chains) <= _STRETCH * self.longest_bond:
             return chains
-        if chains:
+        if chains and frame.bonds is None:
             warn("Chains have broken or changed since the first frame, so they are found anew.")
         return find_topology(frame).chains
 
@@ -131,7 +132,7 @@ def _guess(frame: Frame) -> Topology:
         if by_numbering.unclear or _is_credible(frame, by_numbering.chains, bonds):
             return by_numbering
     if by_distance.unclear:
-        return by_distance
+        return Topology(unclear=f"{by_distance.unclear} Or are they chains? {how_to_give_bonds()}")
     is_bonded = is_numbered or by_distance.chains or numbering.has_molecules_in_one_piece
     if is_bonded or has_close_pairs(frame):
         return Topology(
@@ -142,10 +143,12 @@ def _guess(frame: Frame) -> Topology:
 
 
 def _is_credible(frame: Frame, chains: Chains | None, bonds: Array) -> bool:
-    """Doubt a guess that leaves parts of molecules over, or ties the polymer into a network."""
+    """Doubt a guess that finds only scraps, ties the polymer into a network, or splits molecules."""
     if chains is None:
         return False
     is_left_over, kinds = chains.site_of < 0, kinds_of(frame)
+    if chains.lengths.max() < _SHORTEST_POLYMER and is_left_over.mean() > 0.5:
+        return False
     is_like_chains = is_left_over & np.isin(kinds, kinds[chains.sites])
     is_network = np.count_nonzero(is_left_over[bonds[:, 0]]) > 1.1 * np.count_nonzero(is_left_over)
     if is_network and np.count_nonzero(is_like_chains) > 2 * np.count_nonzero(~is_left_over):

@@ -13,6 +13,8 @@ from .evidence import group_means, kinds_of, molecules_of
 
 _NEIGHBORS = 5
 """One more than an atom has bonds."""
+_VIRTUAL = 0.25
+"""In bonds. A point this close to an atom is none itself, like the fourth site of TIP4P water."""
 _ALONE = 1.3
 """An atom with one bond has its second neighbour this much further away than its first."""
 _MOSTLY = 0.85
@@ -32,23 +34,34 @@ def bonds_by_distance(frame: Frame) -> Array | None:
     Two hydrogens of one carbon are hardly further apart than two bonded carbons. So atoms with a
     single bond are found first, and the gap is looked for among the others.
     """
-    molecules = molecules_of(frame)
-    neighbors, distances = _nearest_among(frame, np.arange(len(frame)), molecules)
-    first, second = distances[:, :2].T
-    is_end = (second > _ALONE * first) & (second[neighbors[:, 0]] < 0.9 * second)
-    is_end |= group_means(is_end, kinds_of(frame)) > _MOSTLY
-    ends, inner = np.flatnonzero(is_end), np.flatnonzero(~is_end)
-    column = np.argmin(is_end[neighbors[ends]], axis=1)
-    end_bonds = np.column_stack([ends, neighbors[ends, column]])
-    end_lengths = distances[ends, column]
-    if len(ends):
+    molecules, atoms = molecules_of(frame), np.arange(len(frame))
+    neighbors, distances = _nearest_among(frame, atoms, molecules)
+    is_virtual = (distances[:, 0] < _VIRTUAL * np.median(distances[:, 1])) & (
+        neighbors[:, 0] < atoms
+    )
+    virtual_bonds = np.column_stack([atoms, neighbors[:, 0]])[is_virtual]
+    if is_virtual.any():
+        atoms = atoms[~is_virtual]
+        neighbors, distances = _nearest_among(frame, atoms, molecules)
+
+    second, is_end = np.zeros(len(frame), np.float32), np.zeros(len(frame), bool)
+    second[atoms] = distances[:, 1]
+    is_alone = second[atoms] > _ALONE * distances[:, 0]
+    is_end[atoms] = is_alone & (second[neighbors[:, 0]] < 0.9 * second[atoms])
+    is_end[atoms] |= group_means(is_end[atoms], kinds_of(frame)[atoms]) > _MOSTLY
+    rows, inner = np.flatnonzero(is_end[atoms]), atoms[~is_end[atoms]]
+    column = np.argmin(is_end[neighbors[rows]], axis=1)
+    end_bonds = np.column_stack([atoms[rows], neighbors[rows, column]])
+    end_lengths = distances[rows, column]
+
+    if len(rows):
         neighbors, distances = _nearest_among(frame, inner, molecules)
     if (gap := _gap(distances)) is None:
-        is_molecular = len(ends) > len(frame) / 4  # Such as water, which has no other bonds.
+        is_molecular = len(rows) > len(frame) / 4  # Such as water, which has no other bonds.
         return end_bonds[np.isfinite(end_lengths)] if is_molecular else None
     is_bond = (distances < np.sqrt(gap[0] * gap[1])) & (neighbors > inner[:, None])
     bonds = np.column_stack([inner[np.nonzero(is_bond)[0]], neighbors[is_bond]])
-    bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]]])
+    bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]], virtual_bonds])
     return bonds if molecules is None else _within_molecules(bonds, molecules)
 
 

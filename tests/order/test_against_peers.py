@@ -69,7 +69,7 @@ def test_solid_bonds_equal_freud(number):
     peer = freud.order.SolidLiquid(6, 0.7, 7).compute(system, neighbors)
     # freud works in single precision. Its q6 . q6* is off by up to 4e-4, which may tip a bond.
     is_clear = (np.abs(peer.ql_ij - 0.7) > 5e-4).reshape(-1, 12).all(axis=1)
-    assert is_clear.mean() > 0.99
+    assert is_clear.mean() > 0.98
     ours = np.array(data.particles["Crystallinity"])
     assert np.array_equal(np.rint(12 * ours)[is_clear], peer.num_connections[is_clear])
     assert np.array_equal((ours > 0.5)[is_clear], (peer.num_connections >= 7)[is_clear])

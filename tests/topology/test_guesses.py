@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from ovito_clustek import ClusTEKWarning
 from ovito_clustek.io.ovito_data import frame_from
@@ -111,6 +112,19 @@ def test_water_and_diamond_are_refused():
     diamond = filled.rows(filled.types == filled.types.max())
     for sample in (water, diamond, diamond.without("bonds")):
         assert "small molecules or an open network" in topology(sample).unclear
+
+
+@pytest.mark.parametrize("site_count", [3, 4])
+def test_an_all_atom_polymer_in_water(site_count):
+    melt = simulated("all-atom", "melt")
+    polymer = melt.rows(melt.molecules <= 10)
+    oxygens = lattice(*(melt.lengths // 3.1).astype(int)) * 3.1
+    oxygens = oxygens[KDTree(polymer.positions, boxsize=melt.lengths).query(oxygens)[0] > 2.9]
+    arms = np.array([[0, 0, 0], [0.76, 0.59, 0], [-0.76, 0.59, 0], [0, 0.15, 0]])[:site_count]
+    solution = polymer.plus((oxygens[:, None] + arms).reshape(-1, 3), 0)
+    chains = topology(solution.without("bonds", "molecules")).chains
+    assert chains.lengths.tolist() == [24] * 10
+    assert chains.solvent_count == site_count * len(oxygens)
 
 
 def test_chains_follow_their_ids_into_other_frames():
