@@ -187,6 +187,9 @@ def _import_dump(path: str) -> DataCollection:
 
 def _import_all_frames(path: str, atom_style: str) -> Pipeline:
     """Import with whichever option the format takes. Unasked, OVITO may overlook later frames."""
+    with Path(path).open("rb") as file:
+        if file.read(8)[4:] == b"CORD":  # OVITO 3.12 takes some for binary LAMMPS dumps.
+            return import_file(path, input_format="dcd")
     if atom_style:
         with suppress(AttributeError, KeyError):
             return import_file(path, atom_style=atom_style.strip().lower())

@@ -143,7 +143,7 @@ def _guess(frame: Frame) -> Topology:
 
 
 def _is_credible(frame: Frame, chains: Chains | None, bonds: Array) -> bool:
-    """Doubt a guess that finds only scraps, ties the polymer into a network, or splits molecules."""
+    """Doubt a guess that finds scraps, ties the polymer into a network, or splits molecules."""
     if chains is None:
         return False
     is_left_over, kinds = chains.site_of < 0, kinds_of(frame)

@@ -61,6 +61,14 @@ def test_the_same_nuclei_however_the_chains_are_given(nuclei, change):
     assert np.mean(labels == labels[hosts]) > 0.999
 
 
+@pytest.mark.parametrize("change", ["hydrogens added", "methyl groups added"])
+def test_the_c_index_by_name_looks_through_side_atoms(nuclei, change):
+    sample, expected = nuclei
+    with pytest.warns(ClusTEKWarning, match="side groups"):
+        labels = VARIED[change](sample).labels("c-index")
+    assert adjusted_rand_score(expected["c-index"], labels[: len(sample)]) >= 0.95
+
+
 @pytest.mark.parametrize("change", SPOILED)
 def test_what_remains_of_the_crystal_is_found_and_none_is_invented(nuclei, change):
     sample, expected = nuclei
