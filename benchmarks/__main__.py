@@ -16,9 +16,11 @@ NAMES = (
     "scaling",
     "shapes",
     "cindex",
+    "order",
     "trajectory",
     "tuning",
     "accuracy",
+    "materials",
     "comparison",
 )
 
