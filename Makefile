@@ -9,7 +9,7 @@ demo: $(VENV)/has-package
 	$(BIN)/ovito-clustek run sample_data/polyethylene.dump.gz --output demo-output --overwrite
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 test-install: $(VENV)/has-test
 	$(BIN)/python -m pytest -m install tests/test_installs.py

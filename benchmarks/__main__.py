@@ -15,6 +15,7 @@ NAMES = (
     "stages",
     "scaling",
     "shapes",
+    "crystallinity",
     "cindex",
     "order",
     "trajectory",

@@ -10,17 +10,14 @@ from ovito.data import DataCollection
 
 from ovito_clustek import CIndexModifier
 from tests.lammps_entropy import lammps_entropy
-from tests.systems import as_data
 
-from .common import applying, race, show, tiled
+from .common import applying, plain_chains, race, show, tiled
 from .scaling import peak_bytes
 
 
 def c_index_of(count: int) -> Callable[[], DataCollection]:
     """Return the job for so many atoms."""
-    points, _, box, molecules = tiled(count)
-    chains = {"Molecule Identifier": molecules, "Particle Identifier": np.arange(len(points))}
-    return applying(as_data(points, None, box, **chains), CIndexModifier(sigma=1.0))
+    return applying(plain_chains(count), CIndexModifier(sigma=1.0))
 
 
 def main() -> None:

@@ -51,6 +51,13 @@ def tiled_data(count: int) -> DataCollection:
     return as_data(*tiled(count)[:3])
 
 
+def plain_chains(count: int) -> DataCollection:
+    """Return the same as a plain dump has it: with IDs and molecules, and no order parameter."""
+    points, _, box, molecules = tiled(count)
+    columns = {"Molecule Identifier": molecules, "Particle Identifier": np.arange(len(points)) + 1}
+    return as_data(points, None, box, **columns)
+
+
 def applying(data: DataCollection, *modifiers: Any) -> Callable[[], DataCollection]:
     """Return a job that evaluates a pipeline of the modifiers, as if on a new frame of `data`."""
     pipeline = pipeline_of(data, *modifiers)

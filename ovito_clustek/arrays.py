@@ -32,8 +32,8 @@ def as_positions(positions: ArrayLike, dimensions: int) -> Array:
 
 def check_positions(positions: Array, identifiers: ArrayLike | None = None) -> None:
     """Refuse a position that is NaN or infinite, naming the first such particle."""
-    bad = np.flatnonzero(~np.isfinite(positions).all(axis=1))
-    if len(bad):
+    if not np.isfinite(positions).all():
+        bad = np.flatnonzero(~np.isfinite(positions).all(axis=1))
         known_as = "" if identifiers is None else f" (ID {np.asarray(identifiers)[bad[0]]})"
         raise BadPositionError(
             f"The particle at index {bad[0]}{known_as} has the position "

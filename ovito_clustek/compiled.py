@@ -1,9 +1,10 @@
 """How kernels are compiled and cached.
 
-The largest arrays are allocated by NumPy and passed in, because it asks for huge pages and Numba
-does not.
+Kernels allocate nothing, and fill the arrays that they are given. Without Numba's reference
+counting they compile faster, and NumPy asks for huge pages where Numba does not.
 """
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -14,35 +15,50 @@ import numba
 import numpy as np
 from numba.core import event
 
-from .arrays import Array, read_only
-from .threads import in_threads
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+as_index: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""Widens a stored index in a kernel, where `int` would keep its 32 bits."""
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 # Numba's cache notices a change in a kernel's own file, but not in the helpers compiled into it.
-_HELPERS = "lattice.py", "nearest.py", "neighbors.py", "unionfind.py"
+_HELPERS = "lanes", *(f"geometry/{n}" for n in ("cell_list", "lattice", "neighbors", "unionfind"))
 _HELPERS_CHECKSUM = zlib.crc32(
-    b"".join((Path(__file__).parent / "geometry" / n).read_bytes() for n in _HELPERS)
+    b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in _HELPERS)
 )
 
 
 class _CompileNotice(event.Listener):
-    """Explains the pause, once, when one of this package's kernels misses the cache."""
+    """Explains the pause, once, when one of this package's kernels misses the cache.
+
+    The garbage collector rests meanwhile: it would take a tenth of the time.
+    """
 
     outlook = "Later runs load them from a cache."
     given = False
+    _paused_for: object = None
 
     def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("ovito_clustek."):
+        if not (event.data["dispatcher"].py_func.__module__ or "").startswith("ovito_clustek."):
+            return
+        if gc.isenabled():
+            self._paused_for = event.data
+            gc.disable()
+        if not self.given:
             self.given = True
             message = f"ovito-clustek: compiling kernels, which takes some seconds. {self.outlook}"
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
-        pass
+        if event.data is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
 _notice = _CompileNotice()
@@ -63,25 +79,3 @@ def inlined(function: Function) -> Function:
     """Compile a helper into the kernels that call it. Python cannot call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
-
-
-def take(array: Array, indices: Array) -> Array:
-    """Return `array[indices]` for shape (n,) or (n, 3), several times faster than NumPy does."""
-    result = np.empty((len(indices), *array.shape[1:]), array.dtype)
-    task = _take if array.ndim == 1 else _take_triples
-    in_threads(task, len(indices), read_only(array.ravel()), indices, result.ravel())
-    return result
-
-
-@kernel
-def _take(start: int, stop: int, source: Array, indices: Array, out: Array) -> None:
-    for n in range(start, stop):
-        out[np.uint64(n)] = source[indices[np.uint64(n)]]
-
-
-@kernel
-def _take_triples(start: int, stop: int, source: Array, indices: Array, out: Array) -> None:
-    for n in range(start, stop):
-        first = 3 * indices[np.uint64(n)]
-        for axis in range(3):
-            out[np.uint64(3 * n + axis)] = source[np.uint64(first + axis)]

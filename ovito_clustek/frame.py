@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, naming_bad_positions, read_only
-from .compiled import take
 from .errors import warn
 from .geometry.box import Box
 from .geometry.scales import Scales, measure_scales
+from .indexing import take
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,19 @@ class Frame:
     def types(self) -> Array | None:
         """Each particle's type, as a number."""
         return self.properties.get("Particle Type")
+
+    @cached_property
+    def id_order(self) -> Array:
+        """The particles in the order of their IDs, or of the file if they have none."""
+        identifiers, order = self.identifiers, np.arange(len(self), dtype=np.int32)
+        if identifiers is None or (identifiers[1:] >= identifiers[:-1]).all():
+            return order
+        if np.ptp(identifiers) == len(self) - 1:  # As a rule they leave no gap, and need no sort.
+            by_id = np.full(len(self), -1, np.int32)
+            by_id[identifiers - identifiers.min()] = order
+            if by_id.min() >= 0:
+                return by_id
+        return np.argsort(identifiers, kind="stable").astype(np.int32)
 
     @cached_property
     def masses(self) -> Array | None:

@@ -82,7 +82,8 @@ class ParameterSet:
 
     def __post_init__(self) -> None:
         for name, spec in parameters_of(type(self)).items():
-            object.__setattr__(self, name, spec.checked(option(name), getattr(self, name)))
+            if (value := getattr(self, name)) is not spec.default:
+                object.__setattr__(self, name, spec.checked(option(name), value))
 
     @classmethod
     def taken_from(cls, source: object) -> Self:

@@ -5,14 +5,19 @@ than Numba's `prange`, and needs no threading library that could clash with OVIT
 """
 
 import contextvars
+import ctypes
 import functools
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
+
+from .allowance import usable_cores
 
 Result = TypeVar("Result")
 
@@ -21,6 +26,9 @@ GRAIN = 200_000
 
 _inherited_count = contextvars.ContextVar("inherited_count", default=0)
 _process_limit = 0
+_current_core = (
+    getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
+)
 
 
 def limit_threads(count: int) -> None:
@@ -35,10 +43,11 @@ def thread_count() -> int:
         return count
     try:
         numba.threading_layer()
+        count = int(numba.get_num_threads())
     except ValueError:
         # Asking Numba now would start its threads, and fix the start method of multiprocessing.
-        return int(numba.config.NUMBA_NUM_THREADS)
-    return int(numba.get_num_threads())
+        count = int(numba.config.NUMBA_NUM_THREADS)
+    return count if "NUMBA_NUM_THREADS" in os.environ else min(count, usable_cores())
 
 
 def in_this_context(task: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
@@ -69,8 +78,25 @@ def in_background(task: Callable[..., Result], *arguments: Any) -> Callable[[], 
         return functools.cache(lambda: task(*arguments))
     # A cancelled task stays in the pool's queue for a while, and must not keep its arrays alive.
     pending = [in_this_context(task, *arguments)]
-    future = _pool(os.getpid(), threads - 1).submit(lambda: pending.pop()())
+    others = _other_cores()
+
+    def run() -> Result:
+        if others:
+            with suppress(OSError):
+                os.sched_setaffinity(0, others)
+        return pending.pop()()
+
+    future = _pool(os.getpid(), threads - 1).submit(run)
     return functools.cache(lambda: pending.pop()() if future.cancel() else future.result())
+
+
+def _other_cores() -> set[int]:
+    """Return the cores of this process but the one that this thread is on, where that is known.
+
+    In a virtual machine, Linux often wakes a thread on the core of its caller, and takes longer to
+    move it than a kernel takes to run.
+    """
+    return os.sched_getaffinity(os.getpid()) - {_current_core()} if _current_core else set()
 
 
 @functools.cache

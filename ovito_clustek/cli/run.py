@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_and_output(parser, "all")
     add = parser.add_argument
     add("--resume", action="store_true", help="continue an interrupted run")
-    add("--workers", type=int, default=1, metavar="N", help="work on N local processes")
+    add("--workers", type=int, metavar="N", help="local processes (default: as many as pay off)")
     add("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
     add("--no-pictures", dest="pictures", action="store_false", help="write the tables alone")
     add("--movie", action="store_true", help="render every frame, one colour a nucleus")

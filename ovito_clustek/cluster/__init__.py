@@ -33,7 +33,6 @@ def cluster_sites(sites: Sites, settings: SharedSettings, lengths_are_checked: b
     if isinstance(settings, AtomSettings):
         return cluster_by_cutoff(sites, settings, lengths_are_checked)
     assert isinstance(settings, Settings)
-    settings, binning = with_lengths(sites, settings, lengths_are_checked)
     if settings.variant == "paper":
-        return cluster_as_published(sites, settings)
-    return cluster_refined(sites, settings, binning)
+        return cluster_as_published(sites, with_lengths(sites, settings, lengths_are_checked)[0])
+    return cluster_refined(sites, settings, lengths_are_checked)

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_values
-from ..compiled import kernel, take
+from ..compiled import kernel
 from ..geometry.box import Box
+from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.unionfind import Links
+from ..indexing import put, take
 from .sites import Sites
 
 
@@ -46,7 +48,7 @@ class Clustering:
 def spread_over(clustering: Clustering, particles: Array, count: int) -> Clustering:
     """Return a clustering of some `particles` as one of all `count`."""
     labels = np.full(count, -1, np.int32)
-    _put(labels, particles, clustering.labels)
+    put(labels, particles, clustering.labels)
 
     def unwrap() -> Unwrapped:
         unwrapped = clustering._unwrap()
@@ -56,16 +58,17 @@ def spread_over(clustering: Clustering, particles: Array, count: int) -> Cluster
 
 
 def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
-    """Make a cluster of each group that has `min_size` or more of the sites."""
-    links, members, points = groups.links, groups.cells.order, groups.cells.points
-    edges = groups.cells.grid.box.vectors
-    slot_labels, sizes = number_by_size(groups.roots, groups.cells.ranks, min_size)
+    """Make a cluster of each group that has `min_size` or more sites. `groups` is used up."""
+    links, cells = groups.links, groups.cells
+    numbers, sizes = number_by_size(groups.group_of, min_size, cells=cells)
+    slot_labels = take(numbers, groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
-    _put(labels, members, slot_labels)
+    put(labels, cells.order, slot_labels)
 
     def unwrap() -> Unwrapped:
         slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
-        return place(links, slot_labels, edges, take(members, slots), slots, take(points, slots))
+        members, wrapped = take(cells.order, slots), cells.points.T[slots]
+        return place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
 
     return Clustering(labels, sizes, sites.box, unwrap)
 
@@ -81,44 +84,54 @@ def place(
 
 
 def number_by_size(
-    roots: Array, ranks: Array, min_size: int, weights: Array | None = None
+    components: Array, min_size: int, weights: Array | None = None, cells: CellList | None = None
 ) -> tuple[Array, Array]:
-    """Return each node's cluster and each cluster's size, largest first.
+    """Return each component's cluster, with a last -1 for none, and each cluster's size.
+
+    The largest comes first, and among equals the one with the first node.
 
     Parameters
     ----------
-    roots : ndarray, shape (nodes,)
-        A node that stands for each node's component, or -1 for none.
-    ranks : ndarray, shape (nodes,)
-        Among components of one size, the one with the lowest rank comes first.
+    components : ndarray, shape (nodes,)
+        Each node's component, or -1 for none.
     weights : ndarray, shape (nodes,), optional
         The number of particles in each node, if not one.
+    cells : CellList, optional
+        The nodes are its slots. Ties are then broken by where they lie, which is alike in any
+        particle order, unit or rotation.
     """
-    totals, lowest = _tally(roots, ranks, np.empty(0, np.int64) if weights is None else weights)
+    count = int(components.max(initial=-1)) + 1
+    totals, lowest = np.zeros(count, np.int64), np.full(count, np.inf)
+    weights = np.empty(0, np.int64) if weights is None else weights
+    points, slant = np.empty((3, 0)), np.zeros(3)
+    if cells:
+        points, slant = cells.points, cells.grid.box.inverse @ [1, 1e-3 * np.pi, 1e-6 * np.e]
+    _tally(components, weights, points, tuple(slant.tolist()), totals, lowest)
     kept = np.flatnonzero(totals >= max(min_size, 1))
     kept = kept[np.lexsort((lowest[kept], -totals[kept]))]
-    numbers = np.full(len(roots) + 1, -1, np.int32)
+    numbers = np.full(count + 1, -1, np.int32)
     numbers[kept] = np.arange(len(kept))
-    return take(numbers, roots), totals[kept].astype(np.int64)
+    return numbers, totals[kept]
 
 
 @kernel
-def _put(array: Array, indices: Array, items: Array) -> None:
-    for n in range(len(indices)):
-        array[np.uint32(indices[n])] = items[n]
-
-
-@kernel
-def _tally(roots: Array, ranks: Array, weights: Array) -> tuple[Array, Array]:
-    totals, lowest = np.zeros(len(roots), np.int32), np.empty(len(roots))
+def _tally(
+    components: Array,
+    weights: Array,
+    points: Array,
+    slant: tuple[float, ...],
+    totals: Array,
+    lowest: Array,
+) -> None:
     node = 0
-    while node < len(roots):  # By runs of one root, which keeps the sums in registers.
-        root, total, rank = roots[node], 0, ranks[node]
-        while node < len(roots) and roots[node] == root:
-            total += weights[node] if len(weights) else 1
-            rank = min(rank, ranks[node])
-            node += 1
-        if root >= 0:
-            lowest[root] = min(lowest[root], rank) if totals[root] else rank
-            totals[root] += total
-    return totals, lowest
+    while node < len(components):  # By runs of one component, which keeps the sums in registers.
+        component, total, rank = components[node], 0, np.inf
+        while node < len(components) and components[np.uint64(node)] == component:
+            n, own = np.uint64(node), float(node)
+            total += weights[n] if len(weights) else 1
+            if points.shape[1]:
+                own = points[0, n] * slant[0] + points[1, n] * slant[1] + points[2, n] * slant[2]
+            rank, node = own if own < rank else rank, node + 1
+        if component >= 0:
+            totals[component] += total
+            lowest[component] = min(lowest[component], rank)

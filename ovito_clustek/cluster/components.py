@@ -13,7 +13,7 @@ def label_components(grid: Grid, mask: Array, connectivity: str) -> Array:
     """Give each connected region of `mask` a number of its own, and all other cells -1."""
     cells = np.flatnonzero(mask)
     links, labels = link_cells(grid, cells, np.zeros(len(cells), np.int32), connectivity)
-    labels[cells] = links.roots()
+    labels[cells] = links.components()
     return labels
 
 

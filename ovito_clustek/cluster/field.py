@@ -19,8 +19,8 @@ def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
     field, count_bits = np.empty(grid.size), 10
 
     def accumulate(start: int, stop: int) -> tuple[Array, int]:
-        words = np.zeros(grid.size, np.uint64)
-        return words, _accumulate(start, stop, cell_of, values, count_bits, words)
+        words, batch = np.zeros(grid.size, np.uint64), np.empty(1024, np.uint64)
+        return words, _accumulate(start, stop, cell_of, values, count_bits, batch, words)
 
     while True:
         grain = max(len(values) // 2, 1_000_000)  # Each thread needs a whole grid, so two at most.
@@ -44,12 +44,17 @@ def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
 
 @kernel
 def _accumulate(
-    start: int, stop: int, cell_of: Array, values: Array, count_bits: int, words: Array
+    start: int,
+    stop: int,
+    cell_of: Array,
+    values: Array,
+    count_bits: int,
+    batch: Array,
+    words: Array,
 ) -> int:
     """Add to each cell's word, whose top bits count, and return the number of particles added."""
     added = 0
     one, unit = 1 << (64 - count_bits), float(1 << (64 - 2 * count_bits))
-    batch = np.empty(1024, np.uint64)
     for first in range(start, stop, len(batch)):  # In two loops, of which the first vectorises.
         size = min(len(batch), stop - first)
         for n in range(size):

@@ -13,14 +13,17 @@ def grow_without_merging(grid: Grid, seeds: Array, selected: Array) -> Array:
 
     Growth goes in synchronous rounds, so that no axis or direction is favoured.
     """
-    _grow(grid.lattice, seeds, np.zeros(grid.size, bool), selected.copy())
+    _grow(
+        grid.lattice, seeds, np.zeros(grid.size, bool), *np.tile(selected.astype(np.int32), (3, 1))
+    )
     return seeds
 
 
 @kernel
-def _grow(lattice: Lattice, labels: Array, waiting: Array, front: Array) -> None:
+def _grow(
+    lattice: Lattice, labels: Array, waiting: Array, front: Array, joining: Array, choices: Array
+) -> None:
     """Only cells beside last round's additions are looked at again, which keeps this linear."""
-    joining, choices = np.empty_like(front), np.empty_like(front)
     size = len(front)
     while size:
         joined = 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..errors import warn
-from ..geometry.scales import Binning, Scales, measure_and_bin
+from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on
 from ..settings import Settings
 from ..wording import option
 from .sites import Sites
@@ -17,12 +17,13 @@ _SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
 
 
 def with_lengths(
-    sites: Sites, settings: Settings, are_checked: bool
-) -> tuple[Settings, Binning | None]:
-    """Fill in the automatic lengths. If that has binned the sites on their grid, hand it on."""
+    sites: Sites, settings: Settings, are_checked: bool, as_bulk: Binning | None = None
+) -> tuple[Settings, bool]:
+    """Fill in the automatic lengths, and tell whether the sites are a bulk material."""
     if are_checked and settings.cell_size and settings.contact_distance:
-        return settings, None
-    scales, binning = measure_and_bin(sites.positions, sites.box, sites.identifiers)
+        return settings, False
+    as_bulk = as_bulk or bin_as_bulk(sites.positions, sites.box)
+    scales, is_bulk = measure_on(as_bulk, sites.positions, sites.box, sites.identifiers)
     given = {"cell_size": settings.cell_size}
     if settings.variant == "refined":
         given["contact_distance"] = settings.contact_distance
@@ -33,7 +34,12 @@ def with_lengths(
         cell_size=settings.cell_size or scales.cell_size,
         contact_distance=settings.contact_distance or scales.contact_distance,
     )
-    return filled, None if settings.cell_size else binning
+    return filled, is_bulk
+
+
+def lengths_used(settings: Settings) -> dict[str, float]:
+    """Return what a `Clustering` reports of its lengths."""
+    return {"cell_size": settings.cell_size, "contact_distance": settings.contact_distance}
 
 
 def check_lengths(scales: Scales, lengths: Mapping[str, float]) -> None:

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import take
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning
 from ..geometry.shapes import Unwrapped
+from ..indexing import take
 from ..settings import Settings
 from .clustering import Clustering, number_by_size, place
 from .components import label_components, link_cells
 from .diffusion import Diffusion, diffuse
 from .field import average_per_cell
 from .growth import grow_without_merging
+from .lengths import lengths_used
 from .sites import Sites
 
 MIN_ITERATIONS = 50
@@ -28,22 +29,13 @@ class CellLabels:
     labels: Array
     diffusion: Diffusion
 
-    def details(self, settings: Settings) -> dict[str, float]:
-        """Return what a `Clustering` reports of the grid."""
-        return {
-            "cell_size": settings.cell_size,
-            "contact_distance": settings.contact_distance,
-            "iterations": self.diffusion.iterations,
-            "converged": self.diffusion.converged,
-        }
-
 
 def cluster_as_published(sites: Sites, settings: Settings) -> Clustering:
     """Average the values on a grid, label the cells, and give every site its cell's label."""
     binning, field = published_field(sites, settings)
     cells = published(binning.grid, field, field > settings.dense_threshold, settings)
     clustering = label_by_cell(sites, np.isfinite(sites.values), binning, cells.labels, settings)
-    clustering.details.update(cells.details(settings))
+    clustering.details.update(lengths_used(settings) | cells.diffusion.details)
     return clustering
 
 
@@ -70,9 +62,8 @@ def label_by_cell(
     """Give every `eligible` site its cell's label."""
     grid, positions = binning.grid, sites.positions
     cell_of = np.where(eligible, binning.cell_of, np.int32(-1))
-    ranks = np.arange(grid.size, dtype=float)
-    counts = grid.count(cell_of)
-    cell_labels, sizes = number_by_size(cell_labels, ranks, settings.min_cluster_size, counts)
+    numbers, sizes = number_by_size(cell_labels, settings.min_cluster_size, grid.count(cell_of))
+    cell_labels = take(numbers, cell_labels)
     labels = take(np.append(cell_labels, np.int32(-1)), cell_of)
 
     def unwrap() -> Unwrapped:
@@ -80,7 +71,7 @@ def label_by_cell(
         members = np.flatnonzero(labels >= 0)
         links, node_of = link_cells(grid, cells, cell_labels[cells], settings.connectivity)
         nodes = node_of[cell_of[members]]
-        wrapped = grid.wrap(positions[members])
+        wrapped = grid.wrap(positions, members)
         return place(links, cell_labels[cells], grid.box.vectors, members, nodes, wrapped)
 
     return Clustering(labels, sizes, sites.box, unwrap)

@@ -3,17 +3,22 @@
 `docs/method.md` gives the reason for each departure from the paper.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import take
-from ..geometry.contacts import Groups, find_groups
+from ..geometry.cell_list import are_few
+from ..geometry.contacts import find_groups
 from ..geometry.grid import Grid
-from ..geometry.scales import Binning
+from ..geometry.scales import Binning, bin_as_bulk
+from ..indexing import take, take_twice
 from ..settings import Settings
 from ..threads import in_background
 from .clustering import Clustering, number_groups
 from .field import average_per_cell, fill_unsampled
+from .lengths import lengths_used, with_lengths
 from .published import published
 from .sites import Sites
 from .splitting import split_between_seeds
@@ -25,23 +30,56 @@ MIN_ITERATIONS = 1
 """With no cell below the floor, none starts slowly enough to look converged."""
 
 
-def cluster_refined(sites: Sites, settings: Settings, binning: Binning | None = None) -> Clustering:
+class GrownSeeds(NamedTuple):
+    """Site i lies in the seed `seed_of_cell[cell_of[i]]`. Either may be -1 for none."""
+
+    cell_of: Array
+    seed_of_cell: Array
+    details: dict[str, float]
+
+
+def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool) -> Clustering:
     """Group the crystalline sites that touch, and split a group that holds several seeds."""
-    touching = in_background(_touching_groups, sites, settings)
+    members = [sites.crystalline(settings.particle_threshold)]  # Popped, so that it is freed.
+    settings, grown = _start_growing(
+        sites, settings, lengths_are_checked, are_few(members[0], sites.positions)
+    )
+    groups = find_groups(sites.positions, members.pop(), sites.box, settings.contact_distance)
+    cell_of, seed_of_cell, details = grown()
+    seed_of = take_twice(seed_of_cell, cell_of, groups.cells.order)
+    del grown, cell_of
+    groups = split_between_seeds(groups, seed_of, sites, settings)
+    del seed_of
+    clustering = number_groups(groups, sites, settings.min_cluster_size)
+    clustering.details.update(lengths_used(settings) | details)
+    return clustering
+
+
+def _start_growing(
+    sites: Sites, settings: Settings, lengths_are_checked: bool, in_parallel: bool
+) -> tuple[Settings, Callable[[], GrownSeeds]]:
+    """Return the settings with their lengths, and a function that waits for the seeds.
+
+    They grow `in_parallel` with the search for contacts, and start on the grid of a bulk material
+    before that is confirmed. Many crystalline sites would need too much memory for it.
+    """
+    as_bulk = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
+    early = in_parallel and as_bulk and in_background(_grow_seeds, sites, settings, as_bulk)
+    settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, as_bulk)
+    binning = as_bulk if is_bulk else None
+    if in_parallel:
+        return settings, (binning and early) or in_background(_grow_seeds, sites, settings, binning)
+    cell_of, seed_of_cell, details = _grow_seeds(sites, settings, binning)
+    seeds = np.arange(seed_of_cell.max(initial=0) + 1, dtype=np.int32)
+    take(np.append(seed_of_cell, np.int32(-1)), cell_of, out=cell_of)  # Frees the grid.
+    return settings, lambda: GrownSeeds(cell_of, seeds, details)
+
+
+def _grow_seeds(sites: Sites, settings: Settings, binning: Binning | None) -> GrownSeeds:
     binning, field = refined_field(sites, settings, binning)
     dense = field > settings.dense_threshold
     cells = published(binning.grid, field, dense, settings, MIN_ITERATIONS)
-    details = cells.details(settings)
-    del field, dense  # The peak of memory is ahead.
-
-    groups = touching()
-    cell_of = take(binning.cell_of, groups.cells.order)
-    seed_of = np.where(cell_of < 0, np.int32(-1), take(cells.labels, cell_of))
-    del binning, cell_of, cells
-    groups = split_between_seeds(groups, seed_of, sites, settings)
-    clustering = number_groups(groups, sites, settings.min_cluster_size)
-    clustering.details.update(details)
-    return clustering
+    return GrownSeeds(binning.cell_of, cells.labels, cells.diffusion.details)
 
 
 def refined_field(
@@ -57,8 +95,3 @@ def refined_field(
         binning = Binning(grid, grid.locate(sites.positions))
     means = average_per_cell(binning.grid, binning.cell_of, sites.values)
     return binning, fill_unsampled(binning.grid, means, floor)
-
-
-def _touching_groups(sites: Sites, settings: Settings) -> Groups:
-    members = sites.crystalline(settings.particle_threshold)
-    return find_groups(sites.positions, members, sites.box, settings.contact_distance)

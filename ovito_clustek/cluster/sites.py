@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, read_only
-from ..compiled import kernel
 from ..frame import Frame
 from ..geometry.box import Box
+from ..indexing import indices_above
 from ..order import Crystallinity
-from ..threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -29,20 +28,4 @@ class Sites:
 
     def crystalline(self, threshold: float) -> Array:
         """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""
-        threshold = threshold if threshold < 1 else np.inf
-        parts = in_threads(_above, len(self.values), self.values, threshold, grain=1_000_000)
-        return np.concatenate(parts)
-
-
-@kernel
-def _above(start: int, stop: int, values: Array, threshold: float) -> Array:
-    members, count = np.empty(stop - start, np.int32), 0
-    for first in range(start, stop, 64):
-        last, any_above = min(first + 64, stop), 0
-        for particle in range(first, last):  # This loop vectorises, and passes over the melt.
-            any_above += values[np.uint64(particle)] > threshold
-        for particle in range(first, last if any_above else first):
-            value = values[np.uint64(particle)]
-            members[np.uint64(count)] = particle  # Free of branches, for shuffled input.
-            count += (value > threshold) & (value < np.inf)
-    return members[:count]
+        return indices_above(self.values, threshold if threshold < 1 else np.inf)

@@ -12,10 +12,11 @@ decide what is apart, and the grid decides where touching crystals are cut:
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel, take
+from ..compiled import kernel
+from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups, link_contacts
-from ..geometry.neighbors import CellList
 from ..geometry.unionfind import Links
+from ..indexing import take
 from ..settings import Settings
 from .clustering import number_by_size
 from .sites import Sites
@@ -26,36 +27,39 @@ SMALLEST_PART = 10
 
 def split_between_seeds(groups: Groups, seed_of: Array, sites: Sites, settings: Settings) -> Groups:
     """Split `groups`, which is used up, given the grown seed that each of its slots lies in."""
-    cells, links, roots = groups.cells, groups.links, groups.roots
+    cells, links, group_of = groups.cells, groups.links, groups.group_of
     grows = settings.max_iterations > 0
-    to_split = _spans_seeds(roots, seed_of)
+    counts = np.append(np.ones(seed_of.max(initial=-1) + 1, bool), False)
+    to_split = _spans_seeds(group_of, seed_of, counts)
     if grows and to_split.any():
-        in_large_seed = np.bincount(seed_of + 1)[seed_of + 1] >= SMALLEST_PART
-        to_split = _spans_seeds(roots, np.where(in_large_seed, seed_of, np.int32(-1)))
+        counts = number_by_size(seed_of, SMALLEST_PART)[0] >= 0
+        to_split = _spans_seeds(group_of, seed_of, counts)
 
     # Outside the labelled cells, only a particle that alone would make a cell dense counts.
     bar = settings.dense_threshold if grows and settings.dense_threshold < 1 else np.inf
     dropped: Array = np.empty(0, np.int32)
     if bar > settings.particle_threshold:
         dropped = np.flatnonzero((seed_of < 0) & ~(sites.values[cells.order] > bar))
-        to_split[roots[dropped]] = True
+        to_split[group_of[dropped]] = True
     if not to_split.any():
         return groups
 
-    in_split_group = take(to_split, roots)
+    in_split_group = to_split[group_of]
     kept_seams = links.seams[~in_split_group[links.seams[:, 0]]]
     in_split_group[dropped] = False
     slots = np.flatnonzero(in_split_group).astype(np.int32)
-    affected = CellList.build(cells.points, sites.box, settings.contact_distance, slots)
-    parts = _link_parts(affected, take(seed_of, affected.order), settings.contact_distance, grows)
+    affected = cells.only(slots)
+    parts = _link_parts(affected, take(seed_of, slots), settings.contact_distance, grows)
 
-    links.parent[affected.order] = affected.order[parts.parent]
+    cells.order[slots] = affected.order  # Linking has reordered them.
+    cells.points[:, slots] = affected.points[:, : len(slots)]
+    links.parent[slots] = slots[parts.parent]
     links.parent[dropped] = dropped
-    parts.seams[:, :2] = affected.order[parts.seams[:, :2]]
+    parts.seams[:, :2] = slots[parts.seams[:, :2]]
     links = Links(links.parent, np.concatenate([kept_seams, parts.seams]))
-    roots = links.roots()
-    roots[dropped] = -1
-    return Groups(cells, links, roots)
+    group_of = links.components()
+    group_of[dropped] = -1
+    return Groups(cells, links, group_of)
 
 
 def _link_parts(cells: CellList, seed_of: Array, distance: float, grows: bool) -> Links:
@@ -63,8 +67,11 @@ def _link_parts(cells: CellList, seed_of: Array, distance: float, grows: bool) -
     links = link_contacts(cells, distance, seed_of)
     kept = seed_of[links.seams[:, 0]] == seed_of[links.seams[:, 1]]
     if grows:
-        parts = Links(links.parent, links.seams[kept]).roots()
-        rank_of, _ = number_by_size(np.where(seed_of < 0, -1, parts), cells.ranks, SMALLEST_PART)
+        parts = Links(links.parent, links.seams[kept]).components()
+        rank_of, _ = number_by_size(
+            np.where(seed_of < 0, np.int32(-1), parts), SMALLEST_PART, cells=cells
+        )
+        rank_of = np.pad(rank_of, (0, parts.max(initial=0) + 1), constant_values=-1)
         kept[~kept] = _attaches_leftover(parts[links.seams[~kept, :2]], rank_of)
     return Links(links.parent, links.seams[kept])
 
@@ -76,7 +83,9 @@ def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
     """
     ranks = rank_of[contacts]
     between_leftovers = (ranks < 0).all(axis=1)
-    joined = Links(np.arange(len(rank_of), dtype=np.int32), contacts[between_leftovers]).roots()
+    joined = Links(
+        np.arange(len(rank_of), dtype=np.int32), contacts[between_leftovers]
+    ).components()
 
     to_part = (ranks < 0).sum(axis=1) == 1
     leftover = joined[contacts[to_part][ranks[to_part] < 0]]
@@ -87,13 +96,20 @@ def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
     return between_leftovers | to_part
 
 
-@kernel
-def _spans_seeds(roots: Array, seed_of: Array) -> Array:
-    """Mark the root of each group that lies in several seeds."""
-    met, spans = np.zeros(len(roots), np.int32), np.zeros(len(roots), np.bool_)
-    for slot in range(len(roots)):
-        root, seed = np.uint32(roots[slot]), seed_of[slot] + 1
-        if seed != met[root] and seed:
-            spans[root] |= met[root] != 0
-            met[root] = seed
+def _spans_seeds(group_of: Array, seed_of: Array, counts: Array) -> Array:
+    """Tell of each group whether it lies in several of the seeds that `counts` marks."""
+    count = group_of.max(initial=-1) + 1
+    spans = np.zeros(count, bool)
+    _compare_seeds(group_of, seed_of, counts, np.full(count, -1, np.int32), spans)
     return spans
+
+
+@kernel
+def _compare_seeds(
+    group_of: Array, seed_of: Array, counts: Array, met: Array, spans: Array
+) -> None:
+    for slot in range(len(group_of)):
+        group, seed = np.uint32(group_of[slot]), seed_of[slot]
+        if (seed != met[group]) & counts[seed]:
+            spans[group] |= met[group] >= 0
+            met[group] = seed

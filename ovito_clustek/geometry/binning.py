@@ -100,14 +100,25 @@ def locate_cropped(
 
 @kernel
 def wrap(
-    start: int, stop: int, flat: Array, axes: Axes, lattice: Lattice, edges: Axes, out: Array
+    start: int,
+    stop: int,
+    flat: Array,
+    axes: Axes,
+    lattice: Lattice,
+    edges: Axes,
+    particles: Array,
+    out: Array,
 ) -> None:
-    """Fill the flat array `out` with each particle's image inside the box."""
-    for particle in range(start, stop):
-        _, (a, b, c) = _layers(flat, particle, axes, lattice)
+    """Fill the columns of `out` with the images of `particles` that lie inside the box."""
+    for n in range(start, stop):
+        particle, column = particles[np.uint64(n)], np.uint64(n)
+        u, v, w = _coordinates(flat, particle, axes)
+        a = b = c = 0.0
+        if not ((min(u, v, w) >= 0) & (u < lattice[0]) & (v < lattice[1]) & (w < lattice[2])):
+            _, (a, b, c) = _layers(flat, particle, axes, lattice)
         for axis in range(3):
-            at = np.uint64(3 * particle + axis)
-            out[at] = flat[at] - (a * edges[0][axis] + b * edges[1][axis] + c * edges[2][axis])
+            shift = a * edges[0][axis] + b * edges[1][axis] + c * edges[2][axis]
+            out[axis, column] = flat[np.uint64(3 * particle + axis)] - shift
 
 
 @kernel
@@ -123,12 +134,10 @@ def span(start: int, stop: int, flat: Array, axes: Axes) -> tuple[Vector, Vector
 
 
 @kernel
-def tally(start: int, stop: int, cell_of: Array, cells: int) -> Array:
-    """Return two tallies for each cell, after a row for cell -1. A run of one cell stalls one."""
-    counts = np.zeros((cells + 1, 2), np.int32)
+def tally(start: int, stop: int, cell_of: Array, counts: Array) -> None:
+    """Keep two tallies for each cell, after a row for cell -1. A run of one cell stalls one."""
     for particle in range(start, stop):
         counts[np.uint32(cell_of[np.uint64(particle)] + 1), particle & 1] += 1
-    return counts
 
 
 @kernel

@@ -10,30 +10,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inlined, kernel
+from ..compiled import as_index, inlined, kernel
+from ..lanes import WIDTH, bits_of, count_bits, load, lowest_bit
 from ..threads import in_threads
 from .box import Box
-from .lattice import cell_at, coordinates, flat_offset, forward_offsets, is_inside
-from .neighbors import CellList, Search, displacement, first_cell
+from .cell_list import CellList, cell_of_slot
+from .lattice import (
+    Lattice,
+    Triple,
+    cell_at,
+    coordinates,
+    displacement,
+    flat_offset,
+    forward_offsets,
+    is_inside,
+)
 from .unionfind import Links, add_seam, find, link_in_threads, union
 
 _EMPTY, _MIXED = -1, -2
 
+Search = tuple[Array, Array, Lattice, Triple, Array]
+"""What the kernels know of a `CellList`: points, starts, lattice, reach and the box's edges."""
+
 
 @dataclass(frozen=True)
 class Groups:
-    """Particles that touch: the slots of `cells`, their `links`, and each one's root slot."""
+    """Particles that touch: the slots of `cells`, their `links`, and each one's group."""
 
     cells: CellList
     links: Links
-    roots: Array
+    group_of: Array
 
 
 def find_groups(positions: Array, members: Array, box: Box, distance: float) -> Groups:
     """Connect those of the particles `members` that are at most `distance` apart."""
-    cells = CellList.build(positions, box, distance, members)
-    links = link_contacts(cells, distance, np.zeros(len(members), np.int32))
-    return Groups(cells, links, links.roots())
+    cells = CellList.build(positions, box, distance, members=members)
+    del members
+    links = link_contacts(cells, distance, np.empty(0, np.int32))
+    return Groups(cells, links, links.components())
 
 
 def link_contacts(cells: CellList, distance: float, kinds: Array) -> Links:
@@ -41,20 +55,27 @@ def link_contacts(cells: CellList, distance: float, kinds: Array) -> Links:
 
     Only slots of the same kind are joined directly. A contact between two kinds is always a
     seam, for the caller to keep or drop. Slots are reordered within their cells, in `cells` and
-    in `kinds` alike.
+    in `kinds` alike. If that is empty, all are of one kind.
     """
     slots = len(cells.order)
     parent, piece_end = np.empty(slots, np.int32), np.empty(slots, np.int32)
-    shared = cells.search, distance**2, kinds, piece_end
+    reach = cells.reach(distance)
+    search = cells.points, cells.starts, cells.grid.lattice, reach, cells.grid.box.vectors
+    shared = search, distance**2, kinds, piece_end
     in_threads(_sort_into_pieces, slots, parent, *shared, cells.order, grain=50_000)
     tags = np.where(cells.starts[1:] == cells.starts[:-1], np.int32(_EMPTY), np.int32(_MIXED))
-    return link_in_threads(_link_pieces, parent, *shared, tags, -forward_offsets(cells.reach))
+    return link_in_threads(_link_pieces, parent, *shared, tags, -forward_offsets(reach))
 
 
 @inlined
-def _square(points: Array, slot: int, x: float, y: float, z: float) -> float:
-    row = np.uint32(slot)
-    return (points[row, 0] - x) ** 2 + (points[row, 1] - y) ** 2 + (points[row, 2] - z) ** 2
+def _touching(
+    points: Array, first: int, end: int, x: float, y: float, z: float, limit: float
+) -> int:
+    """Return a bit for each of eight slots that is before `end` and within the limit of a place."""
+    stride = points.shape[1]
+    dx, dy = load(points, first) - x, load(points, stride + first) - y
+    dz = load(points, 2 * stride + first) - z
+    return bits_of(dx * dx + dy * dy + dz * dz <= limit) & (1 << min(end - first, WIDTH)) - 1
 
 
 @kernel
@@ -70,20 +91,27 @@ def _sort_into_pieces(
 ) -> None:
     """Flood each cell that starts in the range, swapping the slots reached to the front."""
     points, starts = search[0], search[1]
-    for cell in range(first_cell(starts, start), first_cell(starts, stop)):
-        first, last = starts[cell], starts[cell + 1]
+    for cell in range(cell_of_slot(starts, start - 1) + 1, cell_of_slot(starts, stop - 1) + 1):
+        first, last = as_index(starts[np.uint32(cell)]), starts[np.uint32(cell + 1)]
         while first < last:
             slot, end = first, first + 1
             while slot < end < last:
-                x, y, z = points[slot, 0], points[slot, 1], points[slot, 2]
-                for other in range(end, last):
-                    if _square(points, other, x, y, z) <= limit and kinds[other] == kinds[first]:
-                        if other != end:
-                            order[end], order[other] = order[other], order[end]
+                x, y, z, others = points[0, slot], points[1, slot], points[2, slot], end
+                while others < last:
+                    bits = _touching(points, others, last, x, y, z, limit)
+                    if others == end and not bits & (bits + 1) and not len(kinds):
+                        end, bits = end + count_bits(bits), 0  # They are in front already.
+                    while bits:
+                        other, bits = others + lowest_bit(bits), bits & (bits - 1)
+                        if len(kinds):
+                            if kinds[other] != kinds[first]:
+                                continue
                             kinds[end], kinds[other] = kinds[other], kinds[end]
-                            for n in range(3):
-                                points[end, n], points[other, n] = points[other, n], points[end, n]
+                        order[end], order[other] = order[other], order[end]
+                        for n in range(3):
+                            points[n, end], points[n, other] = points[n, other], points[n, end]
                         end += 1
+                    others += WIDTH
                 slot += 1
             for slot in range(first, end):
                 parent[slot] = first
@@ -95,11 +123,14 @@ def _sort_into_pieces(
 def _touch(
     points: Array, piece_end: Array, a: int, b: int, shift: tuple[float, float, float], limit: float
 ) -> bool:
-    for slot in range(a, piece_end[a]):
-        x, y, z = points[slot, 0] - shift[0], points[slot, 1] - shift[1], points[slot, 2] - shift[2]
-        for other in range(b, piece_end[b]):
-            if _square(points, other, x, y, z) <= limit:
+    end = piece_end[np.uint32(b)]
+    for signed in range(a, piece_end[np.uint32(a)]):
+        slot, others = np.uint32(signed), as_index(b)
+        x, y, z = points[0, slot] - shift[0], points[1, slot] - shift[1], points[2, slot] - shift[2]
+        while others < end:
+            if _touching(points, others, end, x, y, z, limit):
                 return True
+            others += WIDTH
     return False
 
 
@@ -122,7 +153,7 @@ def _link_pieces(
     first link, most of its other neighbours carry its own root, and are passed over.
     """
     points, starts, lattice, reach, edges = search
-    low, high = first_cell(starts, start), first_cell(starts, stop)
+    low, high = cell_of_slot(starts, start - 1) + 1, cell_of_slot(starts, stop - 1) + 1
     span, count = flat_offset(reach[0], reach[1], reach[2], lattice), 0
     for cell in range(low, high):
         if tags[np.uint32(cell)] == _EMPTY:
@@ -149,7 +180,7 @@ def _link_pieces(
                 while b < starts[np.uint32(other + 1)]:
                     known = ours and find(parent, a) == find(parent, b)
                     if not known and _touch(points, piece_end, a, b, shift, limit):
-                        if ours and kinds[np.uint32(a)] == kinds[np.uint32(b)]:
+                        if ours and (not len(kinds) or kinds[a] == kinds[b]):
                             union(parent, a, b)
                         else:
                             count = add_seam(seams, count, a, b, image)

@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Array, check_positions
 from ..errors import ClusTEKError
+from ..lanes import WIDTH
 from ..threads import in_threads
 from ..wording import option
 from . import binning
@@ -145,23 +146,38 @@ class Grid:
 
     def count(self, cell_of: Array) -> Array:
         """Return the number of particles in each cell, given what `locate` returned."""
-        grain = max(4 * self.size, 1_000_000)
-        parts = in_threads(binning.tally, len(cell_of), cell_of, self.size, grain=grain)
+
+        def tally(start: int, stop: int) -> Array:
+            counts = np.zeros((self.size + 1, 2), np.int32)
+            binning.tally(start, stop, cell_of, counts)
+            return counts
+
+        parts = in_threads(tally, len(cell_of), grain=max(4 * self.size, 1_000_000))
         return np.add.reduce([part[1:, 0] + part[1:, 1] for part in parts], dtype=np.int64)
 
-    def wrap(self, positions: Array) -> Array:
-        """Return the image of each particle that lies in the cell which `locate` gives it."""
-        wrapped = np.empty(positions.shape)
+    def wrap(self, positions: Array, particles: Array) -> Array:
+        """Return the image of each of `particles` that lies in the cell which `locate` gives it."""
+        return np.ascontiguousarray(self.wrap_by_axis(positions, particles)[:, :-WIDTH].T)
+
+    def wrap_by_axis(self, positions: Array, particles: Array) -> Array:
+        """Return the same as rows of x, y and z, with eight spare columns for lanes to read."""
+        wrapped = np.empty((3, len(particles) + WIDTH))
+        wrapped[:, -WIDTH:] = 0
         edges = tuple(map(tuple, self.box.vectors.tolist()))
-        arguments = binning.flat(positions), *self._geometry, edges, wrapped.ravel()
-        in_threads(binning.wrap, len(positions), *arguments)
+        arguments = *self._geometry, edges, particles.astype(np.int32, copy=False), wrapped
+        in_threads(binning.wrap, len(particles), binning.flat(positions), *arguments, grain=80_000)
         return wrapped
 
     def centers(self, cells: Array) -> Array:
         """Return the middles of `cells`, shape (n, 3)."""
-        indices = np.unravel_index(cells, self.shape)
-        layers = [stored[n] for stored, n in zip(self.stored_layers(), indices, strict=True)]
-        return self.box.origin + (np.column_stack(layers) + 0.5) / self.layers @ self.box.vectors
+        centers, stride = np.tile(self.box.origin, (len(cells), 1)), self.size
+        for stored, count, edge in zip(
+            self.stored_layers(), self.layers, self.box.vectors, strict=True
+        ):
+            stride //= len(stored)
+            offsets = np.outer((stored + 0.5) / count, edge)
+            centers += offsets.take(cells // stride % len(stored), axis=0)
+        return centers
 
     def stored_layers(self) -> list[Array]:
         """Return, for each edge, the indices of the layers that are stored."""

@@ -75,6 +75,17 @@ def cell_at(i: int, j: int, k: int, lattice: Lattice) -> tuple[int, Triple]:
     return (-1 if (i | j | k) < 0 else flat_offset(i, j, k, lattice)), (a, b, c)
 
 
+@inlined
+def displacement(image: Triple, edges: Array) -> tuple[float, float, float]:
+    """Return the vector from the box to one of its periodic images."""
+    a, b, c = image
+    return (
+        a * edges[0, 0] + b * edges[1, 0] + c * edges[2, 0],
+        a * edges[0, 1] + b * edges[1, 1] + c * edges[2, 1],
+        a * edges[0, 2] + b * edges[1, 2] + c * edges[2, 2],
+    )
+
+
 @functools.lru_cache(maxsize=8)
 def forward_offsets(reach: Triple) -> Array:
     """Return zero and one of each opposite pair of offsets up to `reach`, shortest first."""

@@ -10,13 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inlined, kernel
+from ..compiled import as_index, inlined, kernel
+from ..lanes import WIDTH, bits_of, count_bits, load, lowest_bit, store, store_marked
 from .box import Box
-from .neighbors import CellList, Search, gather, scratch, within
-
-Pass = tuple[Array, Array, float, bool]
-"""What kernels know of a pass: each slot's particle, who is pending, the cutoff, and whether it
-is the last one, in which a particle has to make do with what it finds."""
+from .cell_list import CellList
+from .neighbors import FULL, Batch, visit_neighbors
 
 _GROWTH = 1.4
 
@@ -27,82 +25,100 @@ def radius_holding(count: int, density: float) -> float:
 
 
 def visit_pending(
-    task: Callable[..., None],
     positions: Array,
     box: Box,
     cutoffs: tuple[float, float],
-    *arguments: Any,
+    task: Callable[[Batch, Array], None],
+    pending: Array | None = None,
+    **options: Any,
 ) -> None:
-    """Run `task(low, high, search, capacity, this_pass, *arguments)` until none is pending.
+    """Run `task(batch, pending)` on the pending particles, which at first are all by default.
 
-    The cutoff grows from the first of `cutoffs` to the second.
+    The task calls `keep_nearest`. The cutoff grows from the first of `cutoffs` to the second.
     """
-    pending, (cutoff, longest) = np.ones(len(positions), bool), cutoffs
-    while pending.any():
-        cutoff = min(cutoff, longest)
-        cells = CellList.build(positions, box, cutoff)
-        cells.visit(task, (cells.order, pending, cutoff, cutoff == longest), *arguments)
-        cutoff *= _GROWTH
+    pending = np.ones(len(positions), bool) if pending is None else pending
+    cutoff, longest = min(cutoffs), cutoffs[1]
+    cells = CellList.build(positions, box, cutoff, longest) if pending.any() else None
+    while cells and pending.any():
+        visit_neighbors(cells, cutoff, task, pending, among=pending, **options)
+        if cutoff == longest:
+            break
+        cutoff = min(cutoff * _GROWTH, longest)
 
 
 def nearest_neighbors(
-    positions: Array, box: Box, count: int, density: float
+    positions: Array, box: Box, count: int, density: float, rows: Array | None = None
 ) -> tuple[Array, Array]:
-    """Return each particle's nearest neighbours and their distances, both of shape (n, count).
+    """Return the nearest neighbours and their distances, of all particles or of some `rows`.
 
-    The nearest comes first. Where a particle is all but alone, the rest are -1 and infinity.
+    Both have shape (n, count), and the nearest comes first. Where a particle is all but alone, the
+    rest are -1 and infinity.
     """
-    neighbors = np.full((len(positions), count), -1, np.int32)
-    distances = np.full((len(positions), count), np.inf, np.float32)
+    rows = np.arange(len(positions), dtype=np.int32) if rows is None else rows
+    row_of = np.full(len(positions), -1, np.int32)
+    row_of[rows] = np.arange(len(rows), dtype=np.int32)
+    neighbors = np.full((len(rows), count), -1, np.int32)
+    distances = np.full((len(rows), count), np.inf, np.float32)
+
+    def task(batch: Batch, pending: Array) -> None:
+        keep_nearest(batch, count, pending)
+        _list_in_order(batch, row_of, neighbors, distances)
+
     radius = radius_holding(count, density)
-    visit_pending(_list_nearest, positions, box, (radius, 2 * radius), neighbors, distances)
+    visit_pending(positions, box, (radius, 2 * radius), task, row_of >= 0)
     return neighbors, distances
 
 
 @inlined
-def any_pending(cell: int, starts: Array, order: Array, pending: Array) -> bool:
-    """Tell whether a cell holds a pending particle."""
-    found = False
-    for slot in range(starts[cell], starts[cell + 1]):
-        found |= pending[order[slot]]
-    return found
-
-
-@inlined
-def nearest_first(squares: Array, picks: Array, found: int, count: int) -> int:
-    """Sort the nearest `count` of what `within` has found to the front. Return their number."""
-    for n in range(1, found):
-        square, pick, place = squares[n], picks[n], min(n, count)
-        while place > 0 and squares[place - 1] > square:
-            squares[place], picks[place] = squares[place - 1], picks[place - 1]
-            place -= 1
-        squares[place], picks[place] = square, pick
-    return min(found, count)
+def _count_under(squares: Array, first: int, end: int, limit: int) -> int:
+    count = 0
+    while first < end:
+        count, first = count + count_bits(bits_of(load(squares, first) < limit)), first + WIDTH
+    return count
 
 
 @kernel
-def _list_nearest(
-    low: int,
-    high: int,
-    search: Search,
-    capacity: int,
-    this_pass: Pass,
-    neighbors: Array,
-    distances: Array,
-) -> None:
-    points, starts = search[0], search[1]
-    order, pending, cutoff, is_last = this_pass
-    near, slots, squares, picks = scratch(capacity)
-    for cell in range(low, high):
-        if not any_pending(cell, starts, order, pending):
-            continue
-        count = gather(cell, search, near, slots)
-        for slot in range(starts[cell], starts[cell + 1]):
-            particle = order[slot]
-            if not pending[particle]:
-                continue
-            found = within(points, slot, near, count, cutoff, squares, picks)
-            pending[particle] = found < neighbors.shape[1] and not is_last
-            for n in range(nearest_first(squares, picks, found, neighbors.shape[1])):
-                neighbors[particle, n] = order[slots[picks[n]]]
-                distances[particle, n] = np.sqrt(squares[n])
+def keep_nearest(batch: Batch, count: int, pending: Array) -> None:
+    """Cut each list down to its nearest `count`. A particle with fewer is left pending.
+
+    A pair whose square has been set to `FULL` is dropped. Of pairs that tie, the first are kept.
+    """
+    squares, others, offsets, room = batch.squares, batch.others, batch.offsets, len(batch.squares)
+    for n in range(len(batch.particles)):
+        first, end = as_index(batch.firsts[n]), batch.ends[n]
+        low, high, under_low = 0, FULL, 0
+        under_high = _count_under(squares, first, end, high)
+        pending[batch.particles[n]] = under_high < count
+        while under_high > count and high - low > 1:  # Bisect for a limit that holds `count`.
+            middle = (low + high) >> 1
+            under = _count_under(squares, first, end, middle)
+            low, under_low = (middle, under) if under < count else (low, under_low)
+            high, under_high = (high, under_high) if under < count else (middle, under)
+        at, free_for_ties = first, count - under_low
+        while first < end:
+            square = load(squares, first)
+            bits = bits_of(square < high)
+            ties = bits & bits_of(square >= low) if under_high > count else 0
+            while ties:
+                bits ^= (free_for_ties <= 0) << lowest_bit(ties)
+                ties, free_for_ties = ties & (ties - 1), free_for_ties - 1
+            store_marked(squares, at, square, bits)
+            store_marked(others, at, load(others, first), bits)
+            for row in range(3 if len(offsets) else 0):
+                store_marked(offsets, row * room + at, load(offsets, row * room + first), bits)
+            first, at = first + WIDTH, at + count_bits(bits)
+        batch.ends[n] = at
+        store(squares, at, FULL)
+
+
+@kernel
+def _list_in_order(batch: Batch, row_of: Array, neighbors: Array, distances: Array) -> None:
+    squares = batch.squares
+    for n in range(len(batch.particles)):
+        row, first, end = row_of[batch.particles[n]], batch.firsts[n], batch.ends[n]
+        for pair in range(first, end):
+            place = 0
+            for other in range(first, end):
+                place += squares[other] < squares[pair] + (other < pair)
+            neighbors[row, place] = batch.others[pair]
+            distances[row, place] = batch.cutoff * np.sqrt(squares[pair] / FULL)

@@ -1,222 +1,212 @@
-"""The neighbour search: particles sorted into cells, with no stored pairs."""
+"""The neighbour search. It lists a batch of particles at a time, and keeps no pair for long."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inlined, kernel, take
-from ..errors import ClusTEKError
+from ..compiled import as_index, inlined, kernel
+from ..lanes import (
+    WIDTH,
+    aligned,
+    as_floats,
+    as_integers,
+    bits_of,
+    count_bits,
+    load,
+    store,
+    store_marked,
+    where,
+)
 from ..threads import in_threads
-from .box import Box
-from .grid import Grid
-from .lattice import Lattice, Triple, cell_at, coordinates
+from .binning import Vector
+from .cell_list import CellList, cell_of_slot
+from .lattice import Lattice, Triple, cell_at, coordinates, displacement
 
-MAX_STENCIL = 100_000
+FULL = 1 << 30
+"""The squared cutoff, in the unit of `Batch.squares`."""
 
-Search = tuple[Array, Array, Lattice, Triple, Array]
-"""What kernels know of a `CellList`: points, starts, lattice, reach and the box's edges."""
+_BATCH_BYTES, _MOST_LISTS = 1 << 20, 4096
 
 
-@dataclass(frozen=True)
-class CellList:
-    """Particles in order of their cells. A place in that order is a *slot*.
+class Batch(NamedTuple):
+    """The neighbours of `particles[n]` are the pairs from `firsts[n]` up to `ends[n]`.
+
+    A particle is no neighbour of itself, or of one at the very same place. Eight pairs with the
+    square `FULL` follow each list, so that it can be read in whole lanes.
 
     Attributes
     ----------
-    order : ndarray, shape (n,)
-        The particle in each slot.
-    points : ndarray, shape (n, 3)
-        Each slot's position, wrapped into the box.
-    starts : ndarray, shape (cells + 1,)
-        Each cell's first slot.
-    reach : (int, int, int)
-        How many layers away, along each edge, a neighbour can be. In a thin box this spans
-        several periodic images.
+    squares : ndarray of int32, shape (pairs,)
+        Squared distances. They are taken in double precision, so that a rotation of the input
+        moves no pair across a cutoff.
+    others : ndarray of int32, shape (pairs,), or empty
+        The neighbours.
+    offsets : ndarray of float32, shape (3 * pairs,), or empty
+        The vectors to them, in the same unit: all x, then all y, then all z.
     """
 
-    grid: Grid
-    order: Array
-    points: Array
-    starts: Array
-    reach: Triple
-
-    @classmethod
-    def build(
-        cls,
-        positions: Array,
-        box: Box,
-        cutoff: float,
-        members: Array | None = None,
-        divisions: int = 1,
-    ) -> "CellList":
-        """Sort the particles, or only `members`, into cells at least `cutoff / divisions` wide."""
-        if members is not None:
-            positions = take(positions, members)
-        box = box.least_tilted()
-        size = max(cutoff / divisions, box.widths[: box.dimensions].max() * 1e-6)
-        budget = 8 * len(positions) + 1000
-        while True:  # Wider cells find the same neighbours, so widen them rather than refuse.
-            wide = box.at_least(size)
-            grid = Grid.extended(wide, positions, np.maximum(wide.widths // size, 1))
-            grid = grid.without_vacuum(positions, margin=divisions)
-            if grid.size <= budget:
-                break
-            size *= max(1.25, (grid.size / budget) ** (1 / 3))
-        members = np.arange(len(positions), dtype=np.int32) if members is None else members
-        cell_of, wrapped = grid.locate(positions), grid.wrap(positions)
-        del positions
-        order, points = np.empty_like(members, np.int32), np.empty_like(wrapped)
-        starts = _sort_by_cell(cell_of, grid.size, members, wrapped.ravel(), order, points)
-        return cls(grid, order, points, starts, _reach(grid, cutoff))
-
-    @property
-    def search(self) -> Search:
-        """The arrays and numbers that `gather` needs."""
-        return self.points, self.starts, self.grid.lattice, self.reach, self.grid.box.vectors
-
-    def visit(self, task: Callable[..., None], *arguments: Any) -> None:
-        """Run `task(low, high, search, capacity, *arguments)` on ranges of cells, in threads.
-
-        `capacity` bounds the number of candidates that `gather` lists for one cell.
-        """
-        capacity = int(np.diff(self.starts).max()) * math.prod(2 * r + 1 for r in self.reach)
-
-        def run(start: int, stop: int) -> None:
-            low, high = np.searchsorted(self.starts, [start, stop]).tolist()
-            task(low, high, self.search, capacity, *arguments)
-
-        in_threads(run, len(self.order), grain=1000)
-
-    @cached_property
-    def ranks(self) -> Array:
-        """A number per slot that breaks ties alike in any particle order, unit or rotation."""
-        slant = self.grid.box.inverse @ [1, 1e-3 * np.pi, 1e-6 * np.e]
-        return _project(self.points, slant, np.empty(len(self.points)))
-
-    def unsorted(self, per_slot: Array) -> Array:
-        """Return per-slot data in the order of the particles."""
-        result = np.empty_like(per_slot)
-        result[self.order] = per_slot
-        return result
+    particles: Array
+    firsts: Array
+    ends: Array
+    squares: Array
+    others: Array
+    offsets: Array
+    cutoff: float
 
 
-def _reach(grid: Grid, cutoff: float) -> Triple:
-    reach = np.ceil(cutoff * np.array(grid.layers) / grid.box.widths - 1e-12)
-    reach = np.where(grid.box.periodic, reach, np.minimum(reach, np.array(grid.layers) - 1))
-    if np.prod(2 * reach + 1) > MAX_STENCIL:
-        raise ClusTEKError(
-            f"A cutoff of {cutoff:g} reaches {np.prod(2 * reach + 1):.3g} periodic images of the "
-            f"box, and the limit is {MAX_STENCIL:,}. Give it in the input's length unit."
-        )
-    return int(reach[0]), int(reach[1]), int(reach[2])
+def visit_neighbors(
+    cells: CellList,
+    cutoff: float,
+    task: Callable[..., None],
+    *arguments: Any,
+    among: Array | None = None,
+    lists: tuple[str, ...] = ("others",),
+    places: CellList | None = None,
+) -> None:
+    """Run `task(batch, *arguments)` in threads, for all particles or those marked in `among`.
+
+    `lists` names those of `Batch.others` and `Batch.offsets` that the task reads. With `places`,
+    on the same grid, the lists are of the particles around those.
+    """
+    grid, reach = cells.grid, cells.reach(cutoff)
+    space = grid.lattice, reach, grid.box.vectors, math.sqrt(FULL) / cutoff
+    slots = cells.points, np.pad(cells.order, (0, WIDTH)), cells.starts
+    centers = slots if places is None else (places.points, places.order, places.starts)
+    bias = -1.01 if places is None else 0.0  # Makes the square of a particle with itself -1.
+    among = np.empty(0, bool) if among is None else among
+    most = int(np.diff(cells.starts).max()) * math.prod(2 * r + 1 for r in reach)
+    most = (most // WIDTH + 2) * WIDTH
+    others, offsets = "others" in lists, 3 * ("offsets" in lists)
+    room = max(_BATCH_BYTES // (4 * (1 + others + offsets)), 2 * most)
+
+    def run(slot: int, stop: int) -> None:
+        near = aligned((3, most), float), *aligned((3, most), np.int32)
+        particles, firsts, ends = np.empty((3, _MOST_LISTS), np.int32)
+        batch = Batch(
+            particles, firsts, ends, np.empty(room, np.int32), np.zeros(others * room, np.int32),
+            np.empty(offsets * room, np.float32), float(cutoff),
+        )  # fmt: skip
+        while slot < stop:
+            slot, count = _fill(batch, slot, stop, among, bias, centers, slots, space, *near)
+            task(batch._replace(particles=particles[:count]), *arguments)
+
+    in_threads(run, len((places or cells).order), grain=1000)
+
+
+Slots = tuple[Array, Array, Array]
+"""The points, order and starts of a `CellList`."""
+Space = tuple[Lattice, Triple, Array, float]
+"""The grid, the reach in it, the box's edges, and the factor to the unit of a `Batch`."""
 
 
 @kernel
-def _project(points: Array, direction: Array, result: Array) -> Array:
-    """Return `points @ direction` without BLAS, whose idle threads would slow the next kernel."""
-    x, y, z = direction[0], direction[1], direction[2]
-    for n in range(len(points)):
-        result[n] = points[n, 0] * x + points[n, 1] * y + points[n, 2] * z
-    return result
-
-
-@kernel
-def _sort_by_cell(
-    cell_of: Array, cells: int, members: Array, flat: Array, order: Array, points: Array
-) -> Array:
-    """Counting sort: fill in each slot's particle and point, and return each cell's first slot."""
-    starts = np.zeros(cells + 2, np.int32)
-    for cell in cell_of:
-        starts[np.uint32(cell + 2)] += 1
-    total = 0
-    for cell in range(cells + 2):
-        total += starts[cell]
-        starts[cell] = total
-    for n in range(len(cell_of)):
-        after = np.uint32(cell_of[n] + 1)
-        slot = np.uint32(starts[after])
-        starts[after], order[slot] = slot + 1, members[n]
-        for axis in range(3):
-            points[slot, axis] = flat[np.uint64(3 * n + axis)]
-    return starts[:-1]
+def _fill(
+    batch: Batch,
+    slot: int,
+    stop: int,
+    among: Array,
+    bias: float,
+    centers: Slots,
+    slots: Slots,
+    space: Space,
+    near: Array,
+    names: Array,
+    every_square: Array,
+    marks: Array,
+) -> tuple[int, int]:
+    """List `centers` until the batch is full. Return the next slot, and how many were listed."""
+    points, order, starts = centers
+    squares, others, offsets, scale = batch.squares, batch.others, batch.offsets, space[3]
+    room, most, listed, at = len(squares), len(names), 0, 0
+    cell, gathered, count, center = cell_of_slot(starts, slot), -1, 0, (0.0, 0.0, 0.0)
+    while slot < stop and at + most < room and listed < _MOST_LISTS:
+        particle = order[slot]
+        if len(among) and not among[particle]:
+            slot += 1
+            continue
+        while starts[cell + 1] <= slot:
+            cell += 1
+        if cell != gathered:
+            center, radius = _ball_around(points, starts[cell], starts[cell + 1])
+            gathered, count = cell, _gather(cell, center, radius, slots, space, near, names)
+        x, y = (points[0, slot] - center[0]) * scale, (points[1, slot] - center[1]) * scale
+        z = (points[2, slot] - center[2]) * scale
+        batch.particles[listed], batch.firsts[listed] = particle, at
+        # In two loops, so that no load waits for the place of a store to be known.
+        for block in range(count // WIDTH + 1):
+            n = block * WIDTH
+            dx, dy, dz = load(near, n) - x, load(near, most + n) - y, load(near, 2 * most + n) - z
+            exact = dx * dx + bias + dy * dy + dz * dz
+            square = as_integers(where(exact < FULL, exact, FULL))
+            store(every_square, n, square)
+            marks[np.uint64(block)] = bits_of(square & FULL == 0)  # Neither FULL nor -1.
+        first = at
+        for block in range(count // WIDTH + 1):
+            bits = as_index(marks[np.uint64(block)])
+            store_marked(squares, at, load(every_square, block * WIDTH), bits)
+            if len(others):
+                store_marked(others, at, load(names, block * WIDTH), bits)
+            at += count_bits(bits)
+        for axis in range(3 if len(offsets) else 0):
+            place, own = axis * room + first, (x, y, z)[axis]
+            for block in range(count // WIDTH + 1):
+                bits = as_index(marks[np.uint64(block)])
+                offset = as_floats(load(near, axis * most + block * WIDTH) - own)
+                store_marked(offsets, place, offset, bits)
+                place += count_bits(bits)
+        batch.ends[listed] = at
+        store(squares, at, FULL)
+        slot, listed, at = slot + 1, listed + 1, at + WIDTH
+    return slot, listed
 
 
 @inlined
-def first_cell(starts: Array, slot: int) -> int:
-    """Return the first cell that starts at or after a slot, so threads can share out by slots."""
-    low, high = 0, len(starts)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if starts[middle] < slot else (low, middle)
-    return low
+def _ball_around(points: Array, first: int, end: int) -> tuple[Vector, float]:
+    """Return the centre of some slots, and the distance to the furthest."""
+    x = y = z = square = 0.0
+    for slot in range(first, end):
+        x, y, z = x + points[0, slot], y + points[1, slot], z + points[2, slot]
+    x, y, z = x / (end - first), y / (end - first), z / (end - first)
+    for slot in range(first, end):
+        own = (points[0, slot] - x) ** 2 + (points[1, slot] - y) ** 2 + (points[2, slot] - z) ** 2
+        square = own if own > square else square
+    return (x, y, z), np.sqrt(square)
 
 
 @inlined
-def displacement(image: Triple, edges: Array) -> tuple[float, float, float]:
-    """Return the vector from the box to one of its periodic images."""
-    a, b, c = image
-    return (
-        a * edges[0, 0] + b * edges[1, 0] + c * edges[2, 0],
-        a * edges[0, 1] + b * edges[1, 1] + c * edges[2, 1],
-        a * edges[0, 2] + b * edges[1, 2] + c * edges[2, 2],
-    )
-
-
-@kernel
-def gather(cell: int, search: Search, near: Array, slots: Array) -> int:
-    """List the candidate neighbours of a cell's particles, and return how many there are.
-
-    Their positions, in the image beside the cell, go into `near`, shape (3, capacity).
-    """
-    points, starts, lattice, reach, edges = search
+def _gather(
+    cell: int, center: Vector, radius: float, slots: Slots, space: Space, near: Array, names: Array
+) -> int:
+    """List the slots around a cell that are within the cutoff of a ball, relative to its centre."""
+    (lattice, reach, edges, scale), (points, order, starts) = space, slots
+    stride, most, count = points.shape[1], len(names), 0
+    limit = (np.sqrt(FULL) + radius * scale + 1) ** 2
     i, j, k = coordinates(cell, lattice)
-    count = 0
-    if starts[cell] == starts[cell + 1]:
-        return 0
     for a in range(i - reach[0], i + reach[0] + 1):
         for b in range(j - reach[1], j + reach[1] + 1):
-            for c in range(k - reach[2], k + reach[2] + 1):
+            c = k - reach[2] if lattice[5] else max(k - reach[2], 0)
+            while c <= k + reach[2]:  # The cells of a row lie side by side, up to the box's edge.
                 other, image = cell_at(a, b, c, lattice)
                 if other < 0:
-                    continue
-                x, y, z = displacement(image, edges)
-                for slot in range(starts[other], starts[other + 1]):
-                    near[0, count] = points[slot, 0] + x
-                    near[1, count] = points[slot, 1] + y
-                    near[2, count] = points[slot, 2] + z
-                    slots[count] = slot
-                    count += 1
+                    break
+                run = min(k + reach[2] + 1, (image[2] + 1) * lattice[2]) - c
+                slot, end = as_index(starts[np.uint32(other)]), starts[np.uint32(other + run)]
+                u, v, w = displacement(image, edges) if image != (0, 0, 0) else (0.0, 0.0, 0.0)
+                u, v, w = (u - center[0]) * scale, (v - center[1]) * scale, (w - center[2]) * scale
+                while slot < end:
+                    x, y = load(points, slot) * scale + u, load(points, stride + slot) * scale + v
+                    z = load(points, 2 * stride + slot) * scale + w
+                    bits = bits_of(x * x + y * y + z * z < limit)
+                    bits &= (1 << min(end - slot, WIDTH)) - 1
+                    if bits:
+                        store_marked(near, count, x, bits)
+                        store_marked(near, most + count, y, bits)
+                        store_marked(near, 2 * most + count, z, bits)
+                        store_marked(names, count, load(order, slot), bits)
+                    slot, count = slot + WIDTH, count + count_bits(bits)
+                c += run
+    store(near, count, np.inf)
     return count
-
-
-@kernel
-def within(
-    points: Array, slot: int, near: Array, count: int, cutoff: float, squares: Array, picks: Array
-) -> int:
-    """Pick a slot's neighbours from the `count` gathered candidates, and return their number.
-
-    `picks` gets their columns in `near`, and `squares` their squared distances. The slot itself
-    is no neighbour, nor is a particle at the very same place.
-    """
-    x, y, z = points[slot, 0], points[slot, 1], points[slot, 2]
-    xs, ys, zs = near[0], near[1], near[2]
-    for n in range(count):
-        squares[n] = (xs[n] - x) ** 2 + (ys[n] - y) ** 2 + (zs[n] - z) ** 2
-    found, limit = 0, cutoff**2
-    for n in range(count):  # Apart from the loop above, which vectorises, and free of branches.
-        square = squares[n]
-        squares[np.uint64(found)], picks[np.uint64(found)] = square, n
-        found += (square < limit) & (square > 0)
-    return found
-
-
-@kernel
-def scratch(capacity: int) -> tuple[Array, Array, Array, Array]:
-    """Return the arrays `near`, `slots`, `squares` and `picks` for `gather` and `within`."""
-    slots, picks = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
-    return np.empty((3, capacity)), slots, np.empty(capacity), picks

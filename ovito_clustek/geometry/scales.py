@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter
 
 from ..arrays import Array
 from ..compiled import kernel
+from ..threads import in_threads
 from .box import Box
 from .fragments import Surroundings, look_around, whole_count
 from .grid import Grid
@@ -79,33 +80,40 @@ def cell_size_at(density: float, dimensions: int) -> float:
 
 def measure_scales(positions: Array, box: Box, identifiers: Array | None = None) -> Scales:
     """Measure the scales where there is material, whatever vacuum lies around it."""
-    return measure_and_bin(positions, box, identifiers)[0]
+    return measure_on(bin_as_bulk(positions, box), positions, box, identifiers)[0]
 
 
-def measure_and_bin(
-    positions: Array, box: Box, identifiers: Array | None
-) -> tuple[Scales, Binning | None]:
-    """Return the scales and, for a bulk material, the automatic grid and each particle's cell.
+def bin_as_bulk(positions: Array, box: Box) -> Binning | None:
+    """Return the automatic grid for the mean density, unless the material is plainly no bulk."""
+    d, count, box = box.dimensions, len(positions), box.least_tilted()
+    if count < 2 or not box.periodic[:d].all():
+        return None
+    grid = Grid.covering(box, positions[:0], cell_size_at(count / box.volume, d))
+    return None if grid.is_mostly_vacuum(positions) else Binning(grid, grid.locate(positions))
 
-    The grid that suits the mean density is tried first. If it shows no vacuum, one pass over the
-    particles has served two ends.
+
+def measure_on(
+    binning: Binning | None, positions: Array, box: Box, identifiers: Array | None
+) -> tuple[Scales, bool]:
+    """Return the scales, and whether what `bin_as_bulk` gave is their automatic grid.
+
+    It is if it shows no vacuum. One pass over the particles has then served two ends.
     """
     d, count, box = box.dimensions, len(positions), box.least_tilted()
     density = max(count, 1) / box.volume
     if count < 2:
-        return Scales(density, density ** (-1 / d), d, count), None
+        return Scales(density, density ** (-1 / d), d, count), False
     whole, bulk = whole_count(identifiers), None
-    grid = Grid.covering(box, positions[:0], cell_size_at(density, d))
-    if box.periodic[:d].all() and not grid.is_mostly_vacuum(positions):
-        binning = Binning(grid, grid.locate(positions))
+    if binning:
+        grid = binning.grid
         occupied, distances = _probe(grid, positions, binning.cell_of, _spread_blocks(grid))
         if _vacuum_share(occupied.reshape(grid.shape)) < 0.01:
             bulk = _scales(density, distances, d, count)
             # Specks can fill a box evenly too, but leave more cells empty than chance does.
             empty_share = 1 - np.count_nonzero(occupied) / grid.size
             if not whole and empty_share < 1.5 * np.exp(-count / grid.size):
-                return bulk, binning
-    return _scales_among_blocks(positions, box, whole, bulk), None
+                return bulk, True
+    return _scales_among_blocks(positions, box, whole, bulk), False
 
 
 def _vacuum_share(occupied: Array) -> float:
@@ -170,7 +178,7 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
             return scales  # The blocks are full, and differ by no more than chance.
     members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
     observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
-    surroundings = look_around(grid.wrap(positions[members])[:, :d], observers)
+    surroundings = look_around(grid.wrap(positions, members)[:, :d], observers)
     return _for_fragments(scales, surroundings, whole / box.volume)
 
 
@@ -210,39 +218,47 @@ def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tup
     Those are measured within the blocks that `block_of` numbers, per cell.
     """
     occupied = np.zeros(grid.size, bool)
-    members = _members(cell_of, block_of, occupied)
-    if not 1 < len(members) <= 10 * _BLOCK * _SAMPLED_BLOCKS:  # The comparison is of all pairs.
+    most = 10 * _BLOCK * _SAMPLED_BLOCKS  # The comparison is of all pairs.
+
+    def find(start: int, stop: int) -> Array:
+        found = np.empty(most + 1, np.int32)
+        return found[: _members(start, stop, cell_of, block_of, occupied, found)]
+
+    members = np.concatenate(in_threads(find, len(cell_of)))
+    if not 1 < len(members) <= most:
         return occupied, np.empty(0)
     blocks = block_of[cell_of[members]]
     order = np.argsort(blocks, kind="stable")
-    points = grid.wrap(positions[members[order]])
+    points = grid.wrap(positions, members[order])
     points[:, grid.box.dimensions :] = 0
-    return occupied, np.sqrt(_nearest_squares(points, blocks[order]))
-
-
-@kernel
-def _members(cell_of: Array, block_of: Array, occupied: Array) -> Array:
-    """Mark the occupied cells, and return the particles of the numbered blocks."""
-    members, count = np.empty(len(cell_of), np.int32), 0
-    for particle in range(len(cell_of)):
-        cell = np.uint32(cell_of[particle])
-        occupied[cell] = True
-        if block_of[cell]:
-            members[count] = particle
-            count += 1
-    return members[:count]
-
-
-@kernel
-def _nearest_squares(points: Array, blocks: Array) -> Array:
-    """Return the squared distance to the nearest point of the same block; `blocks` is sorted."""
     squares = np.full(len(points), np.inf)
+    _nearest_squares(points, blocks[order], squares)
+    return occupied, np.sqrt(squares)
+
+
+@kernel
+def _members(
+    start: int, stop: int, cell_of: Array, block_of: Array, occupied: Array, found: Array
+) -> int:
+    """Mark the occupied cells, and list as many particles of the numbered blocks as fit."""
+    count = 0
+    for particle in range(start, stop):
+        cell = np.uint32(cell_of[np.uint64(particle)])
+        occupied[cell] = True
+        if block_of[cell] and count < len(found):
+            found[count] = particle
+            count += 1
+    return count
+
+
+@kernel
+def _nearest_squares(points: Array, blocks: Array, squares: Array) -> None:
+    """Find the squared distance to the nearest point of the same block; `blocks` is sorted."""
     for a in range(len(points)):
-        for b in range(a + 1, len(points)):
-            if blocks[b] != blocks[a]:
-                break
+        b = a + 1
+        while b < len(points) and blocks[b] == blocks[a]:
             square = 0.0
             for axis in range(3):
                 square += (points[a, axis] - points[b, axis]) ** 2
             squares[a], squares[b] = min(squares[a], square), min(squares[b], square)
-    return squares
+            b += 1

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel, take
+from ..compiled import kernel
 from ..errors import ClusTEKError
+from ..indexing import take
 from .box import Box
 
 TENSOR_AXES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -72,7 +73,8 @@ def measure_shapes(
         )
 
     weights = weights / totals[label]
-    centers, tensors = _moments(unwrapped.positions, label, weights, count)
+    centers, tensors = np.zeros((count, 3)), np.zeros((count, 6))
+    _moments(unwrapped.positions, label, weights, centers, tensors)
     shifts = box.wrap(centers) - centers
     centers, positions = centers + shifts, unwrapped.positions + take(shifts, label)
 
@@ -87,14 +89,15 @@ def measure_shapes(
 
 
 @kernel
-def _moments(positions: Array, labels: Array, shares: Array, count: int) -> tuple[Array, Array]:
-    """Return the centres, then the tensors about them, from each particle's share of the mass."""
-    centers, tensors = np.zeros((count, 3)), np.zeros((count, 6))
-    for n, label in enumerate(labels):
+def _moments(
+    positions: Array, labels: Array, shares: Array, centers: Array, tensors: Array
+) -> None:
+    """Sum the centres, then the tensors about them, from each particle's share of the mass."""
+    for n in range(len(labels)):
         for axis in range(3):
-            centers[label, axis] += shares[n] * positions[n, axis]
-    for n, label in enumerate(labels):
-        for column, (a, b) in enumerate(TENSOR_AXES):
+            centers[labels[n], axis] += shares[n] * positions[n, axis]
+    for n in range(len(labels)):
+        for column in range(len(TENSOR_AXES)):
+            (a, b), label = TENSOR_AXES[column], labels[n]
             arms = (positions[n, a] - centers[label, a]) * (positions[n, b] - centers[label, b])
             tensors[label, column] += shares[n] * arms
-    return centers, tensors

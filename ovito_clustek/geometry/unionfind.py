@@ -12,21 +12,24 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inlined, kernel, take
+from ..compiled import inlined, kernel
+from ..indexing import take
 from ..threads import in_threads
 from .lattice import Triple
 
 
 @dataclass(frozen=True)
 class Links:
-    """A forest over numbered nodes, and the seams, shape (n, 5), that join its trees."""
+    """A forest in which no node comes before its parent, and the seams, shape (n, 5), in it."""
 
     parent: Array
     seams: Array
 
-    def roots(self) -> Array:
-        """Return the node that stands for each node's component."""
-        return _roots(self.parent.copy(), self.seams)
+    def components(self) -> Array:
+        """Return each node's component. They are numbered from 0, by their first nodes."""
+        numbers = self.parent.copy()
+        _number_trees(numbers, self.seams)
+        return numbers
 
     def images(self) -> tuple[Array, Array, Array]:
         """Place every component in one piece.
@@ -40,7 +43,7 @@ class Links:
         loops : ndarray, shape (n, 4)
             Rows (node, image): that node's component reaches this image of itself.
         """
-        trees = _roots(self.parent.copy(), self.seams[:0])
+        trees = Links(self.parent, self.seams[:0]).components()
         sewn, row_of = np.unique(trees[self.seams[:, :2]]), np.zeros(len(trees), np.int32)
         row_of[sewn] = 1 + np.arange(len(sewn))
         row_of = take(row_of, trees)
@@ -48,7 +51,9 @@ class Links:
         image = np.zeros((len(sewn) + 1, 3), np.int64)
         both_ways = np.concatenate([seams, seams[:, [1, 0, 2, 3, 4]] * [1, 1, -1, -1, -1]])
         both_ways = both_ways[np.argsort(both_ways[:, 0])]
-        _walk(both_ways, np.searchsorted(both_ways[:, 0], np.arange(len(image) + 1)), image)
+        first_seam = np.searchsorted(both_ways[:, 0], np.arange(len(image) + 1))
+        seen, queue = np.zeros((2, len(image)), np.int64)
+        _walk(both_ways, first_seam, seen, queue, image)
         mismatch = image[seams[:, 0]] + seams[:, 2:] - image[seams[:, 1]]
         return row_of, image, np.column_stack([self.seams[:, 0], mismatch])[mismatch.any(axis=1)]
 
@@ -67,7 +72,7 @@ def find(parent: Array, node: int) -> int:
 def union(parent: Array, a: int, b: int) -> None:
     """Join two trees under the lower root."""
     a, b = find(parent, a), find(parent, b)
-    parent[max(a, b)] = min(a, b)
+    parent[np.uint32(a if a > b else b)] = b if a > b else a
 
 
 @inlined
@@ -83,7 +88,7 @@ def link_in_threads(link: Callable[..., int], parent: Array, *arguments: Any) ->
     """Run `link(start, stop, parent, seams, *arguments)`, which returns its count of seams."""
 
     def run(start: int, stop: int) -> Array:
-        seams = np.empty(((stop - start) // 4 + 1000, 5), np.int32)
+        seams = np.empty((int(16 * (stop - start) ** (2 / 3)) + 1000, 5), np.int32)
         while (count := link(start, stop, parent, seams, *arguments)) > len(seams):
             seams = np.empty((count, 5), np.int32)
         return seams[:count]
@@ -92,30 +97,29 @@ def link_in_threads(link: Callable[..., int], parent: Array, *arguments: Any) ->
 
 
 @kernel
-def _roots(parent: Array, seams: Array) -> Array:
-    """Apply the seams, then point every node at its root."""
+def _number_trees(parent: Array, seams: Array) -> None:
+    """Apply the seams, then replace each node's parent by the number of its tree."""
     for row in range(len(seams)):
         union(parent, seams[row, 0], seams[row, 1])
+    count = 0
     for node in range(len(parent)):
-        parent[node] = find(parent, node)
-    return parent
+        above = parent[np.uint32(node)]
+        parent[np.uint32(node)] = count if above == node else parent[np.uint32(above)]
+        count += above == node
 
 
 @kernel
-def _walk(seams: Array, first_seam: Array, image: Array) -> None:
+def _walk(seams: Array, first_seam: Array, seen: Array, queue: Array, image: Array) -> None:
     """Give each piece its image, walking outwards along the seams sorted by their first node."""
-    seen = np.zeros(len(image), np.bool_)
-    for origin in seams[:, 0]:
-        if seen[origin]:
-            continue
-        stack = [origin]
-        seen[origin] = True
-        while stack:
-            piece = stack.pop()
+    head = tail = 0
+    for origin in range(len(image)):
+        if not seen[origin]:
+            seen[origin], queue[tail], tail = True, origin, tail + 1
+        while head < tail:
+            piece, head = queue[head], head + 1
             for row in range(first_seam[piece], first_seam[piece + 1]):
                 other = seams[row, 1]
                 if not seen[other]:
-                    seen[other] = True
-                    stack.append(other)
+                    seen[other], queue[tail], tail = True, other, tail + 1
                     for axis in range(3):
                         image[other, axis] = image[piece, axis] + seams[row, 2 + axis]

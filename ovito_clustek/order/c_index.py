@@ -7,17 +7,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ClusTEKError, warn
-from ..geometry.box import Box
-from ..geometry.neighbors import CellList
+from ..frame import Frame
 from ..settings import CIndexSettings
 from ..topology.skeleton import Skeleton
 from ..wording import option, order_option
 from .c_index_model import DESCRIPTORS, POLYETHYLENE, Model
 from .chain_order import ZIGZAG_SPAN, ChainOrder, from_p2, suitable_span
 from .columns import find_column
-from .descriptors import entropy
 from .descriptors.alignment import chord_alignment
-from .descriptors.averages import average_over_neighbors
+from .descriptors.entropy import pair_entropy
 from .descriptors.steinhardt import averaged_q6
 from .descriptors.voids import find_material
 from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
@@ -91,17 +89,15 @@ class CIndex(OrderParameter):
             name: skeleton.of_sites(find_column(skeleton.whole.properties, column)).astype(float)
             for name, column in self._columns.items()
         }
-        chords = {DIRECTION: skeleton.chords(ZIGZAG_SPAN)} if skeleton.chains else {}
         if self.needs_geometry:
             frame, sigma = skeleton.frame, self._checked_sigma(skeleton)
-            positions = frame.positions / np.float64(sigma)
-            box = Box(frame.box.vectors / sigma, frame.box.origin / sigma, frame.box.periodic)
-            if "q6" not in found:
-                found["q6"] = averaged_q6(positions, box)
-            if "p2" not in found:
-                found["p2"] = chord_alignment(skeleton, chords[DIRECTION])
+            if "q6" not in found:  # It takes the most memory, so it comes first.
+                found["q6"] = averaged_q6(frame.positions, frame.box, sigma)
             if "entropy" not in found:
-                found["entropy"] = self._averaged_entropy(positions, box)
+                found["entropy"] = self._entropy(frame, sigma)
+        chords = {DIRECTION: skeleton.chords(ZIGZAG_SPAN)} if skeleton.chains else {}
+        if "p2" not in found:
+            found["p2"] = chord_alignment(skeleton, chords[DIRECTION])
         c_index = self._model(found)
         properties = {_PROPERTIES[name]: found[name] for name in found} | {C_INDEX: c_index}
         if self._fills:
@@ -123,19 +119,18 @@ class CIndex(OrderParameter):
             )
         return self._sigma
 
-    def _averaged_entropy(self, positions: Array, box: Box) -> Array:
+    def _entropy(self, frame: Frame, sigma: float) -> Array:
         """Return the pair entropy averaged over neighbours, and NaN near a void."""
-        material = find_material(positions, box)
-        raw = entropy.pair_entropy(positions, box, material.density)
+        material = find_material(frame.positions, frame.box, sigma)
         if material.near_void.any():
             outcome = "Chain order stands in" if self._fills else "It is NaN"
             warn(
-                f"{material.near_void.sum()} of {len(raw)} particles are within 6.5 sigma of a "
+                f"{material.near_void.sum()} of {len(frame)} particles are within 6.5 sigma of a "
                 f"free surface or a cavity, where the C-index means nothing. {outcome} there."
             )
-        cells = CellList.build(positions, box, entropy.AVERAGING_CUTOFF)
-        averaged = average_over_neighbors(cells, entropy.AVERAGING_CUTOFF, raw[cells.order, None])
-        return np.where(material.near_void, np.nan, cells.unsorted(averaged[:, 0]))
+        entropy = pair_entropy(frame.positions, frame.box, sigma, material.density)
+        entropy[material.near_void] = np.nan
+        return entropy
 
 
 def _unlike_fitted_model(skeleton: Skeleton) -> str:

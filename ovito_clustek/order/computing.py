@@ -83,10 +83,10 @@ def compute(parameter: OrderParameter, frame: Frame, topology: Topology | None) 
     skeleton = Skeleton(frame, None)
     if parameter.needs_geometry:
         skeleton = skeleton_for(parameter, frame, topology or find_topology(frame))
-    properties = {
-        name: skeleton.of_particles(values, 0.0 if name == DIRECTION else parameter.in_solvent)
-        for name, values in parameter.compute(skeleton).items()
-    }
+    properties = parameter.compute(skeleton)
+    for name in properties:  # One by one, so that no more than one is held twice.
+        in_solvent = 0.0 if name == DIRECTION else parameter.in_solvent
+        properties[name] = skeleton.of_particles(properties[name], in_solvent)
     return properties | site_columns(skeleton)
 
 

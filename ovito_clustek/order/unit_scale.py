@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array, read_only
 from ..compiled import kernel
 from ..errors import ClusTEKError, warn
+from ..threads import in_threads
 from ..wording import option
 
 _SLACK = 0.1
@@ -19,7 +20,7 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
             "Make them differ."
         )
     rescales = (start, end) != (0, 1)
-    if not rescales and not _count_off_scale(values):
+    if not rescales and not any(in_threads(_count_off_scale, len(values), values)):
         return values, 0
     finite = np.isfinite(values)
     undefined = len(values) - int(np.count_nonzero(finite))
@@ -38,8 +39,8 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
 
 
 @kernel
-def _count_off_scale(values: Array) -> int:
+def _count_off_scale(start: int, stop: int, values: Array) -> int:
     count = 0
-    for particle in range(len(values)):
-        count += not abs(values[particle] - 0.5) <= 0.5 + _SLACK
+    for particle in range(start, stop):
+        count += not abs(values[np.uint64(particle)] - 0.5) <= 0.5 + _SLACK
     return count

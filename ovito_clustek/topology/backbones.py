@@ -23,13 +23,14 @@ _FEWEST_CYCLES, _CYCLES_PER_ATOM = 8, 0.1
 
 def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     """Return the chains that `bonds`, pairs of particle indices, make. There may be none."""
-    whole, ranks = Graph.of(bonds, len(frame)), ranks_of(frame)
-    by_rank = np.argsort(ranks).astype(np.int32)
+    ranks, by_rank = ranks_of(frame), frame.id_order
+    if chains := _plain_chains(frame, bonds, ranks):
+        return chains
+    whole = Graph.of(bonds, len(frame))
     whole = whole.among(~_is_filler(whole))
     heavy = whole.among(~_is_hydrogen(frame, whole))
     graph = heavy.with_small_rings_opened(by_rank)
-    heights = graph.heights()
-    sites, starts, is_ring = _trace(_links(graph.starts, graph.partners, heights, ranks), by_rank)
+    sites, starts, is_ring = _paths(graph, ranks, by_rank)
 
     lengths, molecules = np.diff(starts), whole.components()
     molecule_of_path = molecules[sites[starts[:-1]]]
@@ -47,6 +48,23 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     site_of = np.full(len(frame), -1, np.int32)
     site_of[sites] = np.arange(len(sites))
     return Chains(sites, starts, is_ring[is_chain], whole.spread(site_of))
+
+
+def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
+    """Spare the commonest input the walks: long, bare chains, numbered from end to end."""
+    first, second = ranks[bonds[:, 0]], ranks[bonds[:, 1]]
+    if not (np.abs(first - second) == 1).all():
+        return None
+    is_last = np.ones(len(frame), bool)
+    is_last[np.minimum(first, second)] = False
+    starts, sites = np.concatenate([[0], np.flatnonzero(is_last) + 1]), frame.id_order
+    if np.diff(starts).min() <= _LONGEST_BRANCH:
+        return None
+    ends = sites[np.concatenate([starts[:-1, None] + [0, 1, 2], starts[1:, None] - [1, 2, 3]])]
+    own = group_means(bond_lengths(frame, ends[:, :2]), kinds_of(frame)[ends[:, 0]])
+    if own.min() < _HYDROGEN_BOND * np.median(bond_lengths(frame, ends[:, 1:])):
+        return None
+    return Chains(sites, starts, np.zeros(len(starts) - 1, bool), ranks)
 
 
 def _is_hydrogen(frame: Frame, graph: Graph) -> Array:
@@ -88,13 +106,24 @@ def _is_solvent(kinds: Array, starts: Array, is_chain: Array) -> Array:
     return ~is_long & (np.logical_or.reduceat(is_foreign, starts[:-1]) | is_far_shorter)
 
 
+def _paths(graph: Graph, ranks: Array, by_rank: Array) -> tuple[Array, Array, Array]:
+    """Return the particles path by path, where each path starts, and whether it is a ring."""
+    picks, links = np.empty((2, len(ranks), 2), np.int32)
+    _link(graph.starts, graph.partners, graph.heights(), ranks, picks, links)
+    sites, starts = np.empty(len(ranks), np.int32), np.zeros(len(ranks) + 1, np.int64)
+    is_seen, is_ring = np.zeros((2, len(ranks)), bool)
+    count = _trace(links, by_rank, is_seen, sites, starts, is_ring)
+    return sites, starts[: count + 1], is_ring[:count]
+
+
 @kernel
-def _links(starts: Array, partners: Array, heights: Array, ranks: Array) -> Array:
+def _link(
+    starts: Array, partners: Array, heights: Array, ranks: Array, picks: Array, links: Array
+) -> None:
     """Let each particle pick the two partners that lead furthest, and link those that agree.
 
     Among equals it picks the closer ID, which follows a chain across a crosslink.
     """
-    picks = np.empty((len(heights), 2), np.int32)
     for particle in range(len(heights)):
         for side in range(2):
             best, best_score = -1, (0, 0, 0)
@@ -104,20 +133,17 @@ def _links(starts: Array, partners: Array, heights: Array, ranks: Array) -> Arra
                 if score > best_score and (side == 0 or other != picks[particle, 0]):
                     best, best_score = other, score
             picks[particle, side] = best
-    links = np.empty_like(picks)
     for particle in range(len(heights)):
         for side in range(2):
             other = picks[particle, side]
             agrees = other >= 0 and (picks[other, 0] == particle or picks[other, 1] == particle)
             links[particle, side] = other if agrees else -1
-    return links
 
 
 @kernel
-def _trace(links: Array, by_rank: Array) -> tuple[Array, Array, Array]:
-    """Return the particles path by path, where each path starts, and whether it is a ring."""
-    sites, starts = np.empty(len(links), np.int32), np.zeros(len(links) + 1, np.int64)
-    is_ring, is_seen = np.zeros(len(links), np.bool_), np.zeros(len(links), np.bool_)
+def _trace(
+    links: Array, by_rank: Array, is_seen: Array, sites: Array, starts: Array, is_ring: Array
+) -> int:
     count = paths = 0
     for takes_rings in (False, True):  # What is left once all ends are used up is in rings.
         for first in by_rank:
@@ -131,4 +157,4 @@ def _trace(links: Array, by_rank: Array) -> tuple[Array, Array, Array]:
                 particle = other if one < 0 or is_seen[one] else one
             is_ring[paths], starts[paths + 1] = takes_rings, count
             paths += 1
-    return sites, starts[: paths + 1], is_ring[:paths]
+    return paths

@@ -1,13 +1,12 @@
 """The backbones of a frame's chains, and their geometry."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel, take
-from ..geometry.box import Box
+from ..compiled import kernel
+from ..threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -46,29 +45,21 @@ class Chains:
         """The number of hydrogens and atoms of side groups."""
         return len(self.site_of) - len(self.sites) - self.solvent_count
 
-    @cached_property
-    def partners(self) -> Array:
-        """The site before and the site after each site, shape (m, 2), or -1 at an end."""
-        first, last = self.starts[:-1], self.starts[1:] - 1
-        partners = np.arange(len(self.sites), dtype=np.int32)[:, None] + np.array([-1, 1], np.int32)
-        partners[first, 0] = np.where(self.is_ring, last, -1)
-        partners[last, 1] = np.where(self.is_ring, first, -1)
-        return partners
-
-    def steps(self, site_positions: Array, box: Box) -> Array:
-        """Return the bond from each site to the next, shape (m, 3), and NaN at a chain's end."""
-        following = np.ascontiguousarray(self.partners[:, 1])
-        ahead = take(site_positions, np.maximum(following, 0))
-        steps = box.shortest(np.subtract(ahead, site_positions, dtype=float))
-        steps[following < 0] = np.nan
-        return steps
+    def bonds(self) -> tuple[Array, Array]:
+        """Return each site's particle and the next one along its chain, or -1 at the end."""
+        following = np.roll(self.sites, -1)
+        following[self.starts[1:] - 1] = np.where(self.is_ring, self.sites[self.starts[:-1]], -1)
+        return self.sites, following
 
     def chords(self, steps: Array, span: int) -> Array:
-        """Return the unit vector over the `span` bonds around each site.
+        """Return the unit vector over the `span` bonds around each site, from its `steps`.
 
         Near its end a chain takes the last whole span: a single bond zigzags away from its axis.
         """
-        return _chords(steps, self.starts, self.is_ring, span, np.zeros_like(steps))
+        chords = np.empty_like(steps)
+        arguments = steps, self.starts, self.is_ring, span, chords
+        in_threads(_chords, len(self.is_ring), *arguments, grain=500)
+        return chords
 
 
 def lengths_of(vectors: Array) -> Array:
@@ -77,19 +68,18 @@ def lengths_of(vectors: Array) -> Array:
 
 
 @kernel
-def _chords(steps: Array, starts: Array, is_ring: Array, span: int, out: Array) -> Array:
-    for chain in range(len(is_ring)):
+def _chords(
+    start: int, stop: int, steps: Array, starts: Array, is_ring: Array, span: int, out: Array
+) -> None:
+    for chain in range(start, stop):
         first, count = starts[chain], starts[chain + 1] - starts[chain]
         bonds = min(span, count - 1)
         for place in range(count):
-            begin = place - bonds // 2
+            begin, x, y, z = place - bonds // 2, 0.0, 0.0, 0.0
             if not is_ring[chain]:
                 begin = min(max(begin, 0), count - 1 - bonds)
-            site = first + place
             for bond in range(begin, begin + bonds):
-                for axis in range(3):
-                    out[site, axis] += steps[first + bond % count, axis]
-            length = np.sqrt(out[site, 0] ** 2 + out[site, 1] ** 2 + out[site, 2] ** 2)
-            for axis in range(3):
-                out[site, axis] /= length
-    return out
+                site = first + (bond if 0 <= bond < count else bond % count)
+                x, y, z = x + steps[site, 0], y + steps[site, 1], z + steps[site, 2]
+            site, length = first + place, np.sqrt(x * x + y * y + z * z)
+            out[site, 0], out[site, 1], out[site, 2] = x / length, y / length, z / length

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..frame import Frame
-from .chains import lengths_of
+from ..geometry.separations import distances_between
 
 _OVERLONG = 3.0
 """In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
@@ -12,9 +12,8 @@ _OVERLONG = 3.0
 
 def ranks_of(frame: Frame) -> Array:
     """Return each particle's place in the order of the IDs, or of the file if it has none."""
-    ranks = np.arange(len(frame))
-    if frame.identifiers is not None:
-        ranks[np.argsort(frame.identifiers, kind="stable")] = ranks.copy()
+    ranks = np.empty(len(frame), np.int32)
+    ranks[frame.id_order] = np.arange(len(frame), dtype=np.int32)
     return ranks
 
 
@@ -33,15 +32,9 @@ def molecules_of(frame: Frame) -> Array | None:
     return np.cumsum(np.diff(in_order, prepend=in_order[0]) != 0)[ranks]
 
 
-def bond_vectors(frame: Frame, bonds: Array) -> Array:
-    """Return the shortest vector from the first particle of each pair to the second."""
-    starts, ends = (frame.positions.take(column, axis=0) for column in bonds.T)
-    return frame.box.shortest(np.subtract(ends, starts, dtype=float))
-
-
 def bond_lengths(frame: Frame, bonds: Array) -> Array:
     """Return the distance between the particles of each pair."""
-    return lengths_of(bond_vectors(frame, bonds))
+    return distances_between(frame.positions, frame.box, bonds[:, 0], bonds[:, 1])
 
 
 def is_overlong(frame: Frame, bonds: Array) -> Array:
@@ -53,5 +46,13 @@ def is_overlong(frame: Frame, bonds: Array) -> Array:
 
 def group_means(values: Array, groups: Array) -> Array:
     """Replace each value by the mean of its group."""
-    numbers = np.unique(groups, return_inverse=True)[1]
-    return (np.bincount(numbers, values) / np.bincount(numbers))[numbers]
+    is_numbered = len(groups) and groups.min() >= 0 and groups.max() <= len(groups)
+    numbers = groups if is_numbered else np.unique(groups, return_inverse=True)[1]
+    return (np.bincount(numbers, values) / np.bincount(numbers).clip(1))[numbers]
+
+
+def spread_sample(count: int, most: int) -> Array:
+    """Return all indices below `count`, or `most` of them in no step with any numbering."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, check_positions
-from ..compiled import take
 from ..errors import warn
 from ..frame import Frame
+from ..geometry.separations import distances_between
 from ..wording import in_shell, option
 from .backbones import find_backbones
-from .chains import Chains, lengths_of
+from .chains import Chains
 from .evidence import group_means, is_overlong, kinds_of, molecules_of
-from .from_distances import bonds_by_distance, has_close_pairs
+from .from_distances import bonds_by_distance, has_close_pairs, sampled_distances
 from .from_numbering import Numbering
 
 BONDS, MOLECULES, NUMBERING, DISTANCES = "bonds", "molecule IDs", "particle IDs", "distances"
@@ -34,7 +34,7 @@ class Topology:
         What the bonds came from.
     unclear : str
         Why the particles are neither chains nor free atoms, as a sentence that ends in the remedy.
-    identifiers : ndarray, shape (n,)
+    identifiers, id_order : ndarray, shape (n,)
         Those of the frame that `chains` refers to.
     """
 
@@ -42,6 +42,7 @@ class Topology:
     source: str = ""
     unclear: str = ""
     identifiers: Array | None = None
+    id_order: Array | None = None
     longest_bond: float = 0.0
 
     @property
@@ -61,13 +62,13 @@ class Topology:
         return find_topology(frame).chains
 
     def _reordered(self, chains: Chains, frame: Frame) -> Chains | None:
-        old, new = self.identifiers, frame.identifiers
         if len(frame) != len(chains.site_of):
             return None
+        old, new = self.identifiers, frame.identifiers
         if old is None or new is None or np.array_equal(old, new):
             return chains
         place = np.empty(len(frame), np.int32)
-        place[np.argsort(old)] = np.argsort(new)
+        place[self.id_order] = frame.id_order
         if not np.array_equal(new[place], old):
             return None
         site_of = np.empty_like(chains.site_of)
@@ -101,7 +102,7 @@ def how_to_give_bonds() -> str:
 
 def _given_bonds(frame: Frame) -> Array | None:
     bonds = frame.bonds
-    if bonds is not None:
+    if bonds is not None and len(bonds) and (bonds.min() < 0 or bonds.max() >= len(frame)):
         bonds = bonds[((bonds >= 0) & (bonds < len(frame))).all(axis=1)]
     if bonds is None or not 0 < 2 * len(bonds) <= _MOST_BONDS * len(frame):
         return None
@@ -110,7 +111,8 @@ def _given_bonds(frame: Frame) -> Array | None:
             f"{np.count_nonzero(is_cut)} of {len(bonds)} bonds are far too long, and are left out. "
             "Check that the input has its periodic box."
         )
-    return bonds[~is_cut]
+        return bonds[~is_cut]
+    return bonds
 
 
 def _guess(frame: Frame) -> Topology:
@@ -118,8 +120,8 @@ def _guess(frame: Frame) -> Topology:
     by_ids = NUMBERING if numbering.in_molecule.all() else MOLECULES
     if numbering.is_flawless:
         return _from_bonds(frame, numbering.bonds(), by_ids)
-    by_distance = Topology()
-    if (bonds := bonds_by_distance(frame)) is not None:
+    by_distance, sample = Topology(), sampled_distances(frame)
+    if (bonds := bonds_by_distance(frame, sample)) is not None:
         by_distance = _from_bonds(frame, bonds, DISTANCES)
         if _is_credible(frame, by_distance.chains, bonds):
             return by_distance
@@ -134,7 +136,7 @@ def _guess(frame: Frame) -> Topology:
     if by_distance.unclear:
         return Topology(unclear=f"{by_distance.unclear} Or are they chains? {how_to_give_bonds()}")
     is_bonded = is_numbered or by_distance.chains or numbering.has_molecules_in_one_piece
-    if is_bonded or has_close_pairs(frame):
+    if is_bonded or has_close_pairs(sample):
         return Topology(
             unclear="The particles seem to be bonded, but neither their IDs nor their distances "
             f"tell which to which. {how_to_give_bonds()}"
@@ -166,9 +168,8 @@ def _from_bonds(frame: Frame, bonds: Array, source: str) -> Topology:
             f"own, and name it with {option('input_property')}."
         )
     identifiers = None if frame.identifiers is None else np.array(frame.identifiers)
-    return Topology(chains, source, "", identifiers, _longest_bond(frame, chains))
+    return Topology(chains, source, "", identifiers, frame.id_order, _longest_bond(frame, chains))
 
 
 def _longest_bond(frame: Frame, chains: Chains) -> float:
-    steps = chains.steps(take(frame.positions, chains.sites), frame.box)
-    return float(np.nanmax(lengths_of(steps)))
+    return float(np.nanmax(distances_between(frame.positions, frame.box, *chains.bonds())))

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
-from .evidence import group_means, kinds_of, molecules_of
+from .evidence import group_means, kinds_of, molecules_of, spread_sample
 
 _NEIGHBORS = 5
 """One more than an atom has bonds."""
@@ -17,6 +17,8 @@ _VIRTUAL = 0.25
 """In bonds. A point this close to an atom is none itself, like the fourth site of TIP4P water."""
 _ALONE = 1.3
 """An atom with one bond has its second neighbour this much further away than its first."""
+_SAMPLE, _FEWEST_ENDS = 10_000, 0.01
+"""In a liquid of free atoms, a smaller share than this seems to have one bond."""
 _MOSTLY = 0.85
 """If this share of a type has one bond, the rest only seem to have more, in a close encounter."""
 _LARGEST_MONOMER = 100
@@ -28,13 +30,24 @@ _LONGEST = 1.5
 """The longest bond, in shortest ones, between atoms other than hydrogen."""
 
 
-def bonds_by_distance(frame: Frame) -> Array | None:
+def sampled_distances(frame: Frame) -> Array:
+    """Return the distances from some particles to their nearest neighbours, a row for each."""
+    rows, density = spread_sample(len(frame), _SAMPLE), frame.scales.density
+    return nearest_neighbors(frame.positions, frame.box, _NEIGHBORS, density, rows)[1]
+
+
+def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     """Return pairs of particle indices, or None if no distance sets bonds apart.
 
     Two hydrogens of one carbon are hardly further apart than two bonded carbons. So atoms with a
-    single bond are found first, and the gap is looked for among the others.
+    single bond are found first, and the gap is looked for among the others. The `sample` of
+    distances spares a large system of free atoms all that.
     """
     molecules, atoms = molecules_of(frame), np.arange(len(frame))
+    if len(frame) > _SAMPLE and (molecules is None or not np.ptp(molecules)):
+        has_ends = np.mean(sample[:, 1] > _ALONE * sample[:, 0]) > _FEWEST_ENDS
+        if not has_ends and _gap(sample) is None:
+            return None
     neighbors, distances = _nearest_among(frame, atoms, molecules)
     is_virtual = (distances[:, 0] < _VIRTUAL * np.median(distances[:, 1])) & (
         neighbors[:, 0] < atoms
@@ -65,14 +78,13 @@ def bonds_by_distance(frame: Frame) -> Array | None:
     return bonds if molecules is None else _within_molecules(bonds, molecules)
 
 
-def has_close_pairs(frame: Frame) -> bool:
+def has_close_pairs(sample: Array) -> bool:
     """Tell whether most particles hold two neighbours closer than the rest, as beads on springs do.
 
     Among free atoms, the step from the second neighbour to the third is no larger than that from
     the first to the second.
     """
-    distances = nearest_neighbors(frame.positions, frame.box, 3, frame.scales.density)[1]
-    distances = distances[np.isfinite(distances[:, 2])]
+    distances = sample[np.isfinite(sample[:, 2]), :3]
     if len(distances) < 100:
         return False
     first, second, third = distances.mean(axis=0, dtype=float)

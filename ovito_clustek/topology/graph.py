@@ -53,18 +53,25 @@ class Graph:
 
     def heights(self) -> Array:
         """Peel off the ends round by round, and return the round in which each particle goes."""
-        return _peel(self.starts, self.partners, self.degrees)
+        heights, queue = np.empty((2, len(self.starts) - 1), np.int32)
+        _peel(self.starts, self.partners, self.degrees, queue, heights)
+        return heights
 
     def with_small_rings_opened(self, roots: Array) -> "Graph":
         """Cut each small ring opposite to where a walk from the first of `roots` enters it.
 
         That leaves the shortest way through a ring in a backbone.
         """
-        return self._with(~_ring_closures(self.starts, self.partners, roots))
+        parent, depth, queue = np.zeros((3, len(roots)), np.int32)
+        closes = np.empty(len(self.partners), bool)
+        _ring_closures(self.starts, self.partners, roots, parent, depth, queue, closes)
+        return self._with(~closes)
 
     def spread(self, labels: Array) -> Array:
         """Give each particle whose label is -1 that of the nearest one along the bonds."""
-        return _spread(self.starts, self.partners, labels.copy())
+        labels = labels.copy()
+        _spread(self.starts, self.partners, np.empty(len(labels) + 1, np.int32), labels)
+        return labels
 
     def _with(self, is_kept: Array) -> "Graph":
         before = np.concatenate([[0], np.cumsum(is_kept)]).astype(np.int32)
@@ -72,8 +79,7 @@ class Graph:
 
 
 @kernel
-def _peel(starts: Array, partners: Array, degrees: Array) -> Array:
-    heights, queue = np.empty(len(degrees), np.int32), np.empty(len(degrees), np.int32)
+def _peel(starts: Array, partners: Array, degrees: Array, queue: Array, heights: Array) -> None:
     head = tail = 0
     for particle in range(len(degrees)):
         heights[particle] = 0 if degrees[particle] < 2 else IN_A_CYCLE
@@ -87,14 +93,19 @@ def _peel(starts: Array, partners: Array, degrees: Array) -> Array:
             if degrees[other] == 1 and heights[other] == IN_A_CYCLE:
                 heights[other], queue[tail] = heights[particle] + 1, other
                 tail += 1
-    return heights
 
 
 @kernel
-def _ring_closures(starts: Array, partners: Array, roots: Array) -> Array:
+def _ring_closures(
+    starts: Array,
+    partners: Array,
+    roots: Array,
+    parent: Array,
+    depth: Array,
+    queue: Array,
+    closes: Array,
+) -> None:
     """Grow a breadth-first tree, and mark the other bonds that have a short way round in it."""
-    parent, depth = np.empty(len(roots), np.int32), np.zeros(len(roots), np.int32)
-    queue, closes = np.empty(len(roots), np.int32), np.zeros(len(partners), np.bool_)
     head = tail = 0
     for root in roots:
         if not depth[root]:
@@ -117,12 +128,11 @@ def _ring_closures(starts: Array, partners: Array, roots: Array) -> Array:
                     b = parent[b]
                 way += 1
             closes[bond] = a == b and way > 1
-    return closes
 
 
 @kernel
-def _spread(starts: Array, partners: Array, labels: Array) -> Array:
-    queue, head, tail = np.empty(len(labels), np.int32), 0, 0
+def _spread(starts: Array, partners: Array, queue: Array, labels: Array) -> None:
+    head = tail = 0
     for particle in range(len(labels)):
         queue[tail] = particle
         tail += labels[particle] >= 0
@@ -133,4 +143,3 @@ def _spread(starts: Array, partners: Array, labels: Array) -> Array:
             if labels[other] < 0:
                 labels[other], queue[tail] = labels[particle], other
                 tail += 1
-    return labels

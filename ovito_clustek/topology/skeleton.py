@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..frame import Frame
+from ..geometry.separations import distances_between, vectors_between
 from .chains import Chains, lengths_of
 
-_SAMPLE = 200_000
+_SAMPLE = 30_000
 _TRANS = -0.5
 """The cosine of a torsion within 60° of trans."""
 
@@ -28,28 +29,32 @@ class Skeleton:
             return self.whole
         return self.whole.positions_of(self.chains.sites, with_identifiers=False)
 
-    @cached_property
-    def steps(self) -> Array:
-        """The bond from each site to the next, shape (m, 3), and NaN at a chain's end."""
+    def steps(self, count: int | None = None) -> Array:
+        """Return the bond from each of the first sites to the next, and NaN at a chain's end."""
         assert self.chains is not None
-        return self.chains.steps(self.frame.positions, self.frame.box)
+        first, second = (own[:count] for own in self.chains.bonds())
+        return vectors_between(self.whole.positions, self.whole.box, first, second)
 
     @cached_property
     def bond_length(self) -> float:
         """The mean along the backbones."""
-        return float(np.nanmean(lengths_of(self.steps)))
+        assert self.chains is not None
+        lengths = distances_between(self.whole.positions, self.whole.box, *self.chains.bonds())
+        return float(np.nanmean(lengths))
 
     @cached_property
     def bond_angles(self) -> Array:
         """A sample of the angles between bonds, in degrees: 180 where a chain is straight."""
-        steps = self.steps[:_SAMPLE] / lengths_of(self.steps[:_SAMPLE])[:, None]
+        steps = self.steps(_SAMPLE)
+        steps /= lengths_of(steps)[:, None]
         cosines = -np.einsum("ij,ij->i", steps[:-1], steps[1:])
         return np.degrees(np.arccos(np.clip(cosines[np.isfinite(cosines)], -1, 1)))
 
     @cached_property
     def zigzag_share(self) -> float:
         """The share of all stretches of four torsions that are all trans, or 1 with none."""
-        normals = np.cross(self.steps[:_SAMPLE][:-1], self.steps[:_SAMPLE][1:])
+        steps = self.steps(_SAMPLE)
+        normals = np.cross(steps[:-1], steps[1:])
         sizes = lengths_of(normals)
         excess = np.einsum("ij,ij->i", normals[:-1], normals[1:]) - _TRANS * sizes[:-1] * sizes[1:]
         worst = np.maximum.reduce([excess[n : len(excess) - 3 + n] for n in range(4)])
@@ -59,7 +64,7 @@ class Skeleton:
     def chords(self, span: int) -> Array:
         """Return the unit vector over the `span` bonds around each site."""
         assert self.chains is not None
-        return self.chains.chords(self.steps, span)
+        return self.chains.chords(self.steps(), span)
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""

@@ -20,10 +20,10 @@ from ..cluster.diffusion import check_stability
 from ..cluster.published import label_by_cell
 from ..cluster.sites import Sites
 from ..cluster.stages import cell_stage, field_stage
-from ..compiled import take
 from ..errors import ClusTEKError
 from ..geometry.box import Box
 from ..geometry.grid import Grid
+from ..indexing import take
 from ..parameters import Parameter
 from ..settings import Settings
 from ..settings_file import POINT_PARAMETERS
@@ -101,13 +101,12 @@ class Points:
         settings = Settings.taken_from(
             {**candidate, "dense_threshold": field[dense].min(initial=1)}
         )
-        ranks = np.arange(grid.size, dtype=float)
         if candidate["variant"] == "refined":  # A lone cell that is barely dense is counting noise.
             seeds = label_components(grid, dense, settings.connectivity)
-            dense = number_by_size(seeds, ranks, 2 * candidate["min_count"], counts)[0] >= 0
+            dense = number_by_size(seeds, 2 * candidate["min_count"], counts)[0][seeds] >= 0
             field = np.minimum(field, settings.dense_threshold)
         cells = _stage_labels(grid, field, dense, settings, stage)
-        return take(number_by_size(cells, ranks, 1, counts)[0], cell_of)
+        return take(number_by_size(cells, 1, counts)[0][cells], cell_of)
 
     def _bin(self, shape: tuple[int, ...]) -> tuple[Grid, Array, Array]:
         grid = Grid.extended(self.box, self.positions[:0], np.array(shape))

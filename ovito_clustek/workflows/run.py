@@ -23,6 +23,7 @@ from ..threads import in_this_context
 from ..wording import option
 from .digest import Digest, DigestTask, Noted
 from .history import TABLES, History, ParticleWriter
+from .pacing import at_best_pace
 from .particle_writers import EXPORT, ExportWriter, SceneWriter
 from .pictures import LAST_SCENE, MOVIES, SCENES, draw_movie, draw_pictures, picture_names
 from .resuming import check_same_run
@@ -38,7 +39,7 @@ def analyze(
     *,
     settings: PathLike | None = None,
     frames: slice | None = None,
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: str | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -60,8 +61,9 @@ def analyze(
     settings : path, optional
         A settings file, such as `tune` writes. `parameters` override it.
     frames : slice, optional
-    workers : int
-        The number of local processes. Above 1, call this under ``if __name__ == "__main__":``.
+    workers : int or None
+        The number of local processes, or None for as many as pay off. With other than 1, call this
+        under ``if __name__ == "__main__":``.
     scheduler : str, optional
         The address of a running Dask scheduler, to use in place of local processes.
     resume, overwrite : bool
@@ -74,7 +76,7 @@ def analyze(
     """
     is_pipeline = isinstance(source, Pipeline)
     asked = asked_parameters(settings, parameters, is_pipeline)
-    _check_options(is_pipeline, workers, scheduler, resume, overwrite)
+    _check_options(is_pipeline, 1 if workers is None else workers, scheduler, resume, overwrite)
     with ResultFolder(output, "run", RECORD) as folder:
         if not resume and not overwrite:
             folder.refuse_earlier_results(f"continue with {option('resume', True)}, ")
@@ -130,7 +132,7 @@ class _Run:
         return [*self._streamed(), *pictures, *(MOVIES if self.has_movie else ())]
 
     def write_frames(
-        self, resumes: bool, workers: int, scheduler: str | None, shows_progress: bool
+        self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
     ) -> None:
         """Analyse the frames that the draft does not have yet, and append them to it."""
         parameters, frames = self.analysis.parameters, self.analysis.frames
@@ -171,7 +173,7 @@ class _Run:
             writers.append(ExportWriter(frames, self.folder, parameters["output_property"]))
         return writers
 
-    def _digests(self, frames: range, workers: int, scheduler: str | None) -> Digests:
+    def _digests(self, frames: range, workers: int | None, scheduler: str | None) -> Digests:
         analysis, trajectory = self.analysis, self.analysis.trajectory
         with_particles = frames if self.has_movie or self.has_export else frames[-1:]
         task = DigestTask(
@@ -179,7 +181,9 @@ class _Run:
         )
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)
-        if isinstance(trajectory, FileTrajectory) and workers > 1:
+        if isinstance(trajectory, FileTrajectory) and workers is None:
+            return at_best_pace(task, analysis, frames)
+        if isinstance(trajectory, FileTrajectory) and workers and workers > 1:
             return in_processes(task, trajectory, frames, workers)
         return analysis.map(task, frames)
 

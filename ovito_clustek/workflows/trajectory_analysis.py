@@ -35,6 +35,7 @@ class TrajectoryAnalysis:
         Those of them that were not asked for, but chosen to suit the first frame or, if that is
         much emptier than another or only part of a system, the fullest.
     scales : Scales
+    most_particles : int
         Those of that frame.
     """
 
@@ -81,7 +82,7 @@ class TrajectoryAnalysis:
         return about
 
     def map(
-        self, task: Callable[[int, Frame], Result], frames: range
+        self, task: Callable[[int, Frame], Result], frames: Iterable[int]
     ) -> Generator[Noted[Result], None, None]:
         """Run `task(number, frame)` on another thread while OVITO, which uses one, reads on."""
         thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
@@ -109,7 +110,7 @@ class TrajectoryAnalysis:
         is_computed = isinstance(trajectory, PipelineTrajectory) and trajectory.has_computed(asked)
         with naming_frame(number):
             choice = choose_automatic(frame, asked, is_computed)
-            self.scales = frame.scales
+            self.scales, self.most_particles = frame.scales, len(frame)
         self.automatic, self._recognised = choice.parameters, choice.sentence
         self.parameters = RUN_DEFAULTS | asked | self.automatic
 

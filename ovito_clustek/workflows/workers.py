@@ -32,6 +32,10 @@ Digests = Generator[Noted[Digest], None, None]
 _ATTEMPTS = 3
 
 
+class WorkersDiedError(ClusTEKError):
+    """Local workers died again and again."""
+
+
 def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, workers: int) -> Digests:
     """Work through `frames` on local processes, starting new ones if any dies."""
     threads, failures = max(1, thread_count() // workers), 0
@@ -49,7 +53,7 @@ def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, worke
         except BrokenProcessPool:
             if (failures := failures + 1) == _ATTEMPTS:
                 guard = " In a script, call analyze() under 'if __name__ == \"__main__\":'."
-                raise ClusTEKError(
+                raise WorkersDiedError(
                     f"Workers died {_ATTEMPTS} times at frame {frames[0]}. If memory ran out, use "
                     f"fewer with {option('resume', True)}.{'' if in_shell() else guard}"
                 ) from None

@@ -126,6 +126,18 @@ def test_diffusion_stays_within_0_and_1(seed, beta):
     assert result == pytest.approx(diffused(field, periodic, settings).ravel(), abs=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_diffusion_over_the_whole_grid_stops_at_the_oracles_step(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    shape = tuple(rng.permutation([[3, 33, 700], [1, 60, 90], [20, 38, 62]][seed % 3]).tolist())
+    periodic, field = rng.random(3) < 0.5, rng.choice([0, np.nan, 1, 1], shape) * rng.random(shape)
+    settings = Settings(dense_threshold=0.7, tolerance=0.004, max_iterations=rng.integers(3, 60))
+    grid, dense = Grid(Box(shape, periodic=periodic), shape), field.ravel() > 0.7
+    monkeypatch.setattr("ovito_clustek.threads._process_limit", 1 + seed // 4)
+    result = diffuse(grid, field.ravel(), dense, settings, 1).on_grid(dense)
+    assert np.abs(result - diffused(field, periodic, settings, 1).ravel()).max() < 1e-12
+
+
 @given(seeds)
 def test_growth_never_merges_two_seeds(seed):
     grid, field, periodic = random_cells(seed)

@@ -82,7 +82,7 @@ def test_rings_beside_linear_chains_of_mixed_lengths(build):
     chains = build.chains()
     assert build.backbones() == [*linear, ring]
     assert chains.is_ring.tolist() == [False, False, False, True]
-    assert chains.partners[-1].tolist() == [len(chains.sites) - 2, len(chains.sites) - 20]
+    assert chains.bonds()[1][-2:].tolist() == chains.sites[[-1, -20]].tolist()
 
 
 def test_chains_run_on_across_their_crosslinks(build):

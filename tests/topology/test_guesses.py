@@ -20,7 +20,7 @@ def topology(sample):
 
 
 def links(chains):
-    pairs = np.c_[chains.sites, chains.sites[chains.partners[:, 1]]][chains.partners[:, 1] >= 0]
+    pairs = np.column_stack(chains.bonds())[chains.bonds()[1] >= 0]
     return set(map(frozenset, pairs.tolist()))
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import inlined, kernel
-from ...geometry.nearest import Pass, any_pending, radius_holding, visit_pending
-from ...geometry.neighbors import Search, gather, scratch, within
+from ...compiled import kernel
+from ...geometry.nearest import keep_nearest, radius_holding, visit_pending
+from ...geometry.neighbors import FULL, Batch
+from ...lanes import WIDTH, load, store, where
 from ...topology.skeleton import Skeleton
 
 NEIGHBORS = 60
@@ -16,78 +17,49 @@ _REACH = 12
 
 def chord_alignment(skeleton: Skeleton, chords: Array) -> Array:
     """Return the mean of (3 cos^2 - 1) / 2 between each chord and those of its neighbours."""
-    assert skeleton.chains is not None
-    frame, p2 = skeleton.frame, np.empty(len(chords))
+    frame, chains, p2 = skeleton.frame, skeleton.chains, np.empty(len(chords))
+    assert chains is not None
+    chain_of = np.repeat(np.arange(len(chains.is_ring), dtype=np.int32), chains.lengths)
+    has_no_chord = np.isnan(chords[:, 0])
+    has_no_chord = has_no_chord if has_no_chord.any() else has_no_chord[:0]
+
+    def task(batch: Batch, pending: Array) -> None:
+        _drop_excluded(batch, chain_of, chains.starts, chains.is_ring, has_no_chord)
+        keep_nearest(batch, NEIGHBORS, pending)
+        _alignment(batch, chords, p2)
+
     radius = radius_holding(NEIGHBORS + 2 * EXCLUDED_BONDS, frame.scales.density)
-    cutoffs, partners = (radius, _REACH * skeleton.bond_length), skeleton.chains.partners
-    visit_pending(_alignment, frame.positions, frame.box, cutoffs, partners, chords, p2)
+    visit_pending(frame.positions, frame.box, (radius, _REACH * skeleton.bond_length), task)
     return p2
 
 
-@inlined
-def _walk(partners: Array, particle: int, excluded: Array) -> None:
-    """List the particles within `EXCLUDED_BONDS` along the chain, padded with -1."""
-    for side in range(2):
-        behind, ahead = np.int64(particle), np.int64(partners[particle, side])
-        for step in range(EXCLUDED_BONDS):
-            excluded[side * EXCLUDED_BONDS + step] = ahead
-            if ahead >= 0:
-                onward = 1 if partners[ahead, 0] == behind else 0
-                behind, ahead = ahead, np.int64(partners[ahead, onward])
-
-
-@inlined
-def _limit(squares: Array, count: int, cutoff: float) -> float:
-    """Bisect for a squared distance that holds `NEIGHBORS`, or more where some tie."""
-    low, high = 0.0, cutoff**2
-    for _ in range(32):
-        middle, inside = (low + high) / 2, 0
-        for n in range(count):
-            inside += squares[n] <= middle
-        if inside == NEIGHBORS:
-            return middle
-        low, high = (middle, high) if inside < NEIGHBORS else (low, middle)
-    return high
+@kernel
+def _drop_excluded(
+    batch: Batch, chain_of: Array, starts: Array, is_ring: Array, has_no_chord: Array
+) -> None:
+    """Sites are numbered along their chains, so those within a few bonds are told by number."""
+    squares, others = batch.squares, batch.others
+    for n in range(len(batch.particles)):
+        site = batch.particles[n]
+        first, end = starts[chain_of[site]], starts[chain_of[site] + 1]
+        way_round = end - first - EXCLUDED_BONDS if is_ring[chain_of[site]] else end
+        for pair in range(batch.firsts[n], batch.ends[n], WIDTH):
+            other = load(others, pair)
+            apart = where(other > site, other - site, site - other)
+            is_close = (apart <= EXCLUDED_BONDS) | (apart >= way_round)
+            is_excluded = is_close & (other >= first) & (other < end)
+            store(squares, pair, where(is_excluded, FULL, load(squares, pair)))
+        for pair in range(batch.firsts[n], batch.ends[n] if len(has_no_chord) else 0):
+            squares[pair] = FULL if has_no_chord[others[pair]] else squares[pair]
 
 
 @kernel
-def _alignment(
-    low: int,
-    high: int,
-    search: Search,
-    capacity: int,
-    this_pass: Pass,
-    partners: Array,
-    chords: Array,
-    out: Array,
-) -> None:
-    points, starts = search[0], search[1]
-    order, pending, cutoff, is_last = this_pass
-    near, slots, squares, picks = scratch(capacity)
-    excluded = np.empty(2 * EXCLUDED_BONDS, np.int32)
-    for cell in range(low, high):
-        if not any_pending(cell, starts, order, pending):
-            continue
-        count = gather(cell, search, near, slots)
-        for slot in range(starts[cell], starts[cell + 1]):
-            site = order[slot]
-            if not pending[site]:
-                continue
-            found = within(points, slot, near, count, cutoff, squares, picks)
-            _walk(partners, site, excluded)
-            for n in range(found):
-                other = picks[n] = order[slots[picks[n]]]
-                barred = np.isnan(chords[other, 0])
-                for k in range(2 * EXCLUDED_BONDS):
-                    barred |= excluded[k] == other
-                squares[n] = np.inf if barred else squares[n]
-            limit, total, terms = _limit(squares, found, cutoff), 0.0, 0
-            for n in range(found):
-                if squares[n] <= limit:
-                    cosine = 0.0
-                    for axis in range(3):
-                        cosine += chords[site, axis] * chords[picks[n], axis]
-                    total += 1.5 * cosine**2 - 0.5
-                    terms += 1
-            pending[site] = terms < NEIGHBORS and not is_last
-            out[site] = total / max(terms, NEIGHBORS)
+def _alignment(batch: Batch, chords: Array, out: Array) -> None:
+    for n in range(len(batch.particles)):
+        site, first, end = batch.particles[n], batch.firsts[n], batch.ends[n]
+        x, y, z, squares = chords[site, 0], chords[site, 1], chords[site, 2], 0.0
+        for pair in range(first, end):
+            other = np.uint32(batch.others[np.uint32(pair)])
+            cosine = x * chords[other, 0] + y * chords[other, 1] + z * chords[other, 2]
+            squares += cosine * cosine
+        out[site] = (1.5 * squares - 0.5 * (end - first)) / NEIGHBORS

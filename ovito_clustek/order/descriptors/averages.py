@@ -1,31 +1,26 @@
-"""Averaging over neighbours, which both the entropy and q6 end with."""
+"""Averaging a number over each particle and its neighbours."""
 
 import numpy as np
 
 from ...arrays import Array
 from ...compiled import kernel
-from ...geometry.neighbors import CellList, Search, gather, scratch, within
+from ...geometry.box import Box
+from ...geometry.cell_list import CellList
+from ...geometry.neighbors import Batch, visit_neighbors
 
 
-def average_over_neighbors(cells: CellList, cutoff: float, per_slot: Array) -> Array:
-    """Average rows, shape (slots, m), over each slot and its neighbours."""
-    averages = np.empty_like(per_slot)
-    cells.visit(_average, cutoff, per_slot, averages)
+def average_over_neighbors(positions: Array, box: Box, cutoff: float, values: Array) -> Array:
+    """Return the mean of the `values` within `cutoff` of each particle, its own included."""
+    cells, averages = CellList.build(positions, box, cutoff / 2, cutoff), np.empty(len(values))
+    visit_neighbors(cells, cutoff, _average, values, averages)
     return averages
 
 
 @kernel
-def _average(
-    low: int, high: int, search: Search, capacity: int, cutoff: float, rows: Array, out: Array
-) -> None:
-    points, starts = search[0], search[1]
-    near, slots, squares, picks = scratch(capacity)
-    for cell in range(low, high):
-        count = gather(cell, search, near, slots)
-        for slot in range(starts[cell], starts[cell + 1]):
-            found = within(points, slot, near, count, cutoff, squares, picks)
-            for column in range(rows.shape[1]):
-                total = rows[slot, column]
-                for n in range(found):
-                    total += rows[slots[picks[n]], column]
-                out[slot, column] = total / (found + 1)
+def _average(batch: Batch, values: Array, out: Array) -> None:
+    for n in range(len(batch.particles)):
+        particle, first, end = batch.particles[n], batch.firsts[n], batch.ends[n]
+        even, odd = np.float64(values[particle]), 0.0  # Two sums, so that neither waits.
+        for pair in range(first, end):
+            even, odd = odd + values[np.uint32(batch.others[np.uint32(pair)])], even
+        out[particle] = (even + odd) / (end - first + 1)

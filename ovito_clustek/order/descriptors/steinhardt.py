@@ -6,38 +6,47 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
 from ...arrays import Array
-from ...compiled import inlined, kernel
+from ...compiled import as_index, inlined, kernel
 from ...geometry.box import Box
-from ...geometry.nearest import Pass, any_pending, nearest_first, radius_holding, visit_pending
-from ...geometry.neighbors import CellList, Search, gather, scratch, within
+from ...geometry.cell_list import CellList
+from ...geometry.nearest import keep_nearest, radius_holding, visit_pending
+from ...geometry.neighbors import FULL, Batch, visit_neighbors
+from ...lanes import WIDTH, Lanes, as_floats, filled, lane_numbers, load, root, store, total, where
 from ...threads import in_threads
-from .averages import average_over_neighbors
 
 CUTOFF = 1.45
+"""In sigma."""
 NEAREST = 12
 SOLID_BOND = 0.7
 """A bond is solid if the normalised q6 . q6* of its two particles is above this."""
 
 _L = 6
+_PARTS = 2 * _L + 1
+"""A particle's harmonics: the real parts for m = 0 to 6, then the imaginary parts from m = 1."""
 
 
-def averaged_q6(positions: Array, box: Box) -> Array:
+def averaged_q6(positions: Array, box: Box, sigma: float) -> Array:
     """Return each particle's neighbour-averaged q6, or NaN if it has no neighbour."""
-    cells = CellList.build(positions, box, CUTOFF)
-    harmonics = np.zeros((len(positions), 2 * (_L + 1)))
-    cells.visit(_harmonics, _polynomials(), harmonics)
-    averages = average_over_neighbors(cells, CUTOFF, harmonics)
-    return cells.unsorted(np.sqrt(np.einsum("ij,ij->i", averages, averages)))
+    cells = CellList.build(positions, box, CUTOFF * sigma)
+    harmonics, q6 = np.empty((len(positions), _PARTS), np.float32), np.empty(len(positions))
+    visit_neighbors(cells, CUTOFF * sigma, _average_harmonics, harmonics, lists=("offsets",))
+    visit_neighbors(cells, CUTOFF * sigma, _norm_of_average, harmonics, q6)
+    return q6
 
 
 def solid_bond_counts(positions: Array, box: Box, density: float) -> Array:
     """Return how many of the bonds to each particle's `NEAREST` neighbours are solid."""
-    neighbors = np.full((len(positions), NEAREST), -1, np.int32)
-    harmonics, counts = np.zeros((len(positions), 2 * (_L + 1))), np.empty(len(positions), np.int8)
-    radius = radius_holding(NEAREST, density)
-    arguments = _polynomials(), neighbors, harmonics
-    visit_pending(_unit_harmonics, positions, box, (radius, 1.4 * radius), *arguments)
-    in_threads(_count_solid, len(positions), neighbors, harmonics, counts, grain=10_000)
+    count, radius = len(positions), radius_holding(NEAREST, density)
+    neighbors = np.full((count, NEAREST), -1, np.int32)
+    harmonics, counts = np.empty((count, _PARTS), np.float32), np.empty(count, np.int8)
+
+    def task(batch: Batch, pending: Array) -> None:
+        keep_nearest(batch, NEAREST, pending)
+        _average_harmonics(batch, harmonics)
+        _normalise_and_list(batch, harmonics, neighbors)
+
+    visit_pending(positions, box, (radius, 1.4 * radius), task, lists=("others", "offsets"))
+    in_threads(_count_solid, count, neighbors, harmonics, counts, grain=10_000)
     return counts
 
 
@@ -50,87 +59,84 @@ def _polynomials() -> Array:
     for m in range(_L + 1):
         scale = sqrt((2 if m else 1) * factorial(_L - m) / factorial(_L + m))
         rows[m, : _L + 1 - m] = (scale * legendre.deriv(m)).coef
-    return rows
+    return rows.astype(np.float32)
+
+
+_POLYNOMIALS = _polynomials()
+
+
+def _average_harmonics(batch: Batch, out: Array) -> None:
+    _harmonics(batch, np.zeros((_PARTS, WIDTH), np.float32), out)
+
+
+@kernel
+def _harmonics(batch: Batch, sums: Array, out: Array) -> None:
+    """Average the harmonics over each particle's bonds, eight bonds at a time."""
+    offsets, room = batch.offsets, len(batch.squares)
+    zero, one = filled(np.float32(0)), filled(np.float32(1))
+    for n in range(len(batch.particles)):
+        first, end = as_index(batch.firsts[n]), batch.ends[n]
+        for pair in range(first, end, WIDTH):
+            square = load(batch.squares, pair)
+            is_bond, inverse = square < FULL, 1 / root(as_floats(square + 1))
+            x = where(is_bond, load(offsets, pair) * inverse, 0)
+            y = where(is_bond, load(offsets, room + pair) * inverse, 0)
+            z = where(is_bond, load(offsets, 2 * room + pair) * inverse, 0)
+            real, imaginary = where(is_bond, one, 0), zero
+            for m in range(_L + 1):
+                polar = zero
+                for power in range(_L, -1, -1):
+                    polar = polar * z + _POLYNOMIALS[m, power]
+                store(sums, m * WIDTH, load(sums, m * WIDTH) + polar * real)
+                if m:
+                    store(sums, (_L + m) * WIDTH, load(sums, (_L + m) * WIDTH) + polar * imaginary)
+                real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+        share = np.float32(1) / np.float32(end - first)
+        for part in range(_PARTS):
+            out[batch.particles[n], part] = total(load(sums, part * WIDTH)) * share
+            store(sums, part * WIDTH, 0)
 
 
 @inlined
-def _add_bond(point: Array, near: Array, pick: int, polynomials: Array, out: Array) -> None:
-    """Add the harmonics of the bond to a candidate, as real and imaginary parts in turn."""
-    x, y, z = near[0, pick] - point[0], near[1, pick] - point[1], near[2, pick] - point[2]
-    inverse = 1 / np.sqrt(x**2 + y**2 + z**2)
-    x, y, z = x * inverse, y * inverse, z * inverse
-    real, imaginary = 1.0, 0.0
-    for m in range(_L + 1):
-        polar = 0.0
-        for power in range(_L - m, -1, -1):
-            polar = polar * z + polynomials[m, power]
-        out[2 * m] += polar * real
-        out[2 * m + 1] += polar * imaginary
-        real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+def _row(harmonics: Array, particle: int) -> tuple[Lanes, Lanes]:
+    """Return a particle's first eight parts, and its last eight."""
+    return load(harmonics, particle * _PARTS), load(harmonics, (particle + 1) * _PARTS - WIDTH)
+
+
+@inlined
+def _dot(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> float:
+    is_new = lane_numbers() >= 2 * WIDTH - _PARTS
+    return float(total(a[0] * b[0] + where(is_new, a[1] * b[1], 0)))
 
 
 @kernel
-def _harmonics(
-    low: int, high: int, search: Search, capacity: int, polynomials: Array, out: Array
-) -> None:
-    """Average the harmonics over each slot's bonds."""
-    points, starts = search[0], search[1]
-    near, slots, squares, picks = scratch(capacity)
-    for cell in range(low, high):
-        count = gather(cell, search, near, slots)
-        for slot in range(starts[cell], starts[cell + 1]):
-            found = within(points, slot, near, count, CUTOFF, squares, picks)
-            point, row = points[slot], out[slot]
-            for n in range(found):
-                _add_bond(point, near, picks[n], polynomials, row)
-            for column in range(len(row)):
-                row[column] /= found
+def _norm_of_average(batch: Batch, harmonics: Array, out: Array) -> None:
+    for n in range(len(batch.particles)):
+        particle, first, end = batch.particles[n], batch.firsts[n], batch.ends[n]
+        head, tail = _row(harmonics, particle)
+        for pair in range(first, end):
+            more = _row(harmonics, batch.others[np.uint32(pair)])
+            head, tail = head + more[0], tail + more[1]
+        out[particle] = np.sqrt(_dot((head, tail), (head, tail))) / (end - first + 1)
 
 
 @kernel
-def _unit_harmonics(
-    low: int,
-    high: int,
-    search: Search,
-    capacity: int,
-    this_pass: Pass,
-    polynomials: Array,
-    neighbors: Array,
-    out: Array,
-) -> None:
-    """List each particle's nearest neighbours, and normalise the sum of those bonds' harmonics."""
-    points, starts = search[0], search[1]
-    order, pending, cutoff, is_last = this_pass
-    near, slots, squares, picks = scratch(capacity)
-    for cell in range(low, high):
-        if not any_pending(cell, starts, order, pending):
-            continue
-        count = gather(cell, search, near, slots)
-        for slot in range(starts[cell], starts[cell + 1]):
-            particle = order[slot]
-            if not pending[particle]:
-                continue
-            found = within(points, slot, near, count, cutoff, squares, picks)
-            pending[particle] = found < NEAREST and not is_last
-            if pending[particle]:
-                continue
-            point, row, square = points[slot], out[particle], 0.0
-            for n in range(nearest_first(squares, picks, found, NEAREST)):
-                neighbors[particle, n] = order[slots[picks[n]]]
-                _add_bond(point, near, picks[n], polynomials, row)
-            for column in range(len(row)):
-                square += row[column] ** 2
-            for column in range(len(row)):
-                row[column] /= np.sqrt(square)
+def _normalise_and_list(batch: Batch, harmonics: Array, neighbors: Array) -> None:
+    for n in range(len(batch.particles)):
+        particle, first = batch.particles[n], batch.firsts[n]
+        row = _row(harmonics, particle)
+        inverse = 1 / np.sqrt(_dot(row, row))
+        store(harmonics, particle * _PARTS, row[0] * inverse)
+        store(harmonics, (particle + 1) * _PARTS - WIDTH, row[1] * inverse)
+        for column in range(batch.ends[n] - first):
+            neighbors[particle, column] = batch.others[first + column]
 
 
 @kernel
 def _count_solid(start: int, stop: int, neighbors: Array, harmonics: Array, out: Array) -> None:
     for particle in range(start, stop):
-        count = 0
-        for n in range(NEAREST):
-            other, product = neighbors[particle, n], 0.0
-            for column in range(harmonics.shape[1]):
-                product += harmonics[particle, column] * harmonics[other, column]
-            count += other >= 0 and product > SOLID_BOND
+        row, count = _row(harmonics, particle), 0
+        for column in range(NEAREST):
+            other = neighbors[particle, column]
+            count += (other >= 0) & (_dot(row, _row(harmonics, max(other, 0))) > SOLID_BOND)
         out[particle] = count

@@ -2,7 +2,7 @@
 
 The entropy compares a particle's surroundings with a uniform density. Empty space lowers the
 box's mean density for every particle, and leaves a hole in the surroundings of those near it.
-Either way the entropy drops as it does in a crystal.
+Either way the entropy drops as it does in a crystal. Lengths are in units of sigma.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,10 @@ from scipy.ndimage import maximum_filter
 from ...arrays import Array
 from ...compiled import kernel
 from ...geometry.box import Box
+from ...geometry.cell_list import CellList, search_grid
 from ...geometry.grid import Grid
-from ...geometry.neighbors import CellList, Search, gather, scratch
+from ...geometry.neighbors import FULL, Batch, visit_neighbors
+from ...lanes import WIDTH, as_floats, filled, load, total
 
 _PROBE_SPACING = 0.8
 _SMOOTHING = 2.6
@@ -42,60 +44,49 @@ class Material:
     near_void: Array
 
 
-def find_material(positions: Array, box: Box) -> Material:
+def find_material(positions: Array, box: Box, sigma: float) -> Material:
     """Probe the density on a lattice. Without voids, the result is the box's mean density."""
-    probes = _probes(positions, box)
-    density = _weighted_count(positions, probes, box, _SMOOTHING) / (
-        32 / 105 * np.pi * _SMOOTHING**3
-    )
+
+    def weighted_count(sources: Array, places: Array, radius: float) -> Array:
+        """Count the `sources` around each of `places`, with the weight (1 - r^2 / radius^2)^2."""
+        sums = np.zeros(len(places))
+        if len(sources):
+            grid = search_grid(probes, box, radius * sigma / 2, radius * sigma)
+            cells, around = (CellList.on(grid, own) for own in (sources, places))
+            visit_neighbors(cells, radius * sigma, _sum_weights, sums, lists=(), places=around)
+        return sums
+
+    probes = _probes(positions, box, _PROBE_SPACING * sigma)
+    density = weighted_count(positions, probes, _SMOOTHING) / (32 / 105 * np.pi * _SMOOTHING**3)
     ordered = np.sort(density)
     shares = ordered.sum() * np.array([0.16, 0.5, 0.84])  # By mass, so vacuum weighs nothing.
     lower, typical, upper = ordered[np.searchsorted(np.cumsum(ordered), shares)]
     spread = min(typical - lower, upper - typical)  # Voids widen one side, crystals the other.
     spread = min(spread, _WIDEST_SPREAD * typical)
     thin = probes[density < min(typical - _DEVIATIONS * spread, _THIN)]
-    voids = thin[_weighted_count(thin, thin, box, _COMPANY_RADIUS) > _COMPANY]
+    voids = thin[weighted_count(thin, thin, _COMPANY_RADIUS) > _COMPANY]
     if not len(voids):
-        return Material(len(positions) / box.volume, np.zeros(len(positions), bool))
-    interior = _weighted_count(voids, probes, box, _SMOOTHING) == 0
-    near_void = _weighted_count(voids, positions, box, _SPOILED) > 0
+        return Material(len(positions) * sigma**3 / box.volume, np.zeros(len(positions), bool))
+    interior = weighted_count(voids, probes, _SMOOTHING) == 0
+    near_void = weighted_count(voids, positions, _SPOILED) > 0
     return Material(float(density[interior].mean() if interior.any() else typical), near_void)
 
 
-def _probes(positions: Array, box: Box) -> Array:
+def _probes(positions: Array, box: Box, spacing: float) -> Array:
     """Return the lattice points in the material and a little way out of it."""
     margin = 2
-    grid = Grid.covering(box.least_tilted(), positions, _PROBE_SPACING, margin)
+    grid = Grid.covering(box.least_tilted(), positions, spacing, margin)
     grid = grid.without_vacuum(positions, margin)
     cell_of, occupied = grid.locate(positions), np.zeros(grid.shape, bool)
     occupied.flat[cell_of] = True
     return grid.centers(np.flatnonzero(maximum_filter(occupied, 2 * margin + 1, mode="wrap")))
 
 
-def _weighted_count(sources: Array, places: Array, box: Box, radius: float) -> Array:
-    """Count the `sources` around each of `places`, with the weight (1 - r^2 / radius^2)^2."""
-    cells = CellList.build(np.concatenate([sources, places]), box, radius)
-    sums = np.zeros(len(cells.order))
-    cells.visit(_sum_weights, cells.order < len(sources), radius, sums)
-    return cells.unsorted(sums)[len(sources) :]
-
-
 @kernel
-def _sum_weights(
-    low: int, high: int, search: Search, capacity: int, is_source: Array, radius: float, out: Array
-) -> None:
-    points, starts = search[0], search[1]
-    near, slots, _, _ = scratch(capacity)
-    xs, ys, zs, scale = near[0], near[1], near[2], 1 / radius**2
-    for cell in range(low, high):
-        count = 0
-        for n in range(gather(cell, search, near, slots)):
-            xs[count], ys[count], zs[count] = xs[n], ys[n], zs[n]
-            count += is_source[slots[n]]
-        for slot in range(starts[cell], starts[cell + 1]):
-            x, y, z, total = points[slot, 0], points[slot, 1], points[slot, 2], 0
-            for n in range(0 if is_source[slot] else count):
-                square = (xs[n] - x) ** 2 + (ys[n] - y) ** 2 + (zs[n] - z) ** 2
-                # Summed as integers, which vectorises and is the same in any order.
-                total += int(max(1 - square * scale, 0.0) ** 2 * 2.0**40)
-            out[slot] = total / 2.0**40
+def _sum_weights(batch: Batch, out: Array) -> None:
+    for n in range(len(batch.particles)):
+        sums = filled(np.float32(0))
+        for pair in range(batch.firsts[n], batch.ends[n], WIDTH):
+            room = as_floats(FULL - load(batch.squares, pair))
+            sums += room * room
+        out[batch.particles[n]] = total(sums) / FULL**2

@@ -1,0 +1,137 @@
+"""Particles sorted into cells: what the searches for neighbours and for contacts start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import inlined, kernel
+from ..errors import ClusTEKError
+from ..indexing import take
+from ..lanes import WIDTH
+from .box import Box
+from .grid import Grid
+from .lattice import Triple
+
+MAX_STENCIL = 100_000
+
+
+@dataclass(frozen=True)
+class CellList:
+    """Particles in order of their cells. A place in that order is a *slot*.
+
+    Attributes
+    ----------
+    order : ndarray, shape (n,)
+        The particle in each slot.
+    points : ndarray, shape (3, n + 8)
+        Each slot's position, wrapped into the box. Lanes may read the spare columns.
+    starts : ndarray, shape (cells + 1,)
+        Each cell's first slot.
+    """
+
+    grid: Grid
+    order: Array
+    points: Array
+    starts: Array
+
+    @classmethod
+    def build(
+        cls,
+        positions: Array,
+        box: Box,
+        width: float,
+        longest: float = 0,
+        members: Array | None = None,
+    ) -> "CellList":
+        """Sort the particles, or only `members`, into cells of at least `width`.
+
+        They can be searched as far as that, or as `longest`.
+        """
+        if members is None:
+            return cls.on(search_grid(positions, box, width, longest), positions)
+        chosen = take(positions, members)
+        grid = search_grid(chosen, box, width, longest)
+        order, starts = _sorted(grid, chosen)
+        if are_few(members, positions):  # The copy is quicker to read, but takes memory.
+            return cls(grid, take(members, order), grid.wrap_by_axis(chosen, order), starts)
+        del chosen
+        take(members, order, out=order)
+        return cls(grid, order, grid.wrap_by_axis(positions, order), starts)
+
+    @classmethod
+    def on(cls, grid: Grid, positions: Array) -> "CellList":
+        """Sort particles into a `search_grid` that holds them."""
+        order, starts = _sorted(grid, positions)
+        return cls(grid, order, grid.wrap_by_axis(positions, order), starts)
+
+    def only(self, slots: Array) -> "CellList":
+        """Return a copy with some `slots`, which are in rising order."""
+        points = self.points.take(np.pad(slots, (0, WIDTH)), axis=1)
+        starts = np.searchsorted(slots, self.starts).astype(np.int32)
+        return CellList(self.grid, take(self.order, slots), points, starts)
+
+    def reach(self, cutoff: float) -> Triple:
+        """Return how many layers away, along each edge, a neighbour can be.
+
+        In a thin box this spans several periodic images.
+        """
+        grid = self.grid
+        reach = np.ceil(cutoff * np.array(grid.layers) / grid.box.widths - 1e-12)
+        reach = np.where(grid.box.periodic, reach, np.minimum(reach, np.array(grid.layers) - 1))
+        if np.prod(2 * reach + 1) > MAX_STENCIL:
+            raise ClusTEKError(
+                f"A cutoff of {cutoff:g} reaches {np.prod(2 * reach + 1):.3g} periodic images of "
+                f"the box, and the limit is {MAX_STENCIL:,}. Give it in the input's length unit."
+            )
+        return int(reach[0]), int(reach[1]), int(reach[2])
+
+
+def are_few(members: Array, positions: Array) -> bool:
+    """Tell whether some particles are so few of all that their memory may be spent on speed."""
+    return 3 * len(members) < len(positions)
+
+
+def search_grid(positions: Array, box: Box, width: float, longest: float = 0) -> Grid:
+    """Return the cells for `CellList.build`: no more than a few for each particle."""
+    box = box.least_tilted()
+    size = max(width, box.widths[: box.dimensions].max() * 1e-6)
+    budget = 8 * len(positions) + 1000
+    while True:  # Wider cells find the same neighbours, so widen them rather than refuse.
+        wide = box.at_least(size)
+        grid = Grid.extended(wide, positions, np.maximum(wide.widths // size, 1))
+        grid = grid.without_vacuum(positions, margin=int(np.ceil(max(width, longest) / size)))
+        if grid.size <= budget:
+            return grid
+        size *= max(1.25, (grid.size / budget) ** (1 / 3))
+
+
+@inlined
+def cell_of_slot(starts: Array, slot: int) -> int:
+    """Return the cell that holds a slot, or the number of cells if it is past the last."""
+    low, high = 0, len(starts)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if starts[middle] <= slot else (low, middle)
+    return low - 1
+
+
+def _sorted(grid: Grid, positions: Array) -> tuple[Array, Array]:
+    order, starts = np.empty(len(positions), np.int32), np.zeros(grid.size + 2, np.int32)
+    _sort_by_cell(grid.locate(positions), order, starts)
+    return order, starts[:-1]
+
+
+@kernel
+def _sort_by_cell(cell_of: Array, order: Array, starts: Array) -> None:
+    """Counting sort: fill in each slot's particle, and each cell's first slot."""
+    for n in range(len(cell_of)):
+        starts[np.uint32(cell_of[n] + 2)] += 1
+    total = 0
+    for cell in range(len(starts)):
+        total += starts[cell]
+        starts[cell] = total
+    for n in range(len(cell_of)):
+        after = np.uint32(cell_of[n] + 1)
+        slot = np.uint32(starts[after])
+        starts[after], order[slot] = slot + 1, n
