@@ -19,6 +19,7 @@ NAMES = (
     "cindex",
     "order",
     "trajectory",
+    "large",
     "tuning",
     "accuracy",
     "materials",

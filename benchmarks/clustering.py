@@ -38,6 +38,7 @@ def timings(order: str, points: Array, values: Array, box: Box) -> Iterator[list
     jobs = {
         "OVITO's selection and analysis": applying(data, select, analysis),
         "`ClusTEKModifier`": applying(data, ClusTEKModifier()),
+        '`variant="paper"`': applying(data, ClusTEKModifier(variant="paper")),
         "`AtomCCAModifier`": applying(data, AtomCCAModifier()),
         "freud": with_freud,
     }

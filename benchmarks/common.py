@@ -1,5 +1,7 @@
 """The tiled systems, the stopwatch and the tables that the benchmarks share."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,10 +11,19 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ovito_clustek import Box
+from tests.commands import command
 from tests.datasets import DATA, POLYETHYLENE
 from tests.systems import as_data, imported, pipeline_of
 
 Array = np.ndarray
+
+# A small parent measures the command, because a child's peak starts at its parent's size.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def base_file() -> Path:
@@ -78,6 +89,13 @@ def race(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, flo
             job()
             seconds[name].append(time.perf_counter() - began)
     return {name: float(np.median(own[1:])) for name, own in seconds.items()}
+
+
+def measured(*arguments: object, **options: Any) -> tuple[float, int]:
+    """Return the seconds of a command, and the peak resident MiB of its largest process."""
+    call = [sys.executable, "-c", _MEASURE, *command(*arguments)]
+    seconds, kibibytes = subprocess.check_output(call, **options).split()
+    return float(seconds), int(kibibytes) // 1024
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -10,7 +10,6 @@ from ovito_clustek import CIndexModifier, CrystallinityModifier
 from tests.materials.samples import simulated
 
 from .common import applying, plain_chains, race, show
-from .order import repeated
 from .scaling import peak_bytes
 
 Job = Callable[[], object]
@@ -28,7 +27,7 @@ def pairs() -> Iterator[tuple[str, int, Job, str, Job]]:
         title = f"OVITO's coordination analysis at {cutoff} sigma"
         yield name, chains.particles.count, applying(chains, modifier), title, peer
 
-    liquid = repeated(simulated("fcc", "melt"), 4, keeps_bonds=False)
+    liquid = simulated("fcc", "melt").tiled((4, 4, 4))
     system = freud.Box(*liquid.lengths), (liquid.positions - liquid.lengths / 2).astype(np.float32)
 
     def with_freud() -> object:

@@ -1,5 +1,7 @@
 """Where the grid method's time goes at 900,000 atoms, and the floor that memory sets."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
@@ -49,7 +51,11 @@ def main() -> None:
         "seeds and growth": grow,
         "contacts": contacts,
         "labelling the particles": lambda: number_groups(
-            split_between_seeds(groups, seed_of, sites, settings), sites, 1
+            split_between_seeds(
+                replace(groups, group_of=groups.group_of.copy()), seed_of, sites, settings
+            ),
+            sites,
+            1,
         ),
         "`cluster_field` in all": lambda: cluster_field(points, values, box),
         "the modifier in all": applying(as_data(points, values, box), ClusTEKModifier()),

@@ -1,25 +1,15 @@
 """A whole run against OVITO's reading alone, on frames of 180,000 atoms."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from ovito_clustek import analyze
-from tests.commands import command
 from tests.systems import dump_text, imported
 
-from .common import race, show, tiled
-
-# A small parent measures the command, because a child's peak starts at its parent's size.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
+from .common import measured, race, show, tiled
 
 
 def write_frames(path: Path) -> None:
@@ -42,11 +32,6 @@ def read(path: Path) -> None:
         pass
 
 
-def peak_megabytes(*arguments: object) -> int:
-    """Return the peak resident memory of a command."""
-    return int(subprocess.check_output([sys.executable, "-c", PEAK, *command(*arguments)])) // 1024
-
-
 def main(folder: Path) -> None:
     """Time 40 frames, then measure 400: the same file ten times over."""
     write_frames(path := folder / "part0.dump")
@@ -62,6 +47,9 @@ def main(folder: Path) -> None:
             {
                 "OVITO, reading alone": lambda files=files: [read(file) for file in files],
                 "`analyze`": lambda source=source: analyze(source, **options),
+                "`analyze`, workers by the pace": lambda source=source: analyze(
+                    source, workers=None, **options
+                ),
                 "`analyze`, two workers": lambda source=source: analyze(
                     source, workers=2, **options
                 ),
@@ -70,13 +58,17 @@ def main(folder: Path) -> None:
         )
         peer = next(iter(seconds.values()))
         rows += [[frames, name, f"{own:.1f}", f"{own / peer:.2f}"] for name, own in seconds.items()]
+    plain = {"order_parameter": "c-index", "workers": None} | options
+    seconds = race({"peer": lambda: read(path), "ours": lambda: analyze(path, **plain)}, 1)
+    ratio = seconds["ours"] / seconds["peer"]
+    rows.append([40, "`analyze`, with the C-index", f"{seconds['ours']:.1f}", f"{ratio:.2f}"])
     show(
         f"Frames of 180,000 atoms, on {os.cpu_count()} cores",
         ["frames", "job", "s", "times the reading"],
         rows,
     )
-    flags = "--output", folder / "out", "--overwrite", "--no-pictures"
-    peaks = [peak_megabytes("run", source, *flags) for source in (path, folder / "part*.dump")]
+    flags = "--output", folder / "out", "--overwrite", "--no-pictures", "--workers", 1
+    peaks = [measured("run", source, *flags)[1] for source in (path, folder / "part*.dump")]
     show("Peak memory of `ovito-clustek run`", ["40 frames (MiB)", "400 frames (MiB)"], [peaks])
 
 

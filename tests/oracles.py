@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
+from scipy.special import xlogy
 
 
 def canonical(labels):
@@ -179,3 +180,14 @@ def ovito_labels(data, expression, cutoff=1.5):
     data.apply(ExpressionSelectionModifier(expression=expression))
     data.apply(ClusterAnalysisModifier(cutoff=cutoff, only_selected=True, sort_by_size=True))
     return np.asarray(data.particles["Cluster"]) - (ovito.version < (3, 17))
+
+
+def literal_entropy(distances, density, width=0.07, cutoff=5.1):
+    """One particle's pair entropy, with the bins and the clipped Gaussians of LAMMPS."""
+    bins = np.arange(1, int(cutoff / width) + 1)
+    r = bins * width
+    gaussians = np.exp(-((r - distances[:, None]) ** 2) / (2 * width**2))
+    gaussians[np.abs(bins - np.floor(distances / width)[:, None]) > 3] = 0
+    g = gaussians.sum(axis=0) / (4 * np.pi * density * r**2 * np.sqrt(2 * np.pi) * width)
+    integrand = (xlogy(g, g) - g + 1) * r**2
+    return -2 * np.pi * density * width * (integrand.sum() - integrand[-1] / 2)

@@ -108,6 +108,18 @@ class Sample:
         positions = np.c_[self.positions[:, :2], z + self.lengths[2]]
         return replace(self, positions=positions, lengths=self.lengths * [1, 1, 3])
 
+    def tiled(self, shape):
+        """Return copies side by side. Each bond must lead on to a later atom."""
+        shifts = np.indices(shape).reshape(3, -1).T * self.lengths
+        points, bonds, copies = self.positions.copy(), self.bonds, np.arange(len(shifts))
+        if bonds is not None:
+            for a, b in sorted(np.sort(bonds).tolist(), key=lambda bond: bond[1]):
+                points[b] = points[a] + self.shortest(points[b] - points[a])
+            bonds = (bonds + len(self) * copies[:, None, None]).reshape(-1, 2)
+        points, lengths = (points + shifts[:, None]).reshape(-1, 3), self.lengths * shape
+        identifiers, types = np.arange(len(points)) + 1, np.tile(self.types, len(copies))
+        return Sample(points % lengths, lengths, identifiers, types, None, bonds)
+
     def data(self):
         columns = {
             "Particle Identifier": self.identifiers,
