@@ -33,7 +33,7 @@ def indices_above(values: Array, threshold: float) -> Array:
         found = np.empty(stop - start + WIDTH, np.int32)
         return found[: _above(start, stop, read_only(values), float(bound), found)]
 
-    return np.concatenate(in_threads(find, len(values), grain=400_000))
+    return np.concatenate(in_threads(find, len(values), grain=1_000_000))
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..compiled import as_index, kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, cell_at, coordinates, forward_offsets
 from ..geometry.unionfind import Links, add_seam, link_in_threads, union
@@ -42,14 +42,14 @@ def _link(
     offsets: Array,
 ) -> int:
     """Link each cell to those behind it. The faces, which are most of the work, come unrolled."""
-    count = 0
+    count = as_index(0)
     for node in range(start, stop):
         cell, group = cells[np.uint64(node)], groups[np.uint64(node)]
         i, j, k = coordinates(cell, lattice)
         inside = (i > 0) & (j > 0) & (k > 0) & (cell - lattice[1] * lattice[2] >= cells[start])
         if inside:
             for step in (1, lattice[2], lattice[1] * lattice[2]):
-                other = node_of[np.uint64(cell - step)]
+                other = as_index(node_of[np.uint64(cell - step)])
                 if (
                     other >= 0
                     and groups[np.uint32(other)] == group
@@ -58,7 +58,7 @@ def _link(
                     union(parent, node, other)
         for n in range(3 * inside, len(offsets)):
             cell, image = cell_at(i - offsets[n, 0], j - offsets[n, 1], k - offsets[n, 2], lattice)
-            other = node_of[cell] if cell >= 0 else -1
+            other = as_index(node_of[cell]) if cell >= 0 else -1
             if other < 0 or groups[other] != group:
                 continue
             if start <= other < stop and not (image[0] | image[1] | image[2]):

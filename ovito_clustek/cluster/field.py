@@ -8,6 +8,9 @@ from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
 from ..threads import in_threads
 
+_SHIFT, _LOW_BITS = 2.0**52, 2**52 - 1
+"""Added to a whole number, this leaves it in the low bits. Unlike a cast, that vectorises."""
+
 
 def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
     """Return each cell's mean of the values clipped to [0, 1], or NaN if it is unsampled.
@@ -60,7 +63,8 @@ def _accumulate(
         for n in range(size):
             value = values[np.uint64(first + n)]
             counts = (cell_of[np.uint64(first + n)] >= 0) & (abs(value) < np.inf)
-            batch[n] = one + int(min(max(value, 0.0), 1.0) * unit) if counts else 0
+            whole = np.floor(min(max(value, 0.0), 1.0) * unit) + _SHIFT
+            batch[n] = one + (np.float64(whole).view(np.int64) & _LOW_BITS) if counts else 0
             added += counts
         for n in range(size):
             words[np.uint32(max(cell_of[np.uint64(first + n)], 0))] += batch[n]

@@ -13,9 +13,7 @@ def grow_without_merging(grid: Grid, seeds: Array, selected: Array) -> Array:
 
     Growth goes in synchronous rounds, so that no axis or direction is favoured.
     """
-    _grow(
-        grid.lattice, seeds, np.zeros(grid.size, bool), *np.tile(selected.astype(np.int32), (3, 1))
-    )
+    _grow(grid.lattice, seeds, np.zeros(grid.size, bool), *np.tile(selected, (3, 1)))
     return seeds
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..arrays import Array, read_only
-from ..compiled import inlined, kernel
+from ..compiled import as_index, inlined, kernel
 from .box import Box
 from .lattice import Lattice, Triple
 
 NUDGE = 1e-9
 """In cells: keeps rounding from deciding the side of a face that a lattice point lies on."""
+
+_BATCH = 512
 
 Vector = tuple[float, float, float]
 Axes = tuple[tuple[float, ...], ...]
@@ -28,12 +30,16 @@ def axes(box: Box, layers: Array | Triple) -> Axes:
 
 
 @inlined
-def _coordinates(flat: Array, particle: int, axes: Axes) -> Vector:
+def _position(flat: Array, particle: int) -> Vector:
     """Read from the flattened positions: a stride known when compiling lets loops vectorise."""
+    x, y = np.float64(flat[np.uint64(3 * particle)]), np.float64(flat[np.uint64(3 * particle + 1)])
+    return x, y, np.float64(flat[np.uint64(3 * particle + 2)])
+
+
+@inlined
+def _coordinates(position: Vector, axes: Axes) -> Vector:
     a, b, c, origin = axes
-    x = flat[np.uint64(3 * particle)] - origin[0]
-    y = flat[np.uint64(3 * particle + 1)] - origin[1]
-    z = flat[np.uint64(3 * particle + 2)] - origin[2]
+    x, y, z = position[0] - origin[0], position[1] - origin[1], position[2] - origin[2]
     return (
         x * a[0] + y * a[1] + z * a[2] + NUDGE,
         x * b[0] + y * b[1] + z * b[2] + NUDGE,
@@ -52,8 +58,8 @@ def _layer(coordinate: float, count: int, periodic: int) -> tuple[float, float]:
 
 
 @inlined
-def _layers(flat: Array, particle: int, axes: Axes, lattice: Lattice) -> tuple[Vector, Vector]:
-    u, v, w = _coordinates(flat, particle, axes)
+def _layers(position: Vector, axes: Axes, lattice: Lattice) -> tuple[Vector, Vector]:
+    u, v, w = _coordinates(position, axes)
     i, a = _layer(u, lattice[0], lattice[3])
     j, b = _layer(v, lattice[1], lattice[4])
     k, c = _layer(w, lattice[2], lattice[5])
@@ -71,7 +77,7 @@ def locate(start: int, stop: int, flat: Array, axes: Axes, lattice: Lattice, cel
     """Fill `cell_of`, and return the number of absurd positions."""
     absurd = 0
     for particle in range(start, stop):
-        (i, j, k), image = _layers(flat, particle, axes, lattice)
+        (i, j, k), image = _layers(_position(flat, particle), axes, lattice)
         absurd += _is_absurd(image)
         cell_of[np.uint64(particle)] = np.int32((i * lattice[1] + j) * lattice[2] + k)
     return absurd
@@ -91,7 +97,7 @@ def locate_cropped(
     """Like `locate`, with each layer renumbered by `rows[axis]`, where -1 means dropped."""
     absurd = 0
     for particle in range(start, stop):
-        (u, v, w), image = _layers(flat, particle, axes, lattice)
+        (u, v, w), image = _layers(_position(flat, particle), axes, lattice)
         absurd += _is_absurd(image)
         i, j, k = rows[0, int(u)], rows[1, int(v)], rows[2, int(w)]
         cell_of[particle] = -1 if (i | j | k) < 0 else (i * shape[1] + j) * shape[2] + k
@@ -110,15 +116,19 @@ def wrap(
     out: Array,
 ) -> None:
     """Fill the columns of `out` with the images of `particles` that lie inside the box."""
-    for n in range(start, stop):
-        particle, column = particles[np.uint64(n)], np.uint64(n)
-        u, v, w = _coordinates(flat, particle, axes)
-        a = b = c = 0.0
-        if not ((min(u, v, w) >= 0) & (u < lattice[0]) & (v < lattice[1]) & (w < lattice[2])):
-            _, (a, b, c) = _layers(flat, particle, axes, lattice)
-        for axis in range(3):
-            shift = a * edges[0][axis] + b * edges[1][axis] + c * edges[2][axis]
-            out[axis, column] = flat[np.uint64(3 * particle + axis)] - shift
+    xs, ys, zs = out[0], out[1], out[2]
+    for first in range(start, stop, _BATCH):  # In two loops, of which the second vectorises.
+        last = min(first + _BATCH, stop)
+        for signed in range(first, last):
+            n = np.uint64(signed)
+            xs[n], ys[n], zs[n] = _position(flat, as_index(particles[n]))
+        for signed in range(first, last):
+            n = np.uint64(signed)
+            x, y, z = xs[n], ys[n], zs[n]
+            _, (a, b, c) = _layers((x, y, z), axes, lattice)
+            xs[n] = x - (a * edges[0][0] + b * edges[1][0] + c * edges[2][0])
+            ys[n] = y - (a * edges[0][1] + b * edges[1][1] + c * edges[2][1])
+            zs[n] = z - (a * edges[0][2] + b * edges[1][2] + c * edges[2][2])
 
 
 @kernel
@@ -126,7 +136,7 @@ def span(start: int, stop: int, flat: Array, axes: Axes) -> tuple[Vector, Vector
     """Return the lowest and the highest coordinates, counting the box's origin as a point."""
     low = high = (0.0, 0.0, 0.0)
     for particle in range(start, stop):
-        u, v, w = _coordinates(flat, particle, axes)
+        u, v, w = _coordinates(_position(flat, particle), axes)
         if np.isfinite(u + v + w):
             low = (min(low[0], u), min(low[1], v), min(low[2], w))
             high = (max(high[0], u), max(high[1], v), max(high[2], w))
@@ -144,5 +154,5 @@ def tally(start: int, stop: int, cell_of: Array, counts: Array) -> None:
 def mark_layers(flat: Array, axes: Axes, lattice: Lattice, occupied: Array) -> None:
     """Set `occupied[axis, layer]` for every layer that holds a particle."""
     for particle in range(len(flat) // 3):
-        (i, j, k), _ = _layers(flat, particle, axes, lattice)
+        (i, j, k), _ = _layers(_position(flat, particle), axes, lattice)
         occupied[0, int(i)] = occupied[1, int(j)] = occupied[2, int(k)] = 1

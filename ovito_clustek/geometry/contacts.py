@@ -64,7 +64,9 @@ def link_contacts(cells: CellList, distance: float, kinds: Array) -> Links:
     shared = search, distance**2, kinds, piece_end
     in_threads(_sort_into_pieces, slots, parent, *shared, cells.order, grain=50_000)
     tags = np.where(cells.starts[1:] == cells.starts[:-1], np.int32(_EMPTY), np.int32(_MIXED))
-    return link_in_threads(_link_pieces, parent, *shared, tags, -forward_offsets(reach))
+    behind, (_, ny, nz) = -forward_offsets(reach), cells.grid.shape
+    offsets = np.column_stack([behind, behind @ [ny * nz, nz, 1]])
+    return link_in_threads(_link_pieces, parent, *shared, tags, offsets)
 
 
 @inlined
@@ -149,34 +151,34 @@ def _link_pieces(
 ) -> int:
     """Link the pieces of each cell that starts in the range to those of the cells behind it.
 
+    A row of `offsets` is a step in layers, and then in the cell's number.
     A cell of one piece gets a tag: a slot of its component, as a rule the root. After a cell's
     first link, most of its other neighbours carry its own root, and are passed over.
     """
     points, starts, lattice, reach, edges = search
     low, high = cell_of_slot(starts, start - 1) + 1, cell_of_slot(starts, stop - 1) + 1
-    span, count = flat_offset(reach[0], reach[1], reach[2], lattice), 0
+    span, count = flat_offset(reach[0], reach[1], reach[2], lattice), as_index(0)
     for cell in range(low, high):
         if tags[np.uint32(cell)] == _EMPTY:
             continue
-        first, end = starts[np.uint32(cell)], starts[np.uint32(cell + 1)]
+        first, end = as_index(starts[np.uint32(cell)]), starts[np.uint32(cell + 1)]
         whole = piece_end[np.uint32(first)] == end
-        root = find(parent, first) if whole else _EMPTY
+        root = first if whole else _EMPTY
         i, j, k = coordinates(cell, lattice)
         inside = is_inside(i, j, k, reach, lattice) and cell - span >= low
         for n in range(whole, len(offsets)):
-            x, y, z = offsets[np.uint32(n), 0], offsets[np.uint32(n), 1], offsets[np.uint32(n), 2]
-            if inside:
-                other, image = cell + flat_offset(x, y, z, lattice), (0, 0, 0)
-                if (tags[np.uint32(other)] == root) | (tags[np.uint32(other)] == _EMPTY):
+            other, image, ours = cell + offsets[np.uint32(n), 3], (0, 0, 0), True
+            if not inside:
+                x, y, z = i + offsets[n, 0], j + offsets[n, 1], k + offsets[n, 2]
+                other, image = cell_at(x, y, z, lattice)
+                ours = low <= other < high and not (image[0] | image[1] | image[2])
+                if other < 0 or (not ours and starts[other] == starts[other + 1]):
                     continue
-            else:
-                other, image = cell_at(i + x, j + y, k + z, lattice)
-                if other < 0:
-                    continue
-            ours = low <= other < high and not (image[0] | image[1] | image[2])
-            shift, a = displacement(image, edges), first
+            if ours and (tags[np.uint32(other)] == root) | (tags[np.uint32(other)] == _EMPTY):
+                continue
+            shift, a = (0.0, 0.0, 0.0) if ours else displacement(image, edges), first
             while a < end:
-                b = starts[np.uint32(other)] if n else piece_end[np.uint32(a)]
+                b = as_index(starts[np.uint32(other)] if n else piece_end[np.uint32(a)])
                 while b < starts[np.uint32(other + 1)]:
                     known = ours and find(parent, a) == find(parent, b)
                     if not known and _touch(points, piece_end, a, b, shift, limit):
@@ -184,12 +186,12 @@ def _link_pieces(
                             union(parent, a, b)
                         else:
                             count = add_seam(seams, count, a, b, image)
-                    b = piece_end[np.uint32(b)]
-                a = piece_end[np.uint32(a)]
+                    b = as_index(piece_end[np.uint32(b)])
+                a = as_index(piece_end[np.uint32(a)])
             if whole:
                 root = find(parent, first)
             if ours and tags[np.uint32(other)] >= 0:
-                tags[np.uint32(other)] = find(parent, tags[np.uint32(other)])
+                tags[np.uint32(other)] = find(parent, as_index(tags[np.uint32(other)]))
         if whole:
             tags[np.uint32(cell)] = root
     return count

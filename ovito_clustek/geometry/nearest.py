@@ -86,7 +86,7 @@ def keep_nearest(batch: Batch, count: int, pending: Array) -> None:
     squares, others, offsets, room = batch.squares, batch.others, batch.offsets, len(batch.squares)
     for n in range(len(batch.particles)):
         first, end = as_index(batch.firsts[n]), batch.ends[n]
-        low, high, under_low = 0, FULL, 0
+        low, high, under_low = 0, as_index(FULL), 0
         under_high = _count_under(squares, first, end, high)
         pending[batch.particles[n]] = under_high < count
         while under_high > count and high - low > 1:  # Bisect for a limit that holds `count`.

@@ -1,6 +1,7 @@
 """The neighbour search. It lists a batch of particles at a time, and keeps no pair for long."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -82,18 +83,30 @@ def visit_neighbors(
     others, offsets = "others" in lists, 3 * ("offsets" in lists)
     room = max(_BATCH_BYTES // (4 * (1 + others + offsets)), 2 * most)
 
-    def run(slot: int, stop: int) -> None:
+    total = len((places or cells).order)
+    shares = deque(range(0, total, _MOST_LISTS))  # Each thread takes the next when it is free.
+
+    def work(*_: int) -> None:
         near = aligned((3, most), float), *aligned((3, most), np.int32)
         particles, firsts, ends = np.empty((3, _MOST_LISTS), np.int32)
         batch = Batch(
             particles, firsts, ends, np.empty(room, np.int32), np.zeros(others * room, np.int32),
             np.empty(offsets * room, np.float32), float(cutoff),
         )  # fmt: skip
-        while slot < stop:
-            slot, count = _fill(batch, slot, stop, among, bias, centers, slots, space, *near)
-            task(batch._replace(particles=particles[:count]), *arguments)
+        while (slot := _next_of(shares)) is not None:
+            stop = min(slot + _MOST_LISTS, total)
+            while slot < stop:
+                slot, count = _fill(batch, slot, stop, among, bias, centers, slots, space, *near)
+                task(batch._replace(particles=particles[:count]), *arguments)
 
-    in_threads(run, len((places or cells).order), grain=1000)
+    in_threads(work, len(shares), grain=1)
+
+
+def _next_of(shares: deque[int]) -> int | None:
+    try:
+        return shares.popleft()
+    except IndexError:
+        return None
 
 
 Slots = tuple[Array, Array, Array]
@@ -122,7 +135,7 @@ def _fill(
     squares, others, offsets, scale = batch.squares, batch.others, batch.offsets, space[3]
     room, most, listed, at = len(squares), len(names), 0, 0
     cell, gathered, count, center = cell_of_slot(starts, slot), -1, 0, (0.0, 0.0, 0.0)
-    while slot < stop and at + most < room and listed < _MOST_LISTS:
+    while slot < stop and at + most < room:
         particle = order[slot]
         if len(among) and not among[particle]:
             slot += 1
@@ -164,12 +177,19 @@ def _fill(
 
 
 @inlined
+def _middle(points: Array, axis: int, first: int, end: int) -> float:
+    low = high = points[axis, first]
+    for slot in range(first, end):
+        own = points[axis, slot]
+        low, high = own if own < low else low, own if own > high else high
+    return float(low + high) / 2
+
+
+@inlined
 def _ball_around(points: Array, first: int, end: int) -> tuple[Vector, float]:
     """Return the centre of some slots, and the distance to the furthest."""
-    x = y = z = square = 0.0
-    for slot in range(first, end):
-        x, y, z = x + points[0, slot], y + points[1, slot], z + points[2, slot]
-    x, y, z = x / (end - first), y / (end - first), z / (end - first)
+    x, y = _middle(points, 0, first, end), _middle(points, 1, first, end)
+    z, square = _middle(points, 2, first, end), 0.0
     for slot in range(first, end):
         own = (points[0, slot] - x) ** 2 + (points[1, slot] - y) ** 2 + (points[2, slot] - z) ** 2
         square = own if own > square else square

@@ -224,7 +224,7 @@ def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tup
         found = np.empty(most + 1, np.int32)
         return found[: _members(start, stop, cell_of, block_of, occupied, found)]
 
-    members = np.concatenate(in_threads(find, len(cell_of)))
+    members = np.concatenate(in_threads(find, len(cell_of), grain=1_000_000))
     if not 1 < len(members) <= most:
         return occupied, np.empty(0)
     blocks = block_of[cell_of[members]]

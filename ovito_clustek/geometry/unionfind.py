@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import inlined, kernel
+from ..compiled import as_index, inlined, kernel
 from ..indexing import take
 from ..threads import in_threads
 from .lattice import Triple
@@ -100,7 +100,7 @@ def link_in_threads(link: Callable[..., int], parent: Array, *arguments: Any) ->
 def _number_trees(parent: Array, seams: Array) -> None:
     """Apply the seams, then replace each node's parent by the number of its tree."""
     for row in range(len(seams)):
-        union(parent, seams[row, 0], seams[row, 1])
+        union(parent, as_index(seams[row, 0]), as_index(seams[row, 1]))
     count = 0
     for node in range(len(parent)):
         above = parent[np.uint32(node)]

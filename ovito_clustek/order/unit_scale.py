@@ -20,7 +20,7 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
             "Make them differ."
         )
     rescales = (start, end) != (0, 1)
-    if not rescales and not any(in_threads(_count_off_scale, len(values), values)):
+    if not rescales and not any(in_threads(_count_off_scale, len(values), values, grain=1_000_000)):
         return values, 0
     finite = np.isfinite(values)
     undefined = len(values) - int(np.count_nonzero(finite))
