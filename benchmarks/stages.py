@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from ovito.data import DataCollection
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
 from ovito_clustek.arrays import as_positions, as_values
@@ -44,6 +45,10 @@ def main() -> None:
 
     groups = contacts()
     seed_of = grow()[binning.cell_of[groups.cells.order]]
+
+    def label(frame: int, data: DataCollection) -> None:
+        data.particles_.create_property("Cluster", data=np.full(len(points), -1, np.int32))
+
     jobs = {
         "binning, and measuring the density": lambda: measure_scales(points, box),
         "averaging per cell": lambda: refined_field(sites, settings, binning),
@@ -59,6 +64,7 @@ def main() -> None:
         ),
         "`cluster_field` in all": lambda: cluster_field(points, values, box),
         "the modifier in all": applying(as_data(points, values, box), ClusTEKModifier()),
+        "floor: a modifier that only writes labels": applying(as_data(points, values, box), label),
         "floor: reading positions and values once": lambda: (points.max(), values.max()),
     }
     rows = [[name, f"{1e3 * seconds:.1f}"] for name, seconds in race(jobs, 21).items()]

@@ -3,6 +3,9 @@
 A list of neighbours is too short for the compiler's own vectoriser, which also cannot filter.
 Lanes take arithmetic and comparisons with each other and with single numbers, which adopt the
 lanes' type. They become plain LLVM vectors, so they run on any processor.
+
+The operations below are written as the code that they emit. A kernel calls them without their first
+three parameters: `load(array, index)`.
 """
 
 import math

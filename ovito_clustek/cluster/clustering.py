@@ -132,6 +132,6 @@ def _tally(
             if points.shape[1]:
                 own = points[0, n] * slant[0] + points[1, n] * slant[1] + points[2, n] * slant[2]
             rank, node = own if own < rank else rank, node + 1
-        if component >= 0:
+        if component >= 0 and total:
             totals[component] += total
             lowest[component] = min(lowest[component], rank)

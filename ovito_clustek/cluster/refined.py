@@ -15,7 +15,7 @@ from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
 from ..indexing import take, take_twice
 from ..settings import Settings
-from ..threads import in_background
+from ..threads import in_background, thread_count
 from .clustering import Clustering, number_groups
 from .field import average_per_cell, fill_unsampled
 from .lengths import lengths_used, with_lengths
@@ -64,11 +64,17 @@ def _start_growing(
     before that is confirmed. Many crystalline sites would need too much memory for it.
     """
     as_bulk = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
-    early = in_parallel and as_bulk and in_background(_grow_seeds, sites, settings, as_bulk)
+    early = None
+    if as_bulk and in_parallel and thread_count() > 1:
+        early = in_background(_grow_seeds, sites, settings, as_bulk)
     settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, as_bulk)
+    if early and is_bulk:
+        return settings, early
+    if early:
+        early()  # It was in vain, but must not outlive the arrays that it reads.
     binning = as_bulk if is_bulk else None
     if in_parallel:
-        return settings, (binning and early) or in_background(_grow_seeds, sites, settings, binning)
+        return settings, in_background(_grow_seeds, sites, settings, binning)
     cell_of, seed_of_cell, details = _grow_seeds(sites, settings, binning)
     seeds = np.arange(seed_of_cell.max(initial=0) + 1, dtype=np.int32)
     take(np.append(seed_of_cell, np.int32(-1)), cell_of, out=cell_of)  # Frees the grid.

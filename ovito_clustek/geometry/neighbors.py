@@ -126,14 +126,18 @@ def _fill(
     slots: Slots,
     space: Space,
     near: Array,
-    names: Array,
+    candidates: Array,
     every_square: Array,
     marks: Array,
 ) -> tuple[int, int]:
-    """List `centers` until the batch is full. Return the next slot, and how many were listed."""
+    """List `centers` until the batch is full. Return the next slot, and how many were listed.
+
+    The last four arrays are for a cell's candidate neighbours: where they are, who they are, how
+    far from one centre, and which of every eight are near enough.
+    """
     points, order, starts = centers
     squares, others, offsets, scale = batch.squares, batch.others, batch.offsets, space[3]
-    room, most, listed, at = len(squares), len(names), 0, 0
+    room, most, listed, at = len(squares), len(candidates), 0, 0
     cell, gathered, count, center = cell_of_slot(starts, slot), -1, 0, (0.0, 0.0, 0.0)
     while slot < stop and at + most < room:
         particle = order[slot]
@@ -144,11 +148,10 @@ def _fill(
             cell += 1
         if cell != gathered:
             center, radius = _ball_around(points, starts[cell], starts[cell + 1])
-            gathered, count = cell, _gather(cell, center, radius, slots, space, near, names)
+            gathered, count = cell, _gather(cell, center, radius, slots, space, near, candidates)
         x, y = (points[0, slot] - center[0]) * scale, (points[1, slot] - center[1]) * scale
         z = (points[2, slot] - center[2]) * scale
         batch.particles[listed], batch.firsts[listed] = particle, at
-        # In two loops, so that no load waits for the place of a store to be known.
         for block in range(count // WIDTH + 1):
             n = block * WIDTH
             dx, dy, dz = load(near, n) - x, load(near, most + n) - y, load(near, 2 * most + n) - z
@@ -161,7 +164,7 @@ def _fill(
             bits = as_index(marks[np.uint64(block)])
             store_marked(squares, at, load(every_square, block * WIDTH), bits)
             if len(others):
-                store_marked(others, at, load(names, block * WIDTH), bits)
+                store_marked(others, at, load(candidates, block * WIDTH), bits)
             at += count_bits(bits)
         for axis in range(3 if len(offsets) else 0):
             place, own = axis * room + first, (x, y, z)[axis]
@@ -198,11 +201,17 @@ def _ball_around(points: Array, first: int, end: int) -> tuple[Vector, float]:
 
 @inlined
 def _gather(
-    cell: int, center: Vector, radius: float, slots: Slots, space: Space, near: Array, names: Array
+    cell: int,
+    center: Vector,
+    radius: float,
+    slots: Slots,
+    space: Space,
+    near: Array,
+    candidates: Array,
 ) -> int:
     """List the slots around a cell that are within the cutoff of a ball, relative to its centre."""
     (lattice, reach, edges, scale), (points, order, starts) = space, slots
-    stride, most, count = points.shape[1], len(names), 0
+    stride, most, count = points.shape[1], len(candidates), 0
     limit = (np.sqrt(FULL) + radius * scale + 1) ** 2
     i, j, k = coordinates(cell, lattice)
     for a in range(i - reach[0], i + reach[0] + 1):
@@ -225,7 +234,7 @@ def _gather(
                         store_marked(near, count, x, bits)
                         store_marked(near, most + count, y, bits)
                         store_marked(near, 2 * most + count, z, bits)
-                        store_marked(names, count, load(order, slot), bits)
+                        store_marked(candidates, count, load(order, slot), bits)
                     slot, count = slot + WIDTH, count + count_bits(bits)
                 c += run
     store(near, count, np.inf)

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..frame import Frame
 from ..geometry.separations import distances_between
 
+_GOLDEN = (np.sqrt(5) - 1) / 2
 _OVERLONG = 3.0
 """In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
 
@@ -41,7 +42,7 @@ def is_overlong(frame: Frame, bonds: Array) -> Array:
     """Tell which of one or more pairs are too far apart to be bonded."""
     lengths = bond_lengths(frame, bonds)
     spacing = frame.scales.density ** (-1 / frame.box.dimensions)
-    return lengths > _OVERLONG * min(float(np.median(lengths)), 1.5 * spacing)
+    return lengths > _OVERLONG * min(float(np.median(sampled(lengths))), 1.5 * spacing)
 
 
 def group_means(values: Array, groups: Array) -> Array:
@@ -55,4 +56,11 @@ def spread_sample(count: int, most: int) -> Array:
     """Return all indices below `count`, or `most` of them in no step with any numbering."""
     if count <= most:
         return np.arange(count)
-    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
+    places = np.arange(most)  # One from each of as many equal parts.
+    starts, ends = places * count // most, (places + 1) * count // most
+    return starts + (np.modf(places * _GOLDEN)[0] * (ends - starts)).astype(int)
+
+
+def sampled(values: Array) -> Array:
+    """Return enough of some values for a median."""
+    return values[spread_sample(len(values), 20_000)]

@@ -9,7 +9,7 @@ from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
 from ..geometry.separations import distances_between, vectors_between
 from .chains import lengths_of
-from .evidence import bond_lengths, group_means, kinds_of, molecules_of, spread_sample
+from .evidence import bond_lengths, group_means, kinds_of, molecules_of, sampled, spread_sample
 
 _SHORTEST, _LONGEST = 0.7, 1.35
 """In median steps: what passes for a bond."""
@@ -53,7 +53,7 @@ class Numbering:
         in_molecule = np.diff(molecules[order]) == 0
         spacing = frame.scales.density ** (-1 / frame.box.dimensions)
         short = lengths[in_molecule & (lengths < 2 * spacing)]
-        typical = float(np.median(short)) if len(short) else 0.0
+        typical = float(np.median(sampled(short))) if len(short) else 0.0
         is_close = (lengths > _SHORTEST * typical) & (lengths < _LONGEST * typical)
         if _share_of_bonds(lengths[~in_molecule], lengths[is_close & in_molecule]) > 0.6:
             in_molecule[:] = True  # They are monomers.
@@ -159,7 +159,7 @@ def _share_of_bonds(lengths: Array, bonds: Array) -> float:
 
 
 def _longest_bond(bonds: Array) -> float:
-    return 1.001 * float(np.quantile(bonds, 0.98))
+    return 1.001 * float(np.quantile(sampled(bonds), 0.98))
 
 
 def _has_shortcut(frame: Frame, order: Array, places: Array, longest: float) -> Array:
