@@ -13,8 +13,8 @@ def cluster_by_cutoff(sites: Sites, settings: AtomSettings, is_checked: bool) ->
     """Make a cluster of each group of crystalline sites that are linked within the cutoff."""
     if not is_checked:
         scales = in_background(measure_scales, sites.positions, sites.box, sites.identifiers)
-    members = sites.crystalline(settings.particle_threshold)
-    groups = find_groups(sites.positions, members, sites.box, settings.cutoff)
+    threshold = settings.particle_threshold
+    groups = find_groups(sites.positions, sites.crystalline(threshold), sites.box, settings.cutoff)
     if not is_checked:
         check_lengths(scales(), {"cutoff": settings.cutoff})
     return number_groups(groups, sites, settings.min_cluster_size)

@@ -3,14 +3,13 @@
 `docs/method.md` gives the reason for each departure from the paper.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..geometry.cell_list import are_few
-from ..geometry.contacts import find_groups
+from ..geometry.contacts import Groups, find_groups
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
 from ..indexing import take, take_twice
@@ -29,6 +28,9 @@ FLOOR = 0.25
 MIN_ITERATIONS = 1
 """With no cell below the floor, none starts slowly enough to look converged."""
 
+_SMALL = 2_000_000
+"""From this many sites on, the threads share each stage of the grid."""
+
 
 class GrownSeeds(NamedTuple):
     """Site i lies in the seed `seed_of_cell[cell_of[i]]`. Either may be -1 for none."""
@@ -37,17 +39,16 @@ class GrownSeeds(NamedTuple):
     seed_of_cell: Array
     details: dict[str, float]
 
+    def without_grid(self) -> "GrownSeeds":
+        """Return the same with a cell for each seed, which frees the grid. This is used up."""
+        take(np.append(self.seed_of_cell, np.int32(-1)), self.cell_of, out=self.cell_of)
+        seeds = np.arange(self.seed_of_cell.max(initial=0) + 1, dtype=np.int32)
+        return self._replace(seed_of_cell=seeds)
+
 
 def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool) -> Clustering:
     """Group the crystalline sites that touch, and split a group that holds several seeds."""
-    members = [sites.crystalline(settings.particle_threshold)]  # Popped, so that it is freed.
-    settings, grown = _start_growing(
-        sites, settings, lengths_are_checked, are_few(members[0], sites.positions)
-    )
-    groups = find_groups(sites.positions, members.pop(), sites.box, settings.contact_distance)
-    cell_of, seed_of_cell, details = grown()
-    seed_of = take_twice(seed_of_cell, cell_of, groups.cells.order)
-    del grown, cell_of
+    groups, seed_of, settings, details = _groups_and_seeds(sites, settings, lengths_are_checked)
     groups = split_between_seeds(groups, seed_of, sites, settings)
     del seed_of
     clustering = number_groups(groups, sites, settings.min_cluster_size)
@@ -55,30 +56,38 @@ def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool)
     return clustering
 
 
-def _start_growing(
-    sites: Sites, settings: Settings, lengths_are_checked: bool, in_parallel: bool
-) -> tuple[Settings, Callable[[], GrownSeeds]]:
-    """Return the settings with their lengths, and a function that waits for the seeds.
+def _groups_and_seeds(
+    sites: Sites, settings: Settings, lengths_are_checked: bool
+) -> tuple[Groups, Array, Settings, dict[str, float]]:
+    """Return the groups, each slot's seed, the settings with their lengths, and the details.
 
-    They grow `in_parallel` with the search for contacts, and start on the grid of a bulk material
-    before that is confirmed. Many crystalline sites would need too much memory for it.
+    Groups and seeds are found side by side, unless the crystalline sites are too many for that
+    memory. A small frame's seeds even start on the grid of a bulk material before it is confirmed.
     """
-    as_bulk = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
-    early = None
-    if as_bulk and in_parallel and thread_count() > 1:
-        early = in_background(_grow_seeds, sites, settings, as_bulk)
-    settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, as_bulk)
-    if early and is_bulk:
-        return settings, early
+    members = [sites.crystalline(settings.particle_threshold)]  # Popped, so that it is freed.
+    side_by_side, early = are_few(members[0], sites.positions) and thread_count() > 1, None
+    binning = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
+    if binning and side_by_side and len(sites.positions) < _SMALL:
+        early = in_background(_grow_seeds, sites, settings, binning)
+    settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, binning)
+    if not is_bulk:
+        if early:
+            early()  # It was in vain, but must not outlive the arrays that it reads.
+        binning = early = None
+
+    def touching() -> Groups:
+        return find_groups(sites.positions, members.pop(), sites.box, settings.contact_distance)
+
     if early:
-        early()  # It was in vain, but must not outlive the arrays that it reads.
-    binning = as_bulk if is_bulk else None
-    if in_parallel:
-        return settings, in_background(_grow_seeds, sites, settings, binning)
-    cell_of, seed_of_cell, details = _grow_seeds(sites, settings, binning)
-    seeds = np.arange(seed_of_cell.max(initial=0) + 1, dtype=np.int32)
-    take(np.append(seed_of_cell, np.int32(-1)), cell_of, out=cell_of)  # Frees the grid.
-    return settings, lambda: GrownSeeds(cell_of, seeds, details)
+        groups, seeds = touching(), early()
+    elif side_by_side:
+        grouped = in_background(touching)
+        seeds, groups = _grow_seeds(sites, settings, binning), grouped()
+    else:
+        seeds = _grow_seeds(sites, settings, binning).without_grid()
+        groups = touching()
+    seed_of = take_twice(seeds.seed_of_cell, seeds.cell_of, groups.cells.order)
+    return groups, seed_of, settings, seeds.details
 
 
 def _grow_seeds(sites: Sites, settings: Settings, binning: Binning | None) -> GrownSeeds:

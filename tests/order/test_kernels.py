@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from ovito_clustek import Box, CIndexModifier, ClusTEKModifier, CrystallinityModifier
+from ovito_clustek.order.descriptors import voids
 from ovito_clustek.order.descriptors.entropy import pair_entropy
 from tests.datasets import LENNARD_JONES
 from tests.materials.samples import polyethylene, simulated
@@ -24,6 +25,19 @@ def test_the_entropy_equals_its_definition(jitter):
         rows = tree.query(near, 1500, distance_upper_bound=5.1)[0]
         expected = np.mean([literal_entropy(row[1:][row[1:] < 5.1], density) for row in rows])
         assert ours[particle] == pytest.approx(expected, abs=2e-4)
+
+
+def test_the_first_look_misses_no_crack_that_the_second_finds(monkeypatch):
+    sample, rng, found = polyethylene(), np.random.default_rng(0), []
+    for width in np.linspace(0.3, 2.5, 12):  # In ångström.
+        lengths = sample.lengths + np.array([0, 0, width])
+        points = (sample.positions + rng.random(3) * lengths) % sample.lengths
+        points = (points + rng.random(3) * lengths * [0, 0, 1]) % lengths
+        found.append(voids.find_material(points, Box(lengths), 3.93).near_void.sum())
+        with monkeypatch.context() as patch:
+            patch.setattr(voids, "_COARSE_THIN", np.inf)
+            assert voids.find_material(points, Box(lengths), 3.93).near_void.sum() == found[-1]
+    assert found[0] == 0 < found[-1]
 
 
 @pytest.mark.parametrize("method", ["c-index", "chain-order", "solid-bonds"])

@@ -21,6 +21,7 @@ from ...lanes import WIDTH, as_floats, filled, load, total
 _PROBE_SPACING = 0.8
 _SMOOTHING = 2.6
 """The radius over which density is smoothed. A dense melt then varies by a few percent."""
+_WEIGHT = 32 / 105 * np.pi * _SMOOTHING**3
 _DEVIATIONS = 3.5
 """A probe is thin if its density is this many standard deviations under the typical one."""
 _WIDEST_SPREAD = 0.06
@@ -29,6 +30,8 @@ _THIN = 1.75
 """A thin probe is also under this density, so that melt between denser crystals never is."""
 _COMPANY_RADIUS, _COMPANY = 4.0, 12
 """Thin probes are a void where this many lie together. Thermal dips are too small for that."""
+_COARSE_SPACING, _COARSE_THIN, _COARSE_COMPANY = 1.25, 1.82, 2.5
+"""A first look with a quarter of the probes, which is quicker to suspect a void."""
 _SPOILED = 5.8
 """Thin probes reach 0.7 into a flat surface, so this is a depth of 6.5.
 
@@ -47,17 +50,22 @@ class Material:
 def find_material(positions: Array, box: Box, sigma: float) -> Material:
     """Probe the density on a lattice. Without voids, the result is the box's mean density."""
 
-    def weighted_count(sources: Array, places: Array, radius: float) -> Array:
+    def weighted_count(sources: Array, places: Array, radius: float, divisions: int = 2) -> Array:
         """Count the `sources` around each of `places`, with the weight (1 - r^2 / radius^2)^2."""
         sums = np.zeros(len(places))
         if len(sources):
-            grid = search_grid(probes, box, radius * sigma / 2, radius * sigma)
+            grid = search_grid(probes, box, radius * sigma / divisions, radius * sigma)
             cells, around = (CellList.on(grid, own) for own in (sources, places))
             visit_neighbors(cells, radius * sigma, _sum_weights, sums, lists=(), places=around)
         return sums
 
+    bulk = Material(len(positions) * sigma**3 / box.volume, np.zeros(len(positions), bool))
+    probes = _probes(positions, box, _COARSE_SPACING * sigma)
+    thin = probes[weighted_count(positions, probes, _SMOOTHING, 1) / _WEIGHT < _COARSE_THIN]
+    if not (weighted_count(thin, thin, _COMPANY_RADIUS) > _COARSE_COMPANY).any():
+        return bulk
     probes = _probes(positions, box, _PROBE_SPACING * sigma)
-    density = weighted_count(positions, probes, _SMOOTHING) / (32 / 105 * np.pi * _SMOOTHING**3)
+    density = weighted_count(positions, probes, _SMOOTHING) / _WEIGHT
     ordered = np.sort(density)
     shares = ordered.sum() * np.array([0.16, 0.5, 0.84])  # By mass, so vacuum weighs nothing.
     lower, typical, upper = ordered[np.searchsorted(np.cumsum(ordered), shares)]
@@ -66,7 +74,7 @@ def find_material(positions: Array, box: Box, sigma: float) -> Material:
     thin = probes[density < min(typical - _DEVIATIONS * spread, _THIN)]
     voids = thin[weighted_count(thin, thin, _COMPANY_RADIUS) > _COMPANY]
     if not len(voids):
-        return Material(len(positions) * sigma**3 / box.volume, np.zeros(len(positions), bool))
+        return bulk
     interior = weighted_count(voids, probes, _SMOOTHING) == 0
     near_void = weighted_count(voids, positions, _SPOILED) > 0
     return Material(float(density[interior].mean() if interior.any() else typical), near_void)
