@@ -5,8 +5,6 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-import joblib
-
 _UNKNOWN_MEMORY = 8 << 30
 _MEMORY_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
@@ -14,11 +12,14 @@ _MEMORY_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limi
 @functools.cache
 def usable_cores() -> int:
     """Return the fewest that the affinity, the container's quota and Slurm allow."""
+    import joblib  # Loading it takes a while, and not every process asks.
+
     allocated = _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE")
     cores = int(joblib.cpu_count())
     return min(cores, allocated or cores)
 
 
+@functools.cache
 def usable_memory() -> int:
     """Return the fewest bytes that the machine, the container and Slurm allow."""
     limits = [

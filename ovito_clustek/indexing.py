@@ -26,7 +26,7 @@ def take_twice(table: Array, rows: Array, indices: Array) -> Array:
 def indices_above(values: Array, threshold: float) -> Array:
     """Return where floats are finite and above a threshold."""
     bound = values.dtype.type(min(threshold, float(np.finfo(values.dtype).max)))
-    if float(bound) > threshold:  # Rounded down, it parts single-precision values as before.
+    if float(bound) > threshold:  # Only if rounded down does it pick the same values.
         bound = np.nextafter(bound, -np.inf, dtype=values.dtype)
 
     def find(start: int, stop: int) -> Array:

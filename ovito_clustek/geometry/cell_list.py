@@ -107,13 +107,13 @@ def search_grid(positions: Array, box: Box, width: float, longest: float = 0) ->
 
 
 @inlined
-def cell_of_slot(starts: Array, slot: int) -> int:
-    """Return the cell that holds a slot, or the number of cells if it is past the last."""
+def first_cell(starts: Array, slot: int) -> int:
+    """Return the first cell that starts at or after a slot, so threads can share out by slots."""
     low, high = 0, len(starts)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if starts[middle] <= slot else (low, middle)
-    return low - 1
+        low, high = (middle + 1, high) if starts[middle] < slot else (low, middle)
+    return low
 
 
 def _sorted(grid: Grid, positions: Array) -> tuple[Array, Array]:

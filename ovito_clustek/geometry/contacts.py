@@ -14,7 +14,7 @@ from ..compiled import as_index, inlined, kernel
 from ..lanes import WIDTH, bits_of, count_bits, load, lowest_bit
 from ..threads import in_threads
 from .box import Box
-from .cell_list import CellList, cell_of_slot
+from .cell_list import CellList, first_cell
 from .lattice import (
     Lattice,
     Triple,
@@ -45,7 +45,7 @@ class Groups:
 def find_groups(positions: Array, members: Array, box: Box, distance: float) -> Groups:
     """Connect those of the particles `members` that are at most `distance` apart."""
     cells = CellList.build(positions, box, distance, members=members)
-    del members
+    del members  # The peak of memory is ahead. This frees them, unless the caller keeps them.
     links = link_contacts(cells, distance, np.empty(0, np.int32))
     return Groups(cells, links, links.components())
 
@@ -93,7 +93,7 @@ def _sort_into_pieces(
 ) -> None:
     """Flood each cell that starts in the range, swapping the slots reached to the front."""
     points, starts = search[0], search[1]
-    for cell in range(cell_of_slot(starts, start - 1) + 1, cell_of_slot(starts, stop - 1) + 1):
+    for cell in range(first_cell(starts, start), first_cell(starts, stop)):
         first, last = as_index(starts[np.uint32(cell)]), starts[np.uint32(cell + 1)]
         while first < last:
             slot, end = first, first + 1
@@ -156,7 +156,7 @@ def _link_pieces(
     first link, most of its other neighbours carry its own root, and are passed over.
     """
     points, starts, lattice, reach, edges = search
-    low, high = cell_of_slot(starts, start - 1) + 1, cell_of_slot(starts, stop - 1) + 1
+    low, high = first_cell(starts, start), first_cell(starts, stop)
     span, count = flat_offset(reach[0], reach[1], reach[2], lattice), as_index(0)
     for cell in range(low, high):
         if tags[np.uint32(cell)] == _EMPTY:

@@ -67,7 +67,7 @@ def fold(layer: int, count: int, periodic: int) -> tuple[int, int]:
 def cell_at(i: int, j: int, k: int, lattice: Lattice) -> tuple[int, Triple]:
     """Return the cell at any three layers, or -1 past an open edge, and the image it is in."""
     nx, ny, nz, px, py, pz = lattice
-    if (i | j | k | nx - 1 - i | ny - 1 - j | nz - 1 - k) >= 0:
+    if is_inside(i, j, k, (0, 0, 0), lattice):
         return flat_offset(i, j, k, lattice), (0, 0, 0)
     i, a = fold(i, nx, px)
     j, b = fold(j, ny, py)

@@ -37,9 +37,11 @@ def visit_pending(
     The task calls `keep_nearest`. The cutoff grows from the first of `cutoffs` to the second.
     """
     pending = np.ones(len(positions), bool) if pending is None else pending
+    if not pending.any():
+        return
     cutoff, longest = min(cutoffs), cutoffs[1]
-    cells = CellList.build(positions, box, cutoff, longest) if pending.any() else None
-    while cells and pending.any():
+    cells = CellList.build(positions, box, cutoff, longest)
+    while pending.any():
         visit_neighbors(cells, cutoff, task, pending, among=pending, **options)
         if cutoff == longest:
             break

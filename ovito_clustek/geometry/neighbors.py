@@ -23,7 +23,7 @@ from ..lanes import (
 )
 from ..threads import in_threads
 from .binning import Vector
-from .cell_list import CellList, cell_of_slot
+from .cell_list import CellList, first_cell
 from .lattice import Lattice, Triple, cell_at, coordinates, displacement
 
 FULL = 1 << 30
@@ -138,7 +138,7 @@ def _fill(
     points, order, starts = centers
     squares, others, offsets, scale = batch.squares, batch.others, batch.offsets, space[3]
     room, most, listed, at = len(squares), len(candidates), 0, 0
-    cell, gathered, count, center = cell_of_slot(starts, slot), -1, 0, (0.0, 0.0, 0.0)
+    cell, gathered, count, center = first_cell(starts, slot + 1) - 1, -1, 0, (0.0, 0.0, 0.0)
     while slot < stop and at + most < room:
         particle = order[slot]
         if len(among) and not among[particle]:

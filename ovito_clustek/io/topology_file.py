@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ClusTEKError
 from ..frame import Frame
-from ..topology.evidence import is_overlong
+from ..topology.evidence import is_overlong, ranks_of
 from ..wording import option
 
 _TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
@@ -53,7 +53,7 @@ class TopologyFile:
         content, wanted = self.content, frame.identifiers
         stored = content.identifiers
         stored = np.arange(1, len(content) + 1) if stored is None else stored
-        order = np.argsort(stored)
+        order = content.id_order
         ordered = stored[order]
         if (ordered[1:] == ordered[:-1]).any():
             raise self._mismatch("some of its particles have the same ID")
@@ -66,7 +66,7 @@ class TopologyFile:
                 f"it has {len(content)} particles and the frame has {len(frame)}, and IDs do not "
                 "tell which are the same"
             )
-        return order if wanted is None else order[np.argsort(np.argsort(wanted))]
+        return order[ranks_of(frame)]
 
     def _mismatch(self, reason: str) -> ClusTEKError:
         return ClusTEKError(

@@ -47,7 +47,7 @@ def at_best_pace(task: DigestTask, analysis: TrajectoryAnalysis, frames: range) 
             if timed >= _FEWEST_TIMED and seconds > _SHORTEST_TIMING:
                 left, busy = seconds / timed * (len(rest) - timed), time.process_time() - spent
                 workers = useful_workers(
-                    left, busy / seconds, thread_count(), analysis.most_particles
+                    left, busy / seconds, thread_count(), analysis.scales.count
                 )
                 if workers > 1:
                     return

@@ -35,7 +35,6 @@ class TrajectoryAnalysis:
         Those of them that were not asked for, but chosen to suit the first frame or, if that is
         much emptier than another or only part of a system, the fullest.
     scales : Scales
-    most_particles : int
         Those of that frame.
     """
 
@@ -110,7 +109,7 @@ class TrajectoryAnalysis:
         is_computed = isinstance(trajectory, PipelineTrajectory) and trajectory.has_computed(asked)
         with naming_frame(number):
             choice = choose_automatic(frame, asked, is_computed)
-            self.scales, self.most_particles = frame.scales, len(frame)
+            self.scales = frame.scales
         self.automatic, self._recognised = choice.parameters, choice.sentence
         self.parameters = RUN_DEFAULTS | asked | self.automatic
 

@@ -32,9 +32,9 @@ def test_the_memory_keeps_to_the_allocation(monkeypatch, tmp_path):
     (limit := tmp_path / "memory.max").write_text("max\n")
     monkeypatch.setattr("ovito_clustek.allowance._MEMORY_LIMITS", [limit])
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "900")
-    assert usable_memory() == 900 * 2**20
+    assert usable_memory.__wrapped__() == 900 * 2**20
     limit.write_text("1000000\n")
-    assert usable_memory() == 1_000_000
+    assert usable_memory.__wrapped__() == 1_000_000
 
 
 @pytest.mark.parametrize(
