@@ -23,6 +23,7 @@ NAMES = (
     "tuning",
     "accuracy",
     "materials",
+    "orientation",
     "comparison",
 )
 

@@ -22,6 +22,7 @@ _HOMES = {
     "ClusTEKWarning": "errors",
     "Clustering": "cluster.clustering",
     "CrystallinityModifier": "plugin.crystallinity",
+    "MorphologyModifier": "plugin.morphology",
     "Settings": "settings",
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",

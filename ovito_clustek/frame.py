@@ -34,6 +34,8 @@ class Frame:
         False if the input has no box, and `box` was drawn around the particles.
     order_property : str
         The property that a modifier has computed for the clustering to find, if any.
+    time : float, optional
+        The simulation time, in the input's unit.
     """
 
     positions: Array
@@ -45,6 +47,7 @@ class Frame:
     timestep: int | None = None
     has_cell: bool = True
     order_property: str = ""
+    time: float | None = None
 
     def __len__(self) -> int:
         return len(self.positions)

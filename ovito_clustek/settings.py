@@ -110,6 +110,45 @@ class AtomSettings(SharedSettings):
 
 
 @dataclass(frozen=True)
+class SplitSettings(ParameterSet):
+    """Whether crystallites that touch are told apart."""
+
+    split_by_orientation: bool = parameter(
+        False, "Clustering", "Split by orientation",
+        "Split a cluster that holds crystallites of several orientations.",
+    )  # fmt: skip
+    split_angle: float = parameter(
+        0.0, RARE_GROUP, "Split angle (0 = automatic)",
+        "Crystallites that differ by fewer degrees stay together. 0 is 15 for chains, 5 for atoms.",
+        low=0.0, high=60.0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class StemSettings(ParameterSet):
+    """What counts as a stem."""
+
+    min_stem_length: int = parameter(
+        4, "Morphology", "Minimum stem length",
+        "A shorter run of sites through a cluster is no stem, but part of a fold, tie or tail.",
+        low=3,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class MorphologyModifierSettings(ParameterSet):
+    """What `MorphologyModifier` reads and writes."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to measure, with -1 for none.", picks="property"
+    )  # fmt: skip
+    part_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by chain part",
+        "Give stems, folds, ties, tails and free chains a colour each.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
 class ShapeSettings(ParameterSet):
     """What a clustering modifier works out beyond labels and sizes."""
 
@@ -299,8 +338,9 @@ class FileSettings(ParameterSet):
 
 
 RUN_SETTINGS = (
-    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, ShapeSettings,
-    GridOutputSettings, CIndexSettings, ChainOrderSettings, TrackSettings,
+    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, SplitSettings,
+    ShapeSettings, GridOutputSettings, CIndexSettings, ChainOrderSettings, StemSettings,
+    TrackSettings,
 )  # fmt: skip
 """What a settings file, `analyze` and the command line take."""
 

@@ -1,7 +1,7 @@
 """The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
-from ovito_clustek.io.run_tables import CLUSTERS, EVENTS, FRAMES, columns_of
+from ovito_clustek.io.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of
 from ovito_clustek.parameters import parameters_of
 from ovito_clustek.settings import FileSettings, MethodSettings
 from ovito_clustek.tuning.settings import ObjectiveSettings, SearchSettings
@@ -19,6 +19,7 @@ MENU_NAMES = {
     "AtomCCAModifier": "ClusTEK: atom-based clusters",
     "CrystallinityModifier": "ClusTEK: crystallinity",
     "CIndexModifier": "ClusTEK: C-index",
+    "MorphologyModifier": "ClusTEK: morphology",
     "AlphaShapeComparisonModifier": "ClusTEK: compare alpha shapes",
     "TrackClustersModifier": "ClusTEK: track clusters",
 }
@@ -47,11 +48,18 @@ def parameters_page():
 def columns_page():
     text = (
         "# Columns of a run's tables\n\nLengths are in the input's unit. Later releases may add "
-        "columns, so read them by name.\n"
+        "columns, so read them by name. Only an input with chains has `stem_lengths.csv` and the "
+        "columns on [stems, folds and ties](crystallites.md#stems-folds-ties-and-tails).\n"
     )
-    for name, row in {FRAMES: "frame", CLUSTERS: "cluster and frame", EVENTS: "event"}.items():
+    rows = {
+        FRAMES: "frame",
+        CLUSTERS: "cluster and frame",
+        EVENTS: "event",
+        STEM_LENGTHS: "length and frame",
+    }
+    for name, row in rows.items():
         text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
-        for column in columns_of(name):
+        for column in columns_of(name, has_chains=True):
             headers = ", ".join(f"`{header}`" for header in column.headers)
             title = f" In OVITO: `{column.title}`." if getattr(column, "title", "") else ""
             text += f"| {headers} | {column.unit} | {column.meaning}{title} |\n"

@@ -6,6 +6,7 @@ from ..settings import AtomSettings, Settings, SharedSettings
 from .atoms import cluster_by_cutoff
 from .clustering import Clustering, spread_over
 from .lengths import with_lengths
+from .orientation import Splitter
 from .published import cluster_as_published
 from .refined import cluster_refined
 from .side_atoms import with_side_atoms
@@ -15,10 +16,16 @@ METHODS: dict[str, type[SharedSettings]] = {"grid": Settings, "atom": AtomSettin
 
 
 def cluster(
-    frame: Frame, order: Crystallinity, settings: SharedSettings, lengths_are_checked: bool = False
+    frame: Frame,
+    order: Crystallinity,
+    settings: SharedSettings,
+    lengths_are_checked: bool = False,
+    splitter: Splitter | None = None,
 ) -> Clustering:
     """Cluster a frame by the method that `settings` belong to."""
     clustering = cluster_sites(Sites.of(frame, order), settings, lengths_are_checked)
+    if splitter:
+        clustering = splitter.split(clustering, frame, order, settings.min_cluster_size)
     members = order.members
     if members.sites is not None:
         clustering = spread_over(clustering, members.sites, len(frame))

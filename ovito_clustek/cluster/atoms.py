@@ -17,4 +17,6 @@ def cluster_by_cutoff(sites: Sites, settings: AtomSettings, is_checked: bool) ->
     groups = find_groups(sites.positions, sites.crystalline(threshold), sites.box, settings.cutoff)
     if not is_checked:
         check_lengths(scales(), {"cutoff": settings.cutoff})
-    return number_groups(groups, sites, settings.min_cluster_size)
+    clustering = number_groups(groups, sites, settings.min_cluster_size)
+    clustering.details["cutoff"] = settings.cutoff
+    return clustering

@@ -29,8 +29,8 @@ class Clustering:
     sizes : ndarray, shape (k,)
         The number of particles in each cluster.
     details : dict
-        What the run used and met: ``undefined_count`` and, from the grid method, ``cell_size``,
-        ``contact_distance``, ``iterations`` and ``converged``.
+        What the run used and met: ``undefined_count``; from the grid method ``cell_size``,
+        ``contact_distance``, ``iterations`` and ``converged``; from the atom-based, ``cutoff``.
     """
 
     labels: Array
@@ -43,6 +43,11 @@ class Clustering:
         """Measure each cluster's centre and gyration, weighting particles by their `masses`."""
         weights = None if masses is None else as_values(masses, len(self.labels))
         return measure_shapes(self._unwrap(), self.labels, len(self.sizes), self._box, weights)
+
+
+def contact_distance_of(clustering: Clustering) -> float:
+    """Return the distance within which particles counted as touching, in either method."""
+    return clustering.details.get("cutoff") or clustering.details["contact_distance"]
 
 
 def spread_over(clustering: Clustering, particles: Array, count: int) -> Clustering:

@@ -20,6 +20,7 @@ _HEADER = re.compile(
     rb"ITEM: TIMESTEP\s+(-?\d+)[^\n]*\n(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?"
     rb"ITEM: NUMBER OF ATOMS\s+(\d+)\s+(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?ITEM: ATOMS([^\n]*)\n"
 )
+_TIME = re.compile(rb"(?:ITEM: UNITS\s+\w+\s+)?ITEM: TIME\s+(-?\d+\.?\d*(?:e[-+]?\d+)?)\s+ITEM:")
 
 
 def is_text_dump(path: str) -> bool:
@@ -51,6 +52,7 @@ def index_dump(path: str) -> list[StoredFrame]:
 def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
     """Yield each frame, or None in the place of a damaged one."""
     index = -1
+    time = _time_ahead(stream)
     stream.skip_to(_START)
     while text := stream.peek(1024):
         index, start = index + 1, stream.offset
@@ -59,6 +61,7 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
             yield None
             stream.skip(1)
             stream.skip_to(_START)
+            time = None
             continue
         stream.skip(header.end())
         atoms_start, count = stream.offset, int(header[2])
@@ -72,11 +75,19 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
             warn(f"{path} lacks a last newline. Check that frame {index} is not cut short.")
             lines, unfinished = count, b""
         offsets = start, atoms_start, stream.offset - len(unfinished)
-        yield StoredFrame(path, index, int(header[1]), count, offsets) if lines >= count else None
+        frame = StoredFrame(path, index, int(header[1]), count, offsets, time=time)
+        yield frame if lines >= count else None
+        time = _time_ahead(stream)
         stream.skip_to(_START)
         if lines >= count and (unfinished.strip() or (following and not stream.peek(1))):
             index += 1
             yield None  # The next frame ends before its first line does.
+
+
+def _time_ahead(stream: "_Stream") -> float | None:
+    """Return the time that `dump_modify time yes` puts before the next frame's timestep."""
+    found = _TIME.match(stream.peek(256))
+    return float(found[1]) if found else None
 
 
 class _Stream:

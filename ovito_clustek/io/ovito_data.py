@@ -35,6 +35,7 @@ def frame_from(data: DataCollection) -> Frame:
         type_masses=type_masses,
         mass_note=mass_note,
         timestep=data.attributes.get("Timestep"),
+        time=_read_time(data),
         has_cell=data.cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
     )
@@ -55,6 +56,12 @@ def read_labels(data: DataCollection, frame: Frame, name: str) -> Array:
     if built_in and ovito.version < (3, 17):  # Until then OVITO's own analysis wrote 0 for none.
         labels = np.where(labels == 0, -1, labels)
     return labels
+
+
+def _read_time(data: DataCollection) -> float | None:
+    """Return the time of a LAMMPS dump with `time yes`, or of an extended XYZ file."""
+    time = data.attributes.get("Time", data.attributes.get("time"))
+    return float(time) if isinstance(time, int | float) else None
 
 
 def _read_properties(data: DataCollection) -> tuple[dict[str, Array], dict[str, Array]]:

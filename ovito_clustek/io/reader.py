@@ -54,7 +54,7 @@ class FrameReader:
                 return frame_from(_import_dump(first.path))
             with _temporary_file("frame.dump") as path:
                 self._copy_text(pieces, path)
-                frame = frame_from(_import_dump(str(path)))
+                frame = replace(frame_from(_import_dump(str(path))), time=first.time)
         except RuntimeError as error:
             raise ClusTEKError(
                 f"Cannot read {first}: {one_line(error)} Mend it, or leave it out with "

@@ -1,4 +1,4 @@
-"""The three tables of a run: their columns, and a view of the finished ones."""
+"""The tables of a run: their columns, and a view of the finished ones."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -7,21 +7,27 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..measure import CLUSTER_MEASURES, FRAME_MEASURES
+from ..measure import CLUSTER_MEASURES, FRAME_MEASURES, available
 from ..measure.column import Column
 from .csv_files import read_rows
 
 FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
+STEM_LENGTHS = "stem_lengths.csv"
 
 _FRAME = Column("frame", "The frame's number in the input, from 0.")
 _TIMESTEP = Column("timestep", "Empty if the input has none.", "steps")
 
 
-def columns_of(table: str) -> Sequence[Column]:
+def tables_of(has_chains: bool) -> list[str]:
+    """Return the tables that a run writes."""
+    return [FRAMES, CLUSTERS, EVENTS] + [STEM_LENGTHS] * has_chains
+
+
+def columns_of(table: str, has_chains: bool) -> Sequence[Column]:
     """Return a table's columns, in order."""
-    size, *other_measures = CLUSTER_MEASURES
+    size, *other_measures = available(CLUSTER_MEASURES, has_chains)
     return {
-        FRAMES: [_FRAME, _TIMESTEP, *FRAME_MEASURES],
+        FRAMES: [_FRAME, _TIMESTEP, *available(FRAME_MEASURES, has_chains)],
         CLUSTERS: [
             _FRAME,
             Column("cluster", "Its number in this frame, from 0 for the largest."),
@@ -37,12 +43,17 @@ def columns_of(table: str) -> Sequence[Column]:
             Column("other_track", "The track that it came from, or that takes it in."),
             Column("size", "Its first size if it begins, and its last if it ends.", "particles"),
         ],
+        STEM_LENGTHS: [
+            _FRAME,
+            Column("stem_length", "A length that occurs in this frame.", "sites"),
+            Column("count", "The number of stems that have it."),
+        ],
     }[table]
 
 
-def header_of(table: str) -> list[str]:
+def header_of(table: str, has_chains: bool) -> list[str]:
     """Return a table's first row."""
-    return [header for column in columns_of(table) for header in column.headers]
+    return [header for column in columns_of(table, has_chains) for header in column.headers]
 
 
 class RunTables:

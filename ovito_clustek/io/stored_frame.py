@@ -21,6 +21,8 @@ class StoredFrame:
         where they end.
     is_whole_file : bool
         The file holds this frame alone, and is not compressed.
+    time : float, optional
+        The simulation time, which a LAMMPS text dump gives before the header.
     """
 
     path: str
@@ -29,6 +31,7 @@ class StoredFrame:
     particle_count: int | None = None
     offsets: tuple[int, int, int] | None = None
     is_whole_file: bool = False
+    time: float | None = None
 
     def __str__(self) -> str:
         return f"frame {self.index} of {self.path}"

@@ -1,17 +1,27 @@
 """Declaring a result once, for the CSV files, OVITO's tables and the manual to follow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..cluster.clustering import Clustering
 from ..frame import Frame
-from ..geometry.shapes import Shapes
+from ..geometry.shapes import Shapes, Unwrapped
 from ..order.computing import Membership
+from ..topology.chains import Chains
+from .chain_paths import ChainPaths
+from .morphology import Morphology
+
+
+class ChainInput(NamedTuple):
+    """What the stems are found from."""
+
+    chains: Chains
+    min_stem_length: int
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,7 @@ class Measurements:
     frame: Frame
     clustering: Clustering
     members: Membership
+    chains: ChainInput | None = None
 
     @cached_property
     def site_counts(self) -> Array:
@@ -34,7 +45,19 @@ class Measurements:
     @cached_property
     def shapes(self) -> Shapes:
         """The clusters in one piece, with their centres and gyration tensors."""
-        return self.clustering.shapes(self.frame.masses)
+        return replace(self.clustering, _unwrap=lambda: self._unwrapped).shapes(self.frame.masses)
+
+    @cached_property
+    def morphology(self) -> Morphology:
+        """The stems, folds, ties and tails, if there are `chains`."""
+        assert self.chains is not None
+        chains, min_stem_length = self.chains
+        paths = ChainPaths.of(self.frame, chains, self.clustering.labels, self._unwrapped)
+        return Morphology.of(paths, min_stem_length)
+
+    @cached_property
+    def _unwrapped(self) -> Unwrapped:
+        return self.clustering._unwrap()
 
 
 @dataclass(frozen=True)
@@ -62,8 +85,11 @@ class Measure(Column):
         Its name in a modifier's table of clusters.
     switches : tuple of str
         The modifier writes it if any of these parameters is on, or always if there are none.
+    needs_chains : bool
+        Only a run on chains has it and, of the modifiers, only `MorphologyModifier`.
     """
 
     compute: Callable[[Measurements], Any]
     title: str = ""
     switches: tuple[str, ...] = ()
+    needs_chains: bool = False

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import ClusTEKError, suggestion
 from ..frame import Frame
+from ..topology.chains import Chains
 from ..topology.finding import Topology, find_topology
 from ..topology.skeleton import Skeleton
 from ..wording import option, order_option
@@ -83,6 +84,13 @@ def choose(frame: Frame, parameters: Mapping[str, Any]) -> Choice:
 def _describe(skeleton: Skeleton, topology: Topology) -> str:
     if (chains := skeleton.chains) is None:
         return f"Recognised {len(skeleton.frame):,} free atoms"
+    return describe_chains(chains, topology)
+
+
+def describe_chains(chains: Chains, topology: Topology) -> str:
+    """Return the start of a sentence on what was found, and from what."""
+    if not len(chains.sites):
+        return "Recognised no chains"
     shortest, longest = chains.lengths.min(), chains.lengths.max()
     length = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
     noun = "ring" if chains.is_ring.all() else "chain"

@@ -11,7 +11,14 @@ from traits.api import Button
 from ..cluster.sites import Sites
 from ..io.ovito_data import frame_from
 from ..order import crystallinity
-from ..settings import GridOutputSettings, InputSettings, Settings, ShapeSettings, VoxelSettings
+from ..settings import (
+    GridOutputSettings,
+    InputSettings,
+    Settings,
+    ShapeSettings,
+    SplitSettings,
+    VoxelSettings,
+)
 from ..settings_file import read_settings
 from ..textfiles import PathLike
 from .clustering import ClusteringModifier
@@ -19,7 +26,7 @@ from .controls import input_of, with_controls
 from .voxels import VOXELS, write_voxels
 from .writing import remove
 
-_SETS = InputSettings, Settings, ShapeSettings, GridOutputSettings, VoxelSettings
+_SETS = InputSettings, Settings, SplitSettings, ShapeSettings, GridOutputSettings, VoxelSettings
 
 
 class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: ignore[misc]

@@ -9,7 +9,7 @@ from ovito.data import DataCollection, DataTable, Property
 
 from ..arrays import Array
 from ..errors import ClusTEKError
-from ..measure import CLUSTER_MEASURES
+from ..measure import CLUSTER_MEASURES, available
 from ..measure.column import Measurements
 from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
 from ..palette import cluster_colors
@@ -32,7 +32,7 @@ def write_clusters(
     """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
     clustering, sizes = found.clustering, found.clustering.sizes
     columns = {"Cluster Identifier": np.arange(len(sizes))}
-    for measure in CLUSTER_MEASURES:
+    for measure in available(CLUSTER_MEASURES, has_chains=False):
         if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(found)
     if found.members.side_atoms is None and not found.frame.order_property:

@@ -30,6 +30,12 @@ class Chains:
     is_ring: Array
     site_of: Array
 
+    @classmethod
+    def none_among(cls, count: int) -> "Chains":
+        """Return no chains, for `count` particles."""
+        sites, starts = np.empty(0, np.int32), np.zeros(1, np.int32)
+        return cls(sites, starts, np.empty(0, bool), np.full(count, -1, np.int32))
+
     @property
     def lengths(self) -> Array:
         """The number of sites in each chain."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, check_positions
 from ..errors import warn
 from ..frame import Frame
+from ..geometry.fragments import whole_count
 from ..geometry.separations import distances_between
 from ..wording import in_shell, option
 from .backbones import find_backbones
@@ -49,6 +50,11 @@ class Topology:
     def is_guess(self) -> bool:
         """Tell whether the chains rest on less than bonds or molecule IDs."""
         return self.source in (NUMBERING, DISTANCES)
+
+    @property
+    def has_whole_chains(self) -> bool:
+        """Tell whether there are chains, and not just the pieces that a partial dump leaves."""
+        return self.chains is not None and not whole_count(self.identifiers)
 
     def chains_in(self, frame: Frame) -> Chains | None:
         """Return the same chains in another frame, whose particles may be in another order."""

@@ -9,10 +9,11 @@ from ..errors import ClusTEKError, collecting, warn
 from ..frame import Frame
 from ..geometry.fragments import whole_count
 from ..order import OrderSettings
-from ..order.choice import Choice, choose
+from ..order.choice import Choice, choose, describe_chains
 from ..order.columns import find_order_parameter, list_candidates
 from ..order.computing import site_columns
 from ..settings import RUN_DEFAULTS
+from ..topology.finding import find_topology
 from ..topology.skeleton import Skeleton
 
 
@@ -33,7 +34,8 @@ def choose_automatic(frame: Frame, asked: Mapping[str, Any], is_computed: bool) 
     if whole := whole_count(frame.identifiers):
         warn(
             f"The input holds {len(frame)} particles with IDs up to {whole}, so it may be part of "
-            "a system, such as its solid atoms. The crystalline fraction is of that part alone."
+            "a system, such as its solid atoms. The crystalline fraction is of that part alone, "
+            "and no stems are measured."
         )
     order = OrderSettings.from_parameters(parameters | chosen)
     if not order.selection_is_crystal:
@@ -43,6 +45,20 @@ def choose_automatic(frame: Frame, asked: Mapping[str, Any], is_computed: bool) 
     if len(frame) > 1:
         chosen |= _choose_lengths(frame, parameters | chosen, "cutoff" in asked)
     return replace(choice, parameters=chosen)
+
+
+def with_topology(choice: Choice, frame: Frame) -> Choice:
+    """Find the chains, for their stems and directions, where the order parameter needed none."""
+    if choice.topology is not None:
+        return choice
+    with frame.naming_bad_positions():
+        topology = find_topology(frame)
+    if topology.chains is None or not topology.has_whole_chains:
+        return replace(choice, topology=topology)
+    sentence = f"{describe_chains(topology.chains, topology)}, whose stems are measured."
+    if topology.is_guess:
+        warn(sentence)
+    return replace(choice, topology=topology, sentence=sentence)
 
 
 def _choose_order(frame: Frame, parameters: Mapping[str, Any], is_computed: bool) -> Choice:

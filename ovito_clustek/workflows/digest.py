@@ -5,6 +5,7 @@ and a Dask worker unpickles tasks on another thread than the one that runs them.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -12,9 +13,11 @@ import numpy as np
 
 from ..analysis import AnalysisSettings, FrameResult, analyze_frame
 from ..arrays import Array
-from ..errors import collecting, naming_frame, warn
+from ..cluster.clustering import contact_distance_of
+from ..cluster.orientation import Splitter
+from ..errors import ClusTEKError, collecting, naming_frame, warn
 from ..frame import Frame
-from ..measure import CLUSTER_MEASURES, FRAME_MEASURES
+from ..measure import CLUSTER_MEASURES, FRAME_MEASURES, available
 from ..order.c_index import C_INDEX
 from ..tracking.members import Members
 from ..wording import option
@@ -47,6 +50,7 @@ class LabelledParticles:
 
     frame: Frame
     labels: Array
+    chain_parts: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -57,32 +61,61 @@ class Digest:
     timestep: int | None
     of_frame: dict[str, Any]
     of_clusters: dict[str, Array]
+    stem_lengths: tuple[Array, Array] | None
     members: Members
     particles: LabelledParticles | None
 
 
 @dataclass(frozen=True)
 class DigestTask:
-    """Analyses a frame, and keeps its particles if it is among `keeps_particles`."""
+    """Analyses a frame, and keeps its particles if it is among `keeps_particles`.
+
+    In the frames `checks_orientations`, it says if a cluster holds several that are not split.
+    """
 
     settings: AnalysisSettings
     keeps_particles: range
     unwraps: bool
+    checks_orientations: range = range(0)
+    split_angle: float = 0.0
 
     def __call__(self, number: int, frame: Frame) -> Digest:
         """Return the digest of frame `number`."""
         result = analyze_frame(frame, self.settings)
         if not result.clustering.details.get("converged", True):
             warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
+        if number in self.checks_orientations and not self.settings.splitter:
+            self._note_orientations(frame, result)
         found = result.measurements
+        has_chains = found.chains is not None
+        of_frame, of_clusters = (
+            {measure.name: measure.compute(found) for measure in available(own, has_chains)}
+            for own in (FRAME_MEASURES, CLUSTER_MEASURES)
+        )
         return Digest(
             number,
             frame.timestep,
-            of_frame={measure.name: measure.compute(found) for measure in FRAME_MEASURES},
-            of_clusters={measure.name: measure.compute(found) for measure in CLUSTER_MEASURES},
+            of_frame,
+            of_clusters,
+            stem_lengths=found.morphology.length_distribution if has_chains else None,
             members=Members.among(frame.identifiers, result.clustering.labels),
             particles=self._particles(frame, result) if number in self.keeps_particles else None,
         )
+
+    def _note_orientations(self, frame: Frame, result: FrameResult) -> None:
+        labels, sites = result.clustering.labels, result.order.members.sites
+        labels = labels if sites is None else labels[sites]
+        splitter = Splitter(self.split_angle, self.settings.order.topology)
+        parts, distance = labels, contact_distance_of(result.clustering)
+        with collecting([]), suppress(ClusTEKError):  # Such as in 2D, where nobody has asked.
+            parts = splitter.parts(labels, frame, result.order, distance)
+        if (is_other := parts != labels).any():
+            cluster = labels[is_other].min()
+            warn(
+                f"Cluster {cluster} holds {len(np.unique(parts[labels == cluster]))} crystallites "
+                "of different orientations, which are measured and tracked as one. To tell them "
+                f"apart, use {option('split_by_orientation', True)}."
+            )
 
     def _particles(self, frame: Frame, result: FrameResult) -> LabelledParticles:
         positions, known = frame.positions, {**frame.properties, **result.order.computed}
@@ -93,4 +126,6 @@ class DigestTask:
         names = [*_EXPORTED, C_INDEX, order.property_name if order else frame.order_property]
         properties = {name: known[name] for name in names if name in known}
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
-        return LabelledParticles(kept, result.clustering.labels)
+        found = result.measurements
+        parts = None if found.chains is None else found.morphology.parts
+        return LabelledParticles(kept, result.clustering.labels, parts)

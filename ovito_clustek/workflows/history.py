@@ -12,13 +12,11 @@ from ..arrays import Array
 from ..errors import ClusTEKError, warn
 from ..io.csv_files import append_rows
 from ..io.result_folder import ResultFolder
-from ..io.run_tables import CLUSTERS, EVENTS, FRAMES, columns_of, header_of
+from ..io.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of, header_of, tables_of
 from ..settings import TrackSettings
 from ..tracking.tracker import EVENT_NAMES, Tracker
 from ..wording import option
 from .digest import Digest, LabelledParticles
-
-TABLES = FRAMES, CLUSTERS, EVENTS
 
 _CHECKPOINT = "checkpoint.npz"
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -48,12 +46,14 @@ class History:
         frames: range,
         settings: TrackSettings,
         writers: Sequence[ParticleWriter],
+        has_chains: bool,
     ) -> None:
         self._folder, self._frames = folder, frames
         self._settings, self._writers = settings, writers
         self._tracker, self._next_save = Tracker(), 0.0
         self._timesteps = np.empty(0, np.int64)  # Of the last frames, whose events are unsettled.
-        self._lengths = dict.fromkeys([*TABLES, *(writer.name for writer in writers)], 0)
+        self._has_chains, self._tables = has_chains, tables_of(has_chains)
+        self._lengths = dict.fromkeys([*self._tables, *(writer.name for writer in writers)], 0)
 
     @property
     def remaining(self) -> range:
@@ -73,7 +73,7 @@ class History:
                 return False
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
             if not self._lengths.keys() <= lengths.keys():
-                warn("The movie or the export was not asked for before, so the run starts again.")
+                warn("The earlier run did not write all that is asked for now, so it starts again.")
                 return False
             self._lengths = {name: lengths[name] for name in self._lengths}
             whole = all((draft / n).stat().st_size >= size for n, size in self._lengths.items())
@@ -95,8 +95,8 @@ class History:
         for name, length in self._lengths.items():
             (path := self._folder.file(name)).touch()
             os.truncate(path, length)
-            if name in TABLES and not length:
-                append_rows(path, [header_of(name)])
+            if name in self._tables and not length:
+                append_rows(path, [header_of(name, self._has_chains)])
 
     def add(self, digest: Digest) -> None:
         """Append the next frame."""
@@ -105,6 +105,10 @@ class History:
         self._append(FRAMES, {name: [cell] for name, cell in (when | digest.of_frame).items()})
         numbers = {"frame": [digest.number] * len(tracks), "cluster": range(len(tracks))}
         self._append(CLUSTERS, {**numbers, "track": tracks, **digest.of_clusters})
+        if digest.stem_lengths is not None:
+            lengths, counts = digest.stem_lengths
+            numbers = {"frame": [digest.number] * len(lengths)}
+            self._append(STEM_LENGTHS, {**numbers, "stem_length": lengths, "count": counts})
 
         timestep = _NO_TIMESTEP if digest.timestep is None else digest.timestep
         self._timesteps = np.append(self._timesteps, timestep)[-self._settings.max_gap - 1 :]
@@ -135,9 +139,12 @@ class History:
         self._append(EVENTS, cells)
 
     def _append(self, table: str, cells: dict[str, Sequence[object] | Array]) -> None:
-        """Append rows, given each column's cells by name."""
+        """Append rows, given each column's cells by name. One that is left out stays empty."""
         columns: list[list[object]] = []
-        for column in columns_of(table):
+        for column in columns_of(table, self._has_chains):
+            if column.name not in cells:
+                columns += [[None] * len(cells["frame"])] * len(column.headers)
+                continue
             own = np.asarray(cells[column.name])
             columns += own.T.tolist() if column.components else [own.tolist()]
         append_rows(self._folder.draft / table, zip(*columns, strict=True))

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..geometry.scales import Scales
 from ..io.particle_dump import append_frame
 from ..io.result_folder import ResultFolder
+from ..measure.morphology import CHAIN_PART
 from ..report.scene import Scene
 from .digest import LabelledParticles
 
@@ -33,7 +34,7 @@ class SceneWriter:
 
 @dataclass
 class ExportWriter:
-    """Writes every particle with its cluster, under `label_name`, and its track."""
+    """Writes every particle with its cluster, under `label_name`, its track and its chain part."""
 
     frames: range
     folder: ResultFolder
@@ -43,6 +44,8 @@ class ExportWriter:
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
         frame, labels = particles.frame, {self.label_name: particles.labels, "Track": tracks}
+        if particles.chain_parts is not None:
+            labels[CHAIN_PART] = particles.chain_parts.astype(int)
         timestep = number if frame.timestep is None else frame.timestep
         frame = replace(frame, timestep=timestep)
         append_frame(self.folder.draft / self.name, self._scratch, frame, labels)

@@ -21,8 +21,9 @@ from ..plugin.cindex import CIndexModifier
 from ..plugin.clustering import ClusteringModifier
 from ..plugin.controls import Modifier
 from ..plugin.crystallinity import CrystallinityModifier
+from ..plugin.morphology import MorphologyModifier
 from ..plugin.tracks import TrackClustersModifier
-from ..settings import RUN_SETTINGS, CIndexSettings, TrackSettings
+from ..settings import RUN_SETTINGS, CIndexSettings, StemSettings, TrackSettings
 from ..settings_file import with_absolute_paths
 from .pipeline_records import describe_step
 
@@ -71,6 +72,9 @@ class PipelineTrajectory(Trajectory):
             self.parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
         if tracker := _tracker_of(clustering, steps):
             self.parameters |= _values(tracker.modifier, TrackSettings)
+        for step in steps[place:]:
+            if isinstance(step.modifier, MorphologyModifier):
+                self.parameters |= _values(step.modifier, StemSettings)
         _note_what_is_left_out(steps, clustering)
 
     def __len__(self) -> int:

@@ -13,6 +13,7 @@ from ovito.pipeline import Pipeline
 
 from ..errors import ClusTEKError, warn
 from ..io.result_folder import ResultFolder
+from ..io.run_tables import tables_of
 from ..io.trajectory import FileTrajectory
 from ..plugin.writing import check_output_name
 from ..progress import Progress, frame_bar
@@ -22,7 +23,7 @@ from ..textfiles import PathLike
 from ..threads import in_this_context
 from ..wording import option
 from .digest import Digest, DigestTask, Noted
-from .history import TABLES, History, ParticleWriter
+from .history import History, ParticleWriter
 from .pacing import at_best_pace
 from .particle_writers import EXPORT, ExportWriter, SceneWriter
 from .pictures import LAST_SCENE, MOVIES, SCENES, draw_movie, draw_pictures, picture_names
@@ -31,6 +32,9 @@ from .trajectory_analysis import Source, TrajectoryAnalysis, passing_on_notes
 from .workers import Digests, in_processes, on_cluster
 
 RECORD = "run.json"
+
+_ORIENTATION_CHECKS = 3
+"""In about so many frames, the last among them, a run looks for touching crystallites."""
 
 
 def analyze(
@@ -80,7 +84,7 @@ def analyze(
     with ResultFolder(output, "run", RECORD) as folder:
         if not resume and not overwrite:
             folder.refuse_earlier_results(f"continue with {option('resume', True)}, ")
-        with TrajectoryAnalysis(source, asked, frames) as analysis:
+        with TrajectoryAnalysis(source, asked, frames, needs_chains=True) as analysis:
             run = _Run(analysis, folder, pictures, movie, export_particles)
             earlier = folder.earlier_record() if resume else None
             if earlier:
@@ -137,7 +141,11 @@ class _Run:
         """Analyse the frames that the draft does not have yet, and append them to it."""
         parameters, frames = self.analysis.parameters, self.analysis.frames
         history = History(
-            self.folder, frames, TrackSettings.taken_from(parameters), self._writers()
+            self.folder,
+            frames,
+            TrackSettings.taken_from(parameters),
+            self._writers(),
+            self._has_chains,
         )
         is_resumed = resumes and history.restore()
         with closing(self._digests(history.remaining, workers, scheduler)) as digests:
@@ -159,7 +167,11 @@ class _Run:
         self.folder.publish(names, self.analysis.parameters, self.about)
 
     def _streamed(self) -> list[str]:
-        return [*TABLES, EXPORT] if self.has_export else [*TABLES]
+        return tables_of(self._has_chains) + [EXPORT] * self.has_export
+
+    @property
+    def _has_chains(self) -> bool:
+        return self.analysis.settings.stems is not None
 
     def _writers(self) -> list[ParticleWriter]:
         """The last scene is always kept, in case the run is resumed with pictures."""
@@ -176,8 +188,10 @@ class _Run:
     def _digests(self, frames: range, workers: int | None, scheduler: str | None) -> Digests:
         analysis, trajectory = self.analysis, self.analysis.trajectory
         with_particles = frames if self.has_movie or self.has_export else frames[-1:]
+        checked = analysis.frames[:: -max(len(analysis.frames) // _ORIENTATION_CHECKS, 1)]
+        unwraps = analysis.parameters["unwrap_particles"]
         task = DigestTask(
-            analysis.settings, with_particles, analysis.parameters["unwrap_particles"]
+            analysis.settings, with_particles, unwraps, checked, analysis.parameters["split_angle"]
         )
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)

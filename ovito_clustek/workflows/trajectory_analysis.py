@@ -15,7 +15,7 @@ from ..settings import RUN_DEFAULTS
 from ..textfiles import PathLike
 from ..threads import in_this_context, thread_count
 from ..wording import option
-from .automatic import choose_automatic
+from .automatic import choose_automatic, with_topology
 from .digest import Noted, with_notes
 from .pipelines import PipelineTrajectory
 
@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 
 class TrajectoryAnalysis:
     """Some frames of an input, and the settings for all of them. Use it in a `with` block.
+
+    With `needs_chains`, those are looked for even if the input has its own order parameter.
 
     Attributes
     ----------
@@ -38,7 +40,13 @@ class TrajectoryAnalysis:
         Those of that frame.
     """
 
-    def __init__(self, source: Source, asked: Mapping[str, Any], frames: slice | None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        asked: Mapping[str, Any],
+        frames: slice | None,
+        needs_chains: bool = False,
+    ) -> None:
         self.trajectory: Trajectory
         self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
         if isinstance(source, Pipeline):
@@ -55,7 +63,7 @@ class TrajectoryAnalysis:
             )
         try:
             self.frames = self.trajectory.select(frames)
-            self._choose_settings(dict(asked))
+            self._choose_settings(dict(asked), needs_chains)
         except BaseException:
             self.trajectory.close()
             raise
@@ -102,13 +110,14 @@ class TrajectoryAnalysis:
         finally:
             thread.shutdown(cancel_futures=True)
 
-    def _choose_settings(self, asked: dict[str, Any]) -> None:
+    def _choose_settings(self, asked: dict[str, Any], needs_chains: bool) -> None:
         number = self._sample_frame()
         frame, _ = self._read_ahead[number]
         trajectory = self.trajectory
         is_computed = isinstance(trajectory, PipelineTrajectory) and trajectory.has_computed(asked)
         with naming_frame(number):
             choice = choose_automatic(frame, asked, is_computed)
+            choice = with_topology(choice, frame) if needs_chains else choice
             self.scales = frame.scales
         self.automatic, self._recognised = choice.parameters, choice.sentence
         self.parameters = RUN_DEFAULTS | asked | self.automatic

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis import AnalysisSettings, FrameResult, analyze_frame
 from ..cluster import cluster
 from ..cluster.clustering import Clustering
+from ..errors import warn
 from ..frame import Frame
 from ..io.csv_files import write_records
 from ..io.result_folder import ResultFolder
@@ -49,6 +50,8 @@ def validate(
 ) -> str:
     """Compare the two methods on some frames, picture the worst one, and return the report."""
     asked = asked_parameters(settings, parameters) | {"method": "grid"}
+    if asked.pop("split_by_orientation", False):
+        warn("Atom-based clustering knows no orientations, so both sides are compared unsplit.")
     limits = ComparisonSettings.taken_from(comparison)
     studies = list(dict.fromkeys(studies))
     names = [*_FILES, *(f"{name}_study.{kind}" for name in studies for kind in ("png", "csv"))]

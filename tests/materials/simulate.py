@@ -255,14 +255,17 @@ def keep(source, target):
     target.write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
-def main(scratch, *names):
+def run_lammps(folder, script):
+    (folder / "in.lammps").write_text(f"thermo 1000\n{script}")
+    command = [BIN / "lmp", "-sf", "opt", "-in", "in.lammps", "-screen", "none"]
     environment = os.environ | {"LD_LIBRARY_PATH": str(BIN.parent / "lib")}
+    subprocess.run(command, cwd=folder, env=environment, check=True)
+
+
+def main(scratch, *names):
     for name in names or MODELS:
         (folder := Path(scratch, name)).mkdir(parents=True, exist_ok=True)
-        script = "thermo 1000\n" + MODELS[name].script(folder)
-        (folder / "in.lammps").write_text(script)
-        command = [BIN / "lmp", "-sf", "opt", "-in", "in.lammps", "-screen", "none"]
-        subprocess.run(command, cwd=folder, env=environment, check=True)
+        run_lammps(folder, MODELS[name].script(folder))
         for phase in ("crystal", "melt"):
             keep(folder / f"{phase}.data", HERE / f"{name}-{phase}.data.gz")
 

@@ -20,6 +20,7 @@ SCRIPTS = {
     "clustek": ovito_clustek.ClusTEKModifier,
     "atom_cca": ovito_clustek.AtomCCAModifier,
     "alpha_shape_comparison": ovito_clustek.AlphaShapeComparisonModifier,
+    "morphology": ovito_clustek.MorphologyModifier,
     "track_clusters": ovito_clustek.TrackClustersModifier,
 }
 

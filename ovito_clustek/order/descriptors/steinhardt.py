@@ -4,6 +4,7 @@ from math import factorial, sqrt
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
+from numpy.polynomial.polynomial import polyval
 
 from ...arrays import Array
 from ...compiled import as_index, inlined, kernel
@@ -32,6 +33,21 @@ def averaged_q6(positions: Array, box: Box, sigma: float) -> Array:
     visit_neighbors(cells, CUTOFF * sigma, _average_harmonics, harmonics, lists=("offsets",))
     visit_neighbors(cells, CUTOFF * sigma, _norm_of_average, harmonics, q6)
     return q6
+
+
+def bond_harmonics(positions: Array, box: Box, cutoff: float) -> Array:
+    """Return each particle's q6m over its neighbours within `cutoff`, or NaN if it has none."""
+    cells = CellList.build(positions, box, cutoff)
+    harmonics = np.empty((len(positions), _PARTS), np.float32)
+    visit_neighbors(cells, cutoff, _average_harmonics, harmonics, lists=("offsets",))
+    return harmonics
+
+
+def harmonics_of(directions: Array) -> Array:
+    """Return the same for single bonds, given as unit vectors of shape (..., 3)."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    parts = [polyval(z, row) * (x + 1j * y) ** m for m, row in enumerate(_POLYNOMIALS)]
+    return np.stack([part.real for part in parts] + [part.imag for part in parts[1:]], axis=-1)
 
 
 def solid_bond_counts(positions: Array, box: Box, density: float) -> Array:

@@ -1,0 +1,104 @@
+"""Splitting by orientation against the known grains of polycrystals, and what it costs.
+
+The simulations take half an hour. `CLUSTEK_SCRATCH` names a folder that keeps them.
+The defaults were chosen on the seeds 101 and 102 and, of atoms, 1 to 5. None of those is reported.
+"""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchingModifier
+from sklearn.metrics import adjusted_rand_score as ari
+
+from ovito_clustek import ClusTEKModifier, CrystallinityModifier, analyze
+from ovito_clustek.io.ovito_data import frame_from
+from ovito_clustek.io.run_tables import RunTables
+from ovito_clustek.order.choice import asked_for, choose
+from ovito_clustek.order.computing import compute
+from ovito_clustek.settings import RUN_DEFAULTS
+from tests.materials.polycrystals import MODELS, growth, polycrystal
+from tests.materials.samples import Sample, simulated
+from tests.systems import computed, imported
+
+from .common import Array, applying, race, show
+
+SEEDS_OF_CHAINS, SEEDS_OF_ATOMS = range(1, 6), range(6, 14)
+GROWN = ("bead-spring", 1), ("lennard-jones", 6), ("lennard-jones", 7)
+CRYSTALLITE = 100
+
+
+def labels(dump: Path, name: str, *modifiers: Any) -> Array:
+    """Return a particle property, in the order of the IDs."""
+    return np.array(computed(imported(dump).compute(), *modifiers).particles[name])
+
+
+def accuracy(scratch: str) -> Iterator[list[object]]:
+    """Yield a row per polycrystal."""
+    for name, model in MODELS.items():
+        for seed in SEEDS_OF_CHAINS if model.terms else SEEDS_OF_ATOMS:
+            dump = polycrystal(scratch, name, seed)
+            truth = np.load(dump.with_name("grains.npy"))
+            whole, split = (
+                labels(dump, "Cluster", CrystallinityModifier(), ClusTEKModifier(**own))
+                for own in ({}, {"split_by_orientation": True})
+            )
+            ours, theirs = split >= 0, ["", ""]
+            if not model.terms:
+                matching = PolyhedralTemplateMatchingModifier(output_orientation=True)
+                grains = labels(dump, "Grain", matching, GrainSegmentationModifier())
+                theirs = [f"{ari(truth[own], grains[own]):.3f}" for own in (slice(None), ours)]
+            found = np.count_nonzero(np.bincount(split[ours]) >= CRYSTALLITE)
+            scores = (f"{ari(truth[ours], own[ours]):.3f}" for own in (whole, split))
+            yield [name, seed, f"{found} of {model.grains}", f"{ours.mean():.2f}", *scores, *theirs]
+
+
+def tracks(scratch: str) -> Iterator[list[object]]:
+    """Yield, for four growing seeds, the large clusters of each frame that kept a first track."""
+    for name, seed in GROWN:
+        row: list[object] = [name, seed]
+        for splits in (False, True):
+            with TemporaryDirectory() as folder:
+                dump = growth(scratch, name, seed)
+                analyze(dump, folder, pictures=False, split_by_orientation=splits)
+                rows = np.array(list(RunTables(Path(folder)).of_clusters("track", "size")))
+            steps, own, _ = rows[rows[:, 2] >= CRYSTALLITE].T
+            row += ["".join(map(str, np.bincount(steps[own < 4]))), len(set(own) - {0, 1, 2, 3})]
+        yield row
+
+
+def costs(scratch: str) -> Iterator[list[object]]:
+    """Yield the time of the split, and of the order parameter once the chains are known."""
+    samples = {"one fcc crystal": simulated("fcc", "crystal").tiled([4] * 3)}
+    for name, model in MODELS.items():
+        sample = Sample.of(imported(polycrystal(scratch, name, 1)).compute())
+        samples[name] = (sample.bonded_in_order() if model.terms else sample).tiled([2] * 3)
+    for name, sample in samples.items():
+        data = computed(sample.data(), CrystallinityModifier())
+        choice = choose(frame_from(data), RUN_DEFAULTS)
+        order = asked_for(RUN_DEFAULTS | choice.parameters)
+        jobs = {
+            "order": lambda d=data, c=choice, o=order: compute(o, frame_from(d), c.topology),
+            "whole": applying(data, ClusTEKModifier()),
+            "split": applying(data, ClusTEKModifier(split_by_orientation=True)),
+        }
+        seconds = race(jobs, 15)
+        extra = seconds["split"] - seconds["whole"]
+        figures = f"{seconds['order']:.3f}", f"{extra:.3f}", f"{extra / seconds['order']:.2f}"
+        yield [name, f"{len(sample):,}", order.title, *figures]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with TemporaryDirectory() as temporary:
+        scratch = os.environ.get("CLUSTEK_SCRATCH", temporary)
+        header = ["model", "seed", "grains", "labelled", "ARI unsplit", "ARI split"]
+        show("Polycrystals", [*header, "OVITO, its atoms", "OVITO, our atoms"], accuracy(scratch))
+        header = ["model", "seed", "first tracks, unsplit", "others", "split", "others"]
+        show("Four seeds that meet", header, tracks(scratch))
+        header = ["input", "atoms", "order parameter", "its seconds", "the split's", "ratio"]
+        show("The cost", header, costs(scratch))

@@ -1,0 +1,107 @@
+"""Following chains from cluster to cluster, through periodic boundaries."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..frame import Frame
+from ..geometry.shapes import Unwrapped
+from ..topology.chains import Chains, lengths_of
+from ..topology.skeleton import Skeleton
+
+
+@dataclass(frozen=True)
+class ChainPaths:
+    """The m sites of `chains`, and where they lie in their chains and in their k clusters.
+
+    Attributes
+    ----------
+    labels, chain_of : ndarray, shape (m,)
+    steps : ndarray, shape (m, 3)
+        The bond to the next site, or zero.
+    walked : ndarray, shape (m + 1, 3)
+        The sum of all earlier steps.
+    places : ndarray, shape (m, 3)
+        The position of a clustered site, with its cluster in one piece.
+    windings : ndarray, shape (k, 3, 3)
+        The sum of w w over the box vectors w by which a cluster touches itself.
+    """
+
+    chains: Chains
+    labels: Array
+    chain_of: Array
+    steps: Array
+    walked: Array
+    places: Array
+    windings: Array
+    box_width: float
+
+    @classmethod
+    def of(cls, frame: Frame, chains: Chains, labels: Array, whole: Unwrapped) -> "ChainPaths":
+        """Build from all particles' labels, and their clusters in one piece."""
+        steps = Skeleton(frame, chains).steps()
+        steps[chains.starts[1:][~chains.is_ring] - 1] = 0
+        walked = np.zeros((len(steps) + 1, 3))
+        np.cumsum(steps, axis=0, out=walked[1:])
+        sites, places = chains.site_of[whole.particles], np.zeros_like(steps)
+        is_site = chains.sites[sites] == whole.particles
+        places[sites[is_site]] = whole.positions[is_site]
+        windings = np.zeros((labels.max(initial=-1) + 1, 3, 3))
+        np.add.at(
+            windings, whole.winding_labels, whole.windings[:, None] * whole.windings[..., None]
+        )
+        chain_of = np.repeat(np.arange(len(chains.is_ring), dtype=np.int32), chains.lengths)
+        width = float(frame.box.least_tilted().widths.min())
+        return cls(chains, labels[chains.sites], chain_of, steps, walked, places, windings, width)
+
+    def successors(self, sites: Array) -> tuple[Array, Array]:
+        """Return the row of the next of some rising `sites` along its chain, or -1, and the gap."""
+        chain_of, ahead = self.chain_of[sites], np.arange(len(sites)) + 1
+        ends = np.flatnonzero(np.diff(chain_of, append=-1))
+        beginnings = np.flatnonzero(np.diff(chain_of, prepend=-1))
+        ahead[ends] = np.where(self.chains.is_ring[chain_of[ends]], beginnings, -1)
+        return ahead, self.sites_between(sites, sites[ahead])
+
+    def sites_between(self, first: Array, second: Array) -> Array:
+        """Count the sites on the way from each of `first` to `second`, round a ring if need be."""
+        return second - first - 1 + (second <= first) * self.chains.lengths[self.chain_of[first]]
+
+    def further(self, sites: Array, count: Array | int) -> Array:
+        """Return the sites that are `count` bonds further along."""
+        chain = self.chain_of[sites]
+        start = self.chains.starts[chain]
+        return start + (sites - start + count) % self.chains.lengths[chain]
+
+    def travel(self, first: Array, second: Array) -> Array:
+        """Return the sum of the bonds on that way."""
+        walked, starts, chain = self.walked, self.chains.starts, self.chain_of[first]
+        way_round = (walked[starts[chain + 1]] - walked[starts[chain]]) * (second <= first)[:, None]
+        return walked[second] - walked[first] + way_round
+
+    def returns(self, first: Array, second: Array) -> Array:
+        """Tell whether that way ends in the cluster, and the periodic image, where it began."""
+        is_back = self.labels[first] == self.labels[second]
+        shifts = self.places[first] + self.travel(first, second) - self.places[second]
+        rows = np.flatnonzero(is_back & (lengths_of(shifts) > self.box_width / 2))
+        # An endless lamella is one body with those of its images that it touches.
+        clusters, of_row = np.unique(self.labels[first[rows]], return_inverse=True)
+        windings = self.windings[clusters]
+        within = (np.linalg.pinv(windings, 1e-9) @ windings)[of_row]
+        across = shifts[rows] - np.einsum("ijk,ik->ij", within, shifts[rows])
+        is_back[rows] = lengths_of(across) < 1e-3 * self.box_width
+        return is_back
+
+    def with_gaps_filled(self, longest: int) -> "ChainPaths":
+        """Count a chain as in a cluster where it is back after at most `longest` sites."""
+        sites, labels, places = np.flatnonzero(self.labels >= 0), self.labels.copy(), self.places
+        ahead, gaps = self.successors(sites)
+        rows = np.flatnonzero((ahead >= 0) & (gaps > 0) & (gaps <= longest))
+        rows = rows[self.returns(sites[rows], sites[ahead[rows]])]
+        places = places.copy()
+        for count in range(1, longest + 1):
+            before = sites[rows[gaps[rows] >= count]]
+            filler = self.further(before, count)
+            labels[filler] = labels[before]
+            places[filler] = places[before] + self.travel(before, filler)
+        return replace(self, labels=labels, places=places)

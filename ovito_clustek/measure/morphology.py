@@ -1,0 +1,127 @@
+"""What the chains do: their stems in each cluster, and the folds, ties and tails between."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from .chain_paths import ChainPaths
+from .stems import Stems, find_stems, principal_axes
+
+CHAIN_PART = "Chain Part"
+PART_NAMES = "no chain", "stem", "fold", "tie", "tail", "free chain"
+NO_CHAIN, STEM, FOLD, TIE, TAIL, FREE_CHAIN = range(len(PART_NAMES))
+
+
+@dataclass(frozen=True)
+class Morphology:
+    """The stems of k clusters. The array properties have a row for each cluster."""
+
+    stems: Stems
+    paths: ChainPaths
+
+    @classmethod
+    def of(cls, paths: ChainPaths, min_stem_length: int) -> "Morphology":
+        """Find the stems."""
+        return cls(*find_stems(paths, min_stem_length))
+
+    @cached_property
+    def axes(self) -> Array:
+        """The direction of the stems, with its largest component positive."""
+        stems = self.stems
+        directions = stems.directions / np.sqrt(stems.lengths)[:, None]  # Each site counts once.
+        axes = principal_axes(directions, stems.clusters, len(self.paths.windings))
+        return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], 1)) + 0
+
+    @cached_property
+    def stem_counts(self) -> Array:
+        """The number of stems."""
+        return self._count(self.stems.clusters)
+
+    @property
+    def stem_lengths(self) -> Array:
+        """The mean number of sites in a stem."""
+        return self._mean(self.stems.clusters, self.stems.lengths)
+
+    @property
+    def thicknesses(self) -> Array:
+        """The stems' mean extent along the axis."""
+        stems = self.stems
+        extents = np.abs(np.einsum("ij,ij->i", stems.spans, self.axes[stems.clusters]))
+        return self._mean(stems.clusters, np.where(stems.is_endless, np.nan, extents))
+
+    @property
+    def widths(self) -> Array:
+        """The diameter of a cylinder about the axis with the stems' second moment."""
+        clusters, places = self.stems.clusters[self.stems.stem_of], self.paths.places
+        arms = places[self.stems.sites]
+        arms -= np.column_stack([self._mean(clusters, own) for own in arms.T])[clusters]
+        along = np.einsum("ij,ij->i", arms, self.axes[clusters])
+        squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)
+        is_percolating = self.paths.windings.any(axis=(1, 2))
+        return np.where(is_percolating, np.nan, np.sqrt(8 * np.maximum(squares, 0)))
+
+    @property
+    def chain_counts(self) -> Array:
+        """The number of chains that have a stem there."""
+        count, chains = len(self.paths.windings), self.paths.chain_of[self.stems.first]
+        return self._count(np.unique(chains.astype(np.int64) * count + self.stems.clusters) % count)
+
+    @property
+    def fold_counts(self) -> Array:
+        """The number of folds."""
+        return self._count(self.stems.clusters[self._sequels[0] == FOLD])
+
+    @property
+    def tie_count(self) -> int:
+        """The number of ties in the frame."""
+        return int(np.count_nonzero(self._sequels[0] == TIE))
+
+    @property
+    def tail_count(self) -> int:
+        """The number of chain ends that lie outside the stems of their chain."""
+        chains = self.paths.chains
+        is_open = ~chains.is_ring
+        ends = np.r_[chains.starts[:-1][is_open], chains.starts[1:][is_open] - 1]
+        return int(np.count_nonzero(self._parts_of_sites[ends] == TAIL))
+
+    @property
+    def length_distribution(self) -> tuple[Array, Array]:
+        """Each length that a stem has, and how many do."""
+        return np.unique(self.stems.lengths, return_counts=True)
+
+    @property
+    def parts(self) -> Array:
+        """Each particle's place in `PART_NAMES`. A side atom has that of its site."""
+        return np.append(self._parts_of_sites, np.int8(NO_CHAIN))[self.paths.chains.site_of]
+
+    @cached_property
+    def _sequels(self) -> tuple[Array, Array]:
+        """What follows each stem along its chain, and how many sites a fold or a tie has."""
+        stems, paths = self.stems, self.paths
+        ahead = paths.successors(stems.first)[0]
+        goes_on = (ahead >= 0) & ~stems.is_endless
+        last, first = stems.last[goes_on], stems.first[ahead[goes_on]]
+        kinds, counts = np.full(len(ahead), TAIL), np.zeros(len(ahead), np.int64)
+        kinds[goes_on] = np.where(paths.returns(last, first), FOLD, TIE)
+        counts[goes_on] = paths.sites_between(last, first)
+        return kinds, counts
+
+    @cached_property
+    def _parts_of_sites(self) -> Array:
+        stems, paths, (kinds, counts) = self.stems, self.paths, self._sequels
+        of_chains = np.full(len(paths.chains.is_ring), FREE_CHAIN, np.int8)
+        of_chains[paths.chain_of[stems.first]] = TAIL
+        parts = of_chains[paths.chain_of]
+        steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+        parts[paths.further(np.repeat(stems.last, counts), steps)] = np.repeat(kinds, counts)
+        parts[stems.sites] = STEM
+        return parts
+
+    def _count(self, clusters: Array) -> Array:
+        return np.bincount(clusters, minlength=len(self.paths.windings))
+
+    def _mean(self, clusters: Array, values: Array) -> Array:
+        counts = self._count(clusters)
+        return np.bincount(clusters, values, len(counts)) / np.where(counts, counts, np.nan)

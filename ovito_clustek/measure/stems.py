@@ -1,0 +1,139 @@
+"""Finding the stems: the stretches of chain that run straight through a cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.unionfind import Links
+from ..topology.chains import lengths_of
+from .chain_paths import ChainPaths
+
+LONGEST_GAP = 2
+"""So many sites in a row may fall below the threshold within a stem."""
+_STRAIGHT = 0.6
+"""A chain runs along its axis where the cosine between that and three bonds is above this."""
+
+
+@dataclass(frozen=True)
+class Stems:
+    """The s stems, in the order of the chains and along each.
+
+    Attributes
+    ----------
+    sites, stem_of : ndarray, shape (n,)
+        The sites that are in a stem, and which.
+    first, last, lengths, clusters : ndarray, shape (s,)
+        A stem that closes on itself through the box has no ends: `is_endless`.
+    spans : ndarray, shape (s, 3)
+        From the first site to the last.
+    directions : ndarray, shape (s, 3)
+        From the middle of the first bond to that of the last, which a zigzag does not tilt.
+    """
+
+    sites: Array
+    stem_of: Array
+    first: Array
+    last: Array
+    lengths: Array
+    clusters: Array
+    is_endless: Array
+    spans: Array
+    directions: Array
+
+
+def find_stems(paths: ChainPaths, min_length: int) -> tuple[Stems, ChainPaths]:
+    """Return the stems of `min_length` sites or more, and the paths with their gaps filled."""
+    filled = paths.with_gaps_filled(LONGEST_GAP)
+    sites = np.flatnonzero(filled.labels >= 0)
+    ahead, gaps = filled.successors(sites)
+    labels, is_filler = filled.labels[sites], paths.labels[sites] < 0
+    is_linked = (ahead >= 0) & (gaps == 0) & (labels[ahead] == labels)
+    bonds = _Bonds(ahead, is_linked).straight(filled.steps[sites], is_filler)
+    for _ in range(LONGEST_GAP):  # A gap that ends up at a stem's end was part of a turn.
+        is_loose = is_filler & ~(bonds.is_linked & (bonds.behind >= 0))
+        bonds = _Bonds(ahead, bonds.is_linked & ~is_loose & ~is_loose[ahead])
+    return _stems_from(bonds, sites, filled, min_length), filled
+
+
+def principal_axes(vectors: Array, groups: Array, count: int) -> Array:
+    """Return the unit vector along which each group of vectors mostly lies, or NaN for none."""
+    tensors = np.empty((count, 3, 3))
+    for a, b in zip(*np.tril_indices(3), strict=True):
+        tensors[:, a, b] = np.bincount(groups, vectors[:, a] * vectors[:, b], count)
+    has_any, axes = np.trace(tensors, axis1=1, axis2=2) > 0, np.full((count, 3), np.nan)
+    axes[has_any] = np.linalg.eigh(tensors[has_any], "L")[1][:, :, -1]
+    return axes
+
+
+class _Bonds:
+    """Each of n sites is bonded to the one `ahead` of it where it `is_linked`."""
+
+    def __init__(self, ahead: Array, is_linked: Array) -> None:
+        self.ahead, self.is_linked = ahead, is_linked
+        self.behind = np.full(len(ahead), -1)
+        self.behind[ahead[is_linked]] = np.flatnonzero(is_linked)
+
+    def runs(self) -> Array:
+        """Number the runs of linked sites."""
+        own = np.arange(len(self.ahead), dtype=np.int32)
+        parent = own - ((self.behind == own - 1) & (own > 0))
+        closing = np.flatnonzero(self.behind > own)
+        seams = np.zeros((len(closing), 5), np.int32)
+        seams[:, 0], seams[:, 1] = closing, self.behind[closing]
+        return Links(parent, seams).components()
+
+    def straight(self, steps: Array, is_filler: Array) -> "_Bonds":
+        """Return the bonds without those at which a run turns.
+
+        Each run is judged by its own axis, so a cluster may hold several orientations.
+        """
+        following = np.where(self.is_linked, self.ahead, -1)
+        steps = np.concatenate([steps * self.is_linked[:, None], np.zeros((1, 3))])
+        chords = (steps[:-1] + steps[self.behind] + steps[following]) * self.is_linked[:, None]
+        runs = self.runs()
+        axes = principal_axes(chords, runs, runs.max(initial=-1) + 1)
+        cosines = np.einsum("ij,ij->i", chords, axes[runs]) / np.maximum(lengths_of(chords), 1e-30)
+
+        # A bond across the axis is a kink if the chain goes on as before, and else part of a turn.
+        signs = np.sign(np.where(np.abs(cosines) > _STRAIGHT, cosines, 0))
+        goes_on = _nearest(signs, self.behind) * _nearest(signs, following)
+        is_in_gap = is_filler | is_filler[self.ahead]
+        is_linked = self.is_linked & (goes_on >= 0) & ((goes_on > 0) | ~is_in_gap)
+
+        # At the tip of a V, the site stays with the bond that is more surely of a stem.
+        tips = np.flatnonzero(self.is_linked & (signs * signs[self.ahead] < 0))
+        merit = np.abs(cosines) - is_in_gap
+        is_linked[np.where(merit[tips] < merit[self.ahead[tips]], tips, self.ahead[tips])] = False
+        return _Bonds(self.ahead, is_linked)
+
+
+def _nearest(signs: Array, onward: Array) -> Array:
+    """Replace each 0 by the first other sign that following `onward` leads to before a -1."""
+    signs, waiting = np.append(signs, 0), np.flatnonzero((signs == 0) & (onward >= 0))
+    while (found := signs[onward[waiting]]).any():
+        signs[waiting] = found
+        waiting = waiting[found == 0]
+    return signs[:-1]
+
+
+def _stems_from(bonds: _Bonds, sites: Array, paths: ChainPaths, min_length: int) -> Stems:
+    runs = bonds.runs()
+    lengths = np.bincount(runs)
+    first, last = np.empty((2, len(lengths)), np.int64)
+    first[runs] = last[runs] = np.arange(len(runs))  # Any site will do where there is no end.
+    first[runs[bonds.behind < 0]] = np.flatnonzero(bonds.behind < 0)
+    last[runs[~bonds.is_linked]] = np.flatnonzero(~bonds.is_linked)
+
+    kept = np.flatnonzero(lengths >= min_length)
+    kept = kept[np.argsort(first[kept])]
+    numbers = np.full(len(lengths), -1)
+    numbers[kept] = np.arange(len(kept))
+    first, last, stem_of = first[kept], last[kept], numbers[runs]
+    is_endless, spans = bonds.is_linked[last], paths.travel(sites[first], sites[last])
+    end_bonds = paths.steps[sites[first]] + paths.steps[sites[bonds.behind[last]]]
+    directions = spans - end_bonds / 2 * ~is_endless[:, None]
+    return Stems(
+        sites[stem_of >= 0], stem_of[stem_of >= 0], sites[first], sites[last], lengths[kept],
+        paths.labels[sites[first]], is_endless, spans, directions,
+    )  # fmt: skip

@@ -1,0 +1,99 @@
+"""`MorphologyModifier`: the stems, folds, ties and tails of an earlier modifier's clusters."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection, DataTable, ElementType
+
+from ..arrays import Array
+from ..cluster.clustering import spread_over
+from ..cluster.from_labels import clustering_from
+from ..cluster.overlap import compacted
+from ..errors import ClusTEKError, warn
+from ..frame import Frame
+from ..geometry.fragments import whole_count
+from ..io.ovito_data import frame_from, read_labels
+from ..measure import chain_columns, measure
+from ..measure.column import ChainInput, Measurements
+from ..measure.morphology import CHAIN_PART, PART_NAMES
+from ..order.choice import describe_chains
+from ..order.computing import Membership
+from ..settings import MorphologyModifierSettings, StemSettings
+from ..topology.chains import Chains
+from ..topology.finding import Topology, find_topology, how_to_give_bonds
+from .controls import with_controls
+from .writing import write_attributes, write_property, write_table
+
+_COLORS = np.array([
+    (0.97, 0.97, 0.97), (0.0, 0.45, 0.7), (0.9, 0.62, 0.0), (0.8, 0.1, 0.35), (0.0, 0.62, 0.45),
+    (0.75, 0.75, 0.75),
+])  # fmt: skip
+
+
+class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)):  # type: ignore[misc]
+    """Follow the chains through the clusters of an earlier modifier.
+
+    Writes the particle property `Chain Part`, the tables `morphology` and `stem-lengths`, and the
+    attributes `Morphology.*`. `docs/crystallites.md` has the definitions.
+    """
+
+    def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
+        """Work on one frame. OVITO calls this, and shows what it yields as progress."""
+        yield "Morphology: following the chains"
+        frame = frame_from(data)
+        labels, names, _ = compacted(read_labels(data, frame, self.cluster_property))
+        topology = find_topology(frame)
+        chains = _checked_chains(frame, topology)
+        yield 0.3
+        members = Membership.from_columns(frame.properties if frame.order_property else {}, None)
+        sites = members.frame_of_sites(frame)
+        distance = self._contact_distance(data.attributes) or sites.scales.contact_distance
+        of_sites = (labels if members.sites is None else labels[members.sites]).astype(np.int32)
+        clustering = clustering_from(of_sites, sites.positions, frame.box, distance)
+        if members.sites is not None:
+            clustering = spread_over(clustering, members.sites, len(frame))
+        found = measure(frame, clustering, members, ChainInput(chains, self.min_stem_length))
+        self._write(data, found, names[: len(clustering.sizes)])
+        write_attributes(data, "Morphology", {"recognised": describe_chains(chains, topology)})
+        yield 1.0
+
+    def _contact_distance(self, attributes: Mapping[str, Any]) -> float:
+        """Return the distance that the clustering used, or 0 if none of ours was there."""
+        names = ["ClusTEK.contact_distance", "AtomCCA.cutoff"]
+        if self.cluster_property.strip().lower() == "atom cluster":
+            names.reverse()
+        return next((float(attributes[name]) for name in names if name in attributes), 0.0)
+
+    def _write(self, data: DataCollection, found: Measurements, cluster_names: Array) -> None:
+        write_property(data, CHAIN_PART, parts := found.morphology.parts.astype(np.int32))
+        for number, (name, color) in enumerate(zip(PART_NAMES, _COLORS, strict=True)):
+            kind = ElementType(id=number, name=name, color=tuple(color))
+            data.particles_[f"{CHAIN_PART}_"].types.append(kind)
+        if self.part_coloring:
+            data.particles_.create_property("Color", data=_COLORS[parts])
+
+        measures = chain_columns.OF_CLUSTERS
+        columns = {"Cluster Identifier": cluster_names}
+        columns |= {own.title: own.compute(found) for own in measures}
+        vectors = {own.title: own.components for own in measures if own.components}
+        write_table(data, "morphology", "Morphology", columns, components=vectors)
+        lengths, counts = found.morphology.length_distribution
+        distribution = {"Stem Length": lengths, "Count": counts}
+        write_table(data, "stem-lengths", "Stem lengths", distribution, DataTable.PlotMode.Scatter)
+        figures = {own.name: own.compute(found) for own in chain_columns.OF_FRAME}
+        write_attributes(data, "Morphology", figures)
+
+
+def _checked_chains(frame: Frame, topology: Topology) -> Chains:
+    if not len(frame):
+        return Chains.none_among(0)
+    if topology.chains is None:
+        reason = topology.unclear or f"The particles seem to be free atoms. {how_to_give_bonds()}"
+        raise ClusTEKError(f"There are no chains to find stems in. {reason}")
+    if whole := whole_count(frame.identifiers):
+        warn(
+            f"The input holds {len(frame)} particles with IDs up to {whole}. If parts of chains "
+            "were deleted, their folds, ties and tails are missed: delete after this modifier."
+        )
+    return topology.chains

@@ -1,0 +1,262 @@
+"""Stems, folds, ties and tails: exact on built lamellae, and unmoved by what must not matter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ovito.io import export_file, import_file
+from ovito.modifiers import ClusterAnalysisModifier, ExpressionSelectionModifier
+from scipy.spatial.transform import Rotation
+
+from ovito_clustek import (
+    AtomCCAModifier,
+    Box,
+    ClusTEKModifier,
+    ClusTEKWarning,
+    CrystallinityModifier,
+    MorphologyModifier,
+)
+from tests.commands import column, run
+from tests.datasets import POLYETHYLENE, reference_file
+from tests.materials.samples import Sample, pe9k, polyethylene, simulated
+from tests.systems import PIPELINE_ERRORS, computed, imported
+
+from . import lamellae
+from .lamellae import COLUMNS, FOLD, LENGTH, PERIOD, ROWS, STEM, TAIL, TIE, Built, stack
+
+COUNTS = "stem", "fold", "tie", "tail"
+METHODS = {
+    "grid": lambda: ClusTEKModifier(cell_size=1.3, contact_distance=1.45),
+    "atom": lambda: AtomCCAModifier(cutoff=1.2, output_property="Cluster"),
+}
+BOXES = {
+    "endless": lambda height: Box([COLUMNS, ROWS, height]),
+    "endless, tilted": lambda height: Box([[COLUMNS, 0, 0], [3, ROWS, 0], [0, 0, height]]),
+    "finite": lambda height: Box([[COLUMNS + 4, 0, 0], [5.5, ROWS + 4, 0], [0, 0, height]]),
+}
+
+
+def counts(data):
+    return [data.attributes[f"Morphology.{name}_count"] for name in COUNTS]
+
+
+def known(built):
+    return [built.counts[part] for part in (STEM, FOLD, TIE, TAIL)]
+
+
+def table(data):
+    return {name: np.array(own) for name, own in data.tables["morphology"].items()}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("box", BOXES)
+@pytest.mark.parametrize(("count", "fold_sites"), [(1, 4), (2, 2), (2, 1), (1, 0)])
+def test_built_lamellae(method, box, count, fold_sites):
+    """With one lamella, the ties lead into its own periodic image."""
+    built, turn = stack(count, fold_sites), Rotation.from_rotvec([0.3, 0.5, 0.2])
+    data, order = built.data(BOXES[box](count * PERIOD), shift=(5.3, 3.4, 12.1), turn=turn)
+    data = computed(data, METHODS[method](), MorphologyModifier())
+    assert counts(data) == known(built)
+    assert np.array_equal(data.particles["Chain Part"], np.array(built.parts)[order])
+
+    x, y = np.indices((COLUMNS, ROWS))
+    expected = {
+        "Cluster Identifier": range(count),
+        "Chain Axis": [turn.apply([0, 0, 1])] * count,
+        "Stem Count": COLUMNS * ROWS,
+        "Stem Length": LENGTH,
+        "Thickness": LENGTH - 1,
+        "Width": np.sqrt(8 * (x.var() + y.var())) if box == "finite" else np.nan,
+        "Chain Count": ROWS * (2 if count == 1 else 3),
+        "Fold Count": 5 * ROWS,
+    }
+    for name, own in table(data).items():
+        np.testing.assert_allclose(own, expected[name], atol=1e-6, err_msg=name)
+    assert data.tables["stem-lengths"].xy().tolist() == [[LENGTH, known(built)[0]]]
+
+
+def test_tilted_stems_in_a_box_that_leans_with_them():
+    built, shear = stack(1), np.array([0.4, -0.3])
+    box = Box([[COLUMNS, 0, 0], [0, ROWS, 0], [*shear * PERIOD, PERIOD]])
+    data = computed(built.data(box, shear)[0], METHODS["grid"](), MorphologyModifier())
+    along = np.array([*shear, 1])
+    assert counts(data) == known(built)
+    assert table(data)["Thickness"] == pytest.approx((LENGTH - 1) * np.linalg.norm(along))
+    assert table(data)["Chain Axis"][0] == pytest.approx(along / np.linalg.norm(along))
+
+
+@pytest.mark.parametrize("fold_sites", [0, 1, 4])
+def test_flickering_sites_change_nothing(fold_sites):
+    built, box = stack(2, fold_sites), BOXES["finite"](2 * PERIOD)
+    modifiers = METHODS["atom"](), MorphologyModifier()
+    steady = computed(built.data(box)[0], *modifiers)
+    values = np.equal(built.parts, STEM) * 1.0
+    stems = np.flatnonzero(values).reshape(-1, LENGTH)
+    for n, sites in enumerate(stems[::3]):  # At each place but the two ends, and some in pairs.
+        values[sites[1:-1][n % 8 :][: 1 + n % 2]] = 0
+    flickering = computed(built.data(box, values=values)[0], *modifiers)
+    assert flickering.attributes["AtomCCA.largest_size"] < steady.attributes["AtomCCA.largest_size"]
+    assert counts(flickering) == known(built)
+    assert np.array_equal(flickering.particles["Chain Part"], steady.particles["Chain Part"])
+    for name, own in table(steady).items():
+        np.testing.assert_allclose(table(flickering)[name], own, atol=1e-9)
+
+
+@pytest.mark.parametrize("fold_sites", [1, 2, 4])
+def test_folds_that_count_as_crystal_are_still_folds(fold_sites):
+    built = stack(2, fold_sites)
+    values = np.isin(built.parts, (STEM, FOLD)) * 1.0
+    data, _ = built.data(BOXES["endless"](2 * PERIOD), values=values)
+    assert counts(computed(data, METHODS["atom"](), MorphologyModifier())) == known(built)
+
+
+def test_a_longer_gap_ends_a_stem_and_a_short_run_is_none():
+    built = stack(2)
+    values = np.equal(built.parts, STEM) * 1.0
+    values[np.flatnonzero(values)[3:6]] = 0  # Runs of three and four sites remain.
+    data, _ = built.data(BOXES["endless"](2 * PERIOD), values=values)
+    found = [
+        counts(computed(data, METHODS["atom"](), MorphologyModifier(min_stem_length=length)))
+        for length in (3, 4, 5)
+    ]
+    assert np.subtract(found, known(built)).tolist() == [[1, 1, 0, 0], [0] * 4, [-1, -1, 0, 0]]
+
+
+@pytest.mark.parametrize("start", [0, 4, 11, 13])
+def test_rings_wherever_their_numbering_starts(start):
+    built = Built()
+    for y in range(ROWS):
+        pieces = [lamellae.stem(0, y, True), lamellae.fold(0, y, True, 4)]
+        pieces += [lamellae.stem(1, y, False), (FOLD, lamellae.fold(0, y, False, 2)[1][::-1])]
+        sites = [(part, [point]) for part, points in pieces for point in points]
+        built.add(sites[start:] + sites[:start], is_ring=True)
+    data, order = built.data(Box([9, 9, PERIOD]), shift=(8.5, 0, 11))
+    data = computed(data, METHODS["atom"](), MorphologyModifier())
+    assert counts(data) == [2 * ROWS, 2 * ROWS, 0, 0]
+    assert np.array_equal(data.particles["Chain Part"], np.array(built.parts)[order])
+
+
+@pytest.mark.filterwarnings("ignore:.*is constant")
+def test_chains_that_close_through_the_box():
+    built = Built()
+    for x, y in np.ndindex(4, 4):
+        built.add([(STEM, lamellae.line(x, y, 0, PERIOD, 1))], is_ring=True)
+    heights, box = np.array(built.points)[:, 2], Box([9, 9, PERIOD])
+    endless, cut = (
+        computed(built.data(box, values=own * 1.0)[0], METHODS["atom"](), MorphologyModifier())
+        for own in (heights >= 0, (heights < 4) | (heights > 9))
+    )
+    assert (counts(endless), counts(cut)) == ([16, 0, 0, 0], [16, 0, 16, 0])
+    assert np.isnan(table(endless)["Thickness"]).all()
+    assert table(cut)["Thickness"].tolist() == [PERIOD - 7]
+
+
+def test_labels_from_ovito_or_under_other_numbers():
+    built = stack(2)
+    data, _ = built.data(BOXES["endless"](2 * PERIOD))
+    selection = ExpressionSelectionModifier(expression="c_index > 0.5")
+    clusters = ClusterAnalysisModifier(cutoff=1.2, only_selected=True)
+    assert counts(computed(data, selection, clusters, MorphologyModifier())) == known(built)
+
+    labels = np.array(computed(data, METHODS["atom"]()).particles["Cluster"])
+    data.particles_.create_property("Mine", data=np.array([70, 5, -1])[labels])
+    data = computed(data, MorphologyModifier(cluster_property="mine", part_coloring=True))
+    assert table(data)["Cluster Identifier"].tolist() == [5, 70]
+    for part in data.particles["Chain Part"].types[1:]:
+        colors = data.particles["Color"][...][data.particles["Chain Part"][...] == part.id]
+        np.testing.assert_allclose(np.unique(colors, axis=0), [part.color], atol=1e-6)
+
+
+def measured(sample):
+    modifiers = CrystallinityModifier(method="chain-order"), AtomCCAModifier(cutoff=6)
+    return computed(sample.data(), *modifiers, MorphologyModifier(cluster_property="Atom Cluster"))
+
+
+@pytest.mark.parametrize("make", [polyethylene, pe9k])
+def test_real_chains_read_backwards_or_with_hydrogens(make):
+    sample = make()
+    plain = measured(sample)
+    backwards = replace(sample.rows(slice(None, None, -1)), identifiers=sample.identifiers)
+    assert counts(measured(backwards)) == counts(plain)
+    assert counts(plain)[1] > 0
+
+    dressed = measured(with_hydrogens := sample.with_side_atoms(1.09, 2))
+    assert counts(dressed) == counts(plain)
+    parts = np.array(dressed.particles["Chain Part"])
+    hosts, hydrogens = with_hydrogens.bonds[len(sample.bonds) :].T
+    assert np.array_equal(parts[hydrogens], parts[hosts])
+
+
+def test_eight_copies_of_a_semicrystalline_box_have_eight_times_the_counts():
+    """There a tie to a cluster's own image is a tie to another cluster, and needs no images."""
+    frame = imported(reference_file("public/cg_polyethylene.lammpstrj"), sort_particles=True)
+    sample = Sample.of(frame.compute(1)).bonded_in_order()
+    clusters = AtomCCAModifier(cutoff=6.5, particle_threshold=0.8, output_property="Cluster")
+    modifiers = clusters, MorphologyModifier()
+    once, copies = (
+        computed(own.data(), CrystallinityModifier(), *modifiers)
+        for own in (sample, sample.tiled((2, 2, 2)))
+    )
+    assert counts(copies) == [8 * count for count in counts(once)]
+    assert min(counts(once)) > 0
+
+
+@pytest.mark.parametrize("model", ["united-atom", "polypropylene", "poly-ethylene-oxide"])
+def test_zigzags_and_helices_are_one_stem_each(model):
+    sample = simulated(model, "crystal")
+    data = computed(sample.data(), CrystallinityModifier(), ClusTEKModifier(), MorphologyModifier())
+    chains = len(np.unique(sample.molecules))
+    assert counts(data)[:3] == [chains, 0, 0]
+    assert abs(table(data)["Chain Axis"][0, 2]) > 0.95
+
+
+@pytest.mark.parametrize("method", ["grid", "atom"])
+def test_a_run_has_the_same_columns(method, tmp_path):
+    built = stack(2)
+    data, _ = built.data(Box([COLUMNS + 4, ROWS + 4, 2 * PERIOD]), shift=(7, 7, 30))
+    names = ["Particle Identifier", "Molecule Identifier", "c_index"]
+    names += [f"Position.{axis}" for axis in "XYZ"]
+    export_file(data, str(dump := tmp_path / "in.dump"), "lammps/dump", columns=names)
+    folder = run(dump, tmp_path / "out", method=method, export_particles=True)
+    assert [column(folder / "frames.csv", f"{name}_count")[0] for name in COUNTS] == known(built)
+    assert column(folder / "clusters.csv", "thickness", float) == [LENGTH - 1] * 2
+    assert column(folder / "clusters.csv", "chain_axis_z", float) == [1, 1]
+    assert (folder / "stem_lengths.csv").read_text() == "frame,stem_length,count\n0,10,96\n"
+    exported = import_file(folder / "particles.dump", sort_particles=True).compute()
+    assert exported.particles["chainpart"][...].tolist() == built.parts
+
+
+def test_a_run_and_the_modifier_agree_on_the_sample(tmp_path):
+    pipeline = imported(POLYETHYLENE)
+    pipeline.modifiers.extend([ClusTEKModifier(), MorphologyModifier(min_stem_length=9)])
+    folder, data = run(pipeline, tmp_path, frames=slice(10, 11)), pipeline.compute(10)
+    for name in ("Stem Count", "Thickness", "Width", "Fold Count"):
+        cells = column(folder / "clusters.csv", name.lower().replace(" ", "_"), float)
+        assert cells == pytest.approx(table(data)[name].tolist())
+    assert min(column(folder / "stem_lengths.csv", "stem_length")) == 9
+
+
+def test_no_columns_without_whole_chains(history, tmp_path):
+    assert "stem_count" not in (run(history, tmp_path / "atoms") / "frames.csv").read_text()
+    pipeline = imported(POLYETHYLENE)
+    data = pipeline.compute(10).clone()
+    data.particles_.delete_elements(data.particles["c_index"][...] < 0.5)
+    names = ["Particle Identifier", "Molecule Identifier", "c_index"]
+    names += [f"Position.{axis}" for axis in "XYZ"]
+    export_file(data, str(dump := tmp_path / "solid.dump"), "lammps/dump", columns=names)
+    with pytest.warns(ClusTEKWarning, match="no stems are measured"):
+        folder = run(dump, tmp_path / "solid")
+    assert "fold_count" not in (folder / "frames.csv").read_text()
+    assert not (folder / "stem_lengths.csv").exists()
+    with pytest.warns(ClusTEKWarning, match="delete after this modifier"):
+        computed(data, ClusTEKModifier(), MorphologyModifier())
+
+
+def test_a_melt_no_particles_and_free_atoms():
+    steps = CrystallinityModifier(), ClusTEKModifier(min_cluster_size=50), MorphologyModifier()
+    data = computed(simulated("bead-spring", "melt").data(), *steps)
+    assert counts(data) == [0] * 4
+    assert set(data.particles["Chain Part"][...].tolist()) == {lamellae.FREE}
+    assert counts(computed(simulated("fcc", "melt").rows(slice(0)).data(), *steps)) == [0] * 4
+    with pytest.raises(PIPELINE_ERRORS, match="no chains to find stems in"):
+        computed(simulated("fcc", "crystal").data(), *steps)
