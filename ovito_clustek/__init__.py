@@ -27,6 +27,7 @@ _HOMES = {
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",
     "analyze": "workflows.run",
+    "analyze_kinetics": "workflows.kinetics",
     "cluster_atoms": "array_functions",
     "cluster_field": "array_functions",
     "compare_labels": "validation.agreement",

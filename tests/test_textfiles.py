@@ -3,7 +3,8 @@
 import pytest
 
 from ovito_clustek import ClusTEKError
-from ovito_clustek.io.point_tables import MAX_TABLE_BYTES, read_point_table
+from ovito_clustek.io.point_tables import read_point_table
+from ovito_clustek.io.tables import MAX_TABLE_BYTES
 from ovito_clustek.settings_file import read_point_settings, read_settings
 
 CLEAN = "x,y,class\n1.5,-2.25,a\n1234.5,3e-2,b\n"
@@ -20,6 +21,8 @@ TABLES = {
     "spaces": CLEAN.replace(",", "   ").encode(),
     "letter case, order and units": b"Class, Y (nm), X [nm]\na, -2.25, 1.5\nb, 0.03, 1234.5",
     "title and blank rows": b"My points, 2 of them\n\nx,y\n,\n1.5,-2.25\n\n1234.5,.03\n\n",
+    "comments and a row of units": b'# a "note\nx,y\nnm,nm\n1.5,-2.25\n# more\n1234.5,.03\n',
+    "header in a comment": b"# x and y of it all\n# x y\n 1.5\t-2.25\n1234.5 .03\n",
     "thousands": b"sep=;\nx;y\n1,5;-2,25\n1.234,5;0,03\n",
     "quoted": b'"x","y"\n"1,5","-2,25"\n"1234,5","0,03"\n',
 }
@@ -56,6 +59,7 @@ def test_columns_by_name_or_number(saved):
         ("x,y\n1,5,2,5\n3,4", "Line 2 .* 4 cells"),
         ("x,y\n1,2\n3", "Line 3 .* 1 cells"),
         ("x,y\n1,2\n3,n/a", "Line 3 .* 'n/a'"),
+        ("x,y\n1,2\n#N/A,3\n4,5", "Line 3 .* '#N/A'"),
         ("x,y\n1,2\n3,inf", "Line 3 .* 'inf'"),
         ("x;y\n1,5;2\n3.5;4", "Line 3 .* '3.5'"),
         ("x,y,x\n1,2,3\n4,5,6", "'x' twice"),

@@ -10,7 +10,7 @@ from .. import __version__
 from ..errors import ClusTEKError, ClusTEKWarning
 from ..progress import Progress
 from ..wording import shell_wording
-from . import run, tune, validate
+from . import kinetics, run, tune, validate
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -20,7 +20,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"run": run, "validate": validate, "tune": tune}.items():
+    modules = {"run": run, "kinetics": kinetics, "validate": validate, "tune": tune}
+    for name, module in modules.items():
         summary = module.execute.__doc__
         # An abbreviated flag would stop working as soon as a second flag began like it.
         command = commands.add_parser(

@@ -12,13 +12,30 @@ def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="input files, or a wildcard pattern"
     )
-    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the result folder")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+    add_output(parser)
     parser.add_argument(
         "--frames", type=frame_slice, metavar="START:STOP:STEP",
         help=f"a Python slice, or one frame; --frames=-1 is the last (default: {default_frames})",
     )  # fmt: skip
     parser.add_argument("--settings", metavar="JSON", help="a settings file, which flags override")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    """Add the result folder."""
+    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the result folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results in it")
+
+
+def add_table_options(parser: argparse.ArgumentParser, columns: str, meaning: str) -> Any:
+    """Add how a table is read, and return that group of flags."""
+    group = parser.add_argument_group("tables")
+    group.add_argument(
+        "--columns", type=lambda text: text.split(","), default=[], metavar=columns, help=meaning
+    )
+    group.add_argument(
+        "--decimal", choices=".,", default="", metavar="MARK", help="the decimal mark, '.' or ','"
+    )
+    return group
 
 
 def add_parameters(

@@ -19,7 +19,7 @@ from ..settings import (
 from ..settings_file import POINT_PARAMETERS, asked_parameters, read_point_settings
 from ..tuning.settings import ObjectiveSettings, SearchSettings
 from ..wording import option
-from .options import add_input_and_output, add_parameters, flagged
+from .options import add_input_and_output, add_parameters, add_table_options, flagged
 
 if TYPE_CHECKING:
     from ..io.result_folder import ResultFolder
@@ -29,20 +29,12 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     add_input_and_output(parser, "the last")
-    add = parser.add_argument_group("point tables").add_argument
+    add = add_table_options(parser, "X,Y[,Z]", "the coordinates' columns").add_argument
     add(
         "--bare-points",
         action="store_true",
         help="cluster by density, as for a CSV file with no --input-property",
     )
-    add(
-        "--columns",
-        type=lambda text: text.split(","),
-        default=[],
-        metavar="X,Y[,Z]",
-        help="the coordinates' columns",
-    )
-    add("--decimal", choices=".,", default="", metavar="MARK", help="the decimal mark, '.' or ','")
     add("--grid-shape", type=int, nargs="+", metavar="N", help="fix the cells along each axis")
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(

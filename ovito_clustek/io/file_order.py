@@ -16,7 +16,7 @@ def expand(pattern: PathLike) -> list[str]:
     found = [path] if path.exists() else Path(path.anchor).glob(inner)
     if not (files := [str(match) for match in found if match.is_file()]):
         raise ClusTEKError(f"No file matches {path}. Check the path.")
-    return sorted(files, key=_numerically)
+    return sorted(files, key=numerically)
 
 
 def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | None]) -> list[str]:
@@ -35,13 +35,13 @@ def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | N
             "The files are in alphabetical order, as a shell lists a wildcard, and not in the "
             "order of time. They are read in the order of the numbers in their names."
         )
-        return sorted(files, key=_numerically)
+        return sorted(files, key=numerically)
     return files
 
 
 def _is_expanded_wildcard(files: list[str], starts: Mapping[str, int | None]) -> bool:
     """Tell `step.0 step.10 step.5`, which a shell made, from an order that the user chose."""
-    by_number = sorted(files, key=_numerically)
+    by_number = sorted(files, key=numerically)
     without_punctuation = sorted(files, key=lambda name: re.sub(r"[\W_]", "", name).lower())
     if files == by_number or files not in (sorted(files), without_punctuation):
         return False
@@ -52,5 +52,6 @@ def _is_expanded_wildcard(files: list[str], starts: Mapping[str, int | None]) ->
     return known[0] < known[-1] and all(before <= after for before, after in pairwise(known))
 
 
-def _numerically(name: str) -> list[str | int]:
+def numerically(name: str) -> list[str | int]:
+    """Return a key that sorts run-9 before run-10."""
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]

@@ -11,6 +11,7 @@ from ..measure import CLUSTER_MEASURES, FRAME_MEASURES, available
 from ..measure.column import Column
 from .csv_files import read_rows
 
+RECORD = "run.json"
 FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
 STEM_LENGTHS = "stem_lengths.csv"
 

@@ -13,7 +13,7 @@ from ovito.pipeline import Pipeline
 
 from ..errors import ClusTEKError, warn
 from ..io.result_folder import ResultFolder
-from ..io.run_tables import tables_of
+from ..io.run_tables import RECORD, tables_of
 from ..io.trajectory import FileTrajectory
 from ..plugin.writing import check_output_name
 from ..progress import Progress, frame_bar
@@ -30,8 +30,6 @@ from .pictures import LAST_SCENE, MOVIES, SCENES, draw_movie, draw_pictures, pic
 from .resuming import check_same_run
 from .trajectory_analysis import Source, TrajectoryAnalysis, passing_on_notes
 from .workers import Digests, in_processes, on_cluster
-
-RECORD = "run.json"
 
 _ORIENTATION_CHECKS = 3
 """In about so many frames, the last among them, a run looks for touching crystallites."""

@@ -1,0 +1,1 @@
+"""Rates, critical sizes and growth, from the histories of many runs."""

@@ -1,0 +1,83 @@
+"""What result folders add to the largest size: growth, its probability, and Avrami's law."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import warn
+from .avrami import Avrami, fit_avrami, median_half_time
+from .growth import Tracks, attempt_levels, count_attempts, growth_rates, size_of_even_chance
+from .resampling import Estimate, median_over_runs
+from .survival import Waits
+
+_MANY_NUCLEI = 5
+
+
+@dataclass(frozen=True)
+class Crystallisation:
+    """Run by run: the rows of `growth_rates`, the counts of `count_attempts`, and the curve."""
+
+    growth: list[list[list[float]]]
+    attempts: Array
+    curves: list[Avrami | None]
+    figures: dict[str, Estimate]
+
+
+def estimate_crystallisation(
+    tracks_of_runs: Iterable[Tracks],
+    histories: Sequence[tuple[Array, Array]],
+    waits: Waits,
+    nucleus_size: float,
+    shows_barrier: bool,
+) -> Crystallisation:
+    """Take each run's tracks, and its times and crystalline fractions."""
+    growth, attempts, nuclei, levels = [], [], [], attempt_levels(nucleus_size)
+    for tracks, wait in zip(tracks_of_runs, waits.times, strict=True):
+        growth.append(list(growth_rates(tracks, nucleus_size)))
+        attempts.append(count_attempts(tracks, levels, wait))
+        at_once = np.unique(tracks.times[tracks.sizes >= nucleus_size], return_counts=True)[1]
+        nuclei.append(at_once.max(initial=0))
+    curves = [fit_avrami(*history) for history in histories]
+    figures = {
+        "growth_rate": median_over_runs([[row[-2] for row in own] for own in growth]),
+        "radius_growth_rate": median_over_runs([[row[-1] for row in own] for own in growth]),
+        "growth_critical_size": size_of_even_chance(np.array(attempts)) if shows_barrier else None,
+        "avrami_exponent": median_over_runs([[own.exponent] for own in curves if own]),
+        "half_time": median_half_time(curves, histories) if any(curves) else None,
+    }
+    found = {name: own for name, own in figures.items() if own}
+    _explain(found, np.array(nuclei), any(curves), shows_barrier)
+    return Crystallisation(growth, np.array(attempts), curves, found)
+
+
+def _explain(
+    figures: dict[str, Estimate], nuclei: Array, has_curves: bool, shows_barrier: bool
+) -> None:
+    """Say why a figure is missing, or what it does not mean."""
+    typical = np.median(nuclei[nuclei > 0]) if nuclei.any() else 0
+    if nuclei.any() and "growth_rate" not in figures:
+        warn("No nucleus grows freely for three frames, so there is no growth rate.")
+    if shows_barrier and "growth_critical_size" not in figures:
+        warn(
+            "The tracks show too few clusters that dissolve, so they give no critical size. "
+            "Analyse the runs with a lower minimum cluster size."
+        )
+    if not has_curves:
+        warn(
+            "In no run does the crystalline fraction follow Avrami's law until it levels off, so "
+            "there is no exponent and no half-time."
+        )
+    elif "half_time" not in figures:
+        warn("Under half of the runs crystallised, so there is no half-time. Simulate for longer.")
+    if has_curves and 0 < typical < _MANY_NUCLEI:
+        warn(
+            f"A run holds about {typical:.0f} nuclei at once, and Avrami's law assumes many. Its "
+            "exponent here describes how one crystal fills the box."
+        )
+    if typical >= _MANY_NUCLEI:
+        warn(
+            f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
+            "alone. Check them in a smaller box."
+        )

@@ -1,0 +1,114 @@
+"""What the tracks tell: how fast nuclei grow, and from which size they are likely to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .resampling import Estimate, with_intervals
+
+_FEWEST_FRAMES = 3
+_LARGE_PARTNER = 0.2
+"""Taking in or losing this share of its size at once is no growth."""
+_SLOWING = 0.8
+"""Beyond this share of its final size, a nucleus is running out of melt."""
+_DISSOLVED = 0.05
+"""Of the nucleus size. A cluster that shrinks to this has failed, even if its track goes on."""
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """A row for each cluster and frame of one run, ordered by track and then by time.
+
+    Attributes
+    ----------
+    exchanged : array
+        The largest cluster that it took in, or that split off it, since the frame before.
+    is_lost : array
+        True in a track's last row if it merged or the run ended, so that its fate is unknown.
+    """
+
+    numbers: Array
+    times: Array
+    sizes: Array
+    radii: Array
+    exchanged: Array
+    is_lost: Array
+
+
+def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[list[float]]:
+    """Yield each nucleus's track, the times and frames of its free growth, and two slopes.
+
+    The slopes are of its size and of its radius of gyration.
+    """
+    for number in np.unique(tracks.numbers[tracks.sizes >= nucleus_size]):
+        start, end = np.searchsorted(tracks.numbers, [number, number + 1])
+        start += np.argmax(tracks.sizes[start:end] >= nucleus_size)
+        sizes = tracks.sizes[start:end]
+        jumps = tracks.exchanged[start + 1 : end] > _LARGE_PARTNER * sizes[:-1]
+        slowed = max(int(np.argmax(sizes >= _SLOWING * sizes.max())) + 1, _FEWEST_FRAMES)
+        rows = slice(start, start + min(slowed, np.argmax(np.append(jumps, True)) + 1))
+        if len(times := tracks.times[rows]) >= _FEWEST_FRAMES:
+            slopes = (_slope(times, own[rows]) for own in (tracks.sizes, tracks.radii))
+            yield [int(number), float(times[0]), float(times[-1]), len(times), *slopes]
+
+
+def _slope(times: Array, values: Array) -> float:
+    known = np.isfinite(values)
+    if known.sum() < _FEWEST_FRAMES:
+        return np.nan
+    return float(np.polyfit(times[known] - times[0], values[known], 1)[0])
+
+
+def count_attempts(tracks: Tracks, levels: Array, until: float) -> Array:
+    """Return three rows: the clusters that reached each level, those that went on, and their sizes.
+
+    The last level is the nucleus size, and a size is that on reaching the level, summed. Only
+    clusters of known fate count that were born before `until`, while the box held melt alone.
+    """
+    rows = np.flatnonzero(tracks.sizes > _DISSOLVED * levels[-1])
+    counts = np.zeros((3, len(levels)))
+    if not len(rows):
+        return counts
+    is_first = np.append(True, (np.diff(rows) > 1) | (np.diff(tracks.numbers[rows]) != 0))
+    firsts, sizes = np.flatnonzero(is_first), tracks.sizes[rows]
+    lasts = np.append(firsts[1:], len(rows)) - 1
+    peaks = np.maximum.reduceat(sizes, firsts)
+    went_on = peaks >= levels[-1]
+    counted = (tracks.times[rows[firsts]] <= until) & (went_on | ~tracks.is_lost[rows[lasts]])
+    # With each attempt lifted above the one before, one search finds the passages of all.
+    lift = peaks.max() + 1
+    records = np.maximum.accumulate(sizes + (np.cumsum(is_first) - 1) * lift)
+    attempts = np.flatnonzero(counted)
+    for n, level in enumerate(levels):
+        attempts = attempts[peaks[attempts] >= level]
+        passing = sizes[np.searchsorted(records, attempts * lift + level)]
+        counts[:, n] = len(attempts), went_on[attempts].sum(), passing.sum()
+    return counts
+
+
+def attempt_levels(nucleus_size: float) -> Array:
+    """Return the sizes at which to count attempts."""
+    lowest = np.floor(_DISSOLVED * nucleus_size) + 1
+    return np.unique(np.append(np.floor(np.linspace(lowest, nucleus_size, 50))[:-1], nucleus_size))
+
+
+def growth_probability(counts: Array) -> tuple[Array, Array, Array]:
+    """Return the mean sizes, the shares that went on and the attempts, of `count_attempts`."""
+    reached, went_on, sizes = counts[:, counts[0] > 0]
+    return sizes / reached, went_on / reached, reached
+
+
+def size_of_even_chance(counts_of_runs: Array) -> Estimate | None:
+    """Return the size from which half of the clusters go on, if under a quarter of the least do."""
+
+    def statistic(runs: Array) -> list[float]:
+        sizes, shares, _ = growth_probability(counts_of_runs[runs].sum(axis=0))
+        if not len(shares) or not shares[0] < 0.25 or shares[-1] < 0.5:
+            return [np.nan]
+        return [float(np.interp(0.5, shares, sizes))]
+
+    events = int(np.count_nonzero(counts_of_runs[:, 1, -1]))
+    (found,) = with_intervals(statistic, len(counts_of_runs), events)
+    return found if np.isfinite(found.value) else None

@@ -1,0 +1,180 @@
+"""`kinetics` on tables and result folders, as they come."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from ovito_clustek import ClusTEKError, ClusTEKWarning, analyze_kinetics
+from ovito_clustek.io.histories import read_history
+from ovito_clustek.kinetics.growth import growth_rates
+from ovito_clustek.kinetics.series import Series
+from ovito_clustek.kinetics.settings import KineticsSettings
+from tests.commands import column, record, run
+from tests.datasets import ROOT
+from tests.kinetics.chains import Chain, write_folder, write_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+
+CHAIN = Chain(7, 30, 150)
+MELT = Series(np.arange(101.0), np.arange(101.0) % 5)
+
+
+def figures_of(runs, folder, **options):
+    return analyze_kinetics(runs, folder / "out", pictures=False, overwrite=True, **options)
+
+
+@pytest.fixture(scope="module")
+def chains():
+    return CHAIN.runs(150, 0, 3, CHAIN.wait)
+
+
+def test_tables_and_folders_give_the_exact_rate(chains, tmp_path, call):
+    for n, own in enumerate(chains):
+        write_table(tmp_path / f"{n}.csv", own)
+        write_folder(tmp_path / f"run-{n}", own)
+    printed = call("kinetics", tmp_path / "run-*", "-o", tmp_path / "all")
+    found = record(tmp_path / "all", "kinetics.json")
+    for name in ("rate", "survival_rate"):
+        low, high = found[f"{name}_interval"]
+        assert low < found[name] < high
+        assert low < 1 / (CHAIN.wait * 1000) < high
+        assert f"{found[name]:.3g} (95%: {low:.3g} to {high:.3g})" in printed
+    for name in ("critical_size", "growth_critical_size"):
+        assert found[name] == pytest.approx(30, rel=0.15)
+    nucleated = column(tmp_path / "all/runs.csv", "nucleated")
+    assert nucleated == [own.peak >= found["nucleus_size"] for own in chains]
+    assert len(list((tmp_path / "all").glob("*.png"))) == 5
+
+    of_tables = figures_of(tmp_path / "*.csv", tmp_path, volume=500)
+    assert of_tables["rate"] == pytest.approx(2 * found["rate"])
+    assert of_tables["critical_size_interval"] == found["critical_size_interval"]
+    no_volume = figures_of(tmp_path / "*.csv", tmp_path)
+    assert (no_volume["rate"], no_volume["survival_time"]) == (None, found["survival_time"])
+    assert "give volume" in no_volume["warnings"][0]
+
+
+def test_with_no_event_there_is_an_upper_bound(tmp_path):
+    runs = [write_table(tmp_path / f"{n}.csv", MELT) for n in range(4)]
+    with pytest.warns(ClusTEKWarning, match="0 of 4"):
+        found = figures_of(runs, tmp_path, volume=50, timestep=0.5)
+    assert found["rate"] is found["survival_rate"] is found["critical_size"] is None
+    assert found["rate_upper_bound"] == pytest.approx(-np.log(0.05) / (4 * 50 * 50))
+
+
+TABLES = {
+    "plain": ("time,largest_size\n0,1\n500,7\n1000,30\n", {}),
+    "fix ave/time": ("# Time-averaged data for fix 2\n# TimeStep c_max\n0 1\n500 7\n1000 30\n", {}),
+    "fix print": ("# Fix print output for fix 1\n0 1\n500 7\n1000 30", {}),
+    "COLVAR, restarted": (
+        "#! FIELDS time cv n.max\n#! SET min_cv -pi\n 0.000000 0.3 1.0\n 500.000000 0.2 9.0\n"
+        " 750.0 1 8\n#! FIELDS time cv n.max\n 500.000000 0.1 7.0\n 1000.000000 0.1 30.0\n",
+        {"columns": ["time", "n.max"]},
+    ),
+    "xvg": ('# gmx\n@ title "a, b"\n@TYPE xy\n0.0 1\n500.0 7\n1000.0 30\n', {}),
+    "spreadsheet": (
+        "Run 3\n\nT;Largest size;Time\nK;atoms;ps\n3;1;0,0\n3;7;500,0\n3;30;1.000,0",
+        {},
+    ),
+    "size first": ("n_max\tstep\n1\t0\n7\t500\n30\t1000\n", {}),
+    "numbered": ("9 1 0\n9 7 500\n9 7 500\n9 30 1000\n", {"columns": ["3", "2"]}),
+    "a later start": ("time,largest_size\n2000,1\n2500,7\n3000,30\n", {}),
+}
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_a_table_in_any_form(form, tmp_path):
+    text, options = TABLES[form]
+    (path := tmp_path / "table").write_text(text)
+    series = read_history(path, KineticsSettings(), **options).series
+    assert (series.times.tolist(), series.sizes.tolist()) == ([0, 500, 1000], [1, 7, 30])
+
+
+@pytest.mark.parametrize(
+    ("texts", "options", "cause"),
+    [
+        (["# TimeStep a b\n0 1 2\n1 2 3"], {}, "Name the time's and the size's column"),
+        (["0 1\n5 2\n9 3\n0 1\n5 4\n9 4\n"], {}, "starts again"),
+        (["time,largest_size\n0,1\n1,#N/A\n2,3"], {}, "Line 3"),
+        (["time,largest_size\n0,1\n0.5,2"], {"timestep": 2}, "not counted in steps"),
+        (["time,largest_size\n0,1\n5,2"], {"quench_time": 6}, "Lower quench_time"),
+        (["time,largest_size\n0,1\n5,2"], {"volume": -1}, "volume must be"),
+        (["time,largest_size\n"], {}, "under two frames"),
+        (["time (ps),n\n0,1\n5,2", "time,n\nns,-\n0,1\n5,2"], {}, "count time differently"),
+        (["time,n\n0,1\n5,2", "step,n\n0,1\n5,2"], {}, "count time differently"),
+        (["#! FIELDS time n\n0 1\n#! FIELDS time q\n5 2"], {}, "FIELDS"),
+    ],
+)
+def test_tables_that_are_refused(texts, options, cause, tmp_path):
+    for n, text in enumerate(texts):
+        (tmp_path / f"{n}.txt").write_text(text)
+    with pytest.raises(ClusTEKError, match=cause):
+        figures_of(tmp_path / "*.txt", tmp_path, **options)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        ({"particle_threshold": 0.6}, "particle_threshold is 0.5"),
+        ({"cell_size": 1.5}, "cell_size is 1.0"),
+        ({"volume": 2000}, "different volumes"),
+        ({"cell_size": 1.02, "cluster_coloring": True, "cutoff": 2.0}, ""),
+    ],
+)
+def test_runs_that_are_not_alike_give_no_figures(other, cause, chains, tmp_path):
+    for n, own in enumerate(chains[:25]):
+        write_folder(tmp_path / f"run-{n}", own, **{"cell_size": 1.0} | (other if n == 7 else {}))
+    found = figures_of(tmp_path / "run-*", tmp_path)
+    assert cause in found["warnings"][0]
+    assert (found["rate"] is None, found["growth_rate"] is None) == (bool(cause), bool(cause))
+
+
+def test_a_crystal_that_melts_first_needs_the_quench_time(tmp_path):
+    path = write_table(tmp_path / "a.csv", Series(MELT.times, np.r_[[800] * 5, MELT.sizes[5:]]))
+    found = figures_of(path, tmp_path, volume=1)
+    assert found["rate_upper_bound"] is None
+    assert "Give quench_time" in found["warnings"][0]
+    found = figures_of(path, tmp_path, volume=1, quench_time=40)
+    assert found["rate_upper_bound"] == pytest.approx(-np.log(0.05) / 60)
+
+
+def test_a_folder_of_format_1_equals_a_new_one(history, tmp_path):
+    old = shutil.copytree(ROOT / "tests/stored/version-1-finished", tmp_path / "old")
+    new = run(history, tmp_path / "new", settings=old / "run.json")
+    found = [figures_of(own, tmp_path, timestep=0.5, nucleus_size=40) for own in (old, new)]
+    assert found[0]["growth_rate"] == found[1]["growth_rate"] is not None
+    assert (found[0]["volume"], found[1]["volume"]) == (None, 2800)
+    assert "settings" not in " ".join(figures_of([old, new], tmp_path)["warnings"])
+    with pytest.raises(ClusTEKError, match="given twice"):
+        figures_of([old, tmp_path / "new/../old"], tmp_path)
+    with pytest.raises(ClusTEKError, match="holds no finished run"):
+        figures_of(tmp_path, tmp_path)
+
+
+def test_a_merge_is_no_growth(tmp_path):
+    times = np.arange(40.0)
+    folder = write_folder(tmp_path / "run", Series(times, 100 + 6 * times + 500 * (times >= 20)))
+    with (folder / "events.csv").open("a") as events:
+        events.write("20,2000,merge,1,0,500\n")
+    (row,) = growth_rates(read_history(folder, KineticsSettings()).read_tracks(), 110)
+    assert row[:5] == pytest.approx([0, 2, 19, 18, 6])
+
+
+def test_folders_give_the_avrami_exponent(tmp_path):
+    times = np.arange(300.0)
+    sizes = np.round(6000 * (1 - np.exp(-((times / 100) ** 3))))
+    found = figures_of(write_folder(tmp_path / "run", Series(times, sizes)), tmp_path)
+    assert found["avrami_exponent"] == pytest.approx(3, rel=0.02)
+    assert found["half_time"] == pytest.approx(100 * np.log(2) ** (1 / 3), rel=0.01)
+
+
+def test_no_file_is_lost(tmp_path, call):
+    table = write_table(tmp_path / "runs.csv", MELT)
+    assert "is an input" in call("kinetics", table, "-o", tmp_path, status=1)
+    call("kinetics", table, "-o", tmp_path / "out")
+    assert "--overwrite" in call("kinetics", table, "-o", tmp_path / "out", status=1)
+    call("kinetics", table, "-o", tmp_path / "out", "--overwrite", "--no-pictures")
+    assert not list((tmp_path / "out").glob("*.png"))
+    json.loads((tmp_path / "out/kinetics.json").read_text(), parse_constant=pytest.fail)
