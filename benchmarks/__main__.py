@@ -24,6 +24,7 @@ NAMES = (
     "accuracy",
     "materials",
     "orientation",
+    "kinetics",
     "comparison",
 )
 

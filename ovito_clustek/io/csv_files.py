@@ -52,7 +52,7 @@ def read_columns(path: Path, required: Sequence[str], *optional: str) -> dict[st
             rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=places, ndmin=2)
     except (OSError, ValueError) as error:
         if optional:
-            rest = {}
+            rest: dict[str, Array] = {}
             for name in optional:
                 with suppress(ClusTEKError):
                     rest |= read_columns(path, [name])

@@ -21,6 +21,8 @@ _LEAST_PROGRESS = 0.8
 _WORST_MISS = 0.05
 _LAG_GAIN = 0.5
 """A lag trades against the exponent, so it is fitted only if it leaves this share of the misfit."""
+_STEEPEST = 6
+"""No kind of growth explains a higher exponent. It stands for a lag, or for another law."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
     if cost > 1e-12:
         lag = max(1 - 1.2 * (times[late] - times[early]) / unit, 0.05)
         later_cost, later = fitted(0, 1, 1.1 * (1 - lag) + 1e-6, 3, lag)
-        cost, best = (later_cost, later) if later_cost < _LAG_GAIN * cost else (cost, best)
+        if later_cost < _LAG_GAIN * cost or best[3] > _STEEPEST:
+            cost, best = later_cost, later
     start, height, scale, exponent, *lags = best.tolist()
     curve = Avrami(lowest + start * rise, height * rise, scale * unit, exponent, sum(lags) * unit)
     progress = curve.progress(times)
@@ -76,7 +79,7 @@ def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
         progress[-1] >= _LEAST_PROGRESS
         and np.count_nonzero(abs(progress - 0.5) < 0.45) >= _FEWEST_RISING
         and np.sqrt(2 * cost / len(kept)) < _WORST_MISS
-        and 0.21 < exponent < 19
+        and 0.21 < exponent < _STEEPEST
     )
     return curve if is_good else None
 

@@ -59,6 +59,8 @@ def _explain(
     typical = np.median(nuclei[nuclei > 0]) if nuclei.any() else 0
     if nuclei.any() and "growth_rate" not in figures:
         warn("No nucleus grows freely for three frames, so there is no growth rate.")
+    elif nuclei.any() and "radius_growth_rate" not in figures:
+        warn("The nuclei touch their own images, so they have no radius to grow.")
     if shows_barrier and "growth_critical_size" not in figures:
         warn(
             "The tracks show too few clusters that dissolve, so they give no critical size. "
@@ -73,8 +75,8 @@ def _explain(
         warn("Under half of the runs crystallised, so there is no half-time. Simulate for longer.")
     if has_curves and 0 < typical < _MANY_NUCLEI:
         warn(
-            f"A run holds about {typical:.0f} nuclei at once, and Avrami's law assumes many. Its "
-            "exponent here describes how one crystal fills the box."
+            f"Avrami's law assumes many nuclei, and a run holds about {typical:.0f}. Its exponent "
+            "here only describes how they fill the box."
         )
     if typical >= _MANY_NUCLEI:
         warn(

@@ -20,14 +20,13 @@ _NAMES = "nucleation_time", "survival_time", "lag_time", "critical_size", "zeldo
 _FRAMES_PER_WAIT = 4
 _LONGEST_LAG = 3
 _SHAPES, _SIGNIFICANCE = (0.8, 1.25), 0.01
-_SHARP, _BLURRED = 1.2, 0.7
+_SHARP, _BLURRED = 1.2, 0.5
 """Of n* over the step's width. In classical theory the barrier is three times its square, in kT."""
 _LONG_TRANSIT = 0.2
 """Of the share of all waiting in which the later nucleus is already on its way."""
 _NEAR_THE_TOP, _MOST_LATE_FALLS = 0.8, 0.15
 """If so many clusters fall back from near the size where runs end, some would have from there."""
 _LEAST_STEEPNESS = 2.0
-"""Of the step's slope over that of growth."""
 _MOST_OVERSHOOT = 0.5
 """Of the size by which a frame overshoots n*, over n*."""
 
@@ -77,7 +76,8 @@ def estimate_nucleation(runs: Sequence[Series], nucleus_size: float) -> Nucleati
         )
         warn(f"{cause} So 'survival_rate' is the only rate, and there is no critical size.")
         return Nucleation(waits, passages, None, {name: figures[name] for name in _NAMES[1:3]})
-    if figures["lag_time"].value > 0.25 * figures["survival_time"].value:
+    lag = figures["lag_time"]
+    if lag.value > 0.2 * figures["survival_time"].value and lag.interval and lag.interval[0] > 0:
         _note_lag(figures)
     return Nucleation(waits, passages, step, figures)
 
@@ -115,7 +115,7 @@ def _problem_of_step(
         )
     transit = sum(run.time_in_transit(nucleus_size) for run in runs if run.peak >= nucleus_size)
     transit /= waits.times.sum()
-    is_steep = step.height * step.zeldovich >= _LEAST_STEEPNESS * step.slope
+    is_steep = step.steepness >= _LEAST_STEEPNESS
     if transit > _LONG_TRANSIT and not (is_steep and step.critical_size >= _SHARP * step.width):
         return (
             "There is no barrier, or one of a few kT: the first-passage time rises with size "

@@ -1,9 +1,11 @@
 """Mean first-passage times, and the step that a barrier makes in them.
 
-    τ(n) = τ_J / 2 · [1 + erf(c (n - n*))] + max(n - n*, 0) / G
+    τ(n) = τ_J / 2 · [1 + erf(c (n - n*))] + g(n)
 
-The step is from Wedekind, Strey and Reguera (2007), and the growth term from Yi, Locker and
-Rutledge (2013). The Zeldovich factor is c / √π.
+The step is from Wedekind, Strey and Reguera (2007), and the Zeldovich factor is c / √π. The growth
+term g(n) is the mean time in which a nucleus grows from n* to n. Yi, Locker and Rutledge (2013) fit
+it as (n - n*) / G. Here it is measured, because growth is seldom linear, and because a free G would
+take up part of the step.
 """
 
 from collections.abc import Sequence
@@ -14,29 +16,38 @@ from scipy.optimize import leastsq
 from scipy.special import erf
 
 from ..arrays import Array
-from .series import Series, size_of_no_return, size_that_most_reach
+from .series import Series, size_that_most_reach
 
 _MOST_LEVELS = 100
+_ROUNDS = 3
+"""The growth term starts at n*, so the two are found in turns."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """The fitted curve: `height` is τ_J, `width` 1 / c and `slope` 1 / G."""
+    """The fitted curve: `height` is τ_J and `width` 1 / c. `growth` is g at the `sizes`."""
 
     height: float
     critical_size: float
     width: float
-    slope: float
+    sizes: Array
+    growth: Array
 
     @property
     def zeldovich(self) -> float:
         """The Zeldovich factor."""
         return float(1 / (self.width * np.sqrt(np.pi)))
 
+    @property
+    def steepness(self) -> float:
+        """How many times as steep the step is as the growth term."""
+        rise = self.height * self.zeldovich * (self.sizes[-1] - self.critical_size)
+        return float(rise / self.growth[-1]) if self.growth[-1] else np.inf
+
     def at(self, sizes: Array) -> Array:
         """Return the mean first-passage times."""
-        beyond = sizes - self.critical_size
-        return self.height / 2 * (1 + erf(beyond / self.width)) + self.slope * beyond.clip(0)
+        step = self.height / 2 * (1 + erf((sizes - self.critical_size) / self.width))
+        return step + np.interp(sizes, self.sizes, self.growth)
 
 
 @dataclass(frozen=True)
@@ -47,34 +58,32 @@ class Passages:
     ----------
     sizes : array
         The size in that frame, or 0. It overshoots the level if frames are far apart.
-    growth : array, (runs, 2)
-        The time that a run took beyond the size of no return, and the size that it gained in it.
+    departures : array
+        When it passed the level for the last time on its way to the top, or NaN if it never came.
     """
 
     levels: Array
     times: Array
     sizes: Array
-    growth: Array
+    departures: Array
 
     @classmethod
     def up_to_twice(cls, nucleus_size: float, runs: Sequence[Series]) -> "Passages":
         """Cover the step and some growth, but not the end of growth in a full box."""
         top = min(2 * nucleus_size, size_that_most_reach(runs, nucleus_size))
         levels = np.unique(np.linspace(1, top, _MOST_LEVELS).round())
-        safe = int(np.searchsorted(levels, min(size_of_no_return(runs), nucleus_size)))
-        safe = min(max(safe, len(levels) // 3), len(levels) - 1)
-        times, sizes = np.empty((2, len(runs), len(levels)))
-        growth = np.zeros((len(runs), 2))
+        times, sizes, departures = np.full((3, len(runs), len(levels)), np.nan)
         for n, run in enumerate(runs):
             frames = run.first_frames(levels)
             times[n], sizes[n] = run.passage_times(frames), np.append(run.sizes, 0)[frames]
-            if run.peak >= top and run.highest_fall < levels[safe]:
-                growth[n] = times[n, -1] - times[n, safe], sizes[n, -1] - sizes[n, safe]
-        return cls(levels, times, sizes, growth)
+            if sizes[n, -1]:
+                lowest_later = np.minimum.accumulate(run.sizes[frames[-1] :: -1])[::-1]
+                departures[n] = run.passage_times(np.searchsorted(lowest_later, levels))
+        return cls(levels, times, sizes, departures)
 
     def of(self, runs: Array) -> "Passages":
         """Return those of some runs."""
-        return Passages(self.levels, self.times[runs], self.sizes[runs], self.growth[runs])
+        return Passages(self.levels, self.times[runs], self.sizes[runs], self.departures[runs])
 
     def means(self) -> tuple[Array, Array, Array]:
         """Return the mean size and time at each level that was reached, and by how many runs.
@@ -91,22 +100,33 @@ class Passages:
         return self.sizes.sum(axis=0)[kept] / counts, earliest + observed / counts, counts
 
     def fit(self) -> Step:
-        """Fit the step. G is measured, since a free one would take up the step's skewed tail."""
+        """Fit the step. Its figures are NaN if no run came to the top."""
         sizes, times, _ = self.means()
-        if len(sizes) < 4 or times[-1] <= 0:
-            return Step(np.nan, np.nan, np.nan, np.nan)
-        duration, gain = self.growth.sum(axis=0)
-        slope = duration / gain if gain > 0 else 0.0
-        height = max(times[-1] - slope * sizes[-1] / 2, times[-1] / 10)
-        low, middle, high = np.interp(np.array([0.2, 0.5, 0.8]) * height, times, sizes)
-        width = max(high - low, 0.5)
+        arrived = self.of(np.flatnonzero(self.sizes[:, -1]))
+        if len(sizes) < 4 or not len(arrived.times) or times[-1] <= 0:
+            return Step(np.nan, np.nan, np.nan, sizes, times)
+        start = len(sizes) // 5
+        for _ in range(_ROUNDS):
+            growth = (arrived.times - arrived.departures[:, [start]]).clip(0).mean(axis=0)
+            step = _fitted(sizes, times, growth)
+            before, start = start, int(np.searchsorted(sizes[:-1], step.critical_size))
+            if start == before:
+                break
+        return step
 
-        def step(changes: Array) -> Step:
-            taller, wider = np.exp(changes[::2].clip(-20, 20))
-            return Step(height * taller, middle + width * changes[1], width * wider, slope)
 
-        def misses(changes: Array) -> Array:
-            return (step(changes - 1).at(sizes) - times) / height
+def _fitted(sizes: Array, times: Array, growth: Array) -> Step:
+    height = max((times - growth)[-1], times[-1] / 100)
+    shares = np.maximum.accumulate(times - growth) / height
+    low, middle, high = np.interp([0.2, 0.5, 0.8], shares, sizes)
+    width = max(high - low, 0.5)
 
-        # The search starts from 1, because its steps are relative.
-        return step(leastsq(misses, np.ones(3), ftol=1e-6, full_output=True)[0] - 1)
+    def step(factors: Array) -> Step:
+        taller, wider = np.exp((factors[::2] - 1).clip(-20, 20))
+        size = middle + width * (factors[1] - 1)
+        return Step(height * taller, size, width * wider, sizes, growth)
+
+    def misses(factors: Array) -> Array:
+        return (step(factors).at(sizes) - times) / height
+
+    return step(leastsq(misses, np.ones(3), ftol=1e-6, full_output=True)[0])

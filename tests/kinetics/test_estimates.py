@@ -46,12 +46,24 @@ def test_the_chain_has_the_exact_mean_first_passage_times():
 def test_400_runs_give_the_rate_and_the_critical_size(chain, duration):
     truth = {"nucleation_time": chain.wait, "survival_time": chain.wait}
     truth["critical_size"] = chain.critical_size
-    if chain.slowing == 1:  # The growth term starts at n*, and this chain slows down later.
+    if chain.slowing == 1 or duration > 1:  # Runs that end during slow growth blur the step.
         truth["zeldovich"] = chain.zeldovich
     found = [estimated(chain.runs(400, seed, 8, duration * chain.wait))[0] for seed in range(5)]
     for name, value in truth.items():
         error = np.median([abs(own[name].value / value - 1) for own in found])
         assert error < (0.1 if name.endswith("time") else 0.2), name
+
+
+@pytest.mark.usefixtures("few_resamples")
+def test_growth_that_takes_longer_than_the_wait_is_no_part_of_it():
+    runs = []
+    for run in Chain(top=100).runs(400, 0, 8):
+        sizes = np.append(run.sizes, 100 + np.arange(2000) / 10) if run.peak == 100 else run.sizes
+        runs.append(Series(np.arange(len(sizes)) * 8.0, sizes))
+    figures, _ = estimated(runs)
+    for name in ("nucleation_time", "survival_time"):
+        assert figures[name].value == pytest.approx(CHAIN.wait, rel=0.1)
+    assert figures["critical_size"].value == pytest.approx(40, rel=0.1)
 
 
 def test_the_intervals_are_as_wide_as_counting_makes_them_and_repeat():
