@@ -20,6 +20,7 @@ NAMES = (
     "order",
     "trajectory",
     "large",
+    "points",
     "tuning",
     "accuracy",
     "materials",

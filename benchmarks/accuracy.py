@@ -1,4 +1,4 @@
-"""Both variants against OVITO's atom-based clustering, and the estimator on generated sets."""
+"""Both variants against OVITO's atom-based clustering, and the paper's search on points."""
 
 from collections.abc import Iterator
 
@@ -60,10 +60,10 @@ def variants() -> Iterator[list[object]]:
 
 
 def generated() -> Iterator[list[object]]:
-    """Yield the default estimator's figures on each kind of set."""
+    """Yield the figures of the paper's search on each kind of set."""
     draws = [generated_sets(seed) for seed in SEEDS]
     for name in draws[0]:
-        fits = [(ClusTEK().fit_predict(sets[name][0]), sets[name][1]) for sets in draws]
+        fits = [(ClusTEK(tuning="bo").fit_predict(sets[name][0]), sets[name][1]) for sets in draws]
         scores = [adjusted_rand_score(truth, labels) for labels, truth in fits]
         right = sum(labels.max() == truth.max() for labels, truth in fits)
         yield [name, f"{right} of {len(fits)}", f"{np.mean(scores):.3f}", f"{min(scores):.3f}"]
@@ -72,4 +72,4 @@ def generated() -> Iterator[list[object]]:
 if __name__ == "__main__":
     header = ["system", "frames", "variant", "coverage", "precision", "ARI, shared", "ARI, all"]
     show("Against atom-based clustering, on default settings", header, variants())
-    show("The default estimator", ["set", "right count", "mean ARI", "lowest ARI"], generated())
+    show("The paper's search", ["set", "right count", "mean ARI", "lowest ARI"], generated())

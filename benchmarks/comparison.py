@@ -24,6 +24,7 @@ from .common import Array, show
 
 PUBLISHED_ARI = {
     "ClusTEK": (0.9754, 0.8960, 0.9457),
+    "the paper's search": (0.9754, 0.8960, 0.9457),
     "KMeans": (0.7520, 0.9928, 0.9950),
     "Gaussian mixture": (0.8142, 0.9928, 0.9970),
     "agglomerative": (0.8202, 0.9820, 0.9880),
@@ -56,8 +57,9 @@ def on_points(name: str) -> Iterator[tuple[str, list[Array]]]:
     def best(trials: Iterable[Array]) -> list[Array]:
         return [max(trials, key=lambda labels: adjusted_rand_score(truth, labels))]
 
-    model = ClusTEK().fit(points)
-    yield "ClusTEK", [model.labels_]
+    yield "ClusTEK", [ClusTEK().fit_predict(points)]
+    model = ClusTEK(tuning="bo").fit(points)
+    yield "the paper's search", [model.labels_]
     yield (
         "KMeans",
         [KMeans(count, n_init=10, random_state=n).fit_predict(points) for n in range(10)],

@@ -1,4 +1,4 @@
-"""Rates and critical sizes against birth-death chains with exact answers, and the time they take."""
+"""Rates and critical sizes against birth-death chains with exact answers, and their speed."""
 
 import warnings
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The time of tuning, beside the optimiser's own share of it."""
+"""The time of the paper's search, beside the optimiser's own share of it."""
 
 import time
 

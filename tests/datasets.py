@@ -27,7 +27,7 @@ def reference_file(name):
 def labelled_points(name):
     with reference_file(f"{name}.csv").open() as file:
         rows = np.array(list(csv.reader(file))[1:])
-    return rows[:, :2].astype(float), np.unique(rows[:, 2], return_inverse=True)[1]
+    return rows[:, :-1].astype(float), np.unique(rows[:, -1], return_inverse=True)[1]
 
 
 def generated_sets(seed):
@@ -51,3 +51,9 @@ def generated_sets(seed):
         "parallel stripes": (slanted @ [[0.6, -0.6], [-0.4, 0.8]], stripes),
         "50,000 points": blobs(50_000, np.indices((4, 3)).reshape(2, -1).T * 6.5),
     }
+
+
+def public_point_sets():
+    """Return the labelled sets of Tomas Barton's collection, by name."""
+    paths = sorted(reference_file("points").glob("*.csv"))
+    return {path.stem: labelled_points(f"points/{path.stem}") for path in paths}

@@ -17,7 +17,7 @@ from ..settings import (
     Settings,
 )
 from ..settings_file import POINT_PARAMETERS, asked_parameters, read_point_settings
-from ..tuning.settings import ObjectiveSettings, SearchSettings
+from ..tuning.settings import PEAKS, ObjectiveSettings, SearchSettings
 from ..wording import option
 from .options import add_input_and_output, add_parameters, add_table_options, flagged
 
@@ -65,7 +65,12 @@ def execute(arguments: argparse.Namespace) -> None:
         search = (_tune_points if is_bare else _tune_particles)(
             arguments, options, is_table, folder
         )
-    print(f"The best of {sum(map(len, search.candidates))} candidates scores {search.score:.4f}:")
+    if search.chosen.get("variant") == PEAKS:
+        count = search.candidates[1][0]["cluster_count"]
+        print(f"The most stable of {len(search.candidates[0])} grids shows {count} cluster(s):")
+    else:
+        tried = sum(map(len, search.candidates))
+        print(f"The best of {tried} candidates scores {search.score:.4f}:")
     for name, value in search.chosen.items():
         print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
     print(f"Results are in {arguments.output}")

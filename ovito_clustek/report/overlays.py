@@ -23,7 +23,8 @@ def plot_overlays(
     shown = np.random.default_rng(0).permutation(shown)[:_MAX_POINTS]
     shown = shown[np.argsort(points[shown, 2], kind="stable")]
     area = float(np.clip(8000 / len(shown), 0.8, 10))
-    with panels(path, 1, len(stages), size=(4.4, 4.4)) as row:
+    with panels(path, 1, len(stages), size=(4.4, 4.4)) as drawn:
+        row = np.atleast_1d(drawn)
         for axes, (title, labels) in zip(row, stages.items(), strict=True):
             for draw, places in zip((axes.axvline, axes.axhline), lines, strict=False):
                 for place in places if len(places) < 80 else ():

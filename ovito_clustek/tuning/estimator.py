@@ -11,33 +11,39 @@ from sklearn.utils.validation import check_random_state, validate_data
 from ..errors import ClusTEKError
 from ..settings_file import read_point_settings
 from ..textfiles import PathLike
-from .problems import Points
+from .points import tuning_for
 from .scoring import Scoring
-from .search import ScoreTuning
 from .settings import SearchSettings
 
 _SEARCH = SearchSettings()
 
 
 class ClusTEK(ClusterMixin, BaseEstimator):
-    """Cluster points in 2D or 3D by their density, tuning whatever parameter is left as None.
+    """Cluster points in 2D or 3D by their density.
+
+    With no argument, the clusters grow from the peaks of the diffused counts, at the resolution
+    where they are most stable. Any argument but `random_state` and ``variant="peaks"`` asks for the
+    paper's search, which tunes whatever parameter is left as None. `docs/points.md` has both.
 
     Parameters
     ----------
     grid_shape : int or sequence of int, optional
         The number of cells along each axis of the points' bounding box.
     min_count : int, optional
-        R: a cell with this many points is dense.
+        R: a cell with this many points is dense. With "peaks", the fewest points of a seed.
     beta, selection_threshold : float, optional
-        The diffusion's step, and C_sel.
-    variant : {"refined", "paper"}
+        The diffusion's step, and C_sel. With "peaks", it is a share of the median density.
+    variant : {"peaks", "refined", "paper"}, optional
+        The paper's search takes "refined" by default.
     scoring : callable, optional
         ``scoring(points, labels)`` replaces the score Q, and higher is better. It gets a sample
         of the points, with -1 for noise.
-    tuning, n_calls, optimize_weights, max_clusters, max_bins, sample_size
-        The search: see `docs/parameters.md`.
+    tuning : {"bo", "grid"}, optional
+        Stage I of the paper's search, by scikit-optimize or by a scan.
+    n_calls, optimize_weights, max_clusters, max_bins, sample_size
+        That search: see `docs/parameters.md`.
     random_state : int, numpy.random.RandomState or None
-        Seeds the search. None draws from NumPy's global generator.
+        Seeds the search and any sampling. None draws from NumPy's global generator.
 
     Attributes
     ----------
@@ -47,13 +53,14 @@ class ClusTEK(ClusterMixin, BaseEstimator):
     best_params_ : dict
         The five parameters used. ``ClusTEK(**best_params_)`` repeats the result with no search.
     best_score_ : float
+        The result's score Q.
     candidates_ : two lists of dict
-        Everything that Stage I and Stage II tried.
+        Everything that Stage I and Stage II tried. With "peaks": each resolution, and the result.
 
     Examples
     --------
     >>> blobs = np.random.default_rng(0).normal(size=(2, 200, 2)) + [[[0, 0]], [[9, 9]]]
-    >>> ClusTEK(grid_shape=(12, 12), min_count=5).fit(blobs.reshape(-1, 2)).n_clusters_
+    >>> ClusTEK().fit(blobs.reshape(-1, 2)).n_clusters_
     2
     """
 
@@ -64,9 +71,9 @@ class ClusTEK(ClusterMixin, BaseEstimator):
         min_count: int | None = None,
         beta: float | None = None,
         selection_threshold: float | None = None,
-        variant: str = "refined",
+        variant: str | None = None,
         scoring: Scoring | None = None,
-        tuning: str = _SEARCH.tuning,
+        tuning: str | None = None,
         n_calls: int = _SEARCH.n_calls,
         optimize_weights: bool = _SEARCH.optimize_weights,
         max_clusters: int = _SEARCH.max_clusters,
@@ -103,16 +110,20 @@ class ClusTEK(ClusterMixin, BaseEstimator):
                 f"ClusTEK works in 2 or 3 dimensions, not {points.shape[1]}. Reduce them first, "
                 "for example by PCA."
             )
-        problem = Points(points, self.get_params())
         seed = self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int(check_random_state(seed).randint(2**31 - 1))
-        settings = SearchSettings.taken_from(self.get_params() | {"random_state": seed})
-        search = ScoreTuning(problem, settings, self.scoring)
+        unset = ClusTEK().get_params()
+        given = {
+            name: value
+            for name, value in self.get_params().items()
+            if value is not None and (unset.get(name) is None or value != unset[name])
+        }
+        search = tuning_for(points, given | {"random_state": seed})
         for _ in search.run():
             pass
         self.best_params_, self.best_score_ = search.chosen, search.score
         self.candidates_ = search.candidates
-        self.labels_ = problem.labels(search.chosen).astype(np.intp)
+        self.labels_ = search.labels().astype(np.intp)
         self.n_clusters_ = int(self.labels_.max()) + 1
         return self

@@ -70,7 +70,7 @@ class Points:
         self.box = Box.around(points)
         self.positions = as_positions(points, self.box.dimensions)
         self.wanted = np.ones(len(points), bool)
-        self.fixed = _checked(given, self.box.dimensions)
+        self.fixed = checked_point_parameters(given, self.box.dimensions)
         variant = self.fixed.get("variant", Settings().variant)
         # Scaled by the largest count, the thin rim of a cluster is a few hundredths.
         threshold = 0.01 if variant == "refined" else Settings().selection_threshold
@@ -164,7 +164,7 @@ def _stage_labels(grid: Grid, field: Array, dense: Array, settings: Settings, st
     return label_components(grid, mask, settings.connectivity)
 
 
-def _checked(given: Mapping[str, Any], dimensions: int) -> Candidate:
+def checked_point_parameters(given: Mapping[str, Any], dimensions: int) -> Candidate:
     """Return those of `POINT_PARAMETERS` that are given and not None."""
     fixed = {name: given[name] for name in POINT_PARAMETERS if given.get(name) is not None}
     settings = Settings.taken_from(fixed)

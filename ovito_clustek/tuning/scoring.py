@@ -23,9 +23,14 @@ CUT = "cuts through a cluster"
 class Scorer:
     """Judges labellings of one problem. Only counting them takes time in step with its size."""
 
-    def __init__(self, problem: Problem, settings: SearchSettings, scoring: Scoring | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: SearchSettings,
+        scoring: Scoring | None,
+        needs_valleys: bool,
+    ) -> None:
         self._wanted, self._scoring = problem.wanted, scoring
-        self._refined = problem.defaults["variant"] == "refined"
         members = np.flatnonzero(problem.wanted)
         self.max_clusters = settings.max_clusters or max(50, len(members) // 100)
         # Valleys cost no pairs, so they can afford more points. Sorting by position keeps the
@@ -38,7 +43,7 @@ class Scorer:
         self._wide_points, self._points = points, points[: len(self.sample)]
         # Scikit-learn expands squared distances, which loses digits far from the origin.
         self._centered = (self._points - points.mean(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-        self._valleys = Valleys(points)
+        self._valleys = Valleys(points) if needs_valleys else None
         self._distances = cdist(self._centered, self._centered).astype(np.float32)
         self._known: dict[bytes, dict[str, Any]] = {}
 
@@ -74,7 +79,7 @@ class Scorer:
             wide == 0
         ):
             figures["rejected"] = "one cluster spans the domain"
-        elif self._refined and self._valleys.share_cut_off(wide) > 0.01:
+        elif self._valleys and self._valleys.share_cut_off(wide) > 0.01:
             figures["rejected"] = CUT
         return figures
 

@@ -11,6 +11,7 @@ from skopt import Optimizer
 from skopt.space import Integer, Real
 from threadpoolctl import ThreadpoolController
 
+from ..arrays import Array
 from ..errors import ClusTEKError, warn
 from ..wording import option
 from .problems import Candidate, Problem
@@ -53,8 +54,8 @@ class ScoreTuning:
                 f"{option('optimize_weights')} needs {option('tuning', 'bo')} and the built-in "
                 "score."
             )
-        self._problem, self._settings = problem, settings
-        self._scorer = Scorer(problem, settings, scoring)
+        self.problem, self._settings = problem, settings
+        self._scorer = Scorer(problem, settings, scoring, problem.defaults["variant"] == "refined")
         self._base = problem.defaults | problem.fixed
         self._names = [problem.size_name, problem.level_name, *problem.defaults]
         self.candidates: tuple[list[Candidate], list[Candidate]] = [], []
@@ -63,7 +64,7 @@ class ScoreTuning:
 
     def run(self) -> Iterator[float]:
         """Search, and yield the share of the work that is done."""
-        problem, (first, second) = self._problem, self.candidates
+        problem, (first, second) = self.problem, self.candidates
         if problem.box.periodic.any():
             warn(
                 "The score measures distances within the box, so it misjudges clusters that cross "
@@ -87,9 +88,13 @@ class ScoreTuning:
         self.chosen, self.score = {name: winner[name] for name in self._names}, winner["score"]
         self._warn_of_limits(best, winner)
 
+    def labels(self, stage: str = "after_occa") -> Array:
+        """Return each point's cluster by the chosen parameters, or -1."""
+        return self.problem.labels(self.chosen, stage)
+
     def _sizes(self) -> list[float]:
         """Return the cell sizes to start from, which also bound the optimiser."""
-        problem, d = self._problem, self._problem.box.dimensions
+        problem, d = self.problem, self.problem.box.dimensions
         count = len(problem.positions)
         self._coarsening = coarsening(count, d) if problem.wanted.all() else 1.0
         if problem.size_name in problem.fixed:
@@ -111,7 +116,7 @@ class ScoreTuning:
 
     def _scan(self, sizes: list[float]) -> Iterator[float]:
         """Method A: every resolution with every quantile."""
-        problem = self._problem
+        problem = self.problem
         for done, size in enumerate(sizes, 1):
             for quantile in QUANTILES:
                 level = problem.fixed.get(problem.level_name)
@@ -122,7 +127,7 @@ class ScoreTuning:
 
     def _optimize(self, sizes: list[float]) -> Iterator[float]:
         """Method B: a Gaussian process with expected improvement, warm-started on a lattice."""
-        problem, settings = self._problem, self._settings
+        problem, settings = self.problem, self._settings
         levels = problem.levels(self._coarsening).tolist()
         if problem.level_name in problem.fixed:
             levels = [problem.fixed[problem.level_name]]
@@ -163,7 +168,7 @@ class ScoreTuning:
 
     def _try(self, size: float, level: float, **weights: float) -> Candidate:
         """Judge a Stage I candidate, unless it has been judged already."""
-        problem, first = self._problem, self.candidates[0]
+        problem, first = self.problem, self.candidates[0]
         candidate = {
             problem.size_name: self._size(size),
             problem.level_name: np.array(level).item(),
@@ -183,20 +188,20 @@ class ScoreTuning:
 
     def _judged(self, candidate: Candidate, weights: dict[str, Any], stage: str) -> Candidate:
         parameters = {name: candidate[name] for name in self._names}
-        figures = self._scorer.figures(self._problem.labels(parameters, stage))
+        figures = self._scorer.figures(self.problem.labels(parameters, stage))
         score = score_of(figures, weights)
         if not np.isfinite(score):
             figures["rejected"], score = figures["rejected"] or "no finite score", -np.inf
         return candidate | figures | {"score": score}
 
     def _size(self, size: float) -> Any:
-        problem = self._problem
+        problem = self.problem
         return problem.fixed.get(problem.size_name) or problem.size_parameter(size)
 
     def _axis(self, name: str, values: Sequence[float]) -> list[float]:
         """Return the values to sweep, with the default first so that it wins a tie."""
         return list(
-            dict.fromkeys([self._base[name], *(() if name in self._problem.fixed else values)])
+            dict.fromkeys([self._base[name], *(() if name in self.problem.fixed else values)])
         )
 
     def _warn_of_limits(self, best: Candidate, winner: Candidate) -> None:

@@ -7,6 +7,9 @@ from ..parameters import ParameterSet, parameter
 DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 """What the searches and the threshold study try."""
 
+PEAKS = "peaks"
+"""The variant for bare points that needs no search."""
+
 _GROUP = "Search by score"
 
 

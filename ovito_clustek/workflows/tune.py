@@ -21,20 +21,23 @@ from ..parameters import parameters_of
 from ..progress import Progress
 from ..report.overlays import plot_overlays
 from ..settings import AtomSettings, CIndexSettings, InputSettings, Settings
-from ..tuning.problems import STAGES, Particles, Points, Problem
+from ..tuning.peaks.resolution import PeakTuning
+from ..tuning.points import tuning_for
+from ..tuning.problems import STAGES, Particles, Problem
 from ..tuning.reference import ReferenceTuning
 from ..tuning.search import ScoreTuning
 from ..tuning.settings import SearchSettings
 from ..wording import option
 
 RECORD = "settings.json"
-FILES = "stage1.csv", "stage2.csv", "overlays.png"
+_OVERLAYS = "overlays.png"
+FILES = "stage1.csv", "stage2.csv", _OVERLAYS
 LABELS = "labels.csv"
 
 _TUNED = "cell_size", "dense_threshold", "beta", "selection_threshold"
 _TITLES = "Before diffusion", "After diffusion, plain CCA", "After diffusion, OC-CCA"
 
-Search = ReferenceTuning | ScoreTuning
+Search = ReferenceTuning | ScoreTuning | PeakTuning
 
 
 @dataclass(frozen=True)
@@ -89,14 +92,23 @@ def read_valued_table(
 
 
 def tune_points(points: Array, given: Mapping[str, Any], folder: ResultFolder) -> Search:
-    """Tune for the score, and write each point's cluster too."""
-    problem = Points(points, given)
-    search = _finished(ScoreTuning(problem, SearchSettings.taken_from(given)))
+    """Choose the parameters, and write each point's cluster too."""
+    search = tuning_for(points, given)
+    _finished(search)
+    labels = search.labels()
     with folder.fresh_draft():
-        _write(folder, problem, search)
-        append_rows(folder.file(LABELS), [["cluster"], *problem.labels(search.chosen)[:, None]])
-        about = {"objective": "score", "score": search.score}
-        folder.publish([*FILES, LABELS], search.chosen, about)
+        _write_candidates(folder, search)
+        if isinstance(search, PeakTuning):
+            stages = {"Grown from the peaks": labels}
+            positions = as_positions(points, points.shape[1])
+            plot_overlays(folder.file(_OVERLAYS), positions, np.ones(len(points), bool), stages, [])
+        else:
+            _draw_stages(folder, search.problem, search.chosen)
+        append_rows(folder.file(LABELS), [["cluster"], *labels[:, None]])
+        objective = "stability" if isinstance(search, PeakTuning) else "score"
+        folder.publish(
+            [*FILES, LABELS], search.chosen, {"objective": objective, "score": search.score}
+        )
     return search
 
 
@@ -124,7 +136,8 @@ def tune_particles(
         name: value for name, value in particles.automatic.items() if name not in search.chosen
     }
     with folder.fresh_draft():
-        _write(folder, problem, search)
+        _write_candidates(folder, search)
+        _draw_stages(folder, problem, search.chosen)
         about |= {"score": search.score, "automatic": automatic}
         folder.publish(FILES, {**parameters, **search.chosen}, about)
     return search
@@ -139,27 +152,28 @@ def _require_one(frames: int) -> None:
         raise ClusTEKError(f"The score is tuned on one frame. Name it with {option('frames')}.")
 
 
-def _finished(search: Search) -> Search:
+def _finished(search: Search) -> None:
     with Progress(
         total=100, desc="Tuning", bar_format="{l_bar}{bar}| {elapsed}<{remaining}"
     ) as bar:
         for done in search.run():
             bar.update(round(100 * done) - bar.n)
-    return search
 
 
-def _write(folder: ResultFolder, problem: Problem, search: Search) -> None:
+def _write_candidates(folder: ResultFolder, search: Search) -> None:
     for name, rows in zip(FILES, search.candidates, strict=False):
         write_records(folder.file(name), [_flat(row) for row in rows])
+
+
+def _draw_stages(folder: ResultFolder, problem: Problem, chosen: dict[str, Any]) -> None:
     box, lines = problem.box, []
-    if box.dimensions == 2 and (shape := search.chosen.get("grid_shape")):
+    if box.dimensions == 2 and (shape := chosen.get("grid_shape")):
         lines = [box.origin[n] + np.linspace(0, box.widths[n], shape[n] + 1) for n in range(2)]
     stages = {
-        title: problem.labels(search.chosen, stage)
-        for title, stage in zip(_TITLES, STAGES, strict=True)
+        title: problem.labels(chosen, stage) for title, stage in zip(_TITLES, STAGES, strict=True)
     }
     plot_overlays(
-        folder.file("overlays.png"), box.wrap(problem.positions), problem.wanted, stages, lines
+        folder.file(_OVERLAYS), box.wrap(problem.positions), problem.wanted, stages, lines
     )
 
 

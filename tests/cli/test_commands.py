@@ -170,7 +170,8 @@ def test_tune_bare_points(call, tmp_path, kind):
         comments="",
         **table if kind == "csv" else {"header": "5000\n", "fmt": "C %.9f %.9f %.9f"},
     )
-    call("tune", path, "--n-calls", 1, *["--bare-points"] * (kind == "xyz"))
+    printed = call("tune", path, *["--bare-points", "--n-calls", 1] * (kind == "xyz"))
+    assert ("most stable" in printed) == (kind == "csv")
     labels = column(tmp_path / "out/labels.csv", "cluster")
     assert adjusted_rand_score(truth, labels) > 0.95
     assert (

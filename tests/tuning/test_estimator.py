@@ -67,9 +67,9 @@ def test_table_2_with_origin_constrained_growth(name, count, ari):
 @pytest.mark.parametrize(
     ("name", "count", "ari"), [("aggregation", 7, 0.975), ("R15", 15, 0.956), ("s_set1", 15, 0.970)]
 )
-def test_the_defaults_on_the_papers_sets(name, count, ari):
+def test_the_search_on_the_papers_sets(name, count, ari):
     points, truth = labelled_points(name)
-    labels = ClusTEK().fit_predict(points)
+    labels = ClusTEK(tuning="bo").fit_predict(points)
     assert labels.max() + 1 == count
     assert adjusted_rand_score(truth, labels) >= ari
 
@@ -84,14 +84,15 @@ def test_the_defaults_on_the_papers_sets(name, count, ari):
         ("3D", 0.95),
     ],
 )
-def test_the_defaults_on_generated_sets(name, ari):
+def test_the_search_on_generated_sets(name, ari):
     points, truth = generated_sets(100)[name]
-    assert adjusted_rand_score(truth, ClusTEK().fit_predict(points)) >= ari
+    assert adjusted_rand_score(truth, ClusTEK(tuning="bo").fit_predict(points)) >= ari
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_scikit_learns_checks():
-    results = check_estimator(ClusTEK(n_calls=1), on_fail=None)
+@pytest.mark.parametrize("model", [ClusTEK(), ClusTEK(n_calls=1)], ids=["peaks", "search"])
+def test_scikit_learns_checks(model):
+    results = check_estimator(model, on_fail=None)
     failures = [result["exception"] for result in results if result["status"] == "failed"]
     assert [
         error for error in failures if "2 or 3 dimensions" not in f"{error} {error.__cause__}"
