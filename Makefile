@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test test-install lint bench
 
 demo: $(VENV)/has-package
-	$(BIN)/ovito-clustek run sample_data/polyethylene.dump.gz --output demo-output --overwrite
+	$(BIN)/ovito-clustek demo --output demo-output --overwrite
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest --numprocesses 2

@@ -65,8 +65,8 @@ def tracks(scratch: str) -> Iterator[list[object]]:
             with TemporaryDirectory() as folder:
                 dump = growth(scratch, name, seed)
                 analyze(dump, folder, pictures=False, split_by_orientation=splits)
-                rows = np.array(list(RunTables(Path(folder)).of_clusters("track", "size")))
-            steps, own, _ = rows[rows[:, 2] >= CRYSTALLITE].T
+                rows = np.hstack(list(RunTables(Path(folder)).of_clusters("track", "size"))).T
+            steps, own, _ = rows[rows[:, 2] >= CRYSTALLITE].T.astype(int)
             row += ["".join(map(str, np.bincount(steps[own < 4]))), len(set(own) - {0, 1, 2, 3})]
         yield row
 

@@ -17,11 +17,14 @@ class ClusTEKWarning(UserWarning):
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
 
 def warn(message: str) -> None:
     """Issue a `ClusTEKWarning`, unless this thread is `collecting` them."""
     if (notes := _collected.get()) is None:
+        if (record := _recorded.get()) is not None and message not in record:
+            record.append(message)
         warnings.warn(message, ClusTEKWarning, stacklevel=3)
     else:
         notes.append(message)
@@ -35,6 +38,17 @@ def collecting(notes: list[str]) -> Iterator[None]:
         yield
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Give a list that gets each warning of this block once, as it is issued."""
+    notes: list[str] = []
+    token = _recorded.set(notes)
+    try:
+        yield notes
+    finally:
+        _recorded.reset(token)
 
 
 @contextmanager

@@ -20,6 +20,11 @@ def cluster_colors(labels: Array) -> Array:
     return np.array([_color(label) for label in present.tolist()]).reshape(-1, 3)[inverse]
 
 
+def hex_color(label: int) -> str:
+    """Return a label's colour as plots and pages write it."""
+    return "#" + bytes(round(255 * channel) for channel in _color(int(label))).hex()
+
+
 def _color(label: int) -> tuple[float, ...]:
     if label < 0:
         return MELT

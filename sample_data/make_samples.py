@@ -63,8 +63,17 @@ def add_column(
     target.write_bytes(gzip.compress("\n".join([*lines, ""]).encode(), mtime=0))
 
 
+def write_demo(sample: Path, target: Path) -> None:
+    """Copy every other frame without its last column, so that the demo has to compute that."""
+    lines = []
+    for text in gzip.decompress(sample.read_bytes()).decode().split("ITEM: TIMESTEP\n")[1::2]:
+        own = text.splitlines()
+        lines += ["ITEM: TIMESTEP", *own[:7], *(line.rsplit(maxsplit=1)[0] for line in own[7:])]
+    target.write_bytes(gzip.compress("\n".join([*lines, ""]).encode(), mtime=0))
+
+
 def main(scratch: Path) -> None:
-    """Write both samples beside this script."""
+    """Write both samples beside this script, and the demo's into the package."""
     scratch.mkdir(exist_ok=True)
     simulate(HERE / "lennard_jones/in.nucleation", quench := scratch / "quench.dump")
     add_column(quench, slice(5, 16), "q6", averaged_q6, HERE / "lennard_jones.dump.gz")
@@ -73,6 +82,7 @@ def main(scratch: Path) -> None:
     )
     simulate(HERE / "polyethylene/in.seeded", growth := scratch / "growth.dump")
     add_column(growth, slice(None), "c_index", c_index, HERE / "polyethylene.dump.gz")
+    write_demo(HERE / "polyethylene.dump.gz", HERE.parent / "ovito_clustek/demo.dump.gz")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """`ovito-clustek kinetics`."""
 
 import argparse
+from pathlib import Path
 
 from ..kinetics.settings import KineticsSettings
-from .options import add_output, add_parameters, add_table_options, flagged
+from .options import add_output, add_parameters, add_table_options, flagged, print_location
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,4 +45,4 @@ def execute(arguments: argparse.Namespace) -> None:
             print(f"  {title}: {found[name]:.3g}{interval}")
     if found["rate_upper_bound"] is not None:
         print(f"  The rate is under {found['rate_upper_bound']:.3g}, with 95% confidence.")
-    print(f"Results are in {arguments.output}")
+    print_location(Path(arguments.output), arguments.pictures)

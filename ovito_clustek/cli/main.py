@@ -10,7 +10,7 @@ from .. import __version__
 from ..errors import ClusTEKError, ClusTEKWarning
 from ..progress import Progress
 from ..wording import shell_wording
-from . import kinetics, run, tune, validate
+from . import demo, kinetics, run, tune, validate
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -20,7 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    modules = {"run": run, "kinetics": kinetics, "validate": validate, "tune": tune}
+    modules = {"demo": demo, "run": run, "kinetics": kinetics, "validate": validate, "tune": tune}
     for name, module in modules.items():
         summary = module.execute.__doc__
         # An abbreviated flag would stop working as soon as a second flag began like it.
@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
             help=summary,
             description=summary,
             allow_abbrev=False,
+            conflict_handler="resolve",
             usage="%(prog)s FILE --output DIR [options]",
         )
         module.add_arguments(command)

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 from ..parameters import ParameterSet, parameters_of
@@ -65,6 +66,13 @@ def add_parameters(
 def flagged(arguments: argparse.Namespace, *sets: type[ParameterSet]) -> dict[str, Any]:
     """Return the parameters of `sets` that were given as flags."""
     return {name: value for name, value in vars(arguments).items() if name in parameters_of(*sets)}
+
+
+def print_location(folder: Path, has_pictures: bool) -> None:
+    """End a command by saying where its results are."""
+    print(f"Results are in {folder}")
+    if has_pictures and (page := folder / "report.html").exists():
+        print(f"To see them, open {page}")
 
 
 def frame_slice(text: str) -> slice:

@@ -4,27 +4,65 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..parameters import parameters_of
 from ..settings import RUN_DEFAULTS, RUN_SETTINGS
 from ..settings_file import read_record
-from .options import add_input_and_output, add_parameters, flagged
+from .options import add_input_and_output, add_parameters, flagged, print_location
+
+_EVERYDAY = (
+    "order_parameter", "topology", "input_property", "start_value", "end_value", "min_cluster_size",
+)  # fmt: skip
+_WITHOUT_EFFECT = "compute_com", "compute_gyration", "cluster_coloring"
+"""These are for the modifiers. A run always measures shapes, and colours by track."""
+_EXAMPLES = """examples:
+  ovito-clustek run melt.dump -o nuclei
+  ovito-clustek run trajectory.dcd --topology system.data -o nuclei
+"""
+
+
+class _ShortHelp(argparse.Action):
+    """Prints the help of a parser that has only the everyday flags."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any, **more: Any) -> None:
+        short = argparse.ArgumentParser(
+            parser.prog, parser.usage, parser.description, _EXAMPLES, add_help=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )  # fmt: skip
+        _add_everyday(short)
+        known = parameters_of(*RUN_SETTINGS)
+        add_parameters(short, *RUN_SETTINGS, without=known.keys() - _EVERYDAY)
+        text = known["split_by_orientation"].help
+        short.add_argument("--split-by-orientation", action="store_true", help=text)
+        short.print_help()
+        parser.exit()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    add_input_and_output(parser, "all")
+    _add_everyday(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
+    add_parameters(parser, *RUN_SETTINGS, without=_WITHOUT_EFFECT)
+    group = parser.add_argument_group("accepted, but without effect on a run")
+    for name in _WITHOUT_EFFECT:
+        flag, either = f"--{name.replace('_', '-')}", argparse.BooleanOptionalAction
+        group.add_argument(flag, action=either, default=argparse.SUPPRESS)
+
+
+def _add_everyday(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("-h", "--help", action=_ShortHelp, nargs=0, help="show the everyday flags")
+    add("--help-all", action="help", help="show all flags")
+    add_input_and_output(parser, "all")
     add("--resume", action="store_true", help="continue an interrupted run")
     add("--workers", type=int, metavar="N", help="local processes (default: as many as pay off)")
-    add("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
     add("--no-pictures", dest="pictures", action="store_false", help="write the tables alone")
     add("--movie", action="store_true", help="render every frame, one colour a nucleus")
     add("--export-particles", action="store_true", help="write the labelled particles")
-    add_parameters(parser, *RUN_SETTINGS)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Cluster a snapshot or a trajectory, and follow each nucleus through it."""
-    from ..workflows.run import RECORD, analyze  # Loads OVITO, which --help can do without.
+    from ..workflows.run import analyze  # Loads OVITO, which --help can do without.
 
     names = (
         "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
@@ -32,13 +70,16 @@ def execute(arguments: argparse.Namespace) -> None:
     )  # fmt: skip
     options = {name: getattr(arguments, name) for name in names} | flagged(arguments, *RUN_SETTINGS)
     folder = analyze(arguments.files, arguments.output, progress=True, **options)
-    _summarise(folder, RUN_DEFAULTS | read_record(folder / RECORD).parameters)
+    summarise(folder)
+    print_location(folder, arguments.pictures)
 
 
-def _summarise(folder: Path, used: dict[str, Any]) -> None:
-    from ..io.run_tables import RunTables
+def summarise(folder: Path) -> None:
+    """Print what a finished run found."""
+    from ..io.run_tables import RECORD, RunTables
     from ..order import OrderSettings
 
+    used = RUN_DEFAULTS | read_record(folder / RECORD).parameters
     tables, source = RunTables(folder), OrderSettings.from_parameters(used).description
     name = "cell_size" if used["method"] == "grid" else "cutoff"
     length = f"{used[name]:.4g}" if used[name] else "chosen in each frame"
@@ -47,7 +88,7 @@ def _summarise(folder: Path, used: dict[str, Any]) -> None:
         f"{name} {length}."
     )
     clusters, largest, particles = (
-        tables.of_frames(column)[-1]
+        int(tables.of_frames(column)[-1])
         for column in ("cluster_count", "largest_size", "particle_count")
     )
     print(
@@ -55,6 +96,5 @@ def _summarise(folder: Path, used: dict[str, Any]) -> None:
         f"{particles} particles."
     )
     if len(tables.frames) > 1:
-        tracks = max((track + 1 for _, track in tables.of_clusters("track")), default=0)
+        tracks = max((int(own.max()) + 1 for _, own in tables.of_clusters("track")), default=0)
         print(f"Followed {tracks} track(s).")
-    print(f"Results are in {folder}")

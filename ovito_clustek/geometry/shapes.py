@@ -59,6 +59,12 @@ class Shapes:
         return np.sqrt(self.gyration_tensors[:, :3].sum(axis=1))
 
 
+def drawn_positions(shapes: Shapes, labels: Array, box: Box) -> Array:
+    """Return `shapes.positions`, with the endless clusters wrapped into the box."""
+    is_endless = shapes.percolating[labels[shapes.particles]]
+    return np.where(is_endless[:, None], box.wrap(shapes.positions), shapes.positions)
+
+
 def measure_shapes(
     unwrapped: Unwrapped, labels: Array, count: int, box: Box, masses: Array | None
 ) -> Shapes:

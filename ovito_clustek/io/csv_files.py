@@ -1,9 +1,7 @@
 """Writing our CSV files, and reading them back."""
 
 import csv
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +25,13 @@ def write_records(path: Path, records: Sequence[dict[str, Any]]) -> None:
     append_rows(path, [columns, *([record.get(key) for key in columns] for record in records)])
 
 
-def read_rows(path: Path, *columns: str) -> Iterator[list[int]]:
-    """Stream whole-number columns from one of our own CSV files."""
-    for row in read_named_rows(path):
-        yield [int(row[column]) for column in columns]
+def read_chunks(path: Path, *columns: str) -> Iterator[Array]:
+    """Stream numeric columns from one of our own CSV files, as the rows of arrays."""
+    with path.open(encoding="utf-8-sig") as file:
+        header = file.readline().rstrip("\n").split(",")
+        places = [header.index(name) for name in columns]
+        while lines := file.readlines(2**22):
+            yield np.loadtxt(lines, delimiter=",", usecols=places, ndmin=2).T
 
 
 def read_named_rows(path: Path) -> Iterator[dict[str, str]]:
@@ -39,25 +40,19 @@ def read_named_rows(path: Path) -> Iterator[dict[str, str]]:
         yield from csv.DictReader(file)
 
 
-def read_columns(path: Path, required: Sequence[str], *optional: str) -> dict[str, Array]:
-    """Read whole columns of one of our own CSV files. An optional one with gaps is left out."""
+def read_columns(path: Path, *columns: str) -> Array:
+    """Return whole numeric columns of one of our own CSV files, as rows."""
     try:
-        with path.open(encoding="utf-8-sig") as file:
-            header, first = (file.readline().rstrip("\n").split(",") for _ in range(2))
-        filled = {name for name, cell in zip(header, first, strict=False) if cell}
-        names = [*required, *(name for name in optional if name in filled)]
-        places = [header.index(name) for name in names]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "loadtxt: input contained no data")
-            rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=places, ndmin=2)
+        return np.concatenate([np.empty((len(columns), 0)), *read_chunks(path, *columns)], axis=1)
     except (OSError, ValueError) as error:
-        if optional:
-            rest: dict[str, Array] = {}
-            for name in optional:
-                with suppress(ClusTEKError):
-                    rest |= read_columns(path, [name])
-            return read_columns(path, required) | rest
         raise ClusTEKError(
             f"Cannot read {path} ({error}). Restore the file as it was written, or repeat that run."
         ) from None
-    return dict(zip(names, rows.T.copy(), strict=True))
+
+
+def read_optional_column(path: Path, column: str) -> Array | None:
+    """Return a column, or None if it is missing or has an empty cell."""
+    try:
+        return read_columns(path, column)[0]
+    except ClusTEKError:
+        return None

@@ -13,7 +13,7 @@ from ..kinetics.series import Series
 from ..kinetics.settings import KineticsSettings
 from ..settings_file import Record, read_record
 from ..wording import option
-from .csv_files import read_columns, read_named_rows
+from .csv_files import read_columns, read_named_rows, read_optional_column
 from .ownership import is_record
 from .run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
 from .tables import Table, column_name, column_numbers, read_table
@@ -47,10 +47,11 @@ class RunHistory:
         """Read a result folder's clusters and events."""
         assert self.frames is not None
         names = "frame", "track", "size", "radius_of_gyration"
-        columns = read_columns(self.path / CLUSTERS, names)
-        rows = np.flatnonzero(columns["frame"] >= self.frames[0])
-        rows = rows[np.argsort(columns["track"][rows], kind="stable")]
-        frames, numbers, sizes, radii = (columns[name][rows] for name in names)
+        columns = read_columns(self.path / CLUSTERS, *names)
+        rows = np.flatnonzero(columns[0] >= self.frames[0])
+        frames, numbers, sizes, radii = columns[
+            :, rows[np.argsort(columns[1, rows], kind="stable")]
+        ]
         is_last = np.append(np.diff(numbers) != 0, True)[: len(rows)]
         exchanged, merged = np.zeros(len(rows)), []
         keys = numbers * (span := self.frames[-1] + 1) + frames
@@ -99,7 +100,10 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
             "'ovito-clustek run', or tables. An interrupted run can be resumed."
         )
     required = "frame", "largest_size", "crystalline_fraction"
-    found = read_columns(path / FRAMES, required, "time", "timestep", "volume")
+    found = dict(zip(required, read_columns(path / FRAMES, *required), strict=True))
+    for name in ("time", "timestep", "volume"):
+        if (column := read_optional_column(path / FRAMES, name)) is not None:
+            found[name] = column
     if timestep and "timestep" not in found:
         raise ClusTEKError(
             f"{path} has no timesteps for {option('timestep')} to multiply. Leave that out, and "

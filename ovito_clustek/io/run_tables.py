@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..measure import CLUSTER_MEASURES, FRAME_MEASURES, available
 from ..measure.column import Column
-from .csv_files import read_rows
+from .csv_files import read_chunks, read_columns, read_optional_column
 
 RECORD = "run.json"
 FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
@@ -61,24 +61,24 @@ class RunTables:
     """Reads the tables in a folder as streams. A *step* counts the analysed frames from 0."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.frames = self.of_frames("frame")
+        self.folder = folder
+        self.frames = self.of_frames("frame").astype(int)
 
     def of_frames(self, column: str) -> Array:
-        """Return a whole-number column of the table of frames."""
-        return np.array([cell for (cell,) in read_rows(self._folder / FRAMES, column)])
+        """Return a column of the table of frames."""
+        return read_columns(self.folder / FRAMES, column)[0]
 
-    def of_clusters(self, *columns: str) -> Iterator[list[int]]:
-        """Yield each cluster's step, and after it some whole-number columns."""
-        steps = {frame: step for step, frame in enumerate(self.frames.tolist())}
-        for frame, *cells in read_rows(self._folder / CLUSTERS, "frame", *columns):
-            yield [steps[frame], *cells]
+    def of_clusters(self, *columns: str) -> Iterator[list[Array]]:
+        """Yield the table of clusters in parts: their steps, and after them some columns."""
+        order = np.argsort(self.frames)
+        for frames, *others in read_chunks(self.folder / CLUSTERS, "frame", *columns):
+            yield [order[np.searchsorted(self.frames[order], frames)], *others]
 
     @cached_property
     def time_axis(self) -> tuple[Array, str]:
-        """The timesteps if the input has them and they rise, else the frames; and their name."""
-        try:
-            timesteps = self.of_frames("timestep")
-        except ValueError:
-            return self.frames, "Frame"
-        return (timesteps, "Timestep") if (np.diff(timesteps) > 0).all() else (self.frames, "Frame")
+        """The first of the times, timesteps and frames that is known and rises; and its name."""
+        for name in ("time", "timestep"):
+            times = read_optional_column(self.folder / FRAMES, name)
+            if times is not None and (np.diff(times) > 0).all():
+                return times, name.capitalize()
+        return self.frames, "Frame"

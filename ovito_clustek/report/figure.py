@@ -1,18 +1,25 @@
-"""What all plots share. They never touch pyplot, so they need no display."""
+"""Plots as files. They never touch pyplot, so they need no display."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from ..arrays import Array
-from ..palette import cluster_colors
+from .charts import Chart
 
-SIZE_LABEL = "Cluster size (particles)"
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "thin": {"linewidth": 0.7, "alpha": 0.7},
+    "dashed": {"linestyle": "--"},
+    "steps": {"drawstyle": "steps-post"},
+    "merges": {"linestyle": "", "marker": "v", "markerfacecolor": "none"},
+    "splits": {"linestyle": "", "marker": "^", "markerfacecolor": "none"},
+}
+_MOST_MARKERS, _MOST_BAR_NAMES, _MOST_IN_A_BOX = 40, 16, 4
 
 
 @contextmanager
@@ -25,23 +32,54 @@ def panels(
     figure.savefig(path, dpi=200)
 
 
-def draw_size_histograms(axes: Any, sizes: Mapping[str, Array], title: str) -> None:
-    """Draw a histogram of each named list of cluster sizes, in the same bins."""
-    edges = size_bins(max(int(own.max(initial=1)) for own in sizes.values()))
-    for n, (name, own) in enumerate(sizes.items()):
-        style = {"fill": True, "alpha": 0.7} if n == 0 else {"linewidth": 2, "linestyle": "--"}
-        color = cluster_colors(np.array([n]))[0]
-        label = f"{name}: {len(own)} in all"
-        axes.stairs(np.histogram(own, edges)[0], edges, label=label, color=color, **style)
-    axes.set(xscale="log", xlabel=SIZE_LABEL, ylabel="Number of clusters", title=title)
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1) * 1.2)
+def draw_chart(axes: Any, chart: Chart) -> None:
+    """Draw a chart. Its labels may hold a user's text, so they are no formulas."""
+    axes.set_title(chart.title, parse_math=False)
+    axes.set_xlabel(chart.x_label, parse_math=False)
+    axes.set_ylabel(chart.y_label, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    if chart.is_empty:
+        axes.text(0.5, 0.5, chart.if_empty, ha="center", color="0.4", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    (_draw_bars if chart.traces[0].style == "bars" else _draw_curves)(axes, chart)
+    if chart.is_logarithmic:
+        axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(bottom=0)
+    if (entries := sum(bool(trace.name) for trace in chart.traces)) > _MOST_IN_A_BOX:
+        axes.figure.legend(loc="outside right upper", frameon=False)
+    elif entries:
+        axes.legend(framealpha=0.9, edgecolor="none")
+    if chart.note:
+        axes.figure.supxlabel(chart.note, size="small", color="0.4")
+
+
+def _draw_curves(axes: Any, chart: Chart) -> None:
+    for own in chart.traces:
+        if own.style == "dots":
+            axes.scatter(own.x, own.y, s=14, c=own.color, label=own.name, linewidths=0)
+        else:
+            marks = {"marker": "."} if own.style == "line" and len(own.x) <= _MOST_MARKERS else {}
+            axes.plot(own.x, own.y, color=own.color, label=own.name, **_STYLES[own.style], **marks)
+
+
+def _draw_bars(axes: Any, chart: Chart) -> None:
+    names = max((trace.x for trace in chart.traces), key=len)
+    width = 0.8 / len(chart.traces)
+    for n, own in enumerate(chart.traces):
+        places = np.arange(len(own.y)) - 0.4 + (n + 0.5) * width
+        bars = axes.bar(places, own.y, width, color=own.color, label=own.name)
+        if len(names) * len(chart.traces) <= _MOST_BAR_NAMES:
+            axes.bar_label(bars, [f"{height:,}" if height else "" for height in own.y], size=8)
+    step = -(-len(names) // _MOST_BAR_NAMES)
+    is_crowded = sum(len(name) + 1 for name in names[::step]) > 60
+    axes.set_xticks(range(0, len(names), step), names[::step], rotation=45 * is_crowded)
+    room = max(5 - len(names), 0) / 2 + 0.6  # A lone bar must not fill the plot.
+    axes.set_xlim(-room, len(names) - 1 + room)
+    axes.margins(y=0.1)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(frameon=False, loc="upper right")
-
-
-def size_bins(largest: int) -> Array:
-    """Return edges between whole sizes, about six to a factor of ten."""
-    return (
-        np.unique(np.ceil(np.geomspace(1, 1.3 * largest + 2, int(6 * np.log10(largest + 1)) + 3)))
-        - 0.5
-    )

@@ -29,7 +29,7 @@ def render(scenes: SceneFile, path: str) -> None:
 
     Pipeline(source=PythonSource(delegate=Source())).add_to_scene()
     is_movie = path.endswith(".mp4")
-    camera = Camera.framing(scenes[0], is_movie)
+    camera = Camera.framing(scenes, is_movie)
     viewport = Viewport(type=Viewport.Type.Ortho, camera_dir=camera.axes[2], fov=camera.half_height)
     viewport.camera_up = camera.axes[1]
     viewport.camera_pos = camera.center - 20 * camera.half_height * camera.axes[2]

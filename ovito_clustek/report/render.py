@@ -5,28 +5,28 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from matplotlib.patches import Patch
 
 from ..errors import warn
+from .annotation import Legend, save_annotated
 from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
 from .sketch import sketch
 
 
-def render_picture(scene: Scene, path: Path) -> None:
-    """Write one picture, 1600 pixels on its longer side."""
+def render_picture(scene: Scene, legend: Legend, path: Path) -> None:
+    """Write one picture, 1600 pixels on its longer side, over its axes, scale and legend."""
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
         scene.append_to(scenes := Path(folder, "scene.npy"))
-        failure = _render_with_ovito(scenes, path)
-    if failure:
-        sketch(scene, Camera.framing(scene, is_movie=False), figure := Figure(dpi=200))
-        figure.savefig(path)
-        _explain_fallback(failure, path)
+        camera, plain = Camera.framing(SceneFile(scenes), False), Path(folder, "plain.png")
+        if failure := _render_with_ovito(scenes, plain):
+            sketch(scene, camera, figure := Figure(dpi=200))
+            figure.savefig(plain)
+            _explain_fallback(failure)
+        save_annotated(imread(plain), camera, legend, scene.box.dimensions, path)
 
 
 def render_movie(scenes: Path, mp4: Path, gif: Path) -> Path:
@@ -34,26 +34,14 @@ def render_movie(scenes: Path, mp4: Path, gif: Path) -> Path:
     if not (failure := _render_with_ovito(scenes, mp4)):
         return mp4
     stored = SceneFile(scenes)
-    camera = Camera.framing(stored[0], is_movie=True)
+    camera = Camera.framing(stored, is_movie=True)
     sketch(stored[0], camera, figure := Figure(dpi=100))
     with PillowWriter(fps=FRAMES_PER_SECOND).saving(figure, gif, dpi=100) as writer:
         for index in range(len(stored)):
             sketch(stored[index], camera, figure)
             writer.grab_frame()
-    _explain_fallback(failure, gif)
+    _explain_fallback(failure)
     return gif
-
-
-def add_legend(path: Path, title: str, colors: Mapping[str, tuple[float, float, float]]) -> None:
-    """Put a legend under a picture."""
-    picture = imread(path)
-    height, width = picture.shape[:2]
-    width, strip = max(width, 1100), 220
-    figure = Figure(figsize=(width / 200, (height + strip) / 200), dpi=200)
-    figure.figimage(picture, xo=(width - picture.shape[1]) // 2, yo=strip)
-    handles = [Patch(color=color, label=name) for name, color in colors.items()]
-    figure.legend(handles=handles, title=title, loc="lower center", ncols=2, frameon=False)
-    figure.savefig(path)
 
 
 def _render_with_ovito(scenes: Path, path: Path) -> str:
@@ -80,11 +68,12 @@ def _render_with_ovito(scenes: Path, path: Path) -> str:
     return ""
 
 
-def _explain_fallback(failure: str, path: Path) -> None:
+def _explain_fallback(failure: str) -> None:
+    """The note is the same for a picture and a movie, so that it is printed once."""
     if "vulkan" in failure.lower():
         warn(
-            f"OVITO found no Vulkan driver, so Matplotlib drew {path.name}. For rendered pictures "
+            "OVITO found no Vulkan driver, so Matplotlib drew the particles. For rendered pictures "
             "install one: on Debian or Ubuntu, the packages libvulkan1 and mesa-vulkan-drivers."
         )
     else:
-        warn(f"Matplotlib drew {path.name}, because OVITO could not: {failure.splitlines()[-1]}")
+        warn(f"Matplotlib drew the particles, because OVITO could not: {failure.splitlines()[-1]}")

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry.box import Box
-from ..palette import cluster_colors
 
 FRAMES_PER_SECOND = 8
 
@@ -24,21 +23,11 @@ class Scene:
     box: Box
 
     @classmethod
-    def of_colors(
-        cls, positions: Array, box: Box, colors: Array, radius: float, wrap: bool = True
-    ) -> "Scene":
-        """Show particles at one `radius`, and if they `wrap`, inside the box."""
-        points = np.array(box.wrap(positions) if wrap else positions, float)
+    def of_colors(cls, positions: Array, box: Box, colors: Array, radius: float) -> "Scene":
+        """Show particles at one `radius`."""
+        points = np.array(positions, float)
         points[:, box.dimensions :] = 0
         return cls(points, colors, np.full(len(points), radius), box)
-
-    @classmethod
-    def of_labels(
-        cls, positions: Array, box: Box, labels: Array, radius: float, wrap: bool
-    ) -> "Scene":
-        """Show the particles that have a label, in its colour."""
-        shown = labels >= 0
-        return cls.of_colors(positions[shown], box, cluster_colors(labels[shown]), radius, wrap)
 
     def append_to(self, path: Path) -> None:
         """Add the scene to a `SceneFile`."""
@@ -87,17 +76,21 @@ class Camera:
     pixels: tuple[int, int]
 
     @classmethod
-    def framing(cls, scene: Scene, is_movie: bool) -> "Camera":
-        """Fit the box and the spheres into a picture of their own proportions."""
-        longest_side, margin = (800, 0.12) if is_movie else (1600, 0.04)
+    def framing(cls, scenes: "SceneFile", is_movie: bool) -> "Camera":
+        """Fit all boxes and spheres into a picture of their own proportions."""
+        longest_side, margin = 800 if is_movie else 1600, 0.04
         axes = np.diag([1.0, 1.0, -1.0])
-        if scene.box.dimensions == 3:
+        if scenes[0].box.dimensions == 3:
             right = np.cross(_LOOKING, [0, 0, 1])
             axes = np.array([right, np.cross(right, _LOOKING), _LOOKING])
             axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        seen = np.concatenate([scene.corners, scene.positions]) @ axes.T
-        low, high = seen.min(axis=0), seen.max(axis=0)
-        half = ((high - low)[:2] / 2 + scene.radii.max(initial=0)) * (1 + margin)
+        low, high = np.full(3, np.inf), np.full(3, -np.inf)
+        for scene in map(scenes.__getitem__, range(len(scenes))):
+            seen = np.concatenate([scene.corners, scene.positions]) @ axes.T
+            radius = scene.radii.max(initial=0)
+            low = np.minimum(low, seen.min(axis=0) - radius)
+            high = np.maximum(high, seen.max(axis=0) + radius)
+        half = (high - low)[:2] / 2 * (1 + margin)
         half = np.maximum(half, half.max() / 4)
         width, height = (2 * round(longest_side / 2 * side / half.max()) for side in half)
         return cls(axes, (low + high) / 2 @ axes, float(half[1]), (width, height))

@@ -2,12 +2,19 @@
 
 from pathlib import Path
 
+import numpy as np
 from ovito.pipeline import Pipeline
 
+from ..cluster.from_labels import clustering_from
+from ..cluster.overlap import compacted
 from ..errors import ClusTEKError
+from ..geometry.shapes import drawn_positions
 from ..io.ovito_data import frame_from, read_labels
 from ..io.reader import compute_frame, find_all_frames
+from ..io.run_summary import LEAST_NUCLEUS
+from ..palette import cluster_colors
 from ..textfiles import PathLike
+from .annotation import Legend
 from .render import render_picture
 from .scene import Scene
 
@@ -20,7 +27,7 @@ def render_snapshot(
     color_by: str = "Cluster",
     wrap: bool = True,
 ) -> None:
-    """Render a pipeline's clusters: one colour each, the melt hidden and the box drawn.
+    """Render a pipeline's clusters: one colour each, the melt hidden, with a scale and a legend.
 
     Parameters
     ----------
@@ -31,7 +38,7 @@ def render_snapshot(
     color_by : str
         A property of labels with -1 for none, such as "Cluster", "Atom Cluster" or "Track".
     wrap : bool
-        Move particles into the box. Turn it off to keep the effect of `unwrap_particles`.
+        Draw each cluster whole, with its centre in the box. Off, particles stay where they are.
     """
     if frame >= pipeline.num_frames:
         find_all_frames(pipeline)
@@ -42,5 +49,14 @@ def render_snapshot(
     data = compute_frame(pipeline, frame)
     shown = frame_from(data)
     labels = read_labels(data, shown, color_by)
-    scene = Scene.of_labels(shown.positions, shown.box, labels, shown.scales.radius, wrap)
-    render_picture(scene, Path(path))
+    numbers, names, sizes = compacted(labels)
+    distance = shown.scales.contact_distance
+    clusters = clustering_from(numbers.astype(np.int32), shown.positions, shown.box, distance)
+    shapes = clusters.shapes()
+    positions = (
+        drawn_positions(shapes, numbers, shown.box) if wrap else shown.positions[shapes.particles]
+    )
+    colors = cluster_colors(labels[shapes.particles])
+    legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, LEAST_NUCLEUS)
+    scene = Scene.of_colors(positions, shown.box, colors, shown.scales.radius)
+    render_picture(scene, legend, Path(path))

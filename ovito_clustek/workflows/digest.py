@@ -4,7 +4,7 @@ Importing this module must not import OVITO. It works only on the thread that fi
 and a Dask worker unpickles tasks on another thread than the one that runs them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -17,6 +17,7 @@ from ..cluster.clustering import contact_distance_of
 from ..cluster.orientation import Splitter
 from ..errors import ClusTEKError, collecting, naming_frame, warn
 from ..frame import Frame
+from ..geometry.shapes import drawn_positions
 from ..measure import CLUSTER_MEASURES, FRAME_MEASURES, available
 from ..order.c_index import C_INDEX
 from ..tracking.members import Members
@@ -46,10 +47,15 @@ def with_notes(
 
 @dataclass(frozen=True)
 class LabelledParticles:
-    """A frame with only the properties worth exporting, and each particle's cluster."""
+    """A frame with only the properties worth exporting, and each particle's cluster.
+
+    Pictures show the `clustered` particles at their `drawn` positions, where each nucleus is whole.
+    """
 
     frame: Frame
     labels: Array
+    clustered: Array
+    drawn: Array
     chain_parts: Array | None = None
 
 
@@ -74,7 +80,7 @@ class DigestTask:
     """
 
     settings: AnalysisSettings
-    keeps_particles: range
+    keeps_particles: Container[int]
     unwraps: bool
     checks_orientations: range = range(0)
     split_angle: float = 0.0
@@ -119,8 +125,9 @@ class DigestTask:
 
     def _particles(self, frame: Frame, result: FrameResult) -> LabelledParticles:
         positions, known = frame.positions, {**frame.properties, **result.order.computed}
+        shapes, labels = result.measurements.shapes, result.clustering.labels
         if self.unwraps:
-            shapes, positions = result.measurements.shapes, np.array(positions)
+            positions = np.array(positions)
             positions[shapes.particles] = shapes.positions
         order = self.settings.order.computed
         names = [*_EXPORTED, C_INDEX, order.property_name if order else frame.order_property]
@@ -128,4 +135,5 @@ class DigestTask:
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         found = result.measurements
         parts = None if found.chains is None else found.morphology.parts
-        return LabelledParticles(kept, result.clustering.labels, parts)
+        drawn = drawn_positions(shapes, labels, frame.box)
+        return LabelledParticles(kept, labels, shapes.particles, drawn, parts)

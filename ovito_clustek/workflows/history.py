@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Protocol
 from zipfile import BadZipFile
 
@@ -27,7 +27,7 @@ class ParticleWriter(Protocol):
     """Appends some `frames` to the file `name` in the draft."""
 
     name: str
-    frames: range
+    frames: Container[int]
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
@@ -36,8 +36,8 @@ class ParticleWriter(Protocol):
 class History:
     """Tracks the frames given to `add`, in order, and appends them to the draft's files.
 
-    The checkpoint holds the tracker and each file's length, and is replaced in one step. So
-    whenever the run is killed, cutting the files back to those lengths undoes what came after it.
+    The checkpoint holds the tracker, the `notes` so far and each file's length. It is replaced in
+    one step, so after a kill, cutting the files back to those lengths undoes what came after it.
     """
 
     def __init__(
@@ -47,7 +47,9 @@ class History:
         settings: TrackSettings,
         writers: Sequence[ParticleWriter],
         has_chains: bool,
+        notes: list[str],
     ) -> None:
+        self._notes = notes
         self._folder, self._frames = folder, frames
         self._settings, self._writers = settings, writers
         self._tracker, self._next_save = Tracker(), 0.0
@@ -68,7 +70,7 @@ class History:
         try:
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
-            if "files" not in state:
+            if "notes" not in state:
                 warn("An earlier release began this run, so it starts again from its first frame.")
                 return False
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
@@ -83,6 +85,9 @@ class History:
             raise ClusTEKError(
                 f"The files in {draft} are damaged. Start again with {option('overwrite', True)}."
             )
+        for note in state.pop("notes").tolist():
+            if note not in self._notes:
+                warn(note)
         self._timesteps = state.pop("timesteps")
         self._tracker = Tracker(**state)
         return True
@@ -152,7 +157,11 @@ class History:
     def _save(self) -> None:
         files = list(self._lengths)
         lengths = [(self._folder.draft / name).stat().st_size for name in files]
-        state = {"timesteps": self._timesteps, **vars(self._tracker)}
+        state = {
+            "timesteps": self._timesteps,
+            "notes": np.array(self._notes, str),
+            **vars(self._tracker),
+        }
         np.savez(self._scratch, files=files, lengths=lengths, **state)
         self._scratch.replace(self._checkpoint)
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES

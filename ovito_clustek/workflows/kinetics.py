@@ -21,9 +21,10 @@ from ..kinetics.results import Kinetics
 from ..kinetics.series import choose_nucleus_size
 from ..kinetics.settings import KineticsSettings
 from ..kinetics.survival import Waits
-from ..report import kinetics_plots
+from ..report import kinetics_charts
 from ..textfiles import PathLike
 from ..wording import option
+from .pictures import PAGE, draw_kinetics
 
 RECORD = "kinetics.json"
 
@@ -63,7 +64,7 @@ def analyze_kinetics(
     decimal : "." or ","
         A table's decimal mark, if its numbers do not tell.
     overwrite, pictures : bool
-        Replace earlier results; draw the plots.
+        Replace earlier results; write `report.html` and the PNG files.
 
     Returns
     -------
@@ -79,7 +80,7 @@ def analyze_kinetics(
     with ResultFolder(output, "kinetics", RECORD) as folder:
         if not overwrite:
             folder.refuse_earlier_results()
-        folder.reserve([*kinetics_tables.FILES, *kinetics_plots.FILES], paths)
+        folder.reserve([*kinetics_tables.FILES, *kinetics_charts.FILES, PAGE], paths)
         with collecting(notes):
             found = _estimate(
                 [read_history(own, settings, named, decimal) for own in paths], settings
@@ -93,7 +94,7 @@ def analyze_kinetics(
         }
         with folder.fresh_draft():
             names = kinetics_tables.write(found, folder)
-            names += kinetics_plots.draw(found, folder) if pictures else []
+            names += draw_kinetics(folder, found, figures, about) if pictures else []
             folder.publish(names, figures, about)
     return figures
 

@@ -1,5 +1,6 @@
 """What a run writes of the particles themselves: scenes to be rendered, and the export."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,9 @@ from ..geometry.scales import Scales
 from ..io.particle_dump import append_frame
 from ..io.result_folder import ResultFolder
 from ..measure.morphology import CHAIN_PART
+from ..palette import cluster_colors
 from ..report.scene import Scene
+from ..report.views import View
 from .digest import LabelledParticles
 
 EXPORT = "particles.dump"
@@ -20,23 +23,36 @@ class SceneWriter:
     """Keeps the clustered particles of some frames, each nucleus in the colour of its track."""
 
     name: str
-    frames: range
+    frames: Container[int]
     folder: ResultFolder
     scales: Scales
-    wraps: bool
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
-        frame = particles.frame
-        scene = Scene.of_labels(frame.positions, frame.box, tracks, self.scales.radius, self.wraps)
+        colors = cluster_colors(tracks[particles.clustered])
+        scene = Scene.of_colors(particles.drawn, particles.frame.box, colors, self.scales.radius)
         scene.append_to(self.folder.draft / self.name)
+
+
+@dataclass
+class ViewWriter:
+    """Keeps some frames' nuclei for the page."""
+
+    name: str
+    frames: Container[int]
+    folder: ResultFolder
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        view = View.of(number, particles.drawn, tracks[particles.clustered], particles.frame.box)
+        view.append_to(self.folder.draft / self.name)
 
 
 @dataclass
 class ExportWriter:
     """Writes every particle with its cluster, under `label_name`, its track and its chain part."""
 
-    frames: range
+    frames: Container[int]
     folder: ResultFolder
     label_name: str
     name: str = EXPORT

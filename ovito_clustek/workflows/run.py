@@ -11,12 +11,15 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
-from ..errors import ClusTEKError, warn
+from ..errors import ClusTEKError, recording, warn
 from ..io.result_folder import ResultFolder
+from ..io.run_summary import RunSummary
 from ..io.run_tables import RECORD, tables_of
 from ..io.trajectory import FileTrajectory
 from ..plugin.writing import check_output_name
 from ..progress import Progress, frame_bar
+from ..report.charts import spread_evenly
+from ..report.views import MOST_VIEWS
 from ..settings import TrackSettings
 from ..settings_file import asked_parameters
 from ..textfiles import PathLike
@@ -25,8 +28,18 @@ from ..wording import option
 from .digest import Digest, DigestTask, Noted
 from .history import History, ParticleWriter
 from .pacing import at_best_pace
-from .particle_writers import EXPORT, ExportWriter, SceneWriter
-from .pictures import LAST_SCENE, MOVIES, SCENES, draw_movie, draw_pictures, picture_names
+from .particle_writers import EXPORT, ExportWriter, SceneWriter, ViewWriter
+from .pictures import (
+    LAST_SCENE,
+    MOVIES,
+    PAGE,
+    SCENES,
+    VIEWS,
+    draw_movie,
+    draw_pictures,
+    picture_names,
+    write_page,
+)
 from .resuming import check_same_run
 from .trajectory_analysis import Source, TrajectoryAnalysis, passing_on_notes
 from .workers import Digests, in_processes, on_cluster
@@ -72,18 +85,19 @@ def analyze(
         Continue an interrupted run, or replace earlier results. Without either, a folder that
         holds results is refused.
     pictures, movie, export_particles, progress : bool
-        Draw the snapshot and plots; render a movie; write `particles.dump`; show a progress bar.
+        Write `report.html` and the PNG files; render a movie; write `particles.dump`; show a
+        progress bar.
     **parameters
         `method` ("grid" or "atom") and the modifiers' parameters: see `docs/parameters.md`.
     """
     is_pipeline = isinstance(source, Pipeline)
     asked = asked_parameters(settings, parameters, is_pipeline)
     _check_options(is_pipeline, 1 if workers is None else workers, scheduler, resume, overwrite)
-    with ResultFolder(output, "run", RECORD) as folder:
+    with recording() as notes, ResultFolder(output, "run", RECORD) as folder:
         if not resume and not overwrite:
             folder.refuse_earlier_results(f"continue with {option('resume', True)}, ")
         with TrajectoryAnalysis(source, asked, frames, needs_chains=True) as analysis:
-            run = _Run(analysis, folder, pictures, movie, export_particles)
+            run = _Run(analysis, folder, pictures, movie, export_particles, notes)
             earlier = folder.earlier_record() if resume else None
             if earlier:
                 check_same_run(earlier, analysis.parameters, run.about)
@@ -121,6 +135,7 @@ class _Run:
     has_pictures: bool
     has_movie: bool
     has_export: bool
+    notes: list[str]
 
     @cached_property
     def about(self) -> dict[str, Any]:
@@ -130,7 +145,7 @@ class _Run:
 
     def file_names(self) -> list[str]:
         """Return every file that the run may write."""
-        pictures = picture_names(len(self.analysis.frames)) if self.has_pictures else []
+        pictures = [*picture_names(len(self.analysis.frames)), PAGE] if self.has_pictures else []
         return [*self._streamed(), *pictures, *(MOVIES if self.has_movie else ())]
 
     def write_frames(
@@ -144,6 +159,7 @@ class _Run:
             TrackSettings.taken_from(parameters),
             self._writers(),
             self._has_chains,
+            self.notes,
         )
         is_resumed = resumes and history.restore()
         with closing(self._digests(history.remaining, workers, scheduler)) as digests:
@@ -157,12 +173,15 @@ class _Run:
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
-        names = self._streamed()
+        names, tables = self._streamed(), RunSummary(self.folder.draft)
         if self.has_pictures:
-            names += draw_pictures(self.folder)
+            names += draw_pictures(self.folder, tables)
         if self.has_movie:
             names.append(draw_movie(self.folder))
-        self.folder.publish(names, self.analysis.parameters, self.about)
+        parameters, about = self.analysis.parameters, self.about | {"notes": self.notes}
+        if self.has_pictures:
+            names.append(write_page(self.folder, tables, parameters, about))
+        self.folder.publish(names, parameters, about)
 
     def _streamed(self) -> list[str]:
         return tables_of(self._has_chains) + [EXPORT] * self.has_export
@@ -171,11 +190,17 @@ class _Run:
     def _has_chains(self) -> bool:
         return self.analysis.settings.stems is not None
 
+    @property
+    def _viewed(self) -> set[int]:
+        frames = self.analysis.frames
+        return {frames[n] for n in spread_evenly(len(frames), MOST_VIEWS)}
+
     def _writers(self) -> list[ParticleWriter]:
-        """The last scene is always kept, in case the run is resumed with pictures."""
+        """The last scene and the views are always kept, in case a resumed run wants pictures."""
         parameters, frames = self.analysis.parameters, self.analysis.frames
-        drawing = self.folder, self.analysis.scales, not parameters["unwrap_particles"]
+        drawing = self.folder, self.analysis.scales
         writers: list[ParticleWriter] = [SceneWriter(LAST_SCENE, frames[-1:], *drawing)]
+        writers.append(ViewWriter(VIEWS, self._viewed, self.folder))
         if self.has_movie:
             writers.append(SceneWriter(SCENES, frames, *drawing))
         if self.has_export:
@@ -185,7 +210,7 @@ class _Run:
 
     def _digests(self, frames: range, workers: int | None, scheduler: str | None) -> Digests:
         analysis, trajectory = self.analysis, self.analysis.trajectory
-        with_particles = frames if self.has_movie or self.has_export else frames[-1:]
+        with_particles = frames if self.has_movie or self.has_export else self._viewed
         checked = analysis.frames[:: -max(len(analysis.frames) // _ORIENTATION_CHECKS, 1)]
         unwraps = analysis.parameters["unwrap_particles"]
         task = DigestTask(

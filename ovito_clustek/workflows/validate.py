@@ -16,9 +16,11 @@ from ..io.csv_files import write_records
 from ..io.result_folder import ResultFolder
 from ..plugin.alpha_shapes import AlphaShaper
 from ..progress import frame_bar
-from ..report.figure import draw_size_histograms, panels
-from ..report.render import add_legend, render_picture
+from ..report.annotation import Legend
+from ..report.figure import draw_chart, panels
+from ..report.render import render_picture
 from ..report.scene import Scene
+from ..report.sizes import size_chart
 from ..settings import AtomSettings, ComparisonSettings
 from ..settings_file import asked_parameters
 from ..textfiles import PathLike
@@ -105,7 +107,7 @@ class _Findings:
         sizes = {name: np.array(own, int) for name, own in self._sizes.items()}
         title = f"Frame {self._worst_number}" if count == 1 else f"{count} frames together"
         with panels(folder.file("size_distributions.png")) as axes:
-            draw_size_histograms(axes, sizes, title)
+            draw_chart(axes, size_chart(sizes, title))
         self._draw_differences(folder.file("differences.png"))
 
     def _cluster_both_ways(self, number: int, frame: Frame) -> tuple[FrameResult, Clustering]:
@@ -142,11 +144,12 @@ class _Findings:
         frame, shown = self.worst.frame, self._worst_marks >= 0
         marks = self._worst_marks[shown]
         colors = np.array(list(_MARKS.values()))[marks]
-        scene = Scene.of_colors(frame.positions[shown], frame.box, colors, frame.scales.radius)
-        render_picture(replace(scene, radii=scene.radii * np.where(marks, 1, 0.35)), path)
+        positions = frame.box.wrap(frame.positions[shown])
+        scene = Scene.of_colors(positions, frame.box, colors, frame.scales.radius)
+        scene = replace(scene, radii=scene.radii * np.where(marks, 1, 0.35))
         counts = np.bincount(marks, minlength=len(_MARKS))
         legend = {
             f"{name}: {count}": color
             for (name, color), count in zip(_MARKS.items(), counts, strict=True)
         }
-        add_legend(path, f"Particles of frame {self._worst_number}", legend)
+        render_picture(scene, Legend(f"Particles of frame {self._worst_number}", legend), path)

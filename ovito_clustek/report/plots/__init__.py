@@ -1,7 +1,7 @@
 """The plots of a run.
 
 To add one, write a file like `tracks.py`, with its `FILE`, `INCHES`, `FEWEST_FRAMES` and
-`draw(axes, tables)`, and list it here.
+`draw(axes, run)`, and list it here.
 """
 
 from types import ModuleType

@@ -2,18 +2,27 @@
 
 from typing import Any
 
-import numpy as np
-
-from ...io.run_tables import RunTables
-from ..figure import draw_size_histograms
+from ...io.run_summary import RunSummary
+from ...palette import hex_color
+from ..charts import SIZE_LABEL, Chart, Trace
+from ..figure import draw_chart
+from ..sizes import FEW, size_chart
 
 FILE = "size_distribution.png"
 INCHES = 6, 4
 FEWEST_FRAMES = 1
 
 
-def draw(axes: Any, tables: RunTables) -> None:
-    """Draw the histogram."""
-    last = len(tables.frames) - 1
-    sizes = np.array([size for step, size in tables.of_clusters("size") if step == last], int)
-    draw_size_histograms(axes, {"Clusters": sizes}, f"Frame {tables.frames[last]}")
+def chart(run: RunSummary) -> Chart:
+    """Give each of a few clusters a bar in its own colour."""
+    tracks, sizes = run.last_clusters
+    title = f"Cluster sizes in frame {run.frames[-1]}"
+    if len(sizes) > FEW:
+        return size_chart({"": sizes}, title)
+    bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(hex_color, tracks)))
+    return Chart(title, "Track", SIZE_LABEL, [bars])
+
+
+def draw(axes: Any, run: RunSummary) -> None:
+    """Draw the bars."""
+    draw_chart(axes, chart(run))

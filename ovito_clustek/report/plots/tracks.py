@@ -1,38 +1,68 @@
 """Size against time, for the nuclei that grow largest."""
 
-from heapq import nlargest
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ...io.run_tables import RunTables
-from ...palette import cluster_colors
-from ..figure import SIZE_LABEL
+from ...io.run_summary import LEAST_NUCLEUS, RunSummary
+from ...palette import hex_color
+from ..charts import DARK, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
+from ..figure import draw_chart
 
 FILE = "tracks.png"
 INCHES = 7, 4
 FEWEST_FRAMES = 2
 
-_TRACKS_SHOWN = 12
+_MOST_TRACKS, _MOST_EVENTS = 12, 50
 
 
-def draw(axes: Any, tables: RunTables) -> None:
-    """Draw a curve per track."""
-    peaks: dict[int, int] = {}
-    for _, track, size in tables.of_clusters("track", "size"):
-        peaks[track] = max(size, peaks.get(track, 0))
-        if len(peaks) > 100 * _TRACKS_SHOWN:
-            peaks = dict(nlargest(_TRACKS_SHOWN, peaks.items(), key=lambda item: item[1]))
-    shown = sorted(nlargest(_TRACKS_SHOWN, peaks, key=peaks.__getitem__))
+def chart(run: RunSummary) -> Chart:
+    """Return a curve per track, with its larger merges and splits."""
+    times, unit = run.time_axis
+    kept, curves, traces = spread_evenly(len(times)), {}, []
+    for nucleus in sorted(run.nuclei[:_MOST_TRACKS], key=lambda own: own.track):
+        curves[track := nucleus.track] = sizes = np.full(len(times), np.nan)
+        sizes[nucleus.steps] = nucleus.sizes
+        shown = np.union1d(kept, nucleus.steps[[0, int(nucleus.sizes.argmax()), -1]])
+        shown = shown[(shown >= nucleus.steps[0]) & (shown <= nucleus.steps[-1])]
+        name = f"Track {track}"
+        traces.append(
+            Trace(times[shown], sizes[shown], "line", hex_color(track), name, name, track)
+        )
+    events = sorted(
+        (own for own in run.exchanges if own.other_track in curves and own.size >= LEAST_NUCLEUS),
+        key=lambda own: -own.size,
+    )
 
-    times, unit = tables.time_axis
-    curves = {track: np.full(len(times), np.nan) for track in shown}
-    for step, track, size in tables.of_clusters("track", "size"):
-        if track in curves:
-            curves[track][step] = size
-    for track, color in zip(shown, cluster_colors(np.array(shown, int)), strict=True):
-        axes.plot(times, curves[track], ".-", color=color, label=str(track), markersize=4)
-    axes.set(xlabel=unit, ylabel=SIZE_LABEL, title="The nuclei that grow largest")
-    axes.set_ylim(bottom=0)
-    if shown:
-        axes.figure.legend(title="Track", loc="outside right upper", frameon=False)
+    def marks() -> Iterator[Trace]:
+        for kind, verb in ("merge", "merges into"), ("split", "splits off"):
+            if own := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
+                yield Trace(
+                    [times[event.step] for event in own],
+                    [curves[event.other_track][event.step] for event in own],
+                    "merges" if kind == "merge" else "splits",
+                    DARK,
+                    kind.capitalize(),
+                    [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in own],
+                )
+
+    notes = (
+        f"The {_MOST_TRACKS} largest of {run.nucleus_count:,} nuclei."
+        * (run.nucleus_count > _MOST_TRACKS),
+        f"The {_MOST_EVENTS} largest of {len(events):,} events." * (len(events) > _MOST_EVENTS),
+        thinning_note(len(times)),
+    )
+    return Chart(
+        "The nuclei that grow largest",
+        unit,
+        SIZE_LABEL,
+        [*traces, *marks()],
+        note=" ".join(filter(None, notes)),
+        if_empty=f"No cluster reaches {LEAST_NUCLEUS} particles",
+    )
+
+
+def draw(axes: Any, run: RunSummary) -> None:
+    """Draw the curves."""
+    draw_chart(axes, chart(run))

@@ -1,0 +1,39 @@
+"""`ovito-clustek demo`."""
+
+import argparse
+from importlib.resources import files
+from pathlib import Path
+
+from ..errors import ClusTEKError
+from ..wording import option
+from .options import add_output, print_location
+from .run import summarise
+
+_SAMPLE = "polyethylene.dump.gz"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
+    parser.usage = "%(prog)s --output DIR [--overwrite]"
+    add_output(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Try it on a small polyethylene melt, in which four nuclei grow."""
+    from ..workflows.run import analyze
+
+    folder, content = (
+        Path(arguments.output),
+        files("ovito_clustek").joinpath("demo.dump.gz").read_bytes(),
+    )
+    if not (sample := folder / _SAMPLE).exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        sample.write_bytes(content)
+    elif sample.read_bytes() != content:
+        raise ClusTEKError(
+            f"{sample} is not the sample, which would replace it. Choose another folder with "
+            f"{option('output')}."
+        )
+    print(f"Running: ovito-clustek run {sample} --output {folder}", flush=True)
+    summarise(analyze(sample, folder, overwrite=arguments.overwrite, progress=True))
+    print_location(folder, has_pictures=True)

@@ -1,0 +1,73 @@
+"""A strip under a picture of particles, with the axes, a scale bar and a legend."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
+
+from ..arrays import Array
+from ..palette import hex_color
+from .scene import Camera
+
+_DPI, _LEAST_WIDTH, _STRIP, _ARROW = 200, 1500, 300, 75
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What the colours of a picture mean."""
+
+    title: str
+    colors: Mapping[str, ColorType]
+
+    @classmethod
+    def of_clusters(cls, title: str, labels: Array, sizes: Array, least: int) -> "Legend":
+        """Name the largest clusters that have `least` particles, and count the others."""
+        named = np.argsort(-sizes, kind="stable")[: min(np.sum(sizes >= least), _MOST_NAMED)]
+        colors = {f"{labels[n]} ({sizes[n]:,})": hex_color(labels[n]) for n in named}
+        if rest := len(sizes) - len(named):
+            colors[f"{rest:,} {'smaller' if len(named) else 'specks'}"] = "none"
+        return cls(title, colors or {"no clusters": "none"})
+
+
+def save_annotated(
+    picture: Array, camera: Camera, legend: Legend, dimensions: int, path: Path
+) -> None:
+    """Write a picture that `camera` took."""
+    height, width = picture.shape[0] + _STRIP, max(picture.shape[1], _LEAST_WIDTH)
+    figure = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
+    figure.figimage(picture, xo=(width - picture.shape[1]) // 2, yo=_STRIP)
+    axes = figure.add_axes((0, 0, 1, _STRIP / height), xlim=(0, width), ylim=(0, _STRIP))
+    axes.set_axis_off()
+
+    origin = np.array([90, 110])
+    for name, direction in zip("xyz"[:dimensions], camera.axes[:2].T, strict=False):
+        axes.arrow(*origin, *(_ARROW * direction), width=3, head_width=14, color="0.2", linewidth=0)
+        x, y = origin + _ARROW * direction + 42 * direction / np.linalg.norm(direction)
+        axes.text(x, y, name, ha="center", va="center", style="italic", size=11)
+
+    pixels_per_length = picture.shape[0] / (2 * camera.half_height)
+    length = _round_down(300 / pixels_per_length)
+    ends = 440 + np.array([-0.5, 0.5]) * length * pixels_per_length
+    axes.plot(ends, [110, 110], color="0.2", linewidth=3, solid_capstyle="butt")
+    axes.text(440, 130, f"{length:g} length unit{'s' * (length != 1)}", ha="center", size=10)
+
+    handles = [Patch(facecolor=color, label=name) for name, color in legend.colors.items()]
+    columns = 1 if max(map(len, legend.colors)) > 20 else -(-len(handles) // 3)
+    box = figure.legend(
+        handles=handles, title=legend.title, ncols=columns, frameon=False, fontsize=9,
+        loc="center right", bbox_to_anchor=(0.99, _STRIP / height / 2), alignment="left",
+        handlelength=1, columnspacing=1, labelspacing=0.3,
+    )  # fmt: skip
+    box.get_title().set_parse_math(False)
+    figure.savefig(path)
+
+
+def _round_down(length: float) -> float:
+    """Return 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(length))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= length))

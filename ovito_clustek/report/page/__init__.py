@@ -1,0 +1,107 @@
+"""`report.html`: one file that shows a result, and needs no network."""
+
+import base64
+import gzip
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from ... import __version__
+from ...arrays import Array
+from ...palette import hex_color
+from ..charts import Chart, Trace
+from ..views import View
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text. With `tracks`, each row is a nucleus, which can be picked."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    tracks: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    """All texts are plain, and are shown as they stand.
+
+    Attributes
+    ----------
+    headlines : list of (value, what it is, a detail)
+    """
+
+    title: str
+    facts: Mapping[str, str]
+    headlines: Sequence[tuple[str, str, str]]
+    notes: Sequence[str]
+    charts: Sequence[Chart]
+    table: Table
+    methods: str
+    references: Sequence[str]
+    settings: Mapping[str, Any]
+    views: Sequence[View] = field(default_factory=list)
+
+    def write(self, path: Path) -> None:
+        """Write the page, with Plotly packed into it."""
+        loader = PackageLoader(__name__, ".")
+        environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+        data = {"charts": list(map(_chart, self.charts)), "views": list(map(_view, self.views))}
+        library = base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
+        text = environment.get_template("page.html").render(
+            page=self, data=data, library=library, version=__version__, color=hex_color
+        )
+        path.write_text(text, encoding="utf-8", errors="replace")
+
+
+def number(value: float | None) -> str:
+    """Return a whole number in full, another to three digits, and a dash for none."""
+    if value is None or np.isnan(value):
+        return "\N{EN DASH}"
+    return (
+        f"{value:,.0f}"
+        if (value == int(value) or abs(value) >= 100) and abs(value) < 1e9
+        else f"{value:.3g}"
+    )
+
+
+def _numbers(values: Array | Sequence[Any], digits: int = 6) -> list[Any]:
+    """JSON has no NaN. Whole numbers, such as timesteps, keep all their digits."""
+    return [
+        (None if np.isnan(own) else float(f"{own:.{digits}g}")) if isinstance(own, float) else own
+        for own in np.asarray(values).tolist()
+    ]
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    """Plotly reads tags in a label, so those are escaped once more."""
+    return {
+        "labels": [html.escape(label, quote=False) for label in (chart.x_label, chart.y_label)],
+        "logarithmic": chart.is_logarithmic,
+        "traces": list(map(_trace, chart.traces)),
+    }
+
+
+def _trace(trace: Trace) -> dict[str, Any]:
+    return vars(trace) | {"x": _numbers(trace.x, 10), "y": _numbers(trace.y)}
+
+
+def _view(view: View) -> dict[str, Any]:
+    """Coordinates keep a thousandth of the box."""
+    decimals = max(3 - int(np.floor(np.log10(np.ptp(view.corners, axis=0).max()))), 0)
+    return {
+        "frame": view.frame,
+        "count": view.count,
+        "positions": view.positions.T.astype(float).round(decimals).tolist(),
+        "corners": view.corners.round(decimals).tolist(),
+        "tracks": view.tracks.tolist(),
+        "colors": {track: hex_color(track) for track in np.unique(view.tracks).tolist()},
+    }

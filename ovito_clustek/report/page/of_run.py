@@ -1,0 +1,112 @@
+"""What the page of a run shows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...io.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
+from ...order import OrderSettings
+from ..charts import Chart, Trace, spread_evenly, thinning_note
+from ..plots import size_distribution, tracks
+from ..views import View
+from . import Page, Table, number
+from .methods import methods_of_run
+
+_NEUTRAL = "#5b6770"
+"""For what belongs to no one nucleus."""
+
+
+def page_of_run(
+    run: RunSummary, used: Mapping[str, Any], about: Mapping[str, Any], views: Sequence[View]
+) -> Page:
+    """Take the parameters that were `used`, and what the record says `about` them."""
+    order, count = OrderSettings.from_parameters(used), len(run.frames)
+    is_computed = order.computed and order.description != used["input_property"]
+    computed = order.computed.name if order.computed and is_computed else ""
+    files = [Path(own[0]).name for own in about["inputs"]]
+    name = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1) if files else "a pipeline"
+    frames = (
+        f"{count:,} frames, {run.frames[0]} to {run.frames[-1]}"
+        if count > 1
+        else f"frame {run.frames[0]}"
+    )
+    facts = {
+        "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
+        "Recognised": about.get("recognised", "").removeprefix("Recognised "),
+        "Order parameter": order.description,
+        "Earlier modifiers": "some, which run.json lists" * bool(about.get("pipeline_steps")),
+    }
+    return Page(
+        f"Nuclei in {name}",
+        {what: text for what, text in facts.items() if text},
+        list(_headlines(run)),
+        about["notes"],
+        list(_charts(run)),
+        _table(run),
+        *methods_of_run(used, order.description, computed, count, run.has_chains),
+        used,
+        views,
+    )
+
+
+def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
+    sizes, when = run.last_clusters[1], f"in frame {run.frames[-1]}"
+    nuclei = int(np.count_nonzero(sizes >= LEAST_NUCLEUS))
+    yield f"{run.of_frames('crystalline_fraction')[-1]:.1%}", "crystalline", when
+    of_all = f"of {len(sizes):,} clusters " * (len(sizes) > nuclei)
+    what = f"{'nucleus' if nuclei == 1 else 'nuclei'} of {LEAST_NUCLEUS} or more particles"
+    yield number(nuclei), what, of_all + when
+    yield number(sizes.max(initial=0)), "particles in the largest", when
+    if len(run.frames) > 1:
+        kinds = [own.kind for own in run.exchanges if own.size >= LEAST_NUCLEUS]
+        events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
+        yield number(run.nucleus_count), "nuclei over time", events
+    if run.has_chains and run.last_stems.any():
+        mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)
+        folds, ties = (number(run.of_frames(f"{part}_count")[-1]) for part in ("fold", "tie"))
+        yield number(mean), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
+
+
+def _charts(run: RunSummary) -> Iterator[Chart]:
+    if len(run.frames) > 1:
+        (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+        curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=_NEUTRAL)
+        yield tracks.chart(run)
+        yield Chart(
+            "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
+        )
+    yield size_distribution.chart(run)
+    if run.has_chains:
+        counts = np.trim_zeros(run.last_stems, "f")
+        lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
+        bars = [Trace(lengths, counts, "bars", _NEUTRAL)]
+        title = f"Stem lengths in frame {run.frames[-1]}"
+        yield Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
+
+
+def _table(run: RunSummary) -> Table:
+    measures = {"size": "Size", "radius_of_gyration": "Radius of gyration"}
+    if run.has_chains:
+        measures |= {"stem_count": "Stems", "stem_length": "Stem length", "thickness": "Thickness"}
+    has_history = len(run.frames) > 1
+    merged = {own.track: own.other_track for own in run.exchanges if own.kind == "merge"}
+    rows = []
+    for own in run.nuclei:
+        row = [str(own.track), *(number(own.last[name]) for name in measures)]
+        if has_history:
+            fate = "present" if own.steps[-1] == len(run.frames) - 1 else "gone"
+            fate = f"merged into {merged[own.track]}" if own.track in merged else fate
+            row += [number(own.sizes.max()), *map(str, run.frames[own.steps[[0, -1]]]), fate]
+        rows.append(row)
+    header = ["Track", *measures.values()]
+    header += ["Largest size", "First frame", "Last frame", "Fate"] * has_history
+    note = f"No cluster reaches {LEAST_NUCLEUS} particles."
+    if rows:
+        note = f"The {MOST_NUCLEI} largest of {run.nucleus_count:,}. " * (
+            run.nucleus_count > len(rows)
+        )
+        note += "Each as it was last seen. " * has_history
+        note += "One that touches its own image has no radius. Click a row to pick it out above."
+    return Table("Nuclei", header, rows, note, [own.track for own in run.nuclei])
