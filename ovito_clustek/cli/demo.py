@@ -22,10 +22,8 @@ def execute(arguments: argparse.Namespace) -> None:
     """Try it on a small polyethylene melt, in which four nuclei grow."""
     from ..workflows.run import analyze
 
-    folder, content = (
-        Path(arguments.output),
-        files("ovito_clustek").joinpath("demo.dump.gz").read_bytes(),
-    )
+    folder, overwrite = Path(arguments.output), arguments.overwrite
+    content = files("ovito_clustek").joinpath("demo.dump.gz").read_bytes()
     if not (sample := folder / _SAMPLE).exists():
         folder.mkdir(parents=True, exist_ok=True)
         sample.write_bytes(content)
@@ -35,5 +33,5 @@ def execute(arguments: argparse.Namespace) -> None:
             f"{option('output')}."
         )
     print(f"Running: ovito-clustek run {sample} --output {folder}", flush=True)
-    summarise(analyze(sample, folder, overwrite=arguments.overwrite, progress=True))
+    summarise(analyze(sample, folder, overwrite=overwrite, resume=not overwrite, progress=True))
     print_location(folder, has_pictures=True)

@@ -78,7 +78,8 @@ def _draw_bars(axes: Any, chart: Chart) -> None:
             axes.bar_label(bars, [f"{height:,}" if height else "" for height in own.y], size=8)
     step = -(-len(names) // _MOST_BAR_NAMES)
     is_crowded = sum(len(name) + 1 for name in names[::step]) > 60
-    axes.set_xticks(range(0, len(names), step), names[::step], rotation=45 * is_crowded)
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axes.set_xticks(range(0, len(names), step), names[::step], **slanted)
     room = max(5 - len(names), 0) / 2 + 0.6  # A lone bar must not fill the plot.
     axes.set_xlim(-room, len(names) - 1 + room)
     axes.margins(y=0.1)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import resource
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import Box, ClusTEK
+from ovito_clustek.settings import RUN_DEFAULTS
 from tests.commands import column, obey_permissions, shell
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
 from tests.report.test_snapshot import colors_seen
@@ -39,8 +41,22 @@ def test_run_on_a_snapshot(dump, tmp_path):
     assert colors_seen(tmp_path / "out/snapshot.png") == [0, 1, 2]
 
 
+def test_the_help_is_short_and_help_all_has_every_parameter():
+    short, whole = shell("run", "--help"), shell("run", "--help-all")
+    everyday, flags = (set(re.findall(r"--[a-z-]+", text)) for text in (short, whole))
+    assert len(everyday) <= 20
+    assert short.count("  ovito-clustek run ") == 2
+    assert flags >= everyday | {f"--{name.replace('_', '-')}" for name in RUN_DEFAULTS}
+
+
 def test_run_with_no_vulkan_driver(dump, tmp_path, no_vulkan):
-    assert "mesa-vulkan-drivers" in shell("run", dump, "-o", tmp_path, "--movie")
+    printed = shell("run", dump, "-o", tmp_path, "--movie")
+    (line,) = (
+        line
+        for line in printed.splitlines()
+        if re.search("vulkan|error", line, re.I) and str(tmp_path) not in line
+    )
+    assert "mesa-vulkan-drivers" in line
     assert colors_seen(tmp_path / "snapshot.png") == [0, 1, 2]
     assert (tmp_path / "movie.gif").exists()
 

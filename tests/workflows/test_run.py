@@ -10,7 +10,7 @@ from ovito_clustek import (
     ClusTEKWarning,
     TrackClustersModifier,
 )
-from tests.commands import column, record, run, tables
+from tests.commands import column, record, run, tables, under_way
 from tests.datasets import LENNARD_JONES, Q6
 from tests.systems import (
     HISTORY,
@@ -131,3 +131,11 @@ def test_notes_and_errors_name_their_frame(history, tmp_path):
     history.write_text("".join(frames).replace(" nan\n", " 7\n"))
     with pytest.raises(ClusTEKError, match=r"Frame 4: .* to 7, which is not"):
         run(history, tmp_path / "other")
+
+
+def test_the_notes_of_an_interrupted_run_are_kept(long_dump, tmp_path):
+    (dump := tmp_path / "in.dump").write_text(long_dump.read_text().replace(" 0.05\n", " nan\n", 2))
+    with under_way(dump, tmp_path / "out"):
+        pass
+    (note,) = record(run(dump, tmp_path / "out", resume=True))["about"]["notes"]
+    assert "Left out 2 of" in note

@@ -13,7 +13,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from ... import __version__
-from ...arrays import Array
 from ...palette import hex_color
 from ..charts import Chart, Trace
 from ..views import View
@@ -73,12 +72,11 @@ def number(value: float | None) -> str:
     )
 
 
-def _numbers(values: Array | Sequence[Any], digits: int = 6) -> list[Any]:
-    """JSON has no NaN. Whole numbers, such as timesteps, keep all their digits."""
-    return [
-        (None if np.isnan(own) else float(f"{own:.{digits}g}")) if isinstance(own, float) else own
-        for own in np.asarray(values).tolist()
-    ]
+def _shortened(value: Any, digits: int) -> Any:
+    """JSON has no NaN. Whole numbers, such as sizes and timesteps, keep all their digits."""
+    if not isinstance(value, float) or value.is_integer():
+        return value
+    return None if np.isnan(value) else float(f"{value:.{digits}g}")
 
 
 def _chart(chart: Chart) -> dict[str, Any]:
@@ -91,7 +89,10 @@ def _chart(chart: Chart) -> dict[str, Any]:
 
 
 def _trace(trace: Trace) -> dict[str, Any]:
-    return vars(trace) | {"x": _numbers(trace.x, 10), "y": _numbers(trace.y)}
+    return vars(trace) | {
+        "x": [_shortened(value, 10) for value in np.asarray(trace.x).tolist()],
+        "y": [_shortened(value, 6) for value in np.asarray(trace.y).tolist()],
+    }
 
 
 def _view(view: View) -> dict[str, Any]:

@@ -86,10 +86,10 @@ def _on_clusters(used: Mapping[str, Any]) -> str:
     if used["method"] == "atom":
         return f"{crystalline}, and those within {length('cutoff')} formed one cluster."
     grid = (
-        f"It was averaged on a grid with cells of up to {length('cell_size')}, and clustered by "
-        f"ClusTEK \0clustek\0 (dense threshold {used['dense_threshold']:g}, diffusion coefficient "
-        f"{used['beta']:g}, at most {used['max_iterations']} steps, selection threshold "
-        f"{used['selection_threshold']:g})"
+        f"Clusters were found by ClusTEK \0clustek\0 on a grid with cells of up to "
+        f"{length('cell_size')} (dense threshold {used['dense_threshold']:g}, diffusion "
+        f"coefficient {used['beta']:g}, at most {used['max_iterations']} steps, selection "
+        f"threshold {used['selection_threshold']:g})"
     )
     if used["variant"] == "paper":
         return f"{grid}, as published."
@@ -108,9 +108,9 @@ def methods_of_kinetics(found: Kinetics, figures: Mapping[str, Any]) -> tuple[st
         f"{found.nucleus_size:g} particles, and one that ended before entered as censored data."
     ]
     described = {
-        "critical_size": "The rate, the critical size and the Zeldovich factor follow from the mean "
-        "first-passage time of the largest cluster \0passage\0, with a growth term \0growth\0 "
-        "that was measured as the mean time from the critical size to each larger one.",
+        "critical_size": "The rate, the critical size and the Zeldovich factor follow from the "
+        "mean first-passage time of the largest cluster \0passage\0, with a growth term "
+        "\0growth\0 that was measured as the mean time from the critical size to each larger one.",
         "survival_time": "The survival rate is that of an exponential with a lag, fitted to the "
         "waiting times by maximum likelihood.",
         "rate_upper_bound": "The rate's bound is the one-sided 95% limit of a Poisson process.",

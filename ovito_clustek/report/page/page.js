@@ -35,7 +35,7 @@ function plotlyTrace({ x, y, style, color, name, hints, track }) {
   return {
     x, y, name, ...look,
     showlegend: Boolean(name),
-    hovertext: hints,
+    hovertext: Array.isArray(hints) ? hints : x.map(() => hints),
     hovertemplate: hint + "%{x}: %{y}<extra></extra>",
     opacity: picked === null || track === null || track === picked ? 1 : 0.15,
   };
@@ -45,18 +45,20 @@ function drawChart({ labels, logarithmic, traces }, index) {
   const place = element("chart-" + index);
   if (!place) return;
   const axis = (text) => ({
-    title: { text, standoff: 8 }, automargin: true, gridcolor: "#eef1f4", zeroline: false, exponentformat: "e",
+    title: { text, standoff: 8 }, automargin: true, gridcolor: "#eef1f4", zeroline: false,
+    exponentformat: "power", minexponent: 6, separatethousands: true,
   });
+  const bars = { type: "category", dtick: Math.ceil(traces[0].x.length / 12), autotickangles: [0, -45] };
+  const powers = { type: "log", minorloglabels: "complete", exponentformat: "none" };
   const layout = {
-    xaxis: { ...axis(labels[0]), type: traces[0].style === "bars" ? "category" : "linear" },
-    yaxis: { ...axis(labels[1]), type: logarithmic ? "log" : "linear", rangemode: "tozero", dtick: logarithmic ? "D2" : null },
+    xaxis: { ...axis(labels[0]), ...(traces[0].style === "bars" && bars) },
+    yaxis: { ...axis(labels[1]), rangemode: "tozero", ...(logarithmic && powers) },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: 11 } },
     margin: { l: 10, r: 10, t: 24, b: 10 },
     font: { family: "system-ui, sans-serif" },
     hovermode: "closest",
     uirevision: "kept",
   };
-  layout.yaxis.minorloglabels = "complete";
   return Plotly.react(place, traces.map(plotlyTrace), layout, CONFIG);
 }
 
@@ -73,6 +75,8 @@ const ranges = [0, 1, 2].map((axis) => {
   const all = views.flatMap((view) => [...view.positions[axis], ...view.corners.map((c) => c[axis])]);
   return [all.reduce((a, b) => Math.min(a, b), Infinity), all.reduce((a, b) => Math.max(a, b), -Infinity)];
 });
+
+const darker = (hex) => `rgb(${hex.match(/\w\w/g).map((pair) => Math.round(0.6 * parseInt(pair, 16)))})`;
 
 function drawView() {
   const step = Number(element("step").value);
@@ -91,14 +95,15 @@ function drawView() {
     const middle = (ranges[n][0] + ranges[n][1]) / 2, half = 0.51 * sides[n] * longest;
     return { range: [middle - half, middle + half], showspikes: false, showgrid: false, zeroline: false, nticks: 4, visible: n < 2 || !isFlat };
   };
+  const fills = tracks.map((track) => (picked === null || track === picked ? colors[track] : "#e4e7ea"));
   const particles = {
     type: "scatter3d", mode: "markers", x, y, z,
     customdata: tracks,
     hovertemplate: "Track %{customdata}<extra></extra>",
     marker: {
       size: Math.max(2.5, Math.min(7, 400 / Math.sqrt(tracks.length + 1))) * Math.min(place.clientWidth / 550, 1),
-      color: tracks.map((track) => (picked === null || track === picked ? colors[track] : "#e4e7ea")),
-      line: { color: "#0006", width: 1 },
+      color: fills,
+      line: { color: fills.map(darker), width: 1 },
     },
   };
   const scene = {

@@ -15,6 +15,8 @@ INCHES = 7, 4
 FEWEST_FRAMES = 2
 
 _MOST_TRACKS, _MOST_EVENTS = 12, 50
+_LINEAR_RANGE = 20
+"""A nucleus that is so much larger than the others would flatten them on a linear axis."""
 
 
 def chart(run: RunSummary) -> Chart:
@@ -53,11 +55,13 @@ def chart(run: RunSummary) -> Chart:
         f"The {_MOST_EVENTS} largest of {len(events):,} events." * (len(events) > _MOST_EVENTS),
         thinning_note(len(times)),
     )
+    peaks = [int(own.sizes.max()) for own in run.nuclei[:_MOST_TRACKS]]
     return Chart(
         "The nuclei that grow largest",
         unit,
         SIZE_LABEL,
         [*traces, *marks()],
+        is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
         note=" ".join(filter(None, notes)),
         if_empty=f"No cluster reaches {LEAST_NUCLEUS} particles",
     )
