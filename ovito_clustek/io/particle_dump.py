@@ -1,7 +1,10 @@
 """Writing frames as a LAMMPS dump."""
 
 import shutil
-from collections.abc import Mapping
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from ovito.data import DataCollection
@@ -12,6 +15,23 @@ from ..frame import Frame
 from .ovito_cell import make_cell
 
 
+@contextmanager
+def _interrupted_afterwards() -> Iterator[None]:
+    """Hold back Ctrl+C, on which OVITO aborts the process while it creates a property."""
+    usual, received = signal.getsignal(signal.SIGINT), []
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: received.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if received:
+            usual(*received[0])
+
+
+@_interrupted_afterwards()
 def append_frame(path: Path, scratch: Path, frame: Frame, labels: Mapping[str, Array]) -> None:
     """Add a frame to a dump: its properties, its positions, and last the `labels`.
 
