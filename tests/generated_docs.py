@@ -2,6 +2,7 @@
 
 import ovito_clustek
 from ovito_clustek.io.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of
+from ovito_clustek.kinetics.settings import KineticsSettings
 from ovito_clustek.parameters import parameters_of
 from ovito_clustek.settings import FileSettings, MethodSettings
 from ovito_clustek.tuning.settings import ObjectiveSettings, SearchSettings
@@ -11,7 +12,7 @@ INTRODUCTION = """# Parameters
 
 The Python name is the keyword of a modifier, of `analyze` and of `Settings`, and the key in a
 settings file. The flag is the same with hyphens: `cell_size` is `--cell-size`. Each command's
-`--help` lists the flags that it takes.
+`--help` lists its flags. For `run` those are the everyday ones, and `--help-all` lists the rest.
 """
 
 MENU_NAMES = {
@@ -41,8 +42,11 @@ def parameters_page():
         text += table(f"`{name}` (*{menu}*)", getattr(ovito_clustek, name)._parameters)
         text += LOADING * (name == "ClusTEKModifier")
     text += table("`run` and `analyze`", parameters_of(MethodSettings, FileSettings), False)
+    text += table("`kinetics` and `analyze_kinetics`", parameters_of(KineticsSettings), False)
     text += table("`tune`", parameters_of(ObjectiveSettings), False)
-    return text + table("`tune` by the score, and `ClusTEK`", parameters_of(SearchSettings), False)
+    return text + table(
+        "The paper's search: `tune`, `ClusTEK`", parameters_of(SearchSettings), False
+    )
 
 
 def columns_page():

@@ -52,7 +52,8 @@ def add_parameters(
         kind = type(spec.default)
         details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if kind is not bool:
-            placeholder = "|".join(spec.choices) or {int: "N", float: "X", str: "NAME"}[kind]
+            text = "FILE" if spec.picks == "file" else "NAME"
+            placeholder = "|".join(spec.choices) or {int: "N", float: "X", str: text}[kind]
             details = {"type": kind, "metavar": placeholder}
         default = f" (default: {spec.default})" if spec.default != "" and kind is not bool else ""
         groups[spec.group].add_argument(

@@ -15,12 +15,12 @@ from ..geometry.scales import Binning, bin_as_bulk
 from ..indexing import take, take_twice
 from ..settings import Settings
 from ..threads import in_background, thread_count
+from .between_seeds import split_between_seeds
 from .clustering import Clustering, number_groups
 from .field import average_per_cell, fill_unsampled
 from .lengths import lengths_used, with_lengths
 from .published import published
 from .sites import Sites
-from .splitting import split_between_seeds
 
 FLOOR = 0.25
 """As a share of the dense threshold: cells below this count as empty."""

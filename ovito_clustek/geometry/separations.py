@@ -19,6 +19,11 @@ def distances_between(positions: Array, box: Box, first: Array, second: Array) -
     return _separate(positions, box, first, second, np.empty((len(first), 1)))[:, 0]
 
 
+def lengths_of(vectors: Array) -> Array:
+    """Return the length of each row."""
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
 def _separate(positions: Array, box: Box, first: Array, second: Array, out: Array) -> Array:
     box = box.least_tilted()
     matrices = (box.inverse * box.periodic).T, box.vectors.T

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..frame import Frame
+from ..geometry.separations import lengths_of
 from ..geometry.shapes import Unwrapped
-from ..topology.chains import Chains, lengths_of
+from ..topology.chains import Chains
 from ..topology.skeleton import Skeleton
 
 

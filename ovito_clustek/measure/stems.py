@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.separations import lengths_of
 from ..geometry.unionfind import Links
-from ..topology.chains import lengths_of
 from .chain_paths import ChainPaths
 
 LONGEST_GAP = 2

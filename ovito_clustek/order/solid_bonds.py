@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import warn
 from ..geometry.box import Box
-from ..topology.chains import lengths_of
+from ..geometry.separations import lengths_of
 from ..topology.skeleton import Skeleton
 from ..wording import order_option
 from .descriptors.steinhardt import NEAREST, solid_bond_counts

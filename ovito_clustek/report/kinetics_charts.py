@@ -23,7 +23,7 @@ def _time_label(found: Kinetics, what: str = "Time since the quench") -> str:
 
 def _note(found: Kinetics) -> str:
     count, frames = len(found.runs), max(len(run.times) for run in found.runs[:_MOST_RUNS])
-    runs = f"The first {_MOST_RUNS} of {count:,} runs." * (count > _MOST_RUNS)
+    runs = f"The first {_MOST_RUNS} of {count:,} runs." if count > _MOST_RUNS else ""
     return f"{runs} {thinning_note(frames, _MOST_POINTS)}".strip()
 
 

@@ -68,11 +68,6 @@ class Chains:
         return chords
 
 
-def lengths_of(vectors: Array) -> Array:
-    """Return the length of each row."""
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-
-
 @kernel
 def _chords(
     start: int, stop: int, steps: Array, starts: Array, is_ring: Array, span: int, out: Array

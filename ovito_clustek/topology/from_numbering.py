@@ -7,8 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
-from ..geometry.separations import distances_between, vectors_between
-from .chains import lengths_of
+from ..geometry.separations import distances_between, lengths_of, vectors_between
 from .evidence import bond_lengths, group_means, kinds_of, molecules_of, sampled, spread_sample
 
 _SHORTEST, _LONGEST = 0.7, 1.35

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..frame import Frame
-from ..geometry.separations import distances_between, vectors_between
-from .chains import Chains, lengths_of
+from ..geometry.separations import distances_between, lengths_of, vectors_between
+from .chains import Chains
 
 _SAMPLE = 30_000
 _TRANS = -0.5

@@ -43,7 +43,7 @@ def test_run_on_a_snapshot(dump, tmp_path):
 
 def test_the_help_is_short_and_help_all_has_every_parameter():
     short, whole = shell("run", "--help"), shell("run", "--help-all")
-    everyday, flags = (set(re.findall(r"--[a-z-]+", text)) for text in (short, whole))
+    everyday, flags = (set(re.findall(r"--[a-z0-9-]+", text)) for text in (short, whole))
     assert len(everyday) <= 20
     assert short.count("  ovito-clustek run ") == 2
     assert flags >= everyday | {f"--{name.replace('_', '-')}" for name in RUN_DEFAULTS}

@@ -169,4 +169,6 @@ def test_pieces_without_ids_are_refused(write, out):
 def test_units_and_time_in_the_header(write, out, history_tables):
     frames = [f"ITEM: TIME\n{n / 2}\n{frame}" for n, frame in enumerate(history_frames())]
     with warnings.catch_warnings(action="error"):
-        assert tables(run(write("a.dump", ["ITEM: UNITS\nlj\n", *frames]), out)) == history_tables
+        run(write("a.dump", ["ITEM: UNITS\nlj\n", *frames]), out)
+    assert tables(out)[1:] == history_tables[1:]
+    assert column(out / "frames.csv", "time", float) == [n / 2 for n in range(len(frames))]

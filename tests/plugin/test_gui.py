@@ -70,6 +70,7 @@ def test_a_saved_scene_opens_in_a_new_process(tmp_path):
         {"min_cluster_size": 20, "connectivity": "corners"},
         {"cutoff": 1.4},
         {"alpha": 0.4},
+        {"min_stem_length": 6},
         {"max_gap": 5},
     ]
     pipeline.modifiers.extend(

@@ -31,9 +31,10 @@ def methods_of_run(
     used: Mapping[str, Any], source: str, computed: str, frame_count: int, has_chains: bool
 ) -> tuple[str, list[str]]:
     """Describe a run by the order parameter `computed`, or else by the user's `source`."""
+    frames = f"{frame_count:,} frames" if frame_count > 1 else "one frame"
     sentences = [
-        f"Crystal nuclei were identified in {frame_count:,} frame{'s' * (frame_count > 1)} with "
-        f"ovito-clustek {__version__} and OVITO \0ovito\0.",
+        f"Crystal nuclei were identified in {frames} with ovito-clustek {__version__} and OVITO "
+        "\0ovito\0.",
         *_on_order(used, source, computed),
         _on_clusters(used),
     ]
@@ -71,7 +72,9 @@ def _on_order(used: Mapping[str, Any], source: str, computed: str) -> list[str]:
     sentences = [f"Crystallinity was measured by {measure}."]
     if computed == "c-index" and used["input_property"].lower() == "crystallinity":
         sentences.append("Where that is undefined, as near a surface, chain order took its place.")
-    return sentences + ["Only selected particles took part."] * used["only_selected"]
+    if used["only_selected"]:
+        sentences.append("Only selected particles took part.")
+    return sentences
 
 
 def _on_clusters(used: Mapping[str, Any]) -> str:

@@ -19,7 +19,7 @@ def page_of_kinetics(
     waits, count = found.nucleation.waits, len(found.runs)
     nucleated = f", of which {waits.event_count:,} reached a size of {found.nucleus_size:g}"
     facts = {
-        "Runs": f"{count:,}" + nucleated * found.are_comparable,
+        "Runs": f"{count:,}{nucleated}" if found.are_comparable else f"{count:,}",
         "Volume": number(found.volume) if found.volume else "not known",
         "Units": f"time in {found.time_unit or 'the unit of the input'}; rates per volume and time",
     }
@@ -41,10 +41,9 @@ def page_of_kinetics(
         ]
         for n, (path, run) in enumerate(zip(about["inputs"][:_MOST_RUNS], found.runs, strict=False))
     ]
-    note = (
-        f"The first {_MOST_RUNS:,}. " * (count > _MOST_RUNS)
-        + "A run waits until it nucleates or ends."
-    )
+    note = "A run waits until it nucleates or ends."
+    if count > _MOST_RUNS:
+        note = f"The first {_MOST_RUNS:,}. {note}"
     return Page(
         "Nucleation kinetics",
         facts,

@@ -26,7 +26,9 @@ def page_of_run(
     is_computed = order.computed and order.description != used["input_property"]
     computed = order.computed.name if order.computed and is_computed else ""
     files = [Path(own[0]).name for own in about["inputs"]]
-    name = files[0] + f" and {len(files) - 1:,} more" * (len(files) > 1) if files else "a pipeline"
+    name = files[0] if files else "a pipeline"
+    if len(files) > 1:
+        name += f" and {len(files) - 1:,} more"
     frames = (
         f"{count:,} frames, {run.frames[0]} to {run.frames[-1]}"
         if count > 1
@@ -36,7 +38,7 @@ def page_of_run(
         "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
         "Recognised": about.get("recognised", "").removeprefix("Recognised "),
         "Order parameter": order.description,
-        "Earlier modifiers": "some, which run.json lists" * bool(about.get("pipeline_steps")),
+        "Earlier modifiers": "some, which run.json lists" if about.get("pipeline_steps") else "",
     }
     return Page(
         f"Nuclei in {name}",
@@ -55,7 +57,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
     sizes, when = run.last_clusters[1], f"in frame {run.frames[-1]}"
     nuclei = int(np.count_nonzero(sizes >= LEAST_NUCLEUS))
     yield f"{run.of_frames('crystalline_fraction')[-1]:.1%}", "crystalline", when
-    of_all = f"of {len(sizes):,} clusters " * (len(sizes) > nuclei)
+    of_all = f"of {len(sizes):,} clusters " if len(sizes) > nuclei else ""
     what = f"{'nucleus' if nuclei == 1 else 'nuclei'} of {LEAST_NUCLEUS} or more particles"
     yield number(nuclei), what, of_all + when
     yield number(sizes.max(initial=0)), "particles in the largest", when
@@ -101,12 +103,17 @@ def _table(run: RunSummary) -> Table:
             row += [number(own.sizes.max()), *map(str, run.frames[own.steps[[0, -1]]]), fate]
         rows.append(row)
     header = ["Track", *measures.values()]
-    header += ["Largest size", "First frame", "Last frame", "Fate"] * has_history
-    note = f"No cluster reaches {LEAST_NUCLEUS} particles."
-    if rows:
-        note = f"The {MOST_NUCLEI} largest of {run.nucleus_count:,}. " * (
-            run.nucleus_count > len(rows)
-        )
-        note += "Each as it was last seen. " * has_history
-        note += "One that touches its own image has no radius. Click a row to pick it out above."
-    return Table("Nuclei", header, rows, note, [own.track for own in run.nuclei])
+    if has_history:
+        header += ["Largest size", "First frame", "Last frame", "Fate"]
+    return Table("Nuclei", header, rows, _table_note(run), [own.track for own in run.nuclei])
+
+
+def _table_note(run: RunSummary) -> str:
+    if not run.nuclei:
+        return f"No cluster reaches {LEAST_NUCLEUS} particles."
+    note = ""
+    if run.nucleus_count > len(run.nuclei):
+        note += f"The {MOST_NUCLEI} largest of {run.nucleus_count:,}. "
+    if len(run.frames) > 1:
+        note += "Each as it was last seen. "
+    return note + "One that touches its own image has no radius. Click a row to pick it out above."

@@ -49,12 +49,11 @@ def chart(run: RunSummary) -> Chart:
                     [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in own],
                 )
 
-    notes = (
-        f"The {_MOST_TRACKS} largest of {run.nucleus_count:,} nuclei."
-        * (run.nucleus_count > _MOST_TRACKS),
-        f"The {_MOST_EVENTS} largest of {len(events):,} events." * (len(events) > _MOST_EVENTS),
-        thinning_note(len(times)),
-    )
+    notes = []
+    if run.nucleus_count > _MOST_TRACKS:
+        notes.append(f"The {_MOST_TRACKS} largest of {run.nucleus_count:,} nuclei.")
+    if len(events) > _MOST_EVENTS:
+        notes.append(f"The {_MOST_EVENTS} largest of {len(events):,} events.")
     peaks = [int(own.sizes.max()) for own in run.nuclei[:_MOST_TRACKS]]
     return Chart(
         "The nuclei that grow largest",
@@ -62,7 +61,7 @@ def chart(run: RunSummary) -> Chart:
         SIZE_LABEL,
         [*traces, *marks()],
         is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
-        note=" ".join(filter(None, notes)),
+        note=" ".join([*notes, thinning_note(len(times))]).strip(),
         if_empty=f"No cluster reaches {LEAST_NUCLEUS} particles",
     )
 
