@@ -33,7 +33,7 @@ def test_the_examples(name, tmp_path):
 
 
 def test_the_json_examples(tmp_path):
-    (path := tmp_path / "example.json").write_text(examples("c-index.md", "json")[0][1])
+    (path := tmp_path / "example.json").write_text(examples("materials.md", "json")[0][1])
     assert Model.load(path) == POLYETHYLENE
     path.write_text(examples("results.md", "json")[0][1])
     assert read_settings(path)["end_value"] == 0.5
@@ -44,7 +44,15 @@ def test_the_generated_pages_are_current():
         assert path.read_text("utf-8") == page()
 
 
-def test_every_link_leads_to_a_file():
-    for page in PAGES.values():
-        targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-        assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_every_link_leads_to_a_file_and_a_heading(name):
+    page = PAGES[name]
+    links = re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', page.read_text("utf-8"))
+    for file, anchor in links:
+        assert (target := page.parent / (file or name)).exists()
+        assert not anchor or anchor in anchors(target)

@@ -110,7 +110,9 @@ def test_resuming_on_a_changed_input_is_refused(long_dump, tmp_path):
 
 def test_dask_needs_no_access_to_a_relative_coefficients_file(tmp_path):
     (home := tmp_path / "home").mkdir()
-    model = re.search(r"```json\n(.*?)```", (ROOT / "docs/c-index.md").read_text("utf-8"), re.S)[1]
+    model = re.search(r"```json\n(.*?)```", (ROOT / "docs/materials.md").read_text("utf-8"), re.S)[
+        1
+    ]
     (home / "model.json").write_text(model.replace("-5.213197", "-9"))
     flags = "--compute-c-index", "--coefficients-file", "model.json", "--frames=0", "--no-pictures"
     with dask_cluster(tmp_path, 1) as (address, _):
