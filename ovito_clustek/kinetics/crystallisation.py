@@ -48,12 +48,12 @@ def estimate_crystallisation(
         "half_time": median_half_time(curves, histories) if any(curves) else None,
     }
     found = {name: own for name, own in figures.items() if own}
-    _explain(found, np.array(nuclei), any(curves), shows_barrier)
+    _explain(found, np.array(nuclei), sum(map(bool, curves)), shows_barrier)
     return Crystallisation(growth, np.array(attempts), curves, found)
 
 
 def _explain(
-    figures: dict[str, Estimate], nuclei: Array, has_curves: bool, shows_barrier: bool
+    figures: dict[str, Estimate], nuclei: Array, curve_count: int, shows_barrier: bool
 ) -> None:
     """Say why a figure is missing, or what it does not mean."""
     typical = np.median(nuclei[nuclei > 0]) if nuclei.any() else 0
@@ -66,14 +66,19 @@ def _explain(
             "The tracks show too few clusters that dissolve, so they give no critical size. "
             "Analyse the runs with a lower minimum cluster size."
         )
-    if not has_curves:
+    if not curve_count:
         warn(
             "In no run does the crystalline fraction follow Avrami's law until it levels off, so "
             "there is no exponent and no half-time."
         )
     elif "half_time" not in figures:
         warn("Under half of the runs crystallised, so there is no half-time. Simulate for longer.")
-    if has_curves and 0 < typical < _MANY_NUCLEI:
+    if 0 < curve_count < (grown := np.count_nonzero(nuclei)):
+        warn(
+            f"The Avrami exponent rests on {curve_count} of the {grown} runs with a nucleus. The "
+            "others do not follow the law until it levels off."
+        )
+    if curve_count and 0 < typical < _MANY_NUCLEI:
         warn(
             f"Avrami's law assumes many nuclei, and a run holds about {typical:.0f}. Its exponent "
             "here only describes how they fill the box."
