@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, LogLocator, MaxNLocator, NullFormatter
 
 from .charts import Chart
 
@@ -46,7 +46,8 @@ def draw_chart(axes: Any, chart: Chart) -> None:
     if chart.is_logarithmic:
         axes.set_yscale("log")
         low, high = axes.get_ylim()
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        decades = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+        axes.yaxis.set_major_locator(decades if high > 10 * low else AutoLocator())
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
