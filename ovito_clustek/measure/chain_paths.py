@@ -19,12 +19,12 @@ class ChainPaths:
     Attributes
     ----------
     labels, chain_of : ndarray, shape (m,)
-    steps : ndarray, shape (m, 3)
-        The bond to the next site, or zero.
     walked : ndarray, shape (m + 1, 3)
-        The sum of all earlier steps.
-    places : ndarray, shape (m, 3)
-        The position of a clustered site, with its cluster in one piece.
+        The sum of all earlier bonds.
+    positions : ndarray, shape (n, 3)
+        Of what is clustered, with each cluster in one piece.
+    row_of : ndarray, shape (m,)
+        A clustered site's row in those.
     windings : ndarray, shape (k, 3, 3)
         The sum of w w over the box vectors w by which a cluster touches itself.
     """
@@ -32,9 +32,9 @@ class ChainPaths:
     chains: Chains
     labels: Array
     chain_of: Array
-    steps: Array
     walked: Array
-    places: Array
+    positions: Array
+    row_of: Array
     windings: Array
     box_width: float
 
@@ -45,16 +45,26 @@ class ChainPaths:
         steps[chains.starts[1:][~chains.is_ring] - 1] = 0
         walked = np.zeros((len(steps) + 1, 3))
         np.cumsum(steps, axis=0, out=walked[1:])
-        sites, places = chains.site_of[whole.particles], np.zeros_like(steps)
-        is_site = chains.sites[sites] == whole.particles
-        places[sites[is_site]] = whole.positions[is_site]
+        del steps
+        sites, row_of = chains.site_of[whole.particles], np.zeros(len(chains.sites), np.int32)
+        rows = np.flatnonzero(chains.sites[sites] == whole.particles)
+        row_of[sites[rows]] = rows
         windings = np.zeros((labels.max(initial=-1) + 1, 3, 3))
         np.add.at(
             windings, whole.winding_labels, whole.windings[:, None] * whole.windings[..., None]
         )
         chain_of = np.repeat(np.arange(len(chains.is_ring), dtype=np.int32), chains.lengths)
         width = float(frame.box.least_tilted().widths.min())
-        return cls(chains, labels[chains.sites], chain_of, steps, walked, places, windings, width)
+        labels = labels[chains.sites]
+        return cls(chains, labels, chain_of, walked, whole.positions, row_of, windings, width)
+
+    def steps(self, sites: Array) -> Array:
+        """Return the bond from each of some sites to the next, or zero at a chain's end."""
+        return self.walked.take(sites + 1, axis=0) - self.walked.take(sites, axis=0)
+
+    def places(self, sites: Array) -> Array:
+        """Return the positions of some clustered sites."""
+        return self.positions.take(self.row_of[sites], axis=0)
 
     def successors(self, sites: Array) -> tuple[Array, Array]:
         """Return the row of the next of some rising `sites` along its chain, or -1, and the gap."""
@@ -83,7 +93,7 @@ class ChainPaths:
     def returns(self, first: Array, second: Array) -> Array:
         """Tell whether that way ends in the cluster, and the periodic image, where it began."""
         is_back = self.labels[first] == self.labels[second]
-        shifts = self.places[first] + self.travel(first, second) - self.places[second]
+        shifts = self.places(first) + self.travel(first, second) - self.places(second)
         rows = np.flatnonzero(is_back & (lengths_of(shifts) > self.box_width / 2))
         # An endless lamella is one body with those of its images that it touches.
         clusters, of_row = np.unique(self.labels[first[rows]], return_inverse=True)
@@ -95,14 +105,15 @@ class ChainPaths:
 
     def with_gaps_filled(self, longest: int) -> "ChainPaths":
         """Count a chain as in a cluster where it is back after at most `longest` sites."""
-        sites, labels, places = np.flatnonzero(self.labels >= 0), self.labels.copy(), self.places
+        sites = np.flatnonzero(self.labels >= 0)
         ahead, gaps = self.successors(sites)
         rows = np.flatnonzero((ahead >= 0) & (gaps > 0) & (gaps <= longest))
         rows = rows[self.returns(sites[rows], sites[ahead[rows]])]
-        places = places.copy()
+        labels, row_of, positions = self.labels.copy(), self.row_of.copy(), [self.positions]
         for count in range(1, longest + 1):
             before = sites[rows[gaps[rows] >= count]]
             filler = self.further(before, count)
             labels[filler] = labels[before]
-            places[filler] = places[before] + self.travel(before, filler)
-        return replace(self, labels=labels, places=places)
+            row_of[filler] = sum(map(len, positions)) + np.arange(len(filler))
+            positions.append(self.places(before) + self.travel(before, filler))
+        return replace(self, labels=labels, row_of=row_of, positions=np.concatenate(positions))

@@ -54,8 +54,8 @@ class Morphology:
     @property
     def widths(self) -> Array:
         """The diameter of a cylinder about the axis with the stems' second moment."""
-        clusters, places = self.stems.clusters[self.stems.stem_of], self.paths.places
-        arms = places[self.stems.sites]
+        clusters = self.stems.clusters[self.stems.stem_of]
+        arms = self.paths.places(self.stems.sites)
         arms -= np.column_stack([self._mean(clusters, own) for own in arms.T])[clusters]
         along = np.einsum("ij,ij->i", arms, self.axes[clusters])
         squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)

@@ -49,7 +49,7 @@ def find_stems(paths: ChainPaths, min_length: int) -> tuple[Stems, ChainPaths]:
     ahead, gaps = filled.successors(sites)
     labels, is_filler = filled.labels[sites], paths.labels[sites] < 0
     is_linked = (ahead >= 0) & (gaps == 0) & (labels[ahead] == labels)
-    bonds = _Bonds(ahead, is_linked).straight(filled.steps[sites], is_filler)
+    bonds = _Bonds(ahead, is_linked).straight(filled.steps(sites), is_filler)
     for _ in range(LONGEST_GAP):  # A gap that ends up at a stem's end was part of a turn.
         is_loose = is_filler & ~(bonds.is_linked & (bonds.behind >= 0))
         bonds = _Bonds(ahead, bonds.is_linked & ~is_loose & ~is_loose[ahead])
@@ -131,7 +131,7 @@ def _stems_from(bonds: _Bonds, sites: Array, paths: ChainPaths, min_length: int)
     numbers[kept] = np.arange(len(kept))
     first, last, stem_of = first[kept], last[kept], numbers[runs]
     is_endless, spans = bonds.is_linked[last], paths.travel(sites[first], sites[last])
-    end_bonds = paths.steps[sites[first]] + paths.steps[sites[bonds.behind[last]]]
+    end_bonds = paths.steps(sites[first]) + paths.steps(sites[bonds.behind[last]])
     directions = spans - end_bonds / 2 * ~is_endless[:, None]
     return Stems(
         sites[stem_of >= 0], stem_of[stem_of >= 0], sites[first], sites[last], lengths[kept],
