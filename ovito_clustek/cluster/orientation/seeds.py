@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import as_index, kernel
 from ...geometry.unionfind import Links, find
-from ...order.orientation import Orientations, likeness, normalised
+from ...order.orientation import Orientations, normalised
 from ...threads import in_threads
 from .patches import FACES, Patches, summed
 
@@ -24,7 +24,8 @@ def find_seeds(patches: Patches, least_likeness: float, smallest: float) -> Arra
     orientations agree. So no single cell can join two grains, as it would in a flood fill.
     """
     pairs, directions = patches.face_pairs, normalised(patches.sums)
-    alike = likeness(*(directions.take(own, axis=0) for own in pairs.T))
+    alike = np.empty(len(pairs), np.float32)
+    in_threads(_compare, len(pairs), pairs, directions, alike, grain=20_000)
     pairs = pairs.take(np.argsort(-alike), axis=0)
     parent, sums = np.arange(len(directions), dtype=np.int32), patches.sums.copy()
     for _ in range(2):  # Two noisy cells may disagree, and later their regions agree.
@@ -53,7 +54,7 @@ def grow(patches: Patches, seed_of: Array, means: Array) -> Array:
     """Let the other patches join the seed beside them that is most alike, in rounds."""
     seed_of, waiting = seed_of.copy(), np.flatnonzero(seed_of < 0).astype(np.int32)
     while len(waiting):
-        seed_of[waiting] = _most_alike(patches.sums[waiting], waiting, patches, seed_of, means)
+        seed_of[waiting] = _most_alike(patches.sums, waiting, waiting, patches, seed_of, means)
         if (seed_of[waiting] < 0).all():
             break
         waiting = waiting[seed_of[waiting] < 0]
@@ -64,22 +65,23 @@ def seeds_of_sites(
     patches: Patches, orientations: Orientations, seed_of: Array, means: Array, grains: Array
 ) -> Array:
     """Return each site's seed. Where several `grains` meet, each site chooses for itself."""
-    grain_of = grains[seed_of]
-    is_border = (grain_of.take(patches.neighbors) != grain_of[:, None]).any(axis=1)
-    sites = np.flatnonzero(is_border.take(patches.of_site))
+    is_border = np.empty(len(seed_of), bool)
+    in_threads(
+        _mark_borders, len(seed_of), patches.neighbors, grains[seed_of], is_border, grain=20_000
+    )
+    sites = np.flatnonzero(is_border.take(patches.of_site)).astype(np.int32)
     homes, chosen = patches.of_site.take(sites), seed_of.take(patches.of_site)
-    pull = (_PULL * patches.sums / patches.counts[:, None]).astype(np.float32)
-    rows = orientations.rows.take(sites, axis=0) + pull.take(homes, axis=0)
-    chosen[sites] = _most_alike(rows, homes, patches, seed_of, means)
+    chosen[sites] = _most_alike(orientations.rows, sites, homes, patches, seed_of, means)
     return chosen
 
 
-def _most_alike(rows: Array, homes: Array, patches: Patches, seed_of: Array, means: Array) -> Array:
-    """Return for each row the seed that is most alike, in and around its patch in `homes`."""
-    chosen = np.full(len(rows), -1, np.int32)
-    in_threads(
-        _choose, len(rows), rows, homes, patches.neighbors, seed_of, means, chosen, grain=20_000
-    )
+def _most_alike(
+    rows: Array, picked: Array, homes: Array, patches: Patches, seed_of: Array, means: Array
+) -> Array:
+    """Return the seed most like each `picked` row, in and around that row's patch in `homes`."""
+    chosen, pulls = np.empty(len(picked), np.int32), (_PULL / patches.counts).astype(np.float32)
+    around = patches.sums, pulls, patches.neighbors, seed_of
+    in_threads(_choose, len(picked), rows, picked, homes, around, means, chosen, grain=20_000)
     return chosen
 
 
@@ -88,24 +90,45 @@ def _choose(
     start: int,
     stop: int,
     rows: Array,
+    picked: Array,
     homes: Array,
-    neighbors: Array,
-    seed_of: Array,
+    around: tuple[Array, Array, Array, Array],
     means: Array,
     chosen: Array,
 ) -> None:
+    sums, pulls, neighbors, seed_of = around
     for n in range(start, stop):
-        best, choice, refused, home = -np.inf, -1, -1, np.uint32(homes[n])
+        row, home = np.uint32(picked[n]), np.uint32(homes[n])
+        best, choice, refused = -np.inf, -1, -1
         for column in range(-1, neighbors.shape[1]):
             seed = seed_of[home if column < 0 else np.uint32(neighbors[home, column])]
             if (seed >= 0) & (seed != choice) & (seed != refused):
                 product = 0.0
                 for part in range(rows.shape[1]):
-                    product += rows[n, part] * means[seed, part]
+                    own = rows[row, part] + pulls[home] * sums[home, part]
+                    product += own * means[np.uint32(seed), part]
                 if product > best:
                     best, choice, seed = product, seed, choice
                 refused = seed
         chosen[n] = choice
+
+
+@kernel
+def _mark_borders(start: int, stop: int, neighbors: Array, grain_of: Array, out: Array) -> None:
+    for patch in range(start, stop):
+        differs = False
+        for column in range(neighbors.shape[1]):
+            differs |= grain_of[np.uint32(neighbors[patch, column])] != grain_of[patch]
+        out[patch] = differs
+
+
+@kernel
+def _compare(start: int, stop: int, pairs: Array, directions: Array, alike: Array) -> None:
+    for n in range(start, stop):
+        a, b, product = np.uint32(pairs[n, 0]), np.uint32(pairs[n, 1]), np.float32(0)
+        for part in range(directions.shape[1]):
+            product += directions[a, part] * directions[b, part]
+        alike[n] = product
 
 
 @kernel
