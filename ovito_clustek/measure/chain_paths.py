@@ -45,7 +45,7 @@ class ChainPaths:
         steps[chains.starts[1:][~chains.is_ring] - 1] = 0
         walked = np.zeros((len(steps) + 1, 3))
         np.cumsum(steps, axis=0, out=walked[1:])
-        del steps
+        del steps  # Freed early, for the peak memory of a large frame.
         sites, row_of = chains.site_of[whole.particles], np.zeros(len(chains.sites), np.int32)
         rows = np.flatnonzero(chains.sites[sites] == whole.particles)
         row_of[sites[rows]] = rows

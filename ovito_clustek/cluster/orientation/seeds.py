@@ -78,7 +78,10 @@ def seeds_of_sites(
 def _most_alike(
     rows: Array, picked: Array, homes: Array, patches: Patches, seed_of: Array, means: Array
 ) -> Array:
-    """Return the seed most like each `picked` row, in and around that row's patch in `homes`."""
+    """Return the seed most like each `picked` row, in and around that row's patch in `homes`.
+
+    A row is pulled towards its patch. If it is that patch's own sum, this only scales it.
+    """
     chosen, pulls = np.empty(len(picked), np.int32), (_PULL / patches.counts).astype(np.float32)
     around = patches.sums, pulls, patches.neighbors, seed_of
     in_threads(_choose, len(picked), rows, picked, homes, around, means, chosen, grain=20_000)
@@ -124,6 +127,7 @@ def _mark_borders(start: int, stop: int, neighbors: Array, grain_of: Array, out:
 
 @kernel
 def _compare(start: int, stop: int, pairs: Array, directions: Array, alike: Array) -> None:
+    """Write each pair's `likeness`, without the two copies of its rows that NumPy would make."""
     for n in range(start, stop):
         a, b, product = np.uint32(pairs[n, 0]), np.uint32(pairs[n, 1]), np.float32(0)
         for part in range(directions.shape[1]):
