@@ -4,12 +4,23 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
-from ovito_clustek import Box, ClusTEK, ClusTEKError, ClusTEKWarning, analyze
-from tests.commands import column, record, run, tables
+from ovito_clustek import (
+    Box,
+    ClusTEK,
+    ClusTEKError,
+    ClusTEKModifier,
+    ClusTEKWarning,
+    analyze,
+    analyze_kinetics,
+)
+from tests.commands import column, python, record, run, tables
 from tests.datasets import LENNARD_JONES, ROOT
+from tests.kinetics.chains import Chain, write_table
 from tests.systems import dump_text, three_nuclei
 
 STORED = ROOT / "tests/stored"
@@ -46,7 +57,7 @@ def test_settings_for_points():
 
 
 def stored_folder(name, history):
-    """Copy a result folder of format 1, as if it had been made from the file `history`."""
+    """Copy a stored result folder, as if it had been made from the file `history`."""
     folder = shutil.copytree(STORED / name, history.with_name("out"))
     (path,) = folder.rglob("run.json")
     stored = json.loads(path.read_text())
@@ -107,3 +118,91 @@ def test_its_lengths_may_differ_a_little_from_todays_automatic_ones(call, histor
     )
     printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume", status=status)
     assert ("other settings: --cell-size" if status else "already complete") in printed
+
+
+OPEN_SCENE_OF_FORMAT_2 = """
+import sys, ovito
+ovito.scene.load(sys.argv[1])
+pipeline = ovito.scene.pipelines[0]
+attributes = pipeline.compute().attributes
+print(attributes["Crystallinity.recognised"])
+print(*(attributes[name] for name in sys.argv[2:]), round(attributes["AlphaShape.volume"]))
+names = "sigma chord_span split_angle cutoff min_stem_length alpha min_overlap".split()
+print(*(getattr(m.delegate, name) for m, name in zip(pipeline.modifiers, names, strict=True)))
+"""
+
+
+def test_a_scene_of_format_2_with_all_seven_modifiers():
+    names = "ClusTEK.largest_size", "Morphology.stem_count", "Tracking.track_count"
+    assert python(OPEN_SCENE_OF_FORMAT_2, STORED / "version-2.ovito", *names).splitlines() == [
+        "Recognised 12 chains of 40 sites from the bonds: using chain order.",
+        "480 12 1 3738",
+        "3.9 4 20.0 5.5 6 0.15 0.4",
+    ]
+
+
+@pytest.fixture
+def demo_dump(tmp_path):
+    return Path(shutil.copy(ROOT / "ovito_clustek/demo.dump.gz", tmp_path))
+
+
+def check_tables_of_format_2(folder):
+    """Every stored column has the same values, but for the last digits of a float."""
+    for stored in (STORED / "version-2-finished").glob("*.csv"):
+        old, new = (
+            np.genfromtxt(path, delimiter=",", names=True)
+            for path in (stored, folder / stored.name)
+        )
+        for name in old.dtype.names:
+            np.testing.assert_allclose(new[name], old[name], rtol=1e-7, atol=1e-9, err_msg=name)
+    assert tables(folder)[2] == tables(STORED / "version-2-finished")[2]
+
+
+@pytest.mark.filterwarnings("ignore:Recognised")
+def test_a_finished_folder_of_format_2_is_complete_and_its_record_repeats_it(call, demo_dump):
+    folder = stored_folder("version-2-finished", demo_dump)
+    printed = call("run", demo_dump, "-o", folder, "--min-cluster-size", 10, "--resume")
+    assert "already complete" in printed
+    assert "the largest has 911" in printed
+
+    stored = record(folder)
+    run(demo_dump, folder, settings=STORED / "version-2-finished/run.json", overwrite=True)
+    check_tables_of_format_2(folder)
+    assert not list(folder.glob("*.kept-*"))
+    new = record(folder)
+    assert new["about"]["automatic"] == pytest.approx(stored.pop("about")["automatic"])
+    assert {name: new[name] for name in stored} == pytest.approx(stored)
+
+
+def test_an_interrupted_folder_of_format_2_goes_on_from_its_checkpoint(call, demo_dump):
+    folder = stored_folder("version-2-interrupted", demo_dump)
+    printed = call("run", demo_dump, "-o", folder, "--min-cluster-size", 10, "--resume")
+    assert "starts again" not in printed
+    check_tables_of_format_2(folder)
+    assert (folder / "report.html").exists()
+    assert not (folder / "unfinished-run").exists()
+
+
+@pytest.mark.filterwarnings("ignore:Recognised")
+def test_tuned_settings_of_format_2(demo_dump, tmp_path):
+    path = STORED / "version-2-settings.json"
+    tuned = json.loads(path.read_text())["cell_size"]
+    used = record(run(demo_dump, tmp_path / "out", settings=path, frames=slice(1)))
+    assert (used["cell_size"], used["order_parameter"]) == (tuned, "c-index")
+    assert ClusTEKModifier(settings_file=path).cell_size == tuned
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+def test_kinetics_of_format_2_is_repeated_and_replaced(tmp_path):
+    folder = shutil.copytree(STORED / "version-2-kinetics", tmp_path / "out")
+    stored = record(folder, "kinetics.json")
+    chains = Chain(5, 20, 80).runs(30, 0, 3)
+    runs = [write_table(tmp_path / f"{n}.csv", series) for n, series in enumerate(chains)]
+    with pytest.raises(ClusTEKError, match="already holds results"):
+        analyze_kinetics(runs, folder, volume=100)
+    figures = analyze_kinetics(runs, folder, volume=100, pictures=False, overwrite=True)
+    for name in stored.keys() - {"about", "format_version", "warnings"}:
+        assert figures[name] == (stored[name] and pytest.approx(stored[name], rel=1e-4))
+    assert not list(folder.glob("*.kept-*"))
+    of_a_run = analyze_kinetics(STORED / "version-2-finished", tmp_path / "one", pictures=False)
+    assert of_a_run["volume"] == pytest.approx(9200, rel=0.05)
