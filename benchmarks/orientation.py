@@ -16,8 +16,8 @@ from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchin
 from sklearn.metrics import adjusted_rand_score as ari
 
 from ovito_clustek import ClusTEKModifier, CrystallinityModifier, analyze
-from ovito_clustek.io.ovito_data import frame_from
-from ovito_clustek.io.run_tables import RunTables
+from ovito_clustek.io.results.run_tables import RunTables
+from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.order.choice import asked_for, choose
 from ovito_clustek.order.computing import compute
 from ovito_clustek.settings import RUN_DEFAULTS

@@ -6,7 +6,6 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
-from ovito_clustek.arrays import as_positions, as_values
 from ovito_clustek.cluster.between_seeds import split_between_seeds
 from ovito_clustek.cluster.clustering import number_groups
 from ovito_clustek.cluster.components import label_components
@@ -16,7 +15,8 @@ from ovito_clustek.cluster.refined import MIN_ITERATIONS, refined_field
 from ovito_clustek.cluster.sites import Sites
 from ovito_clustek.geometry.contacts import Groups, find_groups
 from ovito_clustek.geometry.scales import measure_scales
-from ovito_clustek.threads import limit_threads
+from ovito_clustek.runtime.arrays import as_positions, as_values
+from ovito_clustek.runtime.threads import limit_threads
 from tests.systems import as_data
 
 from .common import applying, race, show, tiled

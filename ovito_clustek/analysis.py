@@ -9,10 +9,10 @@ from .cluster.clustering import Clustering
 from .cluster.orientation import Splitter
 from .errors import warn
 from .frame import Frame
+from .material.finding import Topology
 from .measure import ChainInput, Measurements, measure
 from .order import Crystallinity, OrderSettings, crystallinity
 from .settings import RUN_DEFAULTS, SharedSettings, StemSettings
-from .topology.finding import Topology
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from numpy.typing import ArrayLike
 
 from .analysis import AnalysisSettings, analyze_frame
-from .arrays import as_positions, as_values
 from .cluster.clustering import Clustering
 from .frame import Frame
 from .geometry.box import Box
 from .order import OrderSettings
+from .runtime.arrays import as_positions, as_values
 from .settings import AtomSettings, Settings, SharedSettings
 
 

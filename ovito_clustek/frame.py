@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, naming_bad_positions, read_only
 from .errors import warn
 from .geometry.box import Box
 from .geometry.scales import Scales, measure_scales
-from .indexing import take
+from .runtime.arrays import Array, naming_bad_positions, read_only
+from .runtime.indexing import take
 
 
 @dataclass(frozen=True)

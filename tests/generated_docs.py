@@ -1,11 +1,11 @@
 """The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
-from ovito_clustek.io.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of
+from ovito_clustek.io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of
 from ovito_clustek.kinetics.settings import KineticsSettings
-from ovito_clustek.parameters import parameters_of
-from ovito_clustek.settings import FileSettings, MethodSettings
-from ovito_clustek.tuning.settings import ObjectiveSettings, SearchSettings
+from ovito_clustek.points.settings import SearchSettings
+from ovito_clustek.settings import FileSettings, MethodSettings, ObjectiveSettings
+from ovito_clustek.settings.parameters import parameters_of
 from tests.datasets import ROOT
 
 INTRODUCTION = """# Parameters

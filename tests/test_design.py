@@ -17,8 +17,8 @@ from tests.systems import as_data, computed, three_nuclei
 
 WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
 LAYERS = [
-    *WITH_OVITO, "tuning", "validation", "kinetics", "array_functions", "analysis", "tracking",
-    "measure", "cluster", "order", "topology", "frame", "geometry",
+    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analysis", "tracking",
+    "measure", "cluster", "order", "material", "frame", "geometry", "settings", "runtime",
 ]  # fmt: skip
 
 

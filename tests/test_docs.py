@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from ovito_clustek.order.c_index_model import POLYETHYLENE, Model
-from ovito_clustek.settings_file import read_settings
+from ovito_clustek.settings.files import read_settings
 from tests import generated_docs
 from tests.commands import shell
 from tests.datasets import ROOT

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..errors import ClusTEKError
-from ..wording import option
+from ..settings.wording import option
 from .options import add_output, print_location
 from .run import summarise
 
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Try it on a small polyethylene melt, in which four nuclei grow."""
-    from ..workflows.run import analyze
+    from ..workflows.run.command import analyze
 
     folder, overwrite = Path(arguments.output), arguments.overwrite
     content = files("ovito_clustek").joinpath("demo.dump.gz").read_bytes()

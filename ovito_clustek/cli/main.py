@@ -8,8 +8,8 @@ from typing import Any
 
 from .. import __version__
 from ..errors import ClusTEKError, ClusTEKWarning
-from ..progress import Progress
-from ..wording import shell_wording
+from ..runtime.progress import Progress
+from ..settings.wording import shell_wording
 from . import demo, kinetics, run, tune, validate
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..parameters import ParameterSet, parameters_of
+from ..settings.parameters import ParameterSet, parameters_of
 
 
 def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -> None:

@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..parameters import parameters_of
 from ..settings import RUN_DEFAULTS, RUN_SETTINGS
-from ..settings_file import read_record
+from ..settings.files import read_record
+from ..settings.parameters import parameters_of
 from .options import add_input_and_output, add_parameters, flagged, print_location
 
 _EVERYDAY = (
@@ -62,7 +62,7 @@ def _add_everyday(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Cluster a snapshot or a trajectory, and follow each nucleus through it."""
-    from ..workflows.run import analyze  # Loads OVITO, which --help can do without.
+    from ..workflows.run.command import analyze  # Loads OVITO, which --help can do without.
 
     names = (
         "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
@@ -76,7 +76,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def summarise(folder: Path) -> None:
     """Print what a finished run found."""
-    from ..io.run_tables import RECORD, RunTables
+    from ..io.results.run_tables import RECORD, RunTables
     from ..order import OrderSettings
 
     used = RUN_DEFAULTS | read_record(folder / RECORD).parameters

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ClusTEKError
-from ..parameters import parameters_of
+from ..points.settings import PEAKS, SearchSettings
 from ..settings import (
     RUN_SETTINGS,
     AtomSettings,
@@ -14,15 +14,16 @@ from ..settings import (
     FileSettings,
     InputSettings,
     MethodSettings,
+    ObjectiveSettings,
     Settings,
 )
-from ..settings_file import POINT_PARAMETERS, asked_parameters, read_point_settings
-from ..tuning.settings import PEAKS, ObjectiveSettings, SearchSettings
-from ..wording import option
+from ..settings.files import POINT_PARAMETERS, asked_parameters, read_point_settings
+from ..settings.parameters import parameters_of
+from ..settings.wording import option
 from .options import add_input_and_output, add_parameters, add_table_options, flagged
 
 if TYPE_CHECKING:
-    from ..io.result_folder import ResultFolder
+    from ..io.results.folder import ResultFolder
     from ..workflows.tune import Search
 
 
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Choose the parameters that you do not give, and save them as a settings file."""
     # These load Numba and scikit-learn, which --help can do without.
-    from ..io.result_folder import ResultFolder
+    from ..io.results.folder import ResultFolder
     from ..workflows.tune import RECORD
 
     options = flagged(arguments, SearchSettings, ObjectiveSettings)
@@ -79,7 +80,7 @@ def execute(arguments: argparse.Namespace) -> None:
 def _tune_points(
     arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: "ResultFolder"
 ) -> "Search":
-    from ..io.point_tables import read_point_table
+    from ..io.tables.points import read_point_table
     from ..workflows import tune
 
     given, files = _point_parameters(arguments) | options, arguments.files

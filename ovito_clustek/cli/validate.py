@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Check the grid method against atom-based clustering on your own system."""
-    from ..workflows.validate import validate
+    from ..workflows.validate.command import validate
 
     report = validate(
         arguments.files,

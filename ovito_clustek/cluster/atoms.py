@@ -2,8 +2,8 @@
 
 from ..geometry.contacts import find_groups
 from ..geometry.scales import measure_scales
+from ..runtime.threads import in_background
 from ..settings import AtomSettings
-from ..threads import in_background
 from .clustering import Clustering, number_groups
 from .lengths import check_lengths
 from .sites import Sites

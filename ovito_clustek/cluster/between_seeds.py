@@ -11,12 +11,12 @@ decide what is apart, and the grid decides where touching crystals are cut:
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups, link_contacts
 from ..geometry.unionfind import Links
-from ..indexing import take
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
+from ..runtime.indexing import take
 from ..settings import Settings
 from .clustering import number_by_size
 from .sites import Sites

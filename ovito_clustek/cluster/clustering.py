@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_values
-from ..compiled import kernel
 from ..geometry.box import Box
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.unionfind import Links
-from ..indexing import put, take
+from ..runtime.arrays import Array, as_values
+from ..runtime.compiled import kernel
+from ..runtime.indexing import put, take
 from .sites import Sites
 
 

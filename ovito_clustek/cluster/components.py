@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import as_index, kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, cell_at, coordinates, forward_offsets
 from ..geometry.unionfind import Links, add_seam, link_in_threads, union
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_index, kernel
 
 
 def label_components(grid: Grid, mask: Array, connectivity: str) -> Array:

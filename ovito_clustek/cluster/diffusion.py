@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ClusTEKError
 from ..geometry.grid import Grid
+from ..runtime.arrays import Array
 from ..settings import Settings
-from ..wording import option
+from ..settings.wording import option
 from .listed_cells import ListedCells
 from .whole_grid import WholeGrid
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inlined, kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
-from ..threads import in_threads
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined, kernel
+from ..runtime.threads import in_threads
 
 _SHIFT, _LOW_BITS = 2.0**52, 2**52 - 1
 """Added to a whole number, this leaves it in the low bits. Unlike a cast, that vectorises."""

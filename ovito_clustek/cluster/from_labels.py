@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.box import Box
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import link_contacts
 from ..geometry.shapes import Unwrapped
 from ..geometry.unionfind import Links
+from ..runtime.arrays import Array
 from .clustering import Clustering, place
 from .overlap import is_best
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
 
 
 def grow_without_merging(grid: Grid, seeds: Array, selected: Array) -> Array:

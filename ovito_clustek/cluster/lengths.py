@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..errors import warn
 from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on
 from ..settings import Settings
-from ..wording import option
+from ..settings.wording import option
 from .sites import Sites
 
 _FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30

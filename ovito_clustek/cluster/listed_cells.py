@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
 
 _EMPTY, _DENSE = -1, -2
 _STEPS_AT_ONCE = 50

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 
 def shared_counts(first: Array, second: Array) -> tuple[Array, Array, Array]:

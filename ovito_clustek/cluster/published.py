@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning
 from ..geometry.shapes import Unwrapped
-from ..indexing import take
+from ..runtime.arrays import Array
+from ..runtime.indexing import take
 from ..settings import Settings
 from .clustering import Clustering, number_by_size, place
 from .components import label_components, link_cells

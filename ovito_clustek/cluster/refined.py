@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.cell_list import are_few
 from ..geometry.contacts import Groups, find_groups
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
-from ..indexing import take, take_twice
+from ..runtime.arrays import Array
+from ..runtime.indexing import take, take_twice
+from ..runtime.threads import in_background, thread_count
 from ..settings import Settings
-from ..threads import in_background, thread_count
 from .between_seeds import split_between_seeds
 from .clustering import Clustering, number_groups
 from .field import average_per_cell, fill_unsampled

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..frame import Frame
 from ..geometry.shapes import Unwrapped
+from ..runtime.arrays import Array
 from .clustering import Clustering
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, read_only
 from ..frame import Frame
 from ..geometry.box import Box
-from ..indexing import indices_above
 from ..order import Crystallinity
+from ..runtime.arrays import Array, read_only
+from ..runtime.indexing import indices_above
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The grid method's steps one at a time, for the voxel grid and for tuning."""
 
-from ..arrays import Array
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning
+from ..runtime.arrays import Array
 from ..settings import Settings
 from . import published, refined
 from .sites import Sites

@@ -7,12 +7,12 @@ each step. A second pass fills in those wedges.
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inlined, kernel
 from ..geometry.grid import Grid
 from ..geometry.lattice import Lattice, faces
-from ..lanes import WIDTH, aligned, load, store, where
-from ..threads import in_threads, thread_count
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined, kernel
+from ..runtime.lanes import WIDTH, aligned, load, store, where
+from ..runtime.threads import in_threads, thread_count
 
 _STEPS_AT_ONCE = 8
 _FEWEST_A_THREAD = 20_000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, read_only
-from ..compiled import as_index, inlined, kernel
+from ..runtime.arrays import Array, read_only
+from ..runtime.compiled import as_index, inlined, kernel
 from .box import Box
 from .lattice import Lattice, Triple
 

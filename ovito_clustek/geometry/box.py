@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..errors import ClusTEKError
+from ..runtime.arrays import Array
 
 
 class Box:

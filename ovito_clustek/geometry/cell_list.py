@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inlined, kernel
 from ..errors import ClusTEKError
-from ..indexing import take
-from ..lanes import WIDTH
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined, kernel
+from ..runtime.indexing import take
+from ..runtime.lanes import WIDTH
 from .box import Box
 from .grid import Grid
 from .lattice import Triple

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import as_index, inlined, kernel
-from ..lanes import WIDTH, bits_of, count_bits, load, lowest_bit
-from ..threads import in_threads
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_index, inlined, kernel
+from ..runtime.lanes import WIDTH, bits_of, count_bits, load, lowest_bit
+from ..runtime.threads import in_threads
 from .box import Box
 from .cell_list import CellList, first_cell
 from .lattice import (

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 _NEIGHBORS, _FIRST_SHELL = 30, 8
 _OFF_CENTER = 0.12

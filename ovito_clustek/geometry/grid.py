@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import Array, check_positions
 from ..errors import ClusTEKError
-from ..lanes import WIDTH
-from ..threads import in_threads
-from ..wording import option
+from ..runtime.arrays import Array, check_positions
+from ..runtime.lanes import WIDTH
+from ..runtime.threads import in_threads
+from ..settings.wording import option
 from . import binning
 from .box import Box
 from .lattice import Lattice, Triple

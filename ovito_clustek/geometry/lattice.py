@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import inlined
+from ..runtime.arrays import Array
+from ..runtime.compiled import inlined
 
 Triple = tuple[int, int, int]
 Lattice = tuple[int, int, int, int, int, int]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import as_index, inlined, kernel
-from ..lanes import (
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_index, inlined, kernel
+from ..runtime.lanes import (
     WIDTH,
     aligned,
     as_floats,
@@ -21,7 +21,7 @@ from ..lanes import (
     store_marked,
     where,
 )
-from ..threads import in_threads
+from ..runtime.threads import in_threads
 from .binning import Vector
 from .cell_list import CellList, first_cell
 from .lattice import Lattice, Triple, cell_at, coordinates, displacement

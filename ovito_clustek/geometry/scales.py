@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ..arrays import Array
-from ..compiled import kernel
-from ..threads import in_threads
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
+from ..runtime.threads import in_threads
 from .box import Box
 from .fragments import Surroundings, look_around, whole_count
 from .grid import Grid

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, read_only
-from ..compiled import kernel
-from ..threads import in_threads
+from ..runtime.arrays import Array, read_only
+from ..runtime.compiled import kernel
+from ..runtime.threads import in_threads
 from .binning import Axes, flat
 from .box import Box
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import as_index, inlined, kernel
-from ..indexing import take
-from ..threads import in_threads
+from ..runtime.arrays import Array
+from ..runtime.compiled import as_index, inlined, kernel
+from ..runtime.indexing import take
+from ..runtime.threads import in_threads
 from .lattice import Triple
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .resampling import Estimate, with_intervals
 
 _MOST_POINTS, _FEWEST_RISING = 200, 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import warn
+from ..runtime.arrays import Array
 from .avrami import Avrami, fit_avrami, median_half_time
 from .growth import Tracks, attempt_levels, count_attempts, growth_rates, size_of_even_chance
 from .resampling import Estimate, median_over_runs

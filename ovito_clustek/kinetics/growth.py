@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .resampling import Estimate, with_intervals
 
 _FEWEST_FRAMES = 3

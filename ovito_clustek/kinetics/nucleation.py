@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import warn
-from ..wording import option
+from ..runtime.arrays import Array
+from ..settings.wording import option
 from .passage import Passages, Step
 from .resampling import Estimate, with_intervals
 from .series import Series

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import erf
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .series import Series, size_that_most_reach
 
 _MOST_LEVELS = 100

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 _RESAMPLES, _SEED = 499, 0
 _FEWEST_RUNS = 5

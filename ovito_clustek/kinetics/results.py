@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .crystallisation import Crystallisation
 from .nucleation import FEWEST_EVENTS, Nucleation
 from .series import Series

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 _DISSOLVED = 1 / 3
 """A cluster has fallen back once it is this share of what it was. Splitting in two is less."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..parameters import ParameterSet, parameter
+from ..settings.parameters import ParameterSet, parameter
 
 
 @dataclass(frozen=True)

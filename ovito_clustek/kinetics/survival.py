@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .series import Series
 
 _EARLY_SHARE = 0.1

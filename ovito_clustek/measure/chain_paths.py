@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..frame import Frame
 from ..geometry.separations import lengths_of
 from ..geometry.shapes import Unwrapped
-from ..topology.chains import Chains
-from ..topology.skeleton import Skeleton
+from ..material.chains import Chains
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
 
 
 @dataclass(frozen=True)

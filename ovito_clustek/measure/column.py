@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..cluster.clustering import Clustering
 from ..frame import Frame
 from ..geometry.shapes import Shapes, Unwrapped
+from ..material.chains import Chains
 from ..order.computing import Membership
-from ..topology.chains import Chains
+from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
 from .morphology import Morphology
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
 from .stems import Stems, find_stems, principal_axes
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.separations import lengths_of
 from ..geometry.unionfind import Links
+from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
 
 LONGEST_GAP = 2

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..arrays import Array, as_values
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
-from ..topology.finding import Topology
-from ..wording import option
+from ..material.finding import Topology
+from ..runtime.arrays import Array, as_values
+from ..settings.wording import option
 from .c_index import C_INDEX, CIndex
 from .choice import asked_for
 from .columns import Columns, find_column, is_constant, require_order_parameter

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
 from ..settings import CIndexSettings
-from ..topology.skeleton import Skeleton
-from ..wording import option, order_option
+from ..settings.wording import option, order_option
 from .c_index_model import DESCRIPTORS, POLYETHYLENE, Model
 from .chain_order import ZIGZAG_SPAN, ChainOrder, from_p2, suitable_span
 from .columns import find_column

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from scipy.special import expit
 
-from ..arrays import Array
 from ..errors import ClusTEKError
-from ..parameters import Parameter
-from ..textfiles import PathLike, check_keys, read_json
+from ..runtime.arrays import Array
+from ..settings.parameters import Parameter
+from ..settings.text_files import PathLike, check_keys, read_json
 
 DESCRIPTORS = ("entropy", "q6", "p2")
 FORMAT_VERSION = 1

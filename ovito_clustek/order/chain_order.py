@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import warn
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
 from ..settings import ChainOrderSettings
-from ..topology.skeleton import Skeleton
-from ..wording import order_option
+from ..settings.wording import order_option
 from .descriptors.alignment import chord_alignment
 from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
 from .solid_bonds import SolidBonds, is_packed_without_alignment

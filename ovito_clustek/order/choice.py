@@ -10,10 +10,10 @@ from typing import Any
 
 from ..errors import ClusTEKError, suggestion
 from ..frame import Frame
-from ..topology.chains import Chains
-from ..topology.finding import Topology, find_topology
-from ..topology.skeleton import Skeleton
-from ..wording import option, order_option
+from ..material.chains import Chains
+from ..material.finding import Topology, find_topology
+from ..material.skeleton import Skeleton
+from ..settings.wording import option, order_option
 from .c_index import CIndex
 from .chain_order import ChainOrder
 from .computing import skeleton_for

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 
-from ..arrays import Array
 from ..errors import ClusTEKError
 from ..frame import Frame
-from ..wording import option
+from ..runtime.arrays import Array
+from ..settings.wording import option
 
 Columns = Mapping[str, Array]
 

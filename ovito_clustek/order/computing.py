@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ClusTEKError
 from ..frame import Frame
-from ..topology.finding import Topology, find_topology, how_to_give_bonds
-from ..topology.skeleton import Skeleton
-from ..wording import order_option
+from ..material.finding import Topology, find_topology, how_to_give_bonds
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
+from ..settings.wording import order_option
 from .order_parameter import DIRECTION, OrderParameter
 
 SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"

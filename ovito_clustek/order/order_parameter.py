@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from ..arrays import Array
-from ..topology.skeleton import Skeleton
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
 
 CRYSTALLINITY, DIRECTION = "Crystallinity", "Chain Direction"
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import eval_legendre
 
-from ..arrays import Array
 from ..errors import warn
 from ..frame import Frame
 from ..geometry.box import Box
-from ..topology.finding import Topology, find_topology
-from ..topology.skeleton import Skeleton
+from ..material.finding import Topology, find_topology
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
 from . import Crystallinity
 from .chain_order import suitable_span
 from .descriptors.steinhardt import bond_harmonics, harmonics_of

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import warn
 from ..geometry.box import Box
 from ..geometry.separations import lengths_of
-from ..topology.skeleton import Skeleton
-from ..wording import order_option
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
+from ..settings.wording import order_option
 from .descriptors.steinhardt import NEAREST, solid_bond_counts
 from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, read_only
-from ..compiled import kernel
 from ..errors import ClusTEKError, warn
-from ..threads import in_threads
-from ..wording import option
+from ..runtime.arrays import Array, read_only
+from ..runtime.compiled import kernel
+from ..runtime.threads import in_threads
+from ..settings.wording import option
 
 _SLACK = 0.1
 """How far values may overshoot 0 to 1, as fitted indices do, and still count as on that scale."""

@@ -8,12 +8,12 @@ from ovito.data import DataCollection
 from ovito.modifiers import ConstructSurfaceModifier
 from scipy.spatial import Delaunay
 
-from ..arrays import Array
 from ..errors import ClusTEKError
 from ..geometry.box import Box
-from ..io.ovito_cell import make_cell
+from ..io.simulations.ovito_cell import make_cell
+from ..runtime.arrays import Array
+from ..settings.wording import option
 from ..validation.comparison import AlphaShape
-from ..wording import option
 
 _MAX_COPIES = 1000
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..io.ovito_data import COMPUTED_MARK, frame_from
+from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
 from ..order.c_index import C_INDEX, CIndex
 from ..order.choice import Choice, choose
 from ..order.computing import IS_BACKBONE, SITE, compute

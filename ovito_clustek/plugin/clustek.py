@@ -9,7 +9,7 @@ from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
 from ..cluster.sites import Sites
-from ..io.ovito_data import frame_from
+from ..io.simulations.ovito_data import frame_from
 from ..order import crystallinity
 from ..settings import (
     GridOutputSettings,
@@ -19,8 +19,8 @@ from ..settings import (
     SplitSettings,
     VoxelSettings,
 )
-from ..settings_file import read_settings
-from ..textfiles import PathLike
+from ..settings.files import read_settings
+from ..settings.text_files import PathLike
 from .clustering import ClusteringModifier
 from .controls import input_of, with_controls
 from .voxels import VOXELS, write_voxels
@@ -66,7 +66,7 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
     @action_handler("tune_button")
     def _tune(self) -> Iterator[str | float]:
         """Fit the controls to atom-based clustering of the frame that the GUI is showing."""
-        from ..tuning.reference import ReferenceTuning  # Loading scikit-learn takes a while.
+        from ..validation.tuning import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
         frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))

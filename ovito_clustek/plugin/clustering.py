@@ -6,7 +6,7 @@ from typing import ClassVar
 from ovito.data import DataCollection
 
 from ..analysis import AnalysisSettings, FrameResult, analyze_frame
-from ..io.ovito_data import frame_from
+from ..io.simulations.ovito_data import frame_from
 from ..settings import ShapeSettings
 from .controls import Modifier
 from .writing import Names, write_clusters

@@ -7,7 +7,7 @@ from ovito.data import DataCollection, ElementType
 from ovito.traits import OvitoObject
 from ovito.vis import SurfaceMeshVis
 
-from ..io.ovito_data import frame_from, read_labels
+from ..io.simulations.ovito_data import frame_from, read_labels
 from ..settings import ComparisonSettings
 from ..validation.comparison import Comparison, check_alpha
 from ..validation.pairs import STATUSES

@@ -8,9 +8,9 @@ from ovito.pipeline import ModifierInterface
 from ovito.traits import FilePath, PropertyReference
 
 from ..errors import ClusTEKError, suggestion
-from ..parameters import Parameter, ParameterSet, parameters_of
 from ..settings import OUTPUT_GROUP, RARE_GROUP
-from ..wording import CONTROL_LABELS, option
+from ..settings.parameters import Parameter, ParameterSet, parameters_of
+from ..settings.wording import CONTROL_LABELS, option
 
 
 class Modifier(ModifierInterface):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..io.ovito_data import COMPUTED_MARK, frame_from
+from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
 from ..order.choice import Choice, asked_for, choose
 from ..order.computing import IS_BACKBONE, SITE, compute
 from ..order.order_parameter import CRYSTALLINITY, DIRECTION

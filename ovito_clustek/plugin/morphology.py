@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, ElementType
 
-from ..arrays import Array
 from ..cluster.clustering import spread_over
 from ..cluster.from_labels import clustering_from
 from ..cluster.overlap import compacted
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..geometry.fragments import whole_count
-from ..io.ovito_data import frame_from, read_labels
+from ..io.simulations.ovito_data import frame_from, read_labels
+from ..material.chains import Chains
+from ..material.finding import Topology, find_topology, how_to_give_bonds
 from ..measure import chain_columns, measure
 from ..measure.column import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_NAMES
 from ..order.choice import describe_chains
 from ..order.computing import Membership
+from ..runtime.arrays import Array
 from ..settings import MorphologyModifierSettings, StemSettings
-from ..topology.chains import Chains
-from ..topology.finding import Topology, find_topology, how_to_give_bonds
 from .controls import with_controls
 from .writing import write_attributes, write_property, write_table
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..arrays import Array
-from ..io.ovito_data import frame_from, read_labels
-from ..palette import cluster_colors
+from ..io.simulations.ovito_data import frame_from, read_labels
+from ..runtime.arrays import Array
 from ..settings import TrackModifierSettings, TrackSettings
 from ..tracking.members import Members
 from ..tracking.tracker import Tracker
 from .controls import with_controls
+from .palette import cluster_colors
 from .writing import write_attributes, write_property, write_table
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..analysis import FrameResult
-from ..arrays import Array
 from ..cluster.sites import Sites
 from ..cluster.stages import cell_stage, field_stage
-from ..io.ovito_cell import make_cell
+from ..io.simulations.ovito_cell import make_cell
+from ..runtime.arrays import Array
 from ..settings import Settings
 
 VOXELS = "clustek"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, Property
 
-from ..arrays import Array
 from ..errors import ClusTEKError
 from ..measure import CLUSTER_MEASURES, available
 from ..measure.column import Measurements
 from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
-from ..palette import cluster_colors
+from ..runtime.arrays import Array
 from ..settings import ShapeSettings
-from ..wording import option
+from ..settings.wording import option
+from .palette import cluster_colors
 
 
 @dataclass(frozen=True)

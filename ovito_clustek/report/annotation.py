@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
-from ..arrays import Array
-from ..palette import hex_color
+from ..plugin.palette import hex_color
+from ..runtime.arrays import Array
 from .scene import Camera
 
 _DPI, _LEAST_WIDTH, _STRIP, _ARROW = 200, 1500, 300, 75

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Array
-from ..palette import hex_color
+from ..plugin.palette import hex_color
+from ..runtime.arrays import Array
 
 SIZE_LABEL = "Cluster size (particles)"
 DATA, FIT, GREY, DARK = hex_color(0), hex_color(1), "#9a9a9a", "#222222"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..palette import cluster_colors
+from ..plugin.palette import cluster_colors
+from ..runtime.arrays import Array
 from .figure import panels
 
 _MAX_POINTS = 30_000

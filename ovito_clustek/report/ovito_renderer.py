@@ -13,7 +13,7 @@ from ovito.data import DataCollection
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 from ovito.vis import SimulationCellVis, TachyonRenderer, Viewport
 
-from ..io.ovito_cell import make_cell
+from ..io.simulations.ovito_cell import make_cell
 from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.box import Box
+from ..runtime.arrays import Array
 
 FRAMES_PER_SECOND = 8
 

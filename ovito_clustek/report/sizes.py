@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array
-from ..palette import hex_color
+from ..plugin.palette import hex_color
+from ..runtime.arrays import Array
 from .charts import SIZE_LABEL, Chart, Trace
 
 FEW = 20

@@ -9,11 +9,11 @@ from ..cluster.from_labels import clustering_from
 from ..cluster.overlap import compacted
 from ..errors import ClusTEKError
 from ..geometry.shapes import drawn_positions
-from ..io.ovito_data import frame_from, read_labels
-from ..io.reader import compute_frame, find_all_frames
-from ..io.run_summary import LEAST_NUCLEUS
-from ..palette import cluster_colors
-from ..textfiles import PathLike
+from ..io.results.run_summary import LEAST_NUCLEUS
+from ..io.simulations.ovito_data import frame_from, read_labels
+from ..io.simulations.reader import compute_frame, find_all_frames
+from ..plugin.palette import cluster_colors
+from ..settings.text_files import PathLike
 from .annotation import Legend
 from .render import render_picture
 from .scene import Scene

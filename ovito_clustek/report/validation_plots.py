@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.colors import SymLogNorm
 
-from ..arrays import Array
-from ..palette import cluster_colors
+from ..plugin.palette import cluster_colors
+from ..runtime.arrays import Array
 from .figure import panels
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
 from ..geometry.box import Box
+from ..runtime.arrays import Array
 from .scene import Scene
 
 MOST_VIEWS, MOST_PARTICLES = 6, 12_000

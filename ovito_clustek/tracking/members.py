@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ClusTEKError
+from ..runtime.arrays import Array
 
 
 class Members(NamedTuple):

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
 from ..cluster.overlap import is_best, is_main_link, shared_counts
 from ..errors import ClusTEKError, warn
+from ..runtime.arrays import Array
 from ..settings import TrackSettings
 from .members import Members
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn import metrics
 
-from ..arrays import Array, as_labels
 from ..cluster.overlap import compacted
 from ..errors import ClusTEKError
+from ..runtime.arrays import Array, as_labels
 
 MAIN_FIGURES = ("coverage", "precision", "ari_shared")
 """In the order that `main_figures` returns them."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..cluster.overlap import compacted
 from ..errors import warn
 from ..geometry.scales import Scales
-from ..wording import option
+from ..runtime.arrays import Array
+from ..settings.wording import option
 from .agreement import compare_labels
 from .pairs import STATUSES, pair_by_overlap
 

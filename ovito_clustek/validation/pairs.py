@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
 from ..cluster.overlap import is_best, is_main_link, shared_counts
+from ..runtime.arrays import Array
 
 STATUSES = ("matched", "split", "merged", "missed", "extra")
 

@@ -8,13 +8,13 @@ from ..cluster.lengths import check_lengths
 from ..errors import ClusTEKError, collecting, warn
 from ..frame import Frame
 from ..geometry.fragments import whole_count
+from ..material.finding import find_topology
+from ..material.skeleton import Skeleton
 from ..order import OrderSettings
 from ..order.choice import Choice, choose, describe_chains
 from ..order.columns import find_order_parameter, list_candidates
 from ..order.computing import site_columns
 from ..settings import RUN_DEFAULTS
-from ..topology.finding import find_topology
-from ..topology.skeleton import Skeleton
 
 
 def choose_automatic(frame: Frame, asked: Mapping[str, Any], is_computed: bool) -> Choice:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import ClusTEKError, collecting, warn
-from ..io import kinetics_tables
-from ..io.file_order import numerically
-from ..io.histories import FRAME_NUMBERS, STEPS, RunHistory, read_history
-from ..io.result_folder import ResultFolder
-from ..io.same_runs import common_time_unit, difference_in_settings, refuse_repeats
+from ..io.results import kinetics_tables
+from ..io.results.folder import ResultFolder
+from ..io.simulations.file_order import numerically
+from ..io.tables.histories import FRAME_NUMBERS, STEPS, RunHistory, read_history
+from ..io.tables.same_runs import common_time_unit, difference_in_settings, refuse_repeats
 from ..kinetics.crystallisation import estimate_crystallisation
 from ..kinetics.nucleation import Nucleation, estimate_nucleation
 from ..kinetics.results import Kinetics
@@ -22,9 +22,9 @@ from ..kinetics.series import choose_nucleus_size
 from ..kinetics.settings import KineticsSettings
 from ..kinetics.survival import Waits
 from ..report import kinetics_charts
-from ..textfiles import PathLike
-from ..wording import option
-from .pictures import PAGE, draw_kinetics
+from ..settings.text_files import PathLike
+from ..settings.wording import option
+from .run.pictures import PAGE, draw_kinetics
 
 RECORD = "kinetics.json"
 

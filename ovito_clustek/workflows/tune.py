@@ -8,26 +8,26 @@ from typing import Any
 import numpy as np
 
 from ..analysis import AnalysisSettings
-from ..arrays import Array, as_positions
 from ..cluster.sites import Sites
 from ..errors import ClusTEKError
 from ..frame import Frame
 from ..geometry.box import Box
-from ..io.csv_files import append_rows, write_records
-from ..io.point_tables import read_point_table
-from ..io.result_folder import ResultFolder
+from ..io.results.csv_files import append_rows, write_records
+from ..io.results.folder import ResultFolder
+from ..io.tables.points import read_point_table
 from ..order import crystallinity
-from ..parameters import parameters_of
-from ..progress import Progress
+from ..points.choice import tuning_for
+from ..points.peaks.resolution import PeakTuning
+from ..points.problems import STAGES, Particles, Problem
+from ..points.search import ScoreTuning
+from ..points.settings import SearchSettings
 from ..report.overlays import plot_overlays
+from ..runtime.arrays import Array, as_positions
+from ..runtime.progress import Progress
 from ..settings import AtomSettings, CIndexSettings, InputSettings, Settings
-from ..tuning.peaks.resolution import PeakTuning
-from ..tuning.points import tuning_for
-from ..tuning.problems import STAGES, Particles, Problem
-from ..tuning.reference import ReferenceTuning
-from ..tuning.search import ScoreTuning
-from ..tuning.settings import SearchSettings
-from ..wording import option
+from ..settings.parameters import parameters_of
+from ..settings.wording import option
+from ..validation.tuning import ReferenceTuning
 
 RECORD = "settings.json"
 _OVERLAYS = "overlays.png"
@@ -54,7 +54,7 @@ def read_points(
     files: Sequence[str], frames: slice | None, atom_style: str
 ) -> tuple[Array, Sequence[str]]:
     """Return the positions in one frame of files that OVITO reads, and the files' names."""
-    from ..io.trajectory import FileTrajectory  # A table needs no OVITO.
+    from ..io.simulations.trajectory import FileTrajectory  # A table needs no OVITO.
 
     with closing(FileTrajectory(files, atom_style)) as trajectory:
         chosen = trajectory.select(frames or slice(-1, None))
@@ -69,7 +69,7 @@ def read_particles(
     files: Sequence[str], frames: slice | None, asked: Mapping[str, Any]
 ) -> ValuedParticles:
     """Return some frames of files that OVITO reads."""
-    from .trajectory_analysis import TrajectoryAnalysis, passing_on_notes
+    from .inputs.planned import TrajectoryAnalysis, passing_on_notes
 
     for_tuning = {**asked, "method": "grid", "lengths_per_frame": False}
     with TrajectoryAnalysis(files, for_tuning, frames or slice(-1, None)) as analysis:

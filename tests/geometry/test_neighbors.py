@@ -14,7 +14,7 @@ from ovito_clustek.geometry.cell_list import CellList, search_grid
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from ovito_clustek.geometry.neighbors import FULL, visit_neighbors
 from ovito_clustek.geometry.separations import distances_between, vectors_between
-from ovito_clustek.indexing import indices_above
+from ovito_clustek.runtime.indexing import indices_above
 from tests.datasets import ROOT
 from tests.systems import lattice, random_box, scattered
 

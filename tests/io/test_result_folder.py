@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
-from ovito_clustek.io.result_folder import ResultFolder
+from ovito_clustek.io.results.folder import ResultFolder
 from tests.commands import column, python, record, run, shell, tables, under_way
 from tests.systems import imported
 
@@ -147,8 +147,8 @@ def test_an_export_is_whole_or_absent(long_dump, long_tables, tmp_path, at_first
 def test_an_interruption_at_any_moment_of_an_export_does_not_abort(history, tmp_path):
     script = """
 import dataclasses, os, pathlib, signal, sys, threading
-from ovito_clustek.io.particle_dump import append_frame
-from ovito_clustek.io.trajectory import FileTrajectory
+from ovito_clustek.io.results.particle_dump import append_frame
+from ovito_clustek.io.simulations.trajectory import FileTrajectory
 
 frame = dataclasses.replace(FileTrajectory(sys.argv[1], "", "").read(0), properties={})
 labels, part = dict.fromkeys("ABC", frame.positions[:, 0]), pathlib.Path("part")

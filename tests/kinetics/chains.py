@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ovito_clustek.kinetics.series import Series
-from ovito_clustek.settings_file import write_settings
+from ovito_clustek.settings.files import write_settings
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, analyze_kinetics
-from ovito_clustek.io.histories import read_history
+from ovito_clustek.io.tables.histories import read_history
 from ovito_clustek.kinetics.growth import growth_rates
 from ovito_clustek.kinetics.series import Series
 from ovito_clustek.kinetics.settings import KineticsSettings

@@ -45,7 +45,7 @@ def test_the_thread_count_changes_nothing(method, monkeypatch):
     data = imported(LENNARD_JONES).compute(5) if method == "solid-bonds" else polyethylene().data()
     found = []
     for threads in (1, 2, 5):
-        monkeypatch.setattr("ovito_clustek.threads._process_limit", threads)
+        monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", threads)
         found.append(
             computed(data, CrystallinityModifier(method=method)).particles["Crystallinity"]
         )
@@ -64,7 +64,7 @@ def test_free_atoms_that_are_only_sampled_give_the_same(model, phase):
 
 def bytes_an_atom(inputs, modifier, monkeypatch):
     """Return how the peak grows from a smaller input to a larger, which leaves out the buffers."""
-    monkeypatch.setattr("ovito_clustek.threads._process_limit", 1)
+    monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", 1)
     computed(inputs[0], modifier())
     peaks = []
     for data in inputs:

@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from scipy.ndimage import binary_dilation, label
 
 from ovito_clustek import Box, ClusTEKModifier, render_snapshot
-from ovito_clustek.palette import cluster_colors
+from ovito_clustek.plugin.palette import cluster_colors
 from ovito_clustek.report.annotation import Legend
 from tests.systems import as_data, in_balls, lattice, pipeline_of, three_nuclei
 

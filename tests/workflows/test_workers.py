@@ -158,8 +158,8 @@ def test_the_start_method_is_still_the_users_to_choose(history, tmp_path):
 
 THREADS = """
 import sys, threading, time
-from ovito_clustek.threads import in_background, in_threads
-from ovito_clustek.workflows.workers import _start_worker
+from ovito_clustek.runtime.threads import in_background, in_threads
+from ovito_clustek.workflows.run.workers import _start_worker
 if sys.argv[1] == "worker":
     _start_worker(2)
 else:

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...errors import ClusTEKError
 from ...frame import Frame
-from ...indexing import take
+from ...material.finding import Topology
 from ...order import Crystallinity
 from ...order.orientation import Orientations, chain_directions, likeness
-from ...topology.finding import Topology
-from ...wording import option
+from ...runtime.arrays import Array
+from ...runtime.indexing import take
+from ...settings.wording import option
 from ..clustering import Clustering, contact_distance_of
 from ..from_labels import clustering_from
 from ..overlap import is_best

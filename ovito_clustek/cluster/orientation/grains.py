@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array
 from ...order.orientation import Orientations, likeness, normalised, share_layers
+from ...runtime.arrays import Array
 from .patches import Patches, summed
 from .seeds import (
     SMALLEST_OF_ATOMS,

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import as_index, kernel
 from ...geometry.cell_list import search_grid
 from ...geometry.lattice import Lattice, cell_at, coordinates, forward_offsets
+from ...runtime.arrays import Array
+from ...runtime.compiled import as_index, kernel
 from ..sites import Sites
 
 _FORWARD = forward_offsets((1, 1, 1))[1:]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import as_index, kernel
 from ...geometry.unionfind import Links, find
 from ...order.orientation import Orientations, normalised
-from ...threads import in_threads
+from ...runtime.arrays import Array
+from ...runtime.compiled import as_index, kernel
+from ...runtime.threads import in_threads
 from .patches import FACES, Patches, summed
 
 SMALLEST_OF_CHAINS, SMALLEST_OF_ATOMS = 8, 16

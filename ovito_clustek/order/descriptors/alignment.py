@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
 from ...geometry.nearest import keep_nearest, radius_holding, visit_pending
 from ...geometry.neighbors import FULL, Batch
-from ...lanes import WIDTH, load, store, where
-from ...topology.skeleton import Skeleton
+from ...material.skeleton import Skeleton
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
+from ...runtime.lanes import WIDTH, load, store, where
 
 NEIGHBORS = 60
 EXCLUDED_BONDS = 4

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList
 from ...geometry.neighbors import Batch, visit_neighbors
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
 
 
 def average_over_neighbors(positions: Array, box: Box, cutoff: float, values: Array) -> Array:

@@ -9,12 +9,12 @@ units of sigma.
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import as_index, inlined, kernel
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList
 from ...geometry.neighbors import FULL, Batch, visit_neighbors
-from ...lanes import (
+from ...runtime.arrays import Array
+from ...runtime.compiled import as_index, inlined, kernel
+from ...runtime.lanes import (
     WIDTH,
     Lanes,
     aligned,

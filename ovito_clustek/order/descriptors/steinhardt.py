@@ -6,14 +6,25 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 from numpy.polynomial.polynomial import polyval
 
-from ...arrays import Array
-from ...compiled import as_index, inlined, kernel
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList
 from ...geometry.nearest import keep_nearest, radius_holding, visit_pending
 from ...geometry.neighbors import FULL, Batch, visit_neighbors
-from ...lanes import WIDTH, Lanes, as_floats, filled, lane_numbers, load, root, store, total, where
-from ...threads import in_threads
+from ...runtime.arrays import Array
+from ...runtime.compiled import as_index, inlined, kernel
+from ...runtime.lanes import (
+    WIDTH,
+    Lanes,
+    as_floats,
+    filled,
+    lane_numbers,
+    load,
+    root,
+    store,
+    total,
+    where,
+)
+from ...runtime.threads import in_threads
 
 CUTOFF = 1.45
 """In sigma."""

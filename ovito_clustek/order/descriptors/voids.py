@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from ...arrays import Array
-from ...compiled import kernel
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList, search_grid
 from ...geometry.grid import Grid
 from ...geometry.neighbors import FULL, Batch, visit_neighbors
-from ...lanes import WIDTH, as_floats, filled, load, total
+from ...runtime.arrays import Array
+from ...runtime.compiled import kernel
+from ...runtime.lanes import WIDTH, as_floats, filled, load, total
 
 _PROBE_SPACING = 0.8
 _SMOOTHING = 2.6

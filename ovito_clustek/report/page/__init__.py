@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from ... import __version__
-from ...palette import hex_color
+from ...plugin.palette import hex_color
 from ..charts import Chart, Trace
 from ..views import View
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
+from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
 from ...order import OrderSettings
 from ..charts import Chart, Trace, spread_evenly, thinning_note
 from ..plots import size_distribution, tracks

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...io.run_summary import RunSummary
-from ...palette import hex_color
+from ...io.results.run_summary import RunSummary
+from ...plugin.palette import hex_color
 from ..charts import SIZE_LABEL, Chart, Trace
 from ..figure import draw_chart
 from ..sizes import FEW, size_chart

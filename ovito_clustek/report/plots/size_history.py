@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 
-from ...io.run_summary import RunSummary
-from ...palette import hex_color
+from ...io.results.run_summary import RunSummary
+from ...plugin.palette import hex_color
 from ..charts import SIZE_LABEL, Chart, Trace
 from ..figure import draw_chart
 from ..sizes import size_class

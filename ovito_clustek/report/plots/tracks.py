@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...io.run_summary import LEAST_NUCLEUS, RunSummary
-from ...palette import hex_color
+from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
+from ...plugin.palette import hex_color
 from ..charts import DARK, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
 from ..figure import draw_chart
 

@@ -1,0 +1,1 @@
+"""Result folders out, and reading them back."""

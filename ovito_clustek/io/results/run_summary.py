@@ -1,0 +1,107 @@
+"""What the pictures and the page show of a run's tables, in memory that they do not outgrow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from .csv_files import read_chunks, read_named_rows
+from .run_tables import EVENTS, STEM_LENGTHS, RunTables
+
+LEAST_NUCLEUS = 10
+"""A cluster that never has so many particles is a speck, which legends and tables leave out."""
+MOST_NUCLEI = 100
+
+
+@dataclass(frozen=True)
+class Nucleus:
+    """A track's size at each of its `steps`, and its `last` row of the table of clusters."""
+
+    track: int
+    steps: Array
+    sizes: Array
+    last: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """A `track` of `size` merges into the other, or splits off it."""
+
+    step: int
+    kind: str
+    track: int
+    other_track: int
+    size: int
+
+
+class RunSummary(RunTables):
+    """Each property is read when first used."""
+
+    @cached_property
+    def has_chains(self) -> bool:
+        """Whether stems were measured."""
+        return (self.folder / STEM_LENGTHS).exists()
+
+    @property
+    def nucleus_count(self) -> int:
+        """The number of tracks that are more than a speck."""
+        return int(np.count_nonzero(self._first_pass[0] >= LEAST_NUCLEUS))
+
+    @property
+    def last_clusters(self) -> tuple[Array, Array]:
+        """The tracks and sizes in the last frame, from the largest down."""
+        tracks, sizes = self._first_pass[1]
+        return tracks, sizes
+
+    @cached_property
+    def nuclei(self) -> list[Nucleus]:
+        """The `MOST_NUCLEI` that grow largest, in that order."""
+        tracks = np.argsort(-self._first_pass[0], kind="stable")
+        tracks = tracks[: min(self.nucleus_count, MOST_NUCLEI)]
+        names = ["track", "size", "radius_of_gyration"]
+        names += ["stem_count", "stem_length", "thickness"] * self.has_chains
+        parts = [np.array(own)[:, np.isin(own[1], tracks)] for own in self.of_clusters(*names)]
+        rows = np.concatenate([np.empty((len(names) + 1, 0)), *parts], axis=1)
+        nuclei = []
+        for track in tracks.tolist():
+            own = rows[:, rows[1] == track]
+            last = dict(zip(names, own[1:, -1].tolist(), strict=True))
+            nuclei.append(Nucleus(track, own[0].astype(int), own[2].astype(int), last))
+        return nuclei
+
+    @cached_property
+    def exchanges(self) -> list[Exchange]:
+        """The merges and splits of tracks that are more than a speck."""
+        steps = {frame: step for step, frame in enumerate(self.frames.tolist())}
+        return [
+            Exchange(
+                steps[int(row["frame"])],
+                row["event"],
+                *(int(row[name]) for name in ("track", "other_track", "size")),
+            )
+            for row in read_named_rows(self.folder / EVENTS)
+            if row["other_track"] and self._first_pass[0][int(row["track"])] >= LEAST_NUCLEUS
+        ]
+
+    @cached_property
+    def last_stems(self) -> Array:
+        """The number of stems of each length, from 0, in the last frame."""
+        counts = np.zeros(0, int)
+        for chunk in read_chunks(self.folder / STEM_LENGTHS, "frame", "stem_length", "count"):
+            _, lengths, own = chunk[:, chunk[0] == self.frames[-1]].astype(int)
+            counts = np.pad(counts, (0, max(lengths.max(initial=-1) + 1 - len(counts), 0)))
+            counts[lengths] = own
+        return counts
+
+    @cached_property
+    def _first_pass(self) -> tuple[Array, Array]:
+        """Each track's largest size, and `last_clusters`."""
+        peaks, last = np.zeros(0, int), [np.zeros((2, 0), int)]
+        for chunk in self.of_clusters("track", "size"):
+            steps, tracks, sizes = np.array(chunk, int)
+            peaks = np.pad(peaks, (0, max(tracks.max() + 1 - len(peaks), 0)))
+            np.maximum.at(peaks, tracks, sizes)
+            last.append(np.array([tracks, sizes])[:, steps == len(self.frames) - 1])
+        return peaks, np.concatenate(last, axis=1)

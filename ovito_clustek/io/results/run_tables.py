@@ -1,0 +1,84 @@
+"""The tables of a run: their columns, and a view of the finished ones."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ...measure import CLUSTER_MEASURES, FRAME_MEASURES, available
+from ...measure.column import Column
+from ...runtime.arrays import Array
+from .csv_files import read_chunks, read_columns, read_optional_column
+
+RECORD = "run.json"
+FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
+STEM_LENGTHS = "stem_lengths.csv"
+
+_FRAME = Column("frame", "The frame's number in the input, from 0.")
+_TIMESTEP = Column("timestep", "Empty if the input has none.", "steps")
+
+
+def tables_of(has_chains: bool) -> list[str]:
+    """Return the tables that a run writes."""
+    return [FRAMES, CLUSTERS, EVENTS] + [STEM_LENGTHS] * has_chains
+
+
+def columns_of(table: str, has_chains: bool) -> Sequence[Column]:
+    """Return a table's columns, in order."""
+    size, *other_measures = available(CLUSTER_MEASURES, has_chains)
+    return {
+        FRAMES: [_FRAME, _TIMESTEP, *available(FRAME_MEASURES, has_chains)],
+        CLUSTERS: [
+            _FRAME,
+            Column("cluster", "Its number in this frame, from 0 for the largest."),
+            size,
+            Column("track", "The nucleus's number, which it keeps for life."),
+            *other_measures,
+        ],
+        EVENTS: [
+            _FRAME,
+            _TIMESTEP,
+            Column("event", "`birth`, `death`, `merge` or `split`."),
+            Column("track", "The track that begins (birth, split) or ends (death, merge)."),
+            Column("other_track", "The track that it came from, or that takes it in."),
+            Column("size", "Its first size if it begins, and its last if it ends.", "particles"),
+        ],
+        STEM_LENGTHS: [
+            _FRAME,
+            Column("stem_length", "A length that occurs in this frame.", "sites"),
+            Column("count", "The number of stems that have it."),
+        ],
+    }[table]
+
+
+def header_of(table: str, has_chains: bool) -> list[str]:
+    """Return a table's first row."""
+    return [header for column in columns_of(table, has_chains) for header in column.headers]
+
+
+class RunTables:
+    """Reads the tables in a folder as streams. A *step* counts the analysed frames from 0."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.frames = self.of_frames("frame").astype(int)
+
+    def of_frames(self, column: str) -> Array:
+        """Return a column of the table of frames."""
+        return read_columns(self.folder / FRAMES, column)[0]
+
+    def of_clusters(self, *columns: str) -> Iterator[list[Array]]:
+        """Yield the table of clusters in parts: their steps, and after them some columns."""
+        order = np.argsort(self.frames)
+        for frames, *others in read_chunks(self.folder / CLUSTERS, "frame", *columns):
+            yield [order[np.searchsorted(self.frames[order], frames)], *others]
+
+    @cached_property
+    def time_axis(self) -> tuple[Array, str]:
+        """The first of the times, timesteps and frames that is known and rises; and its name."""
+        for name in ("time", "timestep"):
+            times = read_optional_column(self.folder / FRAMES, name)
+            if times is not None and (np.diff(times) > 0).all():
+                return times, name.capitalize()
+        return self.frames, "Frame"

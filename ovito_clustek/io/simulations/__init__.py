@@ -1,0 +1,1 @@
+"""Simulation files in: from names and patterns to a series of frames."""

@@ -1,0 +1,139 @@
+"""Listing the frames of a LAMMPS text dump, without parsing its atoms.
+
+OVITO's own list has no timesteps, ends at a gzip file's first member, and drops all that follows
+a damaged frame.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import warn
+from .stored_frame import CHUNK, PACKING_ERRORS, StoredFrame, is_gzip, open_unpacked
+
+_START = b"ITEM: TIMESTEP"
+_LONGEST_HEADER = 2**16
+_HEADER = re.compile(
+    rb"ITEM: TIMESTEP\s+(-?\d+)[^\n]*\n(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?"
+    rb"ITEM: NUMBER OF ATOMS\s+(\d+)\s+(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?ITEM: ATOMS([^\n]*)\n"
+)
+_TIME = re.compile(rb"(?:ITEM: UNITS\s+\w+\s+)?ITEM: TIME\s+(-?\d+\.?\d*(?:e[-+]?\d+)?)\s+ITEM:")
+
+
+def is_text_dump(path: str) -> bool:
+    """Tell whether a file starts with a whole header of a LAMMPS dump of atoms."""
+    with open_unpacked(path) as file:
+        start = _Stream(file).peek(_LONGEST_HEADER)
+    return start.startswith(b"ITEM:") and _HEADER.search(start) is not None
+
+
+def index_dump(path: str) -> list[StoredFrame]:
+    """Return the whole frames of a dump, and warn of each one that is cut short or damaged."""
+    with open_unpacked(path) as file:
+        stream = _Stream(file)
+        found = list(_frames(path, stream))
+    damaged = [index for index, frame in enumerate(found) if frame is None]
+    for index in damaged[:10]:
+        warn(f"Frame {index} is cut short or damaged in {path}, and is left out.")
+    if damaged[10:]:
+        warn(f"{len(damaged[10:])} more frames of {path} are damaged, and are left out.")
+    if stream.packing_error and len(found) - 1 not in damaged:
+        warn(f"{path} is cut short or damaged after frame {len(found) - 1}. The rest is left out.")
+    elif stream.packing_error not in (None, EOFError):
+        warn(f"{path} cannot be unpacked beyond frame {len(found) - 1}. The rest is left out.")
+    if len(found) == 1 and found[0] and not is_gzip(path) and "*" not in path:
+        return [replace(found[0], is_whole_file=True)]
+    return [frame for frame in found if frame]
+
+
+def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
+    """Yield each frame, or None in the place of a damaged one."""
+    index = -1
+    time = _time_ahead(stream)
+    stream.skip_to(_START)
+    while text := stream.peek(1024):
+        index, start = index + 1, stream.offset
+        header = _HEADER.match(text) or _HEADER.match(stream.peek(_LONGEST_HEADER))
+        if header is None or header[0].count(_START) > 1:
+            yield None
+            stream.skip(1)
+            stream.skip_to(_START)
+            time = None
+            continue
+        stream.skip(header.end())
+        atoms_start, count = stream.offset, int(header[2])
+        lines, unfinished = stream.skip_to(b"ITEM:")
+        following = stream.peek(1)
+        if (
+            lines == count - 1
+            and not following
+            and len(unfinished.split()) == len(header[3].split())
+        ):
+            warn(f"{path} lacks a last newline. Check that frame {index} is not cut short.")
+            lines, unfinished = count, b""
+        offsets = start, atoms_start, stream.offset - len(unfinished)
+        frame = StoredFrame(path, index, int(header[1]), count, offsets, time=time)
+        yield frame if lines >= count else None
+        time = _time_ahead(stream)
+        stream.skip_to(_START)
+        if lines >= count and (unfinished.strip() or (following and not stream.peek(1))):
+            index += 1
+            yield None  # The next frame ends before its first line does.
+
+
+def _time_ahead(stream: "_Stream") -> float | None:
+    """Return the time that `dump_modify time yes` puts before the next frame's timestep."""
+    found = _TIME.match(stream.peek(256))
+    return float(found[1]) if found else None
+
+
+class _Stream:
+    """Reads ahead in chunks. Where compressed data is broken, the stream ends."""
+
+    def __init__(self, file: io.BufferedIOBase) -> None:
+        self._file, self._buffer, self._position = file, b"", 0
+        self.offset = 0
+        self.packing_error: type[Exception] | None = None
+
+    def peek(self, count: int) -> bytes:
+        """Return the next `count` bytes, or as many as are left."""
+        while len(self._buffer) - self._position < count and self._read_on(count):
+            pass
+        return self._buffer[self._position : self._position + count]
+
+    def skip(self, count: int) -> None:
+        """Pass over bytes that have been read ahead."""
+        self._position += count
+        self.offset += count
+
+    def skip_to(self, mark: bytes) -> tuple[int, bytes]:
+        """Move to `mark` or to the end. Return the lines passed, and what followed the last."""
+        lines, unfinished, at_end = 0, b"", False
+        while True:
+            buffer, start = self._buffer, self._position
+            candidate = buffer.find(mark[:1], start)  # A search for one byte is far faster.
+            found = buffer.find(mark, candidate) if candidate >= 0 else -1
+            stop = len(buffer) if at_end else max(len(buffer) - len(mark), start)
+            stop = found if found >= 0 else stop
+            passed = np.frombuffer(buffer, np.uint8)[start:stop]
+            lines += int(np.count_nonzero(passed == ord("\n")))
+            last = buffer.rfind(b"\n", start, stop)
+            unfinished = buffer[last + 1 : stop] if last >= 0 else unfinished + buffer[start:stop]
+            self.skip(stop - start)
+            if found >= 0 or at_end:
+                return lines, unfinished
+            at_end = not self._read_on(CHUNK)
+
+    def _read_on(self, count: int) -> bool:
+        parts, size = [self._buffer[self._position :]], 0
+        try:
+            while size < count and not self.packing_error and (part := self._file.read1(count)):
+                parts.append(part)
+                size += len(part)
+        except PACKING_ERRORS as error:
+            self.packing_error = type(error)
+        self._buffer, self._position = b"".join(parts), 0
+        return size > 0

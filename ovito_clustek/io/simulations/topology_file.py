@@ -1,0 +1,75 @@
+"""Completing the frames of a trajectory from a second file, which has their bonds and types."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import ClusTEKError
+from ...frame import Frame
+from ...material.evidence import is_overlong, ranks_of
+from ...runtime.arrays import Array
+from ...settings.wording import option
+
+_TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
+_MOST_OVERLONG = 0.001
+
+
+@dataclass(frozen=True)
+class TopologyFile:
+    """The first frame of the file at `path`."""
+
+    path: str
+    content: Frame
+
+    def complete(self, frame: Frame) -> Frame:
+        """Add what a frame lacks. Bonds of its own are kept."""
+        if not len(frame):
+            return frame
+        content, rows = self.content, self._rows_of(frame)
+        taken = {n: content.properties[n][rows] for n in _TAKEN if n in content.properties}
+        molecules = frame.properties.get("Molecule Identifier")
+        own = dict(frame.properties)
+        if molecules is not None and not np.ptp(molecules) and "Molecule Identifier" in taken:
+            del own["Molecule Identifier"]
+        frame = replace(frame, properties=taken | own)
+        has_same_types = np.array_equal(frame.types, taken.get("Particle Type", ()))  # type: ignore[arg-type]
+        if has_same_types and (content.type_masses or not frame.type_masses):
+            frame = replace(frame, type_masses=content.type_masses, mass_note=content.mass_note)
+        if frame.bonds is not None or content.bonds is None:
+            return frame
+        place = np.full(len(content), -1, np.int32)
+        place[rows] = np.arange(len(frame))
+        bonds = place[content.bonds]
+        bonds = bonds[(bonds >= 0).all(axis=1)]
+        if not len(bonds):
+            return frame
+        sample = bonds[:: len(bonds) // 50_000 + 1 | 1]
+        if (share := is_overlong(frame, sample).mean()) > _MOST_OVERLONG:
+            raise self._mismatch(f"{share:.1%} of its bonds would be far too long")
+        return replace(frame, bonds=bonds)
+
+    def _rows_of(self, frame: Frame) -> Array:
+        """Return each particle's row in the file: by ID, or else by the order of the IDs."""
+        content, wanted = self.content, frame.identifiers
+        stored = content.identifiers
+        stored = np.arange(1, len(content) + 1) if stored is None else stored
+        order = content.id_order
+        ordered = stored[order]
+        if (ordered[1:] == ordered[:-1]).any():
+            raise self._mismatch("some of its particles have the same ID")
+        if wanted is not None and len(content):
+            rows = order[np.searchsorted(ordered, wanted).clip(max=len(order) - 1)]
+            if np.array_equal(stored[rows], wanted):
+                return rows
+        if len(frame) != len(content):
+            raise self._mismatch(
+                f"it has {len(content)} particles and the frame has {len(frame)}, and IDs do not "
+                "tell which are the same"
+            )
+        return order[ranks_of(frame)]
+
+    def _mismatch(self, reason: str) -> ClusTEKError:
+        return ClusTEKError(
+            f"{self.path} does not fit the input: {reason}. Give {option('topology')} the file "
+            "that this simulation started from, and write the particles' IDs into the trajectory."
+        )

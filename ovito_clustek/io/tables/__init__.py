@@ -1,0 +1,1 @@
+"""Tables in: points, and the histories of runs."""

@@ -1,0 +1,1 @@
+"""What the particles form: free atoms, chains or small molecules."""

@@ -1,0 +1,86 @@
+"""The backbones of a frame's chains, and their geometry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
+from ..runtime.threads import in_threads
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The m *sites* that make up the backbones among n particles. A chain has three or more.
+
+    Attributes
+    ----------
+    sites : ndarray, shape (m,)
+        The particle at each site: chain by chain, and in order along each.
+    starts : ndarray, shape (chains + 1,)
+        Each chain's first site.
+    is_ring : ndarray of bool, shape (chains,)
+        Its last site is bonded to its first, perhaps through the periodic box.
+    site_of : ndarray, shape (n,)
+        The site that each particle is or hangs from, or -1 for solvent and filler.
+    """
+
+    sites: Array
+    starts: Array
+    is_ring: Array
+    site_of: Array
+
+    @classmethod
+    def none_among(cls, count: int) -> "Chains":
+        """Return no chains, for `count` particles."""
+        sites, starts = np.empty(0, np.int32), np.zeros(1, np.int32)
+        return cls(sites, starts, np.empty(0, bool), np.full(count, -1, np.int32))
+
+    @property
+    def lengths(self) -> Array:
+        """The number of sites in each chain."""
+        return np.diff(self.starts)
+
+    @property
+    def solvent_count(self) -> int:
+        """The number of particles that belong to no chain."""
+        return int(np.count_nonzero(self.site_of < 0))
+
+    @property
+    def side_count(self) -> int:
+        """The number of hydrogens and atoms of side groups."""
+        return len(self.site_of) - len(self.sites) - self.solvent_count
+
+    def bonds(self) -> tuple[Array, Array]:
+        """Return each site's particle and the next one along its chain, or -1 at the end."""
+        following = np.roll(self.sites, -1)
+        following[self.starts[1:] - 1] = np.where(self.is_ring, self.sites[self.starts[:-1]], -1)
+        return self.sites, following
+
+    def chords(self, steps: Array, span: int) -> Array:
+        """Return the unit vector over the `span` bonds around each site, from its `steps`.
+
+        Near its end a chain takes the last whole span: a single bond zigzags away from its axis.
+        """
+        chords = np.empty_like(steps)
+        arguments = steps, self.starts, self.is_ring, span, chords
+        in_threads(_chords, len(self.is_ring), *arguments, grain=500)
+        return chords
+
+
+@kernel
+def _chords(
+    start: int, stop: int, steps: Array, starts: Array, is_ring: Array, span: int, out: Array
+) -> None:
+    for chain in range(start, stop):
+        first, count = starts[chain], starts[chain + 1] - starts[chain]
+        bonds = min(span, count - 1)
+        for place in range(count):
+            begin, x, y, z = place - bonds // 2, 0.0, 0.0, 0.0
+            if not is_ring[chain]:
+                begin = min(max(begin, 0), count - 1 - bonds)
+            for bond in range(begin, begin + bonds):
+                site = first + (bond if 0 <= bond < count else bond % count)
+                x, y, z = x + steps[site, 0], y + steps[site, 1], z + steps[site, 2]
+            site, length = first + place, np.sqrt(x * x + y * y + z * z)
+            out[site, 0], out[site, 1], out[site, 2] = x / length, y / length, z / length

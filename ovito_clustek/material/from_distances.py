@@ -1,0 +1,128 @@
+"""Guessing bonds from distances, where those are clearly shorter than all other contacts.
+
+That holds in all-atom and united-atom models, and in some coarse-grained ones. It takes no
+names and no unit of length.
+"""
+
+import numpy as np
+
+from ..frame import Frame
+from ..geometry.nearest import nearest_neighbors
+from ..runtime.arrays import Array
+from .evidence import group_means, kinds_of, molecules_of, spread_sample
+
+_NEIGHBORS = 5
+"""One more than an atom has bonds."""
+_VIRTUAL = 0.25
+"""In bonds. A point this close to an atom is none itself, like the fourth site of TIP4P water."""
+_ALONE = 1.3
+"""An atom with one bond has its second neighbour this much further away than its first."""
+_SAMPLE, _FEWEST_ENDS = 10_000, 0.01
+"""In a liquid of free atoms, a smaller share than this seems to have one bond."""
+_MOSTLY = 0.85
+"""If this share of a type has one bond, the rest only seem to have more, in a close encounter."""
+_LARGEST_MONOMER = 100
+_GAP = 1.15
+"""The least ratio of the shortest contact to the longest bond. Polyethylene has about 1.4."""
+_STRAYS = 0.0005
+"""The share of the distances that may lie in that gap."""
+_LONGEST = 1.5
+"""The longest bond, in shortest ones, between atoms other than hydrogen."""
+
+
+def sampled_distances(frame: Frame) -> Array:
+    """Return the distances from some particles to their nearest neighbours, a row for each."""
+    rows, density = spread_sample(len(frame), _SAMPLE), frame.scales.density
+    return nearest_neighbors(frame.positions, frame.box, _NEIGHBORS, density, rows)[1]
+
+
+def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
+    """Return pairs of particle indices, or None if no distance sets bonds apart.
+
+    Two hydrogens of one carbon are hardly further apart than two bonded carbons. So atoms with a
+    single bond are found first, and the gap is looked for among the others. The `sample` of
+    distances spares a large system of free atoms all that.
+    """
+    molecules, atoms = molecules_of(frame), np.arange(len(frame))
+    if len(frame) > _SAMPLE and (molecules is None or not np.ptp(molecules)):
+        has_ends = np.mean(sample[:, 1] > _ALONE * sample[:, 0]) > _FEWEST_ENDS
+        if not has_ends and _gap(sample) is None:
+            return None
+    neighbors, distances = _nearest_among(frame, atoms, molecules)
+    is_virtual = (distances[:, 0] < _VIRTUAL * np.median(distances[:, 1])) & (
+        neighbors[:, 0] < atoms
+    )
+    virtual_bonds = np.column_stack([atoms, neighbors[:, 0]])[is_virtual]
+    if is_virtual.any():
+        atoms = atoms[~is_virtual]
+        neighbors, distances = _nearest_among(frame, atoms, molecules)
+
+    second, is_end = np.zeros(len(frame), np.float32), np.zeros(len(frame), bool)
+    second[atoms] = distances[:, 1]
+    is_alone = second[atoms] > _ALONE * distances[:, 0]
+    is_end[atoms] = is_alone & (second[neighbors[:, 0]] < 0.9 * second[atoms])
+    is_end[atoms] |= group_means(is_end[atoms], kinds_of(frame)[atoms]) > _MOSTLY
+    rows, inner = np.flatnonzero(is_end[atoms]), atoms[~is_end[atoms]]
+    column = np.argmin(is_end[neighbors[rows]], axis=1)
+    end_bonds = np.column_stack([atoms[rows], neighbors[rows, column]])
+    end_lengths = distances[rows, column]
+
+    if len(rows):
+        neighbors, distances = _nearest_among(frame, inner, molecules)
+    if (gap := _gap(distances)) is None:
+        is_molecular = len(rows) > len(frame) / 4  # Such as water, which has no other bonds.
+        return end_bonds[np.isfinite(end_lengths)] if is_molecular else None
+    is_bond = (distances < np.sqrt(gap[0] * gap[1])) & (neighbors > inner[:, None])
+    bonds = np.column_stack([inner[np.nonzero(is_bond)[0]], neighbors[is_bond]])
+    bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]], virtual_bonds])
+    return bonds if molecules is None else _within_molecules(bonds, molecules)
+
+
+def has_close_pairs(sample: Array) -> bool:
+    """Tell whether most particles hold two neighbours closer than the rest, as beads on springs do.
+
+    Among free atoms, the step from the second neighbour to the third is no larger than that from
+    the first to the second.
+    """
+    distances = sample[np.isfinite(sample[:, 2]), :3]
+    if len(distances) < 100:
+        return False
+    first, second, third = distances.mean(axis=0, dtype=float)
+    return bool(third - second > max(1.1 * (second - first), 0.02 * first))
+
+
+def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[Array, Array]:
+    """Return the neighbours of some particles among themselves, but none in another polymer."""
+    density = frame.scales.density * len(rows) / len(frame)
+    neighbors, distances = nearest_neighbors(frame.positions[rows], frame.box, _NEIGHBORS, density)
+    neighbors = rows.astype(np.int32)[neighbors]
+    if molecules is None:
+        return neighbors, distances
+    _, numbers, sizes = np.unique(molecules, return_inverse=True, return_counts=True)
+    polymers = np.where(sizes[numbers] > _LARGEST_MONOMER, numbers, -1).astype(np.int32)
+    distances[polymers[neighbors] != polymers[rows, None]] = np.inf
+    order = np.argsort(distances, axis=1)
+    return np.take_along_axis(neighbors, order, 1), np.take_along_axis(distances, order, 1)
+
+
+def _within_molecules(bonds: Array, molecules: Array) -> Array:
+    """Drop the bonds between molecules, unless those are monomers, with one to either side."""
+    pairs = molecules[bonds]
+    crosses = pairs[:, 0] != pairs[:, 1]
+    joints = np.unique(np.sort(pairs[crosses], axis=1), axis=0)
+    are_monomers = len(joints) > 0.6 * len(np.unique(joints))
+    return bonds if are_monomers else bonds[~crosses]
+
+
+def _gap(distances: Array) -> tuple[float, float] | None:
+    """Return the widest range just above the shortest distances that holds next to none."""
+    sample = distances[:: len(distances) // 50_000 + 1]
+    ordered = np.sort(sample[np.isfinite(sample)])
+    strays = 1 + 2 * int(_STRAYS * len(ordered) / 2 + 0.5)  # Each pair stands twice.
+    below, above = ordered[:-strays], ordered[strays:]
+    fewest = max(len(sample) // 50, 4)
+    if len(below) <= fewest:
+        return None
+    ratios = np.where(below < _LONGEST * below[fewest], above / below, 0)
+    best = fewest + int(np.argmax(ratios[fewest:]))
+    return (float(below[best]), float(above[best])) if ratios[best] >= _GAP else None

@@ -1,0 +1,79 @@
+"""A frame reduced to the sites that an order parameter is computed on, and their geometry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..frame import Frame
+from ..geometry.separations import distances_between, lengths_of, vectors_between
+from ..runtime.arrays import Array
+from .chains import Chains
+
+_SAMPLE = 30_000
+_TRANS = -0.5
+"""The cosine of a torsion within 60° of trans."""
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """The backbone sites of `whole` in the order of `chains` or, with none, all its particles."""
+
+    whole: Frame
+    chains: Chains | None
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The sites alone."""
+        if self.chains is None:
+            return self.whole
+        return self.whole.positions_of(self.chains.sites, with_identifiers=False)
+
+    def steps(self, count: int | None = None) -> Array:
+        """Return the bond from each of the first sites to the next, and NaN at a chain's end."""
+        assert self.chains is not None
+        first, second = (own[:count] for own in self.chains.bonds())
+        return vectors_between(self.whole.positions, self.whole.box, first, second)
+
+    @cached_property
+    def bond_length(self) -> float:
+        """The mean along the backbones."""
+        assert self.chains is not None
+        lengths = distances_between(self.whole.positions, self.whole.box, *self.chains.bonds())
+        return float(np.nanmean(lengths))
+
+    @cached_property
+    def bond_angles(self) -> Array:
+        """A sample of the angles between bonds, in degrees: 180 where a chain is straight."""
+        steps = self.steps(_SAMPLE)
+        steps /= lengths_of(steps)[:, None]
+        cosines = -np.einsum("ij,ij->i", steps[:-1], steps[1:])
+        return np.degrees(np.arccos(np.clip(cosines[np.isfinite(cosines)], -1, 1)))
+
+    @cached_property
+    def zigzag_share(self) -> float:
+        """The share of all stretches of four torsions that are all trans, or 1 with none."""
+        steps = self.steps(_SAMPLE)
+        normals = np.cross(steps[:-1], steps[1:])
+        sizes = lengths_of(normals)
+        excess = np.einsum("ij,ij->i", normals[:-1], normals[1:]) - _TRANS * sizes[:-1] * sizes[1:]
+        worst = np.maximum.reduce([excess[n : len(excess) - 3 + n] for n in range(4)])
+        worst = worst[np.isfinite(worst)] if len(excess) > 3 else worst[:0]
+        return float(np.mean(worst < 0)) if len(worst) else 1.0
+
+    def chords(self, span: int) -> Array:
+        """Return the unit vector over the `span` bonds around each site."""
+        assert self.chains is not None
+        return self.chains.chords(self.steps(), span)
+
+    def of_sites(self, per_particle: Array) -> Array:
+        """Return the sites' items."""
+        return per_particle if self.chains is None else per_particle[self.chains.sites]
+
+    def of_particles(self, per_site: Array, in_solvent: float) -> Array:
+        """Give each particle the item of its site."""
+        if self.chains is None:
+            return per_site
+        items = per_site.take(self.chains.site_of, axis=0)
+        items[self.chains.site_of < 0] = in_solvent
+        return items

@@ -1,0 +1,37 @@
+"""The colours of clusters, shared by the viewport, the pictures and the plots."""
+
+import colorsys
+
+import numpy as np
+
+from ..runtime.arrays import Array
+
+MELT = (0.8, 0.8, 0.8)
+
+_FIRST = [
+    "1f6fd0", "f28118", "2ca02c", "d62728", "8e4fc4", "17becf", "e668b8", "e3c018",
+    "8c564b", "0b7a6b", "9ecb2d", "27358f", "ff9f8f", "9c1458", "86b9f0", "6b7a17",
+]  # fmt: skip
+
+
+def cluster_colors(labels: Array) -> Array:
+    """Return an RGB row per label. Consecutive labels look unlike, and -1 is pale grey."""
+    present, inverse = np.unique(labels, return_inverse=True)
+    return np.array([_color(label) for label in present.tolist()]).reshape(-1, 3)[inverse]
+
+
+def hex_color(label: int) -> str:
+    """Return a label's colour as plots and pages write it."""
+    return "#" + bytes(round(255 * channel) for channel in _color(int(label))).hex()
+
+
+def _color(label: int) -> tuple[float, ...]:
+    if label < 0:
+        return MELT
+    if label < len(_FIRST):
+        return tuple(channel / 255 for channel in bytes.fromhex(_FIRST[label]))
+    # Irrational steps never repeat, and put each colour far from the ones just before it.
+    hue, saturation, value = (
+        label * step % 1 for step in (0.6180339887, 0.7548776662, 0.5698402910)
+    )
+    return colorsys.hsv_to_rgb(hue, 0.5 + 0.45 * saturation, 0.6 + 0.38 * value)

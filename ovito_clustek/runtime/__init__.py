@@ -1,0 +1,1 @@
+"""What kernels run on: checked arrays, the compiler, vector lanes and threads."""

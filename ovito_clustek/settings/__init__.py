@@ -1,0 +1,361 @@
+"""Every parameter's name, default, bounds and help text."""
+
+from dataclasses import dataclass
+
+from .parameters import ParameterSet, parameter, parameters_of
+
+DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
+"""The values that `tune` and the study of thresholds try."""
+
+OUTPUT_GROUP = "Output"
+RARE_GROUP = "Advanced"
+_OWN = "Descriptors from the input"
+
+
+@dataclass(frozen=True)
+class InputSettings(ParameterSet):
+    """Which particles and which of their properties a modifier reads."""
+
+    input_property: str = parameter(
+        "", "Input", "Order parameter",
+        "A scalar property or vector component, in any letter case. "
+        "Empty finds the computed crystallinity, or else the C-index.",
+        picks="property",
+    )  # fmt: skip
+    only_selected: bool = parameter(
+        False, "Input", "Use only selected particles",
+        "Treat unselected particles as if they did not exist.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedSettings(ParameterSet):
+    """What both methods take: the scale of the values, and what counts as a cluster."""
+
+    start_value: float = parameter(
+        0.0, "Input", "Start value (melt)", "The value that maps to 0."
+    )  # fmt: skip
+    end_value: float = parameter(
+        1.0, "Input", "End value (crystal)", "The value that maps to 1. May be below the start."
+    )  # fmt: skip
+    particle_threshold: float = parameter(
+        0.5, "Clustering", "Particle threshold",
+        "A particle is crystalline above this mapped value. The paper variant ignores it.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+    min_cluster_size: int = parameter(
+        1, "Clustering", "Minimum cluster size",
+        "Smaller clusters are dropped, and their particles get -1.",
+        low=1,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(SharedSettings):
+    """The parameters of `cluster_field`, by keyword. `docs/parameters.md` lists them."""
+
+    cell_size: float = parameter(
+        0.0, "Clustering", "Cell size (0 = automatic)",
+        "The greatest width of a grid cell. 0 gives about 2.2 particles a cell.",
+        low=0.0,
+    )  # fmt: skip
+    dense_threshold: float = parameter(
+        0.4, "Clustering", "Dense threshold",
+        "C_thr: cells with a higher mean value seed the clusters.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+    selection_threshold: float = parameter(
+        0.2, "Diffusion", "Selection threshold",
+        "C_sel: seeds grow into the cells that diffusion leaves above this.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+    beta: float = parameter(
+        0.1, "Diffusion", "Diffusion coefficient",
+        "The step of the diffusion, which is stable up to 1/6 in 3D and 1/4 in 2D.",
+        low=0.0, high=0.25,
+    )  # fmt: skip
+    max_iterations: int = parameter(
+        500, "Diffusion", "Maximum iterations",
+        "The cap on diffusion steps. 0 is the plain grid method: dense cells only.",
+        low=0,
+    )  # fmt: skip
+    tolerance: float = parameter(
+        1e-4, RARE_GROUP, "Tolerance",
+        "Diffusion stops once no cell changes by this much; in the paper variant, from step 50.",
+        low=0.0,
+    )  # fmt: skip
+    variant: str = parameter(
+        "refined", RARE_GROUP, "Variant",
+        "'paper' is the published algorithm to the letter; 'refined' is the more accurate.",
+        choices=("refined", "paper"),
+    )  # fmt: skip
+    connectivity: str = parameter(
+        "faces", RARE_GROUP, "Connectivity",
+        "What two dense cells must share to be one seed.",
+        choices=("faces", "corners"),
+    )  # fmt: skip
+    contact_distance: float = parameter(
+        0.0, RARE_GROUP, "Contact distance (0 = automatic)",
+        "In the refined variant, particles this close touch. 0 gives about 1.5 diameters.",
+        low=0.0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtomSettings(SharedSettings):
+    """The parameters of `cluster_atoms`, by keyword. `docs/parameters.md` lists them."""
+
+    cutoff: float = parameter(
+        1.5, "Clustering", "Cutoff distance",
+        "Crystalline particles this close are in one cluster. In the input's length unit.",
+        positive=True,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SplitSettings(ParameterSet):
+    """Whether crystallites that touch are told apart."""
+
+    split_by_orientation: bool = parameter(
+        False, "Clustering", "Split by orientation",
+        "Split a cluster that holds crystallites of several orientations.",
+    )  # fmt: skip
+    split_angle: float = parameter(
+        0.0, RARE_GROUP, "Split angle (0 = automatic)",
+        "Crystallites that differ by fewer degrees stay together. 0 is 15 for chains, 5 for atoms.",
+        low=0.0, high=60.0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class StemSettings(ParameterSet):
+    """What counts as a stem."""
+
+    min_stem_length: int = parameter(
+        4, "Morphology", "Minimum stem length",
+        "A shorter run of sites through a cluster is no stem, but part of a fold, tie or tail.",
+        low=3,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class MorphologyModifierSettings(ParameterSet):
+    """What `MorphologyModifier` reads and writes."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to measure, with -1 for none.", picks="property"
+    )  # fmt: skip
+    part_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by chain part",
+        "Give stems, folds, ties, tails and free chains a colour each.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ShapeSettings(ParameterSet):
+    """What a clustering modifier works out beyond labels and sizes."""
+
+    compute_com: bool = parameter(
+        False, OUTPUT_GROUP, "Compute centers of mass", "Add each cluster's centre to the table."
+    )  # fmt: skip
+    compute_gyration: bool = parameter(
+        False, OUTPUT_GROUP, "Compute radii of gyration",
+        "Add each cluster's radius of gyration and gyration tensor to the table.",
+    )  # fmt: skip
+    unwrap_particles: bool = parameter(
+        False, OUTPUT_GROUP, "Unwrap particle coordinates",
+        "Move particles by box vectors so that each cluster is in one piece.",
+    )  # fmt: skip
+    cluster_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by cluster", "Give each cluster a distinct colour."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class GridOutputSettings(ParameterSet):
+    """Where `ClusTEKModifier` writes."""
+
+    output_property: str = parameter(
+        "Cluster", OUTPUT_GROUP, "Output property", "The particle property that gets the labels."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class VoxelSettings(ParameterSet):
+    """Whether `ClusTEKModifier` shows its grid."""
+
+    output_grid: bool = parameter(
+        False, OUTPUT_GROUP, "Output voxel grid",
+        "Write the field before and after diffusion, and the cell labels, as a voxel grid.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class AtomOutputSettings(ParameterSet):
+    """Where `AtomCCAModifier` writes."""
+
+    output_property: str = parameter(
+        "Atom Cluster", OUTPUT_GROUP, "Output property",
+        "The particle property that gets the labels. 'Cluster' stands in for OVITO's own analysis.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CIndexSettings(ParameterSet):
+    """The parameters of the C-index."""
+
+    sigma: float = parameter(
+        0.0, "Units", "Sigma (0 = automatic)",
+        "The Lennard-Jones diameter in the input's length unit. 0 takes the bond length / 0.392.",
+        low=0.0,
+    )  # fmt: skip
+    entropy_property: str = parameter(
+        "", _OWN, "Pair entropy", "A property to use as the entropy. Empty computes it.",
+        picks="property",
+    )  # fmt: skip
+    q6_property: str = parameter(
+        "", _OWN, "Averaged q6", "A property to use as q6. Empty computes it.", picks="property"
+    )  # fmt: skip
+    p2_property: str = parameter(
+        "", _OWN, "p2", "A property to use as p2. Empty computes it.", picks="property"
+    )  # fmt: skip
+    coefficients_file: str = parameter(
+        "", RARE_GROUP, "Coefficients file",
+        "A JSON file that replaces the published coefficients for united-atom polyethylene.",
+        picks="file",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ChainOrderSettings(ParameterSet):
+    """The parameters of chain order."""
+
+    chord_span: int = parameter(
+        0, RARE_GROUP, "Chord span (0 = automatic)",
+        "The bonds over which chain order takes a chain's direction. 0 is 2, or 10 in a helix.",
+        low=0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class CrystallinitySettings(ParameterSet):
+    """What `CrystallinityModifier` computes."""
+
+    method: str = parameter(
+        "auto", "Order parameter", "Method",
+        "The order parameter. 'auto' chooses the one that suits the material.",
+        choices=("auto", "c-index", "chain-order", "solid-bonds"),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ComparisonSettings(ParameterSet):
+    """The parameters of `AlphaShapeComparisonModifier`."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to check, with -1 for none.", picks="property"
+    )  # fmt: skip
+    reference_property: str = parameter(
+        "Atom Cluster", "Input", "Reference clusters", "The labels to check against.",
+        picks="property",
+    )  # fmt: skip
+    alpha: float = parameter(
+        0.5, "Comparison", "Alpha",
+        "The inverse of the probe radius, which is in the input's length unit.",
+        positive=True,
+    )  # fmt: skip
+    min_compared_size: int = parameter(
+        10, "Comparison", "Minimum compared size",
+        "Smaller clusters are left out of the comparison, on both sides.",
+        low=1,
+    )  # fmt: skip
+    output_surfaces: bool = parameter(
+        False, OUTPUT_GROUP, "Show surfaces", "Write the shapes of both sides as surface meshes."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TrackSettings(ParameterSet):
+    """How clusters are followed from frame to frame."""
+
+    max_gap: int = parameter(
+        2, "Tracking", "Maximum gap (frames)",
+        "A nucleus may be missing from this many analysed frames in a row and keep its track.",
+        low=0,
+    )  # fmt: skip
+    min_overlap: float = parameter(
+        0.25, "Tracking", "Minimum overlap",
+        "Two clusters are related if they share this fraction of the smaller one's particles.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class TrackModifierSettings(ParameterSet):
+    """What `TrackClustersModifier` reads and writes."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to follow, with -1 for none.", picks="property"
+    )  # fmt: skip
+    track_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by track", "Give each nucleus one colour for life."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class MethodSettings(ParameterSet):
+    """Which steps a run takes."""
+
+    method: str = parameter(
+        "grid", "Clustering", "Method", "ClusTEK on a grid, or exact atom-based clustering.",
+        choices=("grid", "atom"),
+    )  # fmt: skip
+    compute_c_index: bool = parameter(
+        False, "Input", "Compute the C-index",
+        "Compute the C-index even if the input has one, whatever its model.",
+    )  # fmt: skip
+    order_parameter: str = parameter(
+        "auto", "Input", "Order parameter to compute",
+        "'c-index', 'chain-order' or 'solid-bonds'. 'auto' takes the input's own C-index if it "
+        "has one, and else computes the one that suits the material.",
+    )  # fmt: skip
+    lengths_per_frame: bool = parameter(
+        False, RARE_GROUP, "Automatic lengths per frame",
+        "Choose the automatic lengths anew in each frame, as the modifiers do, not once for all.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class FileSettings(ParameterSet):
+    """What a simulation file may leave unsaid."""
+
+    atom_style: str = parameter(
+        "", "Input", "Atom style",
+        "The LAMMPS atom style of a data file, if neither a comment nor its columns tell.",
+    )  # fmt: skip
+    topology: str = parameter(
+        "", "Input", "Topology file",
+        "A data, gro, pdb or gsd file with the bonds, molecules and types that the input lacks.",
+        picks="file",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ObjectiveSettings(ParameterSet):
+    """What particles with a value are tuned for."""
+
+    objective: str = parameter(
+        "reference", "Objective", "Objective",
+        "Agreement with atom-based clustering, or the paper's score. Bare points use the score.",
+        choices=("reference", "score"),
+    )  # fmt: skip
+
+
+RUN_SETTINGS = (
+    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, SplitSettings,
+    ShapeSettings, GridOutputSettings, CIndexSettings, ChainOrderSettings, StemSettings,
+    TrackSettings,
+)  # fmt: skip
+"""What a settings file, `analyze` and the command line take."""
+
+RUN_DEFAULTS = {name: spec.default for name, spec in parameters_of(*RUN_SETTINGS).items()}

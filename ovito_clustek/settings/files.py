@@ -1,0 +1,110 @@
+"""Settings files: what `tune` writes, what `run` records, and what both can load.
+
+A record gives the value that was *used* for each parameter. Those that nobody asked for, but
+that were chosen to suit the input, stand again under `about.automatic`, and are chosen anew when
+the record is loaded as settings. Format 1 does not mark them, so all its values count as given.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import ClusTEKError, warn
+from . import RUN_DEFAULTS, RUN_SETTINGS
+from .parameters import parameters_of
+from .text_files import PathLike, check_keys, read_json, write_json
+from .wording import option
+
+FORMAT_VERSION = 2
+
+POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "variant")
+
+
+@dataclass(frozen=True)
+class Record:
+    """A settings file as it stands, unchecked."""
+
+    parameters: dict[str, Any]
+    about: dict[str, Any]
+
+
+def read_record(path: PathLike) -> Record:
+    """Read a settings file of any kind and format."""
+    content = read_json(path, FORMAT_VERSION)
+    about = content.pop("about", None)
+    return Record(content, about if isinstance(about, dict) else {})
+
+
+def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
+    """Return the checked parameters that a file asks for, for clustering particles."""
+    record = read_record(path)
+    if "grid_shape" in record.parameters:
+        raise ClusTEKError(
+            f"{path} was tuned on bare points, and is for the ClusTEK estimator. To cluster "
+            "particles by a value, run 'ovito-clustek tune' on the simulation's file."
+        )
+    known = parameters_of(*RUN_SETTINGS)
+    check_keys(record.parameters, known, path)
+    asked = {
+        name: known[name].checked(f"In {path}, {name}", value)
+        for name, value in record.parameters.items()
+    }
+    automatic = record.about.get("automatic")
+    for name, value in automatic.items() if isinstance(automatic, dict) else ():
+        if name in asked and asked[name] == value:  # One that was edited since is asked for.
+            asked[name] = RUN_DEFAULTS[name]
+            if name == "cutoff":  # It has no value that means automatic.
+                del asked[name]
+    if not for_pipeline and record.about.get("pipeline_steps"):
+        warn(
+            f"{path} comes from a pipeline with other modifiers before the clustering, which it "
+            "lists under about.pipeline_steps. They are not repeated. To repeat that run, pass "
+            "such a pipeline to analyze() in Python."
+        )
+    return asked
+
+
+def read_point_settings(path: PathLike) -> dict[str, Any]:
+    """Return the parameters that a file gives for clustering bare points."""
+    parameters = read_record(path).parameters
+    if "cell_size" in parameters:
+        raise ClusTEKError(
+            f"{path} is for particles with a value. Run 'ovito-clustek tune' on the table of "
+            "points."
+        )
+    check_keys(parameters, POINT_PARAMETERS, path)
+    return parameters
+
+
+def asked_parameters(
+    settings: PathLike | None, arguments: Mapping[str, Any], for_pipeline: bool = False
+) -> dict[str, Any]:
+    """Return the checked parameters of a settings file, and over them those of a call."""
+    known = parameters_of(*RUN_SETTINGS)
+    check_keys(arguments, known, "the arguments")
+    given = {name: known[name].checked(option(name), value) for name, value in arguments.items()}
+    stored = read_settings(settings, for_pipeline) if settings else {}
+    return with_absolute_paths(stored | given)
+
+
+def with_absolute_paths(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's parameters with each file named so that it is found from any folder."""
+    files = [name for name, spec in parameters_of(*RUN_SETTINGS).items() if spec.picks == "file"]
+    return {
+        name: str(Path(value).absolute()) if name in files and value else value
+        for name, value in parameters.items()
+    }
+
+
+def write_settings(path: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+    """Write parameters with the format version, and under `about` where they came from."""
+    versions = {"ovito-clustek": __version__}
+    for name in ("ovito", "numpy", "scipy", "numba", "scikit-learn", "scikit-optimize"):
+        with suppress(PackageNotFoundError):  # OVITO Pro's interpreter has no 'ovito' package.
+            versions[name] = version(name)
+    about = {**about, "versions": versions}
+    write_json(path, {"format_version": FORMAT_VERSION, **parameters, "about": about})

@@ -1,1 +1,0 @@
-"""From bonds to chains."""

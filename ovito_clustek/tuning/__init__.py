@@ -1,1 +1,0 @@
-"""Choosing parameters: by the paper's score, or against atom-based clustering."""

@@ -1,0 +1,185 @@
+"""A user's OVITO pipeline as a trajectory, with the parameters of the modifiers in it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+from ovito.pipeline import FileSource, ModificationNode, Pipeline
+
+from ...errors import ClusTEKError, warn
+from ...frame import Frame
+from ...io.simulations.file_order import expand
+from ...io.simulations.ovito_data import frame_from
+from ...io.simulations.reader import compute_frame, file_sources, find_all_frames, one_line
+from ...io.simulations.stored_frame import is_appended_gzip
+from ...io.simulations.trajectory import Trajectory
+from ...plugin.cindex import CIndexModifier
+from ...plugin.clustering import ClusteringModifier
+from ...plugin.controls import Modifier
+from ...plugin.crystallinity import CrystallinityModifier
+from ...plugin.morphology import MorphologyModifier
+from ...plugin.tracks import TrackClustersModifier
+from ...settings import RUN_SETTINGS, CIndexSettings, StemSettings, TrackSettings
+from ...settings.files import with_absolute_paths
+from ...settings.parameters import parameters_of
+from .pipeline_records import describe_step
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A place in the pipeline, and the modifier there: ours, if OVITO only wraps that."""
+
+    node: Any
+    modifier: Any
+
+
+class PipelineTrajectory(Trajectory):
+    """The frames that reach a pipeline's clustering modifier, or else its end.
+
+    `analyze_frame` on those, with that modifier's `parameters`, is the very call that the
+    modifier makes. What comes later in the pipeline therefore changes nothing.
+    """
+
+    def __init__(self, pipeline: Pipeline, method: str | None) -> None:
+        steps = _enabled_steps(pipeline)
+        find_all_frames(pipeline)
+        self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
+        if name := next(filter(is_appended_gzip, self.files), None):
+            raise ClusTEKError(
+                f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
+                "name in place of the pipeline, or unpack it."
+            )
+        clustering = _choose_clustering(steps, method)
+        place = steps.index(clustering) if clustering else len(steps)
+        self._node = clustering.node.input if clustering else pipeline.head
+        self._upstream = [step.modifier for step in steps[:place]]
+        self._reader = getattr(pipeline.source, "importer", None)
+
+        self.parameters: dict[str, Any] = {}
+        orders = [
+            m for m in self._upstream if isinstance(m, CIndexModifier | CrystallinityModifier)
+        ]
+        ends_in_c_index = orders and isinstance(orders[-1], CIndexModifier)
+        self._c_index = _values(orders[-1], CIndexSettings) if ends_in_c_index else None
+        if self._c_index:
+            self.parameters |= self._c_index | {"compute_c_index": True}
+            self.parameters["lengths_per_frame"] = not self._c_index["sigma"]
+        if clustering:
+            self.parameters |= _values(clustering.modifier, *RUN_SETTINGS)
+            self.parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
+        if tracker := _tracker_of(clustering, steps):
+            self.parameters |= _values(tracker.modifier, TrackSettings)
+        for step in steps[place:]:
+            if isinstance(step.modifier, MorphologyModifier):
+                self.parameters |= _values(step.modifier, StemSettings)
+        _note_what_is_left_out(steps, clustering)
+
+    def __len__(self) -> int:
+        return int(self._node.num_frames)
+
+    def read(self, number: int) -> Frame:
+        """Return one frame."""
+        try:
+            return frame_from(compute_frame(self._node, number))
+        except RuntimeError as error:
+            raise ClusTEKError(f"The pipeline failed: {one_line(error)}") from None
+
+    def note_order(self, earlier: int | None, timestep: int | None) -> None:
+        """Say so if time does not move on from one analysed frame to the next."""
+        if earlier is not None and timestep is not None and timestep <= earlier:
+            warn(
+                f"The timestep goes from {earlier} to {timestep}. Every frame of a pipeline "
+                "counts. To count repeated ones once, pass the files' names."
+            )
+
+    def has_computed(self, parameters: Mapping[str, Any]) -> bool:
+        """Tell whether the frames arrive with the very C-index that `parameters` ask for."""
+        return self._c_index is not None and self._c_index.items() <= parameters.items()
+
+    def describe(self) -> dict[str, Any]:
+        """Return what happens before the clustering, as far as the parameters do not cover it."""
+        about: dict[str, Any] = {}
+        if self._reader is not None:
+            about["pipeline_reader"] = describe_step(self._reader)
+        if len(self._upstream) > (self._c_index is not None):
+            about["pipeline_steps"] = [describe_step(modifier) for modifier in self._upstream]
+        return about
+
+
+def _enabled_steps(pipeline: Pipeline) -> list[_Step]:
+    nodes: list[ModificationNode] = []
+    node = pipeline.head
+    while isinstance(node, ModificationNode):
+        if node.modifier.enabled and node.enabled and getattr(node.group, "enabled", True):
+            nodes.insert(0, node)
+        node = node.input
+    if any(getattr(node.modifier, "delegate", ...) is None for node in nodes):
+        with suppress(RuntimeError):  # OVITO 3.12 restores a scene's modifiers at their first use.
+            pipeline.compute(0)
+    delegates = [getattr(node.modifier, "delegate", None) for node in nodes]
+    return [
+        _Step(node, delegate if isinstance(delegate, Modifier) else node.modifier)
+        for node, delegate in zip(nodes, delegates, strict=True)
+    ]
+
+
+def _choose_clustering(steps: list[_Step], method: str | None) -> _Step | None:
+    """Prefer the `method` asked for, then the one that is tracked, then the one named Cluster."""
+
+    def rank(step: _Step) -> tuple[bool, bool, bool, int]:
+        is_tracked = _tracker_of(step, steps) is not None
+        is_main = step.modifier.output_property == "Cluster"
+        return step.modifier._method == method, is_tracked, is_main, steps.index(step)
+
+    return max(_clusterings(steps), key=rank, default=None)
+
+
+def _clusterings(steps: list[_Step]) -> list[_Step]:
+    return [step for step in steps if isinstance(step.modifier, ClusteringModifier)]
+
+
+def _tracker_of(clustering: _Step | None, steps: list[_Step]) -> _Step | None:
+    """Return the last tracker that gets the labels of `clustering`, or with none, any labels."""
+    found, name = None, clustering.modifier.output_property.lower() if clustering else None
+    for step in steps[steps.index(clustering) + 1 if clustering else 0 :]:
+        if _clusterings([step]) and step.modifier.output_property.lower() == name:
+            break
+        if isinstance(step.modifier, TrackClustersModifier):
+            found = step if name in (None, step.modifier.cluster_property.lower()) else found
+    return found
+
+
+def _note_what_is_left_out(steps: list[_Step], clustering: _Step | None) -> None:
+    if clustering is None:
+        if any(type(step.modifier).__name__ == "ClusterAnalysisModifier" for step in steps):
+            warn(
+                "The labels of OVITO's own cluster analysis are not used: the frames are clustered "
+                "anew. AtomCCAModifier in its place gives its clusters."
+            )
+        return
+    name = f"{type(clustering.modifier).__name__} (modifier {steps.index(clustering) + 1})"
+    if len(_clusterings(steps)) > 1:
+        warn(
+            f"The pipeline clusters more than once. The results are those of {name}, which writes "
+            f"'{clustering.modifier.output_property}'. Choose with method='grid' or 'atom'."
+        )
+    later = steps[steps.index(clustering) + 1 :]
+    if others := [type(s.modifier).__name__ for s in later if not isinstance(s.modifier, Modifier)]:
+        warn(f"The results are those of {name}. What follows it is left out: {', '.join(others)}.")
+
+
+def _values(modifier: Modifier, *sets: Any) -> dict[str, Any]:
+    known = parameters_of(*sets)
+    values = {name: value for name, value in modifier._values().items() if name in known}
+    return with_absolute_paths(values)
+
+
+def _files_of(source: FileSource) -> Iterator[str]:
+    paths = source.source_path
+    for url in map(urlparse, [paths] if isinstance(paths, str) else paths):
+        if url.scheme in ("", "file") and url.path:
+            with suppress(ClusTEKError):
+                yield from expand(url2pathname(url.path))

@@ -1,0 +1,1 @@
+"""The command `run`. Workers import this package, so it must not import OVITO."""

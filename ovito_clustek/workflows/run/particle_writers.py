@@ -1,0 +1,71 @@
+"""What a run writes of the particles themselves: scenes to be rendered, and the export."""
+
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from ...geometry.scales import Scales
+from ...io.results.folder import ResultFolder
+from ...io.results.particle_dump import append_frame
+from ...measure.morphology import CHAIN_PART
+from ...plugin.palette import cluster_colors
+from ...report.scene import Scene
+from ...report.views import View
+from ...runtime.arrays import Array
+from .digest import LabelledParticles
+
+EXPORT = "particles.dump"
+
+
+@dataclass
+class SceneWriter:
+    """Keeps the clustered particles of some frames, each nucleus in the colour of its track."""
+
+    name: str
+    frames: Container[int]
+    folder: ResultFolder
+    scales: Scales
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        colors = cluster_colors(tracks[particles.clustered])
+        scene = Scene.of_colors(particles.drawn, particles.frame.box, colors, self.scales.radius)
+        scene.append_to(self.folder.draft / self.name)
+
+
+@dataclass
+class ViewWriter:
+    """Keeps some frames' nuclei for the page."""
+
+    name: str
+    frames: Container[int]
+    folder: ResultFolder
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        view = View.of(number, particles.drawn, tracks[particles.clustered], particles.frame.box)
+        view.append_to(self.folder.draft / self.name)
+
+
+@dataclass
+class ExportWriter:
+    """Writes every particle with its cluster, under `label_name`, its track and its chain part."""
+
+    frames: Container[int]
+    folder: ResultFolder
+    label_name: str
+    name: str = EXPORT
+
+    def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
+        """Append a frame, given each particle's track."""
+        frame, labels = particles.frame, {self.label_name: particles.labels, "Track": tracks}
+        if particles.chain_parts is not None:
+            labels[CHAIN_PART] = particles.chain_parts.astype(int)
+        timestep = number if frame.timestep is None else frame.timestep
+        frame = replace(frame, timestep=timestep)
+        append_frame(self.folder.draft / self.name, self._scratch, frame, labels)
+
+    @cached_property
+    def _scratch(self) -> Path:
+        return self.folder.file("frame.dump")

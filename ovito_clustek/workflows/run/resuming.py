@@ -1,0 +1,41 @@
+"""Checking that a run may take up an earlier one."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...errors import ClusTEKError
+from ...order.c_index import CIndex
+from ...settings.files import read_record, with_absolute_paths
+from ...settings.wording import option
+
+
+def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+    """Refuse to continue a run that had other settings, frames or input."""
+    stored = read_record(record)
+    differing = {
+        name: value
+        for name, value in with_absolute_paths(stored.parameters).items()
+        if value != parameters.get(name)
+    }
+    if "automatic" not in stored.about:
+        # Format 1 chose the lengths of a film or a droplet by rules that differ a little.
+        for name in differing.keys() & about["automatic"].keys():
+            old, new = differing[name], parameters[name]
+            if isinstance(old, float) and math.isclose(old, new, rel_tol=0.15):
+                del differing[name]
+        if about["automatic"].get("order_parameter") == CIndex.name:
+            differing.pop("input_property", None)  # It named the C-index without its gaps filled.
+    if stored.about.get("inputs") != about["inputs"]:
+        change = "the input has changed since (its name, size or time of change)"
+    elif stored.about.get("frames") != about["frames"]:
+        change = "it had the frames " + ":".join(map(str, stored.about.get("frames", ())))
+    elif differing:
+        change = "it had other settings: " + ", ".join(option(*item) for item in differing.items())
+    else:
+        return
+    raise ClusTEKError(
+        f"Cannot resume the run in {record.parent}: {change}. Repeat it as it was, or start again "
+        f"with {option('overwrite', True)}."
+    )

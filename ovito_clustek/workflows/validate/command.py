@@ -1,0 +1,155 @@
+"""Checking the grid method against atom-based clustering, into a result folder."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...analysis import AnalysisSettings, FrameResult, analyze_frame
+from ...cluster import cluster
+from ...cluster.clustering import Clustering
+from ...errors import warn
+from ...frame import Frame
+from ...io.results.csv_files import write_records
+from ...io.results.folder import ResultFolder
+from ...plugin.alpha_shapes import AlphaShaper
+from ...report.annotation import Legend
+from ...report.figure import draw_chart, panels
+from ...report.render import render_picture
+from ...report.scene import Scene
+from ...report.sizes import size_chart
+from ...runtime.progress import frame_bar
+from ...settings import AtomSettings, ComparisonSettings
+from ...settings.files import asked_parameters
+from ...settings.text_files import PathLike
+from ...validation.comparison import Comparison, check_alpha
+from ...validation.pairs import STATUSES, differences
+from ...validation.verdict import describe, score
+from ..inputs.planned import TrajectoryAnalysis, passing_on_notes
+from .studies import STUDIES, StudiedFrame
+
+_FILES = "report.txt", "agreement.csv", "pairs.csv", "size_distributions.png", "differences.png"
+
+_MARKS = {
+    "Same cluster": (0.85, 0.85, 0.85),
+    "Atom-based only": (0.12, 0.44, 0.82),
+    "Grid only": (0.95, 0.5, 0.1),
+    "Split or merged": (0.75, 0.1, 0.55),
+}
+
+
+def validate(
+    files: Sequence[PathLike],
+    output: PathLike,
+    settings: PathLike | None,
+    parameters: Mapping[str, Any],
+    comparison: Mapping[str, Any],
+    frames: slice | None,
+    studies: Collection[str],
+    overwrite: bool,
+) -> str:
+    """Compare the two methods on some frames, picture the worst one, and return the report."""
+    asked = asked_parameters(settings, parameters) | {"method": "grid"}
+    if asked.pop("split_by_orientation", False):
+        warn("Atom-based clustering knows no orientations, so both sides are compared unsplit.")
+    limits = ComparisonSettings.taken_from(comparison)
+    studies = list(dict.fromkeys(studies))
+    names = [*_FILES, *(f"{name}_study.{kind}" for name in studies for kind in ("png", "csv"))]
+    with ResultFolder(output, "validate", "validation.json") as folder:
+        if not overwrite:
+            folder.refuse_earlier_results()
+        with TrajectoryAnalysis(files, asked, frames or slice(-1, None)) as analysis:
+            folder.reserve(names, analysis.inputs(settings))
+            if "alpha" not in comparison:
+                # The default alpha suits the default cutoff, so it follows that into other units.
+                scale = analysis.parameters["cutoff"] / AtomSettings().cutoff
+                limits = replace(limits, alpha=limits.alpha / scale)
+            check_alpha(limits.alpha, analysis.scales)
+            found = _Findings(analysis, limits)
+
+        used = {"alpha": limits.alpha, "min_compared_size": limits.min_compared_size}
+        source = analysis.settings.order.description
+        report = describe(found.figures, source, analysis.parameters | used)
+        with folder.fresh_draft():
+            folder.file("report.txt").write_text(report + "\n", encoding="utf-8")
+            found.write(folder)
+            for name in studies:
+                table, plot = (folder.file(f"{name}_study.{kind}") for kind in ("csv", "png"))
+                STUDIES[name](found.worst, table, plot)
+            about = analysis.about() | {"frames": list(analysis.frames)} | used
+            folder.publish(names, analysis.parameters, about)
+    return report
+
+
+class _Findings:
+    """The figures, pairs and sizes of all frames, and the `worst` frame whole."""
+
+    def __init__(self, analysis: TrajectoryAnalysis, limits: ComparisonSettings) -> None:
+        self.figures: list[dict[str, Any]] = []
+        self._pairs: list[dict[str, Any]] = []
+        self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
+        self._settings: AnalysisSettings = analysis.settings
+        self._atom_settings = AtomSettings.taken_from(analysis.parameters)
+        self._limits, frames = limits, analysis.frames
+        results = passing_on_notes(analysis.map(self._cluster_both_ways, frames))
+        with frame_bar(len(frames), len(frames)) as bar:
+            for (result, reference), number in zip(results, frames, strict=True):
+                self._add(number, result, reference)
+                bar.update()
+
+    def write(self, folder: ResultFolder) -> None:
+        """Write the tables and the pictures."""
+        write_records(folder.file("agreement.csv"), self.figures)
+        write_records(folder.file("pairs.csv"), self._pairs)
+        count = len(self.figures)
+        sizes = {name: np.array(own, int) for name, own in self._sizes.items()}
+        title = f"Frame {self._worst_number}" if count == 1 else f"{count} frames together"
+        with panels(folder.file("size_distributions.png")) as axes:
+            draw_chart(axes, size_chart(sizes, title))
+        self._draw_differences(folder.file("differences.png"))
+
+    def _cluster_both_ways(self, number: int, frame: Frame) -> tuple[FrameResult, Clustering]:
+        result = analyze_frame(frame, self._settings)
+        return result, cluster(frame, result.order, self._atom_settings)
+
+    def _add(self, number: int, result: FrameResult, reference: Clustering) -> None:
+        frame, limits = result.measurements.frame, self._limits
+        comparison = Comparison(
+            result.clustering.labels, reference.labels, limits.min_compared_size
+        )
+        for _ in comparison.build_shapes(
+            AlphaShaper(frame.positions, frame.box, limits.alpha).shape
+        ):
+            pass
+        figures = comparison.shape_figures() | comparison.agreement_figures()
+        self.figures.append({"frame": number} | figures)
+
+        table = {
+            name.lower().replace(" ", "_"): own.tolist() for name, own in comparison.table().items()
+        }
+        table["status"] = [STATUSES[status] for status in table["status"]]
+        for row in zip(*table.values(), strict=True):
+            self._pairs.append({"frame": number, **dict(zip(table, row, strict=True))})
+        self._sizes["Grid"] += comparison.ours.sizes.tolist()
+        self._sizes["Atom-based"] += comparison.theirs.sizes.tolist()
+        if min(self.figures, key=score) is self.figures[-1]:
+            self.worst = StudiedFrame(result, reference.labels, self._settings, limits.alpha)
+            self._worst_number = number
+            self._worst_marks = differences(comparison.ours.labels, comparison.theirs.labels)
+
+    def _draw_differences(self, path: Path) -> None:
+        """Show the particles that differ at full size, among the others at a third of it."""
+        frame, shown = self.worst.frame, self._worst_marks >= 0
+        marks = self._worst_marks[shown]
+        colors = np.array(list(_MARKS.values()))[marks]
+        positions = frame.box.wrap(frame.positions[shown])
+        scene = Scene.of_colors(positions, frame.box, colors, frame.scales.radius)
+        scene = replace(scene, radii=scene.radii * np.where(marks, 1, 0.35))
+        counts = np.bincount(marks, minlength=len(_MARKS))
+        legend = {
+            f"{name}: {count}": color
+            for (name, color), count in zip(_MARKS.items(), counts, strict=True)
+        }
+        render_picture(scene, Legend(f"Particles of frame {self._worst_number}", legend), path)
