@@ -18,9 +18,9 @@ from sklearn.metrics import adjusted_rand_score as ari
 from ovito_clustek import ClusTEKModifier, CrystallinityModifier, analyze
 from ovito_clustek.io.results.run_tables import RunTables
 from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.order.choice import asked_for, choose
-from ovito_clustek.order.computing import compute
-from ovito_clustek.settings import RUN_DEFAULTS
+from ovito_clustek.material import follow
+from ovito_clustek.plan import make_plan
+from ovito_clustek.settings import RunSettings
 from tests.materials.polycrystals import MODELS, growth, polycrystal
 from tests.materials.samples import Sample, simulated
 from tests.systems import computed, imported
@@ -79,17 +79,21 @@ def costs(scratch: str) -> Iterator[list[object]]:
         samples[name] = (sample.bonded_in_order() if model.terms else sample).tiled([2] * 3)
     for name, sample in samples.items():
         data = computed(sample.data(), CrystallinityModifier())
-        choice = choose(frame_from(data), RUN_DEFAULTS)
-        order = asked_for(RUN_DEFAULTS | choice.parameters)
+        plan = make_plan(frame_from(sample.data()), RunSettings())
+
+        def compute_order(data=data, plan=plan):
+            frame = frame_from(data)
+            plan.order.properties(frame, follow(plan.material, frame))
+
         jobs = {
-            "order": lambda d=data, c=choice, o=order: compute(o, frame_from(d), c.topology),
+            "order": compute_order,
             "whole": applying(data, ClusTEKModifier()),
             "split": applying(data, ClusTEKModifier(split_by_orientation=True)),
         }
         seconds = race(jobs, 15)
         extra = seconds["split"] - seconds["whole"]
         figures = f"{seconds['order']:.3f}", f"{extra:.3f}", f"{extra / seconds['order']:.2f}"
-        yield [name, f"{len(sample):,}", order.title, *figures]
+        yield [name, f"{len(sample):,}", plan.order.title, *figures]
 
 
 if __name__ == "__main__":

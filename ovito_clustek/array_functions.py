@@ -2,13 +2,14 @@
 
 from numpy.typing import ArrayLike
 
-from .analysis import AnalysisSettings, analyze_frame
+from .analysis import analyze_frame
 from .cluster.clustering import Clustering
 from .frame import Frame
 from .geometry.box import Box
-from .order import OrderSettings
+from .order.from_input import InputColumn
+from .plan import Plan
 from .runtime.arrays import as_positions, as_values
-from .settings import AtomSettings, Settings, SharedSettings
+from .settings import AtomSettings, RunSettings, Settings, SharedSettings
 
 
 def cluster_field(
@@ -59,5 +60,6 @@ def _cluster_arrays(
 ) -> Clustering:
     positions = as_positions(positions, box.dimensions)
     frame = Frame(positions, box, {"value": as_values(values, len(positions))})
-    order = OrderSettings("value", settings.start_value, settings.end_value, may_be_constant=True)
-    return analyze_frame(frame, AnalysisSettings(order, settings)).clustering
+    method = "atom" if isinstance(settings, AtomSettings) else "grid"
+    asked = RunSettings.of(settings.values() | {"method": method})
+    return analyze_frame(frame, Plan(asked, InputColumn("value", may_be_constant=True))).clustering

@@ -34,6 +34,9 @@ class Frame:
         False if the input has no box, and `box` was drawn around the particles.
     order_property : str
         The property that a modifier has computed for the clustering to find, if any.
+    computed_by : mapping of str to str
+        The properties that our modifiers have computed on the sites, each with the name of the
+        order parameter that it is. That name is empty for a mere descriptor.
     time : float, optional
         The simulation time, in the input's unit.
     """
@@ -48,6 +51,7 @@ class Frame:
     has_cell: bool = True
     order_property: str = ""
     time: float | None = None
+    computed_by: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -73,7 +77,7 @@ class Frame:
         identifiers, order = self.identifiers, np.arange(len(self), dtype=np.int32)
         if identifiers is None or (identifiers[1:] >= identifiers[:-1]).all():
             return order
-        if np.ptp(identifiers) == len(self) - 1:  # As a rule they leave no gap, and need no sort.
+        if np.ptp(identifiers) == len(self) - 1:  # IDs without gaps need no sorting.
             by_id = np.full(len(self), -1, np.int32)
             by_id[identifiers - identifiers.min()] = order
             if by_id.min() >= 0:

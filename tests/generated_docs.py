@@ -1,8 +1,9 @@
 """The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
-from ovito_clustek.io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, columns_of
+from ovito_clustek.io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
 from ovito_clustek.kinetics.settings import KineticsSettings
+from ovito_clustek.measure import STEMS, Measures
 from ovito_clustek.points.settings import SearchSettings
 from ovito_clustek.settings import FileSettings, MethodSettings, ObjectiveSettings
 from ovito_clustek.settings.parameters import parameters_of
@@ -63,7 +64,7 @@ def columns_page():
     }
     for name, row in rows.items():
         text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
-        for column in columns_of(name, has_chains=True):
+        for column in tables_of(Measures(frozenset([STEMS])))[name]:
             headers = ", ".join(f"`{header}`" for header in column.headers)
             title = f" In OVITO: `{column.title}`." if getattr(column, "title", "") else ""
             text += f"| {headers} | {column.unit} | {column.meaning}{title} |\n"

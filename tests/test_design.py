@@ -9,7 +9,7 @@ from ovito_clustek import ClusTEKModifier
 from ovito_clustek.measure import CLUSTER_MEASURES
 from ovito_clustek.measure.column import Measure
 from ovito_clustek.order.choice import ORDER_PARAMETERS
-from ovito_clustek.order.order_parameter import OrderParameter
+from ovito_clustek.order.computed import ComputedOrder
 from ovito_clustek.report.plots import PLOTS
 from tests.commands import column, record, run
 from tests.datasets import ROOT
@@ -17,8 +17,9 @@ from tests.systems import as_data, computed, three_nuclei
 
 WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
 LAYERS = [
-    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analysis", "tracking",
-    "measure", "cluster", "order", "material", "frame", "geometry", "settings", "runtime",
+    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analyzer", "analysis",
+    "plan", "tracking", "measure", "cluster", "order", "material", "frame", "geometry", "settings",
+    "runtime",
 ]  # fmt: skip
 
 
@@ -43,8 +44,9 @@ def test_imports_point_down():
     assert upward == []
 
 
-class LeftHalf(OrderParameter):
+class LeftHalf(ComputedOrder):
     name, title, property_name = "left-half", "the left half", "Left"
+    definition = "the side of the box"
 
     @classmethod
     def suits(cls, skeleton):
@@ -62,14 +64,14 @@ def test_a_new_order_parameter_measure_and_plot(history, tmp_path):
     root = Measure("root", "", title="Root", compute=lambda found: np.sqrt(found.clustering.sizes))
     plot = SimpleNamespace(FILE="counts.png", INCHES=(3, 2), FEWEST_FRAMES=1, draw=draw_counts)
     lists = ORDER_PARAMETERS, CLUSTER_MEASURES, PLOTS
-    for own, item in zip(lists, (LeftHalf, root, plot), strict=True):
-        own.append(item)
+    for listed, item in zip(lists, (LeftHalf, root, plot), strict=True):
+        listed.append(item)
     try:
         folder = run(history, tmp_path, frames=slice(1), order_parameter="left-half", pictures=True)
         table = computed(as_data(*three_nuclei()[:3]), ClusTEKModifier()).tables["clusters"]
     finally:
-        for own in lists:
-            own.pop()
+        for listed in lists:
+            listed.pop()
     assert column(folder / "clusters.csv", "root", lambda cell: round(float(cell) ** 2)) == [1400]
     assert np.array_equal(table["Root"], np.sqrt(table["Cluster Size"]))
     assert "counts.png" in [file["name"] for file in record(folder)["about"]["files"]]

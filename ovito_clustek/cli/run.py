@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..settings import RUN_DEFAULTS, RUN_SETTINGS
+from ..settings import RunSettings
 from ..settings.files import read_record
 from ..settings.parameters import parameters_of
 from .options import add_input_and_output, add_parameters, flagged, print_location
@@ -29,8 +29,8 @@ class _ShortHelp(argparse.Action):
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )  # fmt: skip
         _add_everyday(short)
-        known = parameters_of(*RUN_SETTINGS)
-        add_parameters(short, *RUN_SETTINGS, without=known.keys() - _EVERYDAY)
+        known = parameters_of(RunSettings)
+        add_parameters(short, RunSettings, without=known.keys() - _EVERYDAY)
         text = known["split_by_orientation"].help
         short.add_argument("--split-by-orientation", action="store_true", help=text)
         short.print_help()
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     _add_everyday(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
-    add_parameters(parser, *RUN_SETTINGS, without=_WITHOUT_EFFECT)
+    add_parameters(parser, RunSettings, without=_WITHOUT_EFFECT)
     group = parser.add_argument_group("accepted, but without effect on a run")
     for name in _WITHOUT_EFFECT:
         flag, either = f"--{name.replace('_', '-')}", argparse.BooleanOptionalAction
@@ -68,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
         "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
         "export_particles",
     )  # fmt: skip
-    options = {name: getattr(arguments, name) for name in names} | flagged(arguments, *RUN_SETTINGS)
+    options = {name: getattr(arguments, name) for name in names} | flagged(arguments, RunSettings)
     folder = analyze(arguments.files, arguments.output, progress=True, **options)
     summarise(folder)
     print_location(folder, arguments.pictures)
@@ -77,14 +77,14 @@ def execute(arguments: argparse.Namespace) -> None:
 def summarise(folder: Path) -> None:
     """Print what a finished run found."""
     from ..io.results.run_tables import RECORD, RunTables
-    from ..order import OrderSettings
 
-    used = RUN_DEFAULTS | read_record(folder / RECORD).parameters
-    tables, source = RunTables(folder), OrderSettings.from_parameters(used).description
-    name = "cell_size" if used["method"] == "grid" else "cutoff"
-    length = f"{used[name]:.4g}" if used[name] else "chosen in each frame"
+    record, tables = read_record(folder / RECORD), RunTables(folder)
+    used = RunSettings.of(record.parameters)
+    source = record.about.get("clustered_by", used.input_property)
+    name = "cell_size" if used.method == "grid" else "cutoff"
+    length = f"{getattr(used, name):.4g}" if getattr(used, name) else "chosen in each frame"
     print(
-        f"Clustered {len(tables.frames)} frame(s) by {source}: {used['method']} method, "
+        f"Clustered {len(tables.frames)} frame(s) by {source}: {used.method} method, "
         f"{name} {length}."
     )
     clusters, largest, particles = (

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import ClusTEKError
+from ..io.results.folder import ResultFolder
 from ..points.settings import PEAKS, SearchSettings
 from ..settings import (
-    RUN_SETTINGS,
     AtomSettings,
     ChainOrderSettings,
     CIndexSettings,
@@ -15,15 +15,15 @@ from ..settings import (
     InputSettings,
     MethodSettings,
     ObjectiveSettings,
+    RunSettings,
     Settings,
 )
-from ..settings.files import POINT_PARAMETERS, asked_parameters, read_point_settings
+from ..settings.files import POINT_PARAMETERS, asked_settings, read_point_settings
 from ..settings.parameters import parameters_of
 from ..settings.wording import option
 from .options import add_input_and_output, add_parameters, add_table_options, flagged
 
 if TYPE_CHECKING:
-    from ..io.results.folder import ResultFolder
     from ..workflows.tune import Search
 
 
@@ -47,10 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Choose the parameters that you do not give, and save them as a settings file."""
-    # These load Numba and scikit-learn, which --help can do without.
-    from ..io.results.folder import ResultFolder
-    from ..workflows.tune import RECORD
-
     options = flagged(arguments, SearchSettings, ObjectiveSettings)
     if "objective" in options:
         options["objective"] = ObjectiveSettings.taken_from(options).objective
@@ -60,9 +56,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ClusTEKError("Tuning takes one table at a time. Name one file.")
     is_bare = arguments.bare_points or (is_table and not getattr(arguments, "input_property", ""))
 
-    with ResultFolder(arguments.output, "tune", RECORD) as folder:
-        if not arguments.overwrite:
-            folder.refuse_earlier_results()
+    with ResultFolder(arguments.output, "tune", arguments.overwrite) as folder:
         search = (_tune_points if is_bare else _tune_particles)(
             arguments, options, is_table, folder
         )
@@ -78,8 +72,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _tune_points(
-    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: "ResultFolder"
+    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: ResultFolder
 ) -> "Search":
+    # These load Numba and scikit-learn, which --help can do without.
     from ..io.tables.points import read_point_table
     from ..workflows import tune
 
@@ -94,7 +89,7 @@ def _tune_points(
 
 
 def _tune_particles(
-    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: "ResultFolder"
+    arguments: argparse.Namespace, options: dict[str, Any], is_table: bool, folder: ResultFolder
 ) -> "Search":
     from ..workflows import tune
 
@@ -103,25 +98,20 @@ def _tune_particles(
     if options.get("objective") != "score":
         for_score = [name for name in options if name in parameters_of(SearchSettings)]
         _refuse(for_score, "--objective reference")
-    asked = asked_parameters(arguments.settings, flagged(arguments, *RUN_SETTINGS))
+    asked = asked_settings(arguments.settings, flagged(arguments, RunSettings))
     if is_table:
         path = arguments.files[0]
         particles = tune.read_valued_table(path, arguments.columns, arguments.decimal, asked)
     else:
         particles = tune.read_particles(arguments.files, arguments.frames, asked)
-    inputs = [
-        *particles.files,
-        arguments.settings,
-        asked.get("coefficients_file"),
-        asked.get("topology"),
-    ]
-    folder.reserve(tune.FILES, inputs)
-    return tune.tune_particles(particles, asked | options, folder)
+    folder.reserve(tune.FILES, [*particles.files, arguments.settings])
+    objective = ObjectiveSettings.taken_from(options).objective
+    return tune.tune_particles(particles, objective, SearchSettings.taken_from(options), folder)
 
 
 def _point_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     allowed = *POINT_PARAMETERS, "atom_style"
-    _refuse([n for n in flagged(arguments, *RUN_SETTINGS) if n not in allowed], "bare points")
+    _refuse([n for n in flagged(arguments, RunSettings) if n not in allowed], "bare points")
     if getattr(arguments, "objective", "score") != "score":
         raise ClusTEKError("Bare points have no reference. Leave out --objective.")
     flags = {name: getattr(arguments, name, None) for name in POINT_PARAMETERS}

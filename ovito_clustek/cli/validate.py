@@ -3,7 +3,6 @@
 import argparse
 
 from ..settings import (
-    RUN_SETTINGS,
     AtomSettings,
     ChainOrderSettings,
     CIndexSettings,
@@ -11,6 +10,7 @@ from ..settings import (
     FileSettings,
     InputSettings,
     MethodSettings,
+    RunSettings,
     Settings,
 )
 from .options import add_input_and_output, add_parameters, flagged
@@ -45,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
         arguments.files,
         arguments.output,
         arguments.settings,
-        flagged(arguments, *RUN_SETTINGS),
+        flagged(arguments, RunSettings),
         flagged(arguments, ComparisonSettings),
         arguments.frames,
         arguments.study,

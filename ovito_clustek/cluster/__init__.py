@@ -1,31 +1,44 @@
 """From crystallinity to clusters: as published, as refined here, or atom by atom."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ..frame import Frame
-from ..order import Crystallinity
-from ..settings import AtomSettings, Settings, SharedSettings
+from ..material import Material
+from ..order.order_parameter import Crystallinity
+from ..runtime.indexing import take
+from ..settings import AtomSettings, Settings
 from .atoms import cluster_by_cutoff
-from .clustering import Clustering, spread_over
+from .clustering import Clustering, contact_distance_of, spread_over
+from .from_labels import clustering_from
 from .lengths import with_lengths
+from .numbering import number_by_size
 from .orientation import Splitter
 from .published import cluster_as_published
 from .refined import cluster_refined
 from .side_atoms import with_side_atoms
 from .sites import Sites
 
-METHODS: dict[str, type[SharedSettings]] = {"grid": Settings, "atom": AtomSettings}
-
 
 def cluster(
     frame: Frame,
+    material: Material,
     order: Crystallinity,
-    settings: SharedSettings,
+    settings: Settings | AtomSettings,
     lengths_are_checked: bool = False,
     splitter: Splitter | None = None,
 ) -> Clustering:
     """Cluster a frame by the method that `settings` belong to."""
-    clustering = cluster_sites(Sites.of(frame, order), settings, lengths_are_checked)
+    sites = Sites.of(frame, order)
+    clustering = cluster_sites(sites, settings, lengths_are_checked)
     if splitter:
-        clustering = splitter.split(clustering, frame, order, settings.min_cluster_size)
+        distance = contact_distance_of(clustering)
+        parts = splitter.parts(clustering.labels, frame, material, order, distance)
+        if parts is not clustering.labels:
+            numbers, _ = number_by_size(np.bincount(parts + 1)[1:], settings.min_cluster_size)
+            split = clustering_from(take(numbers, parts), sites.positions, sites.box, distance)
+            clustering = replace(split, details=clustering.details)
     members = order.members
     if members.sites is not None:
         clustering = spread_over(clustering, members.sites, len(frame))
@@ -35,11 +48,12 @@ def cluster(
     return clustering
 
 
-def cluster_sites(sites: Sites, settings: SharedSettings, lengths_are_checked: bool) -> Clustering:
+def cluster_sites(
+    sites: Sites, settings: Settings | AtomSettings, lengths_are_checked: bool
+) -> Clustering:
     """Cluster sites. Unless `lengths_are_checked`, warn of a length that does not suit them."""
     if isinstance(settings, AtomSettings):
         return cluster_by_cutoff(sites, settings, lengths_are_checked)
-    assert isinstance(settings, Settings)
     if settings.variant == "paper":
         return cluster_as_published(sites, with_lengths(sites, settings, lengths_are_checked)[0])
     return cluster_refined(sites, settings, lengths_are_checked)

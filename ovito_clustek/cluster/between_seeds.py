@@ -18,7 +18,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.indexing import take
 from ..settings import Settings
-from .clustering import number_by_size
+from .numbering import number_components
 from .sites import Sites
 
 SMALLEST_PART = 10
@@ -32,7 +32,7 @@ def split_between_seeds(groups: Groups, seed_of: Array, sites: Sites, settings: 
     counts = np.append(np.ones(seed_of.max(initial=-1) + 1, bool), False)
     to_split = _spans_seeds(group_of, seed_of, counts)
     if grows and to_split.any():
-        counts = number_by_size(seed_of, SMALLEST_PART)[0] >= 0
+        counts = number_components(seed_of, SMALLEST_PART)[0] >= 0
         to_split = _spans_seeds(group_of, seed_of, counts)
 
     # Outside the labelled cells, only a particle that alone would make a cell dense counts.
@@ -68,7 +68,7 @@ def _link_parts(cells: CellList, seed_of: Array, distance: float, grows: bool) -
     kept = seed_of[links.seams[:, 0]] == seed_of[links.seams[:, 1]]
     if grows:
         parts = Links(links.parent, links.seams[kept]).components()
-        rank_of, _ = number_by_size(
+        rank_of, _ = number_components(
             np.where(seed_of < 0, np.int32(-1), parts), SMALLEST_PART, cells=cells
         )
         rank_of = np.pad(rank_of, (0, parts.max(initial=0) + 1), constant_values=-1)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry.box import Box
-from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.unionfind import Links
 from ..runtime.arrays import Array, as_values
-from ..runtime.compiled import kernel
 from ..runtime.indexing import put, take
+from .numbering import number_components
 from .sites import Sites
 
 
@@ -65,7 +64,7 @@ def spread_over(clustering: Clustering, particles: Array, count: int) -> Cluster
 def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
     """Make a cluster of each group that has `min_size` or more sites. `groups` is used up."""
     links, cells = groups.links, groups.cells
-    numbers, sizes = number_by_size(groups.group_of, min_size, cells=cells)
+    numbers, sizes = number_components(groups.group_of, min_size, cells=cells)
     slot_labels = take(numbers, groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
     put(labels, cells.order, slot_labels)
@@ -86,57 +85,3 @@ def place(
     loops = loops[node_labels[loops[:, 0]] >= 0]
     positions = wrapped + take(images @ edges, take(row_of, nodes.astype(np.int32, copy=False)))
     return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
-
-
-def number_by_size(
-    components: Array, min_size: int, weights: Array | None = None, cells: CellList | None = None
-) -> tuple[Array, Array]:
-    """Return each component's cluster, with a last -1 for none, and each cluster's size.
-
-    The largest comes first, and among equals the one with the first node.
-
-    Parameters
-    ----------
-    components : ndarray, shape (nodes,)
-        Each node's component, or -1 for none.
-    weights : ndarray, shape (nodes,), optional
-        The number of particles in each node, if not one.
-    cells : CellList, optional
-        The nodes are its slots. Ties are then broken by where they lie, which is alike in any
-        particle order, unit or rotation.
-    """
-    count = int(components.max(initial=-1)) + 1
-    totals, lowest = np.zeros(count, np.int64), np.full(count, np.inf)
-    weights = np.empty(0, np.int64) if weights is None else weights
-    points, slant = np.empty((3, 0)), np.zeros(3)
-    if cells:
-        points, slant = cells.points, cells.grid.box.inverse @ [1, 1e-3 * np.pi, 1e-6 * np.e]
-    _tally(components, weights, points, tuple(slant.tolist()), totals, lowest)
-    kept = np.flatnonzero(totals >= max(min_size, 1))
-    kept = kept[np.lexsort((lowest[kept], -totals[kept]))]
-    numbers = np.full(count + 1, -1, np.int32)
-    numbers[kept] = np.arange(len(kept))
-    return numbers, totals[kept]
-
-
-@kernel
-def _tally(
-    components: Array,
-    weights: Array,
-    points: Array,
-    slant: tuple[float, ...],
-    totals: Array,
-    lowest: Array,
-) -> None:
-    node = 0
-    while node < len(components):  # By runs of one component, which keeps the sums in registers.
-        component, total, rank = components[node], 0, np.inf
-        while node < len(components) and components[np.uint64(node)] == component:
-            n, own = np.uint64(node), float(node)
-            total += weights[n] if len(weights) else 1
-            if points.shape[1]:
-                own = points[0, n] * slant[0] + points[1, n] * slant[1] + points[2, n] * slant[2]
-            rank, node = own if own < rank else rank, node + 1
-        if component >= 0 and total:
-            totals[component] += total
-            lowest[component] = min(lowest[component], rank)

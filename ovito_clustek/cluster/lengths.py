@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..errors import warn
-from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on
-from ..settings import Settings
+from ..frame import Frame
+from ..geometry.scales import FEWEST_TO_JUDGE, Binning, Scales, bin_as_bulk, measure_on
+from ..settings import RunSettings, Settings
 from ..settings.wording import option
 from .sites import Sites
 
@@ -14,6 +15,29 @@ _FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30
 
 _SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
 """In diameters."""
+
+_SUITABLE_CUTOFFS = 1.1, 2.0
+"""In diameters. If the default cutoff lies outside these, the input is not in units of sigma."""
+
+
+def choose_lengths(sites: Frame, asked: RunSettings) -> dict[str, float]:
+    """Return the lengths that were left open, for a whole trajectory. Warn of unsuitable ones."""
+    scales, chosen = sites.scales, {}
+    given = {name: getattr(asked, name) for name in ("cell_size", "contact_distance", "cutoff")}
+    if "cutoff" not in asked.given:
+        chosen["cutoff"], (shortest, longest) = asked.cutoff, _SUITABLE_CUTOFFS
+        if (
+            scales.count > FEWEST_TO_JUDGE
+            and not shortest < asked.cutoff / scales.diameter < longest
+        ):
+            chosen["cutoff"] = asked.cutoff * asked.sigma or scales.contact_distance
+            given["cutoff"] = 0
+    if not asked.lengths_per_frame:
+        lengths = {"cell_size": scales.cell_size, "contact_distance": scales.contact_distance}
+        chosen |= {name: length for name, length in lengths.items() if not given[name]}
+        in_use = ["cutoff"] if asked.method == "atom" else list(lengths)
+        check_lengths(scales, {name: given[name] for name in in_use})
+    return chosen
 
 
 def with_lengths(

@@ -10,12 +10,13 @@ from ..geometry.shapes import Unwrapped
 from ..runtime.arrays import Array
 from ..runtime.indexing import take
 from ..settings import Settings
-from .clustering import Clustering, number_by_size, place
+from .clustering import Clustering, place
 from .components import label_components, link_cells
 from .diffusion import Diffusion, diffuse
 from .field import average_per_cell
 from .growth import grow_without_merging
 from .lengths import lengths_used
+from .numbering import number_components
 from .sites import Sites
 
 MIN_ITERATIONS = 50
@@ -62,7 +63,7 @@ def label_by_cell(
     """Give every `eligible` site its cell's label."""
     grid, positions = binning.grid, sites.positions
     cell_of = np.where(eligible, binning.cell_of, np.int32(-1))
-    numbers, sizes = number_by_size(cell_labels, settings.min_cluster_size, grid.count(cell_of))
+    numbers, sizes = number_components(cell_labels, settings.min_cluster_size, grid.count(cell_of))
     cell_labels = take(numbers, cell_labels)
     labels = take(np.append(cell_labels, np.int32(-1)), cell_of)
 

@@ -8,6 +8,7 @@ from ..frame import Frame
 from ..geometry.shapes import Unwrapped
 from ..runtime.arrays import Array
 from .clustering import Clustering
+from .numbering import number_by_size
 
 
 def with_side_atoms(
@@ -17,9 +18,7 @@ def with_side_atoms(
     is_clustered = clustering.labels[hosts] >= 0
     side_atoms, hosts = side_atoms[is_clustered], hosts[is_clustered]
     added = np.bincount(clustering.labels[hosts], minlength=len(clustering.sizes))
-    sizes = clustering.sizes + added
-    largest_first = np.argsort(-sizes, kind="stable")
-    numbers = np.append(np.argsort(largest_first), -1).astype(np.int32)
+    numbers, sizes = number_by_size(clustering.sizes + added)
     labels = numbers[clustering.labels]
     labels[side_atoms] = labels[hosts]
 
@@ -34,4 +33,4 @@ def with_side_atoms(
             sites.windings,
         )
 
-    return replace(clustering, labels=labels, sizes=sizes[largest_first], _unwrap=unwrap)
+    return replace(clustering, labels=labels, sizes=sizes, _unwrap=unwrap)

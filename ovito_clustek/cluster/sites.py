@@ -6,7 +6,7 @@ import numpy as np
 
 from ..frame import Frame
 from ..geometry.box import Box
-from ..order import Crystallinity
+from ..order.order_parameter import Crystallinity
 from ..runtime.arrays import Array, read_only
 from ..runtime.indexing import indices_above
 

@@ -18,6 +18,9 @@ PARTICLES_PER_CELL = 2.2
 DIAMETERS_IN_CONTACT = 1.45
 """Where the first shell of non-bonded neighbours ends, in melts of atoms and of chains."""
 
+FEWEST_TO_JUDGE = 100
+"""A frame needs more particles than this before its scales may overrule a length."""
+
 _BLOCK = 64
 _SAMPLED_BLOCKS = 16
 _FEWEST_MEASURED = 30
@@ -47,7 +50,7 @@ class Scales:
     @property
     def can_judge_lengths(self) -> bool:
         """Tell whether the scales are sure enough to doubt another length."""
-        return self.count > 100 and not self.is_guess
+        return self.count > FEWEST_TO_JUDGE and not self.is_guess
 
     @property
     def cell_size(self) -> float:

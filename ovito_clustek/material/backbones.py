@@ -47,7 +47,7 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     starts = np.concatenate([[0], np.cumsum(lengths[is_chain])])
     site_of = np.full(len(frame), -1, np.int32)
     site_of[sites] = np.arange(len(sites))
-    return Chains(sites, starts, is_ring[is_chain], whole.spread(site_of))
+    return Chains(sites, whole.spread(site_of), starts, is_ring[is_chain])
 
 
 def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
@@ -64,7 +64,7 @@ def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
     own = group_means(bond_lengths(frame, ends[:, :2]), kinds_of(frame)[ends[:, 0]])
     if own.min() < _HYDROGEN_BOND * np.median(bond_lengths(frame, ends[:, 1:])):
         return None
-    return Chains(sites, starts, np.zeros(len(starts) - 1, bool), ranks)
+    return Chains(sites, ranks, starts, np.zeros(len(starts) - 1, bool))
 
 
 def _is_hydrogen(frame: Frame, graph: Graph) -> Array:

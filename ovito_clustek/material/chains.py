@@ -7,49 +7,34 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.threads import in_threads
+from .site_map import SiteMap
 
 
 @dataclass(frozen=True)
-class Chains:
-    """The m *sites* that make up the backbones among n particles. A chain has three or more.
+class Chains(SiteMap):
+    """The sites of the backbones: chain by chain, and in order along each. A chain has 3 or more.
 
     Attributes
     ----------
-    sites : ndarray, shape (m,)
-        The particle at each site: chain by chain, and in order along each.
     starts : ndarray, shape (chains + 1,)
         Each chain's first site.
     is_ring : ndarray of bool, shape (chains,)
         Its last site is bonded to its first, perhaps through the periodic box.
-    site_of : ndarray, shape (n,)
-        The site that each particle is or hangs from, or -1 for solvent and filler.
     """
 
-    sites: Array
     starts: Array
     is_ring: Array
-    site_of: Array
 
     @classmethod
-    def none_among(cls, count: int) -> "Chains":
-        """Return no chains, for `count` particles."""
-        sites, starts = np.empty(0, np.int32), np.zeros(1, np.int32)
-        return cls(sites, starts, np.empty(0, bool), np.full(count, -1, np.int32))
+    def empty(cls) -> "Chains":
+        """Return the chains of a frame without particles."""
+        nothing = np.empty(0, np.int32)
+        return cls(nothing, nothing, np.zeros(1, np.int32), np.empty(0, bool))
 
     @property
     def lengths(self) -> Array:
         """The number of sites in each chain."""
         return np.diff(self.starts)
-
-    @property
-    def solvent_count(self) -> int:
-        """The number of particles that belong to no chain."""
-        return int(np.count_nonzero(self.site_of < 0))
-
-    @property
-    def side_count(self) -> int:
-        """The number of hydrogens and atoms of side groups."""
-        return len(self.site_of) - len(self.sites) - self.solvent_count
 
     def bonds(self) -> tuple[Array, Array]:
         """Return each site's particle and the next one along its chain, or -1 at the end."""

@@ -5,6 +5,7 @@ import numpy as np
 from ..frame import Frame
 from ..geometry.separations import distances_between
 from ..runtime.arrays import Array
+from .site_map import SiteMap
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _OVERLONG = 3.0
@@ -36,6 +37,11 @@ def molecules_of(frame: Frame) -> Array | None:
 def bond_lengths(frame: Frame, bonds: Array) -> Array:
     """Return the distance between the particles of each pair."""
     return distances_between(frame.positions, frame.box, bonds[:, 0], bonds[:, 1])
+
+
+def longest_bond(frame: Frame, site_map: SiteMap) -> float:
+    """Return the length of the longest bond that holds some sites' molecules together."""
+    return float(np.nanmax(distances_between(frame.positions, frame.box, *site_map.bonds())))
 
 
 def is_overlong(frame: Frame, bonds: Array) -> Array:

@@ -1,14 +1,16 @@
 """A frame reduced to the sites that an order parameter is computed on, and their geometry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..frame import Frame
 from ..geometry.separations import distances_between, lengths_of, vectors_between
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, read_only
 from .chains import Chains
+from .molecules import arms_from_centres
+from .site_map import SiteMap
 
 _SAMPLE = 30_000
 _TRANS = -0.5
@@ -17,22 +19,36 @@ _TRANS = -0.5
 
 @dataclass(frozen=True)
 class Skeleton:
-    """The backbone sites of `whole` in the order of `chains` or, with none, all its particles."""
+    """The sites of the frame `whole`, in the order of `site_map`. Without one, all particles."""
 
     whole: Frame
-    chains: Chains | None
+    site_map: SiteMap | None
+
+    @property
+    def chains(self) -> Chains | None:
+        """The backbones, if the sites are those of a polymer."""
+        return self.site_map if isinstance(self.site_map, Chains) else None
+
+    @property
+    def has_small_molecules(self) -> bool:
+        """Whether each site is a whole molecule."""
+        return self.site_map is not None and self.chains is None
 
     @cached_property
     def frame(self) -> Frame:
-        """The sites alone."""
-        if self.chains is None:
+        """The sites alone. That of a small molecule lies at its centre."""
+        if self.site_map is None:
             return self.whole
-        return self.whole.positions_of(self.chains.sites, with_identifiers=False)
+        sites = self.whole.positions_of(self.site_map.sites, with_identifiers=False)
+        if not self.has_small_molecules:
+            return sites
+        arms = self.of_sites(arms_from_centres(self.whole, self.site_map))
+        return replace(sites, positions=read_only(sites.positions - arms))
 
     def steps(self, count: int | None = None) -> Array:
         """Return the bond from each of the first sites to the next, and NaN at a chain's end."""
         assert self.chains is not None
-        first, second = (own[:count] for own in self.chains.bonds())
+        first, second = (ends[:count] for ends in self.chains.bonds())
         return vectors_between(self.whole.positions, self.whole.box, first, second)
 
     @cached_property
@@ -68,12 +84,12 @@ class Skeleton:
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""
-        return per_particle if self.chains is None else per_particle[self.chains.sites]
+        return per_particle if self.site_map is None else per_particle[self.site_map.sites]
 
     def of_particles(self, per_site: Array, in_solvent: float) -> Array:
         """Give each particle the item of its site."""
-        if self.chains is None:
+        if self.site_map is None:
             return per_site
-        items = per_site.take(self.chains.site_of, axis=0)
-        items[self.chains.site_of < 0] = in_solvent
+        items = per_site.take(self.site_map.site_of, axis=0)
+        items[self.site_map.site_of < 0] = in_solvent
         return items

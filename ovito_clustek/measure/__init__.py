@@ -4,11 +4,13 @@ To add a measure, declare a `Measure` in a file of its own, and list it here. Th
 modifiers' tables and the manual follow.
 """
 
-from ..cluster.clustering import Clustering
-from ..frame import Frame
-from ..order.computing import Membership
+from dataclasses import dataclass
+
 from . import chain_columns, conditions, shape, size
-from .column import ChainInput, Measure, Measurements
+from .chain_columns import STEMS
+from .column import Measure
+
+__all__ = ["CLUSTER_MEASURES", "FRAME_MEASURES", "STEMS", "Measures"]
 
 CLUSTER_MEASURES = [
     size.SIZE,
@@ -34,13 +36,22 @@ FRAME_MEASURES = [
 ]
 
 
-def measure(
-    frame: Frame, clustering: Clustering, members: Membership, chains: ChainInput | None = None
-) -> Measurements:
-    """Return what the measures are computed from. One that is not asked for costs nothing."""
-    return Measurements(frame, clustering, members, chains)
+@dataclass(frozen=True)
+class Measures:
+    """The measures that every input has, and those of some further `topics`, such as `STEMS`."""
 
+    topics: frozenset[str] = frozenset()
 
-def available(measures: list[Measure], has_chains: bool) -> list[Measure]:
-    """Return the measures that an input has."""
-    return [own for own in measures if has_chains or not own.needs_chains]
+    @property
+    def of_clusters(self) -> list[Measure]:
+        """Those with a row for each cluster."""
+        return [measure for measure in CLUSTER_MEASURES if measure.topic in ("", *self.topics)]
+
+    @property
+    def of_frame(self) -> list[Measure]:
+        """Those with one number for the frame."""
+        return [measure for measure in FRAME_MEASURES if measure.topic in ("", *self.topics)]
+
+    def without(self, topic: str) -> "Measures":
+        """Return all but those of one topic."""
+        return Measures(self.topics - {topic})

@@ -11,7 +11,7 @@ from ..cluster.clustering import Clustering
 from ..frame import Frame
 from ..geometry.shapes import Shapes, Unwrapped
 from ..material.chains import Chains
-from ..order.computing import Membership
+from ..material.membership import Membership
 from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
 from .morphology import Morphology
@@ -85,11 +85,11 @@ class Measure(Column):
         Its name in a modifier's table of clusters.
     switches : tuple of str
         The modifier writes it if any of these parameters is on, or always if there are none.
-    needs_chains : bool
-        Only a run on chains has it and, of the modifiers, only `MorphologyModifier`.
+    topic : str
+        If it has one, only a plan with that topic measures it.
     """
 
     compute: Callable[[Measurements], Any]
     title: str = ""
     switches: tuple[str, ...] = ()
-    needs_chains: bool = False
+    topic: str = ""

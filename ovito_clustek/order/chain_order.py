@@ -1,17 +1,18 @@
 """Chain order: how parallel a stretch of chain lies to those around it. It suits any polymer."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import warn
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
-from ..settings import ChainOrderSettings
+from ..settings import RunSettings
 from ..settings.wording import order_option
+from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
-from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter
+from .order_parameter import CRYSTALLINITY, DIRECTION
 from .solid_bonds import SolidBonds, is_packed_without_alignment
 
 CRYSTALLINE_P2 = 0.55
@@ -20,26 +21,41 @@ ZIGZAG_SPAN, HELIX_SPAN = 2, 10
 
 _FEWEST_ZIGZAGS = 0.05
 """Even in a hot melt of polyethylene, more of the stretches than this are all trans."""
+_CHEMICAL_ANGLES = 90, 140
+"""In degrees. Bond angles that chemistry fixes lie between these, unlike those of beads."""
 
 
-class ChainOrder(OrderParameter):
+@dataclass(frozen=True)
+class ChainOrder(ComputedOrder):
     """The local p2 of the chords, scaled so that `CRYSTALLINE_P2` is 0.5 and 1 stays 1."""
 
     name = "chain-order"
     title = "chain order"
+    definition = (
+        "chain order, the local p2 of the chain directions over 60 neighbours, scaled as "
+        "(p2 - 0.1) / 0.9"
+    )
     needs_chains = True
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self._span = ChainOrderSettings.taken_from(parameters).chord_span
+    span: int | None = None
+
+    @classmethod
+    def from_settings(cls, asked: RunSettings) -> Self:
+        """Take the chords' span, if it is given."""
+        return cls(asked.chord_span or None)
 
     @classmethod
     def suits(cls, skeleton: Skeleton) -> bool:
         """Choose it for all chains but those that have frozen without lining up."""
         return skeleton.chains is not None and not is_packed_without_alignment(skeleton)
 
-    def automatic(self, skeleton: Skeleton) -> dict[str, Any]:
-        """Return the span, if it is not given."""
-        return {} if self._span else {"chord_span": suitable_span(skeleton)}
+    def settled(self, skeleton: Skeleton, asked: RunSettings) -> Self:
+        """Fix the span."""
+        return replace(self, span=self.span or suitable_span(skeleton))
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the span."""
+        return {"chord_span": self.span or 0}
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
         """Return the crystallinity and the chords."""
@@ -48,7 +64,7 @@ class ChainOrder(OrderParameter):
                 "The beads lie on a lattice although the chains are not parallel, and chain order "
                 f"misses such a crystal. Use {order_option(SolidBonds.name)}."
             )
-        chords = skeleton.chords(self._span or suitable_span(skeleton))
+        chords = skeleton.chords(self.span or suitable_span(skeleton))
         return {CRYSTALLINITY: from_p2(chord_alignment(skeleton, chords)), DIRECTION: chords}
 
 
@@ -58,11 +74,12 @@ def from_p2(p2: Array) -> Array:
 
 
 def suitable_span(skeleton: Skeleton) -> int:
-    """Span a turn if the chains have fixed bond angles, yet avoid the planar zigzag.
+    """Return the span of a helix's turn, or else that of a zigzag.
 
-    Those crystallise as helices, and their melt already shows it.
+    Chains crystallise as helices if they have fixed bond angles and yet avoid the planar zigzag.
+    That shows in their melt too, so any frame can decide.
     """
     lower, upper = np.quantile(skeleton.bond_angles, [0.1, 0.9])
-    is_chemical = lower > 90 and upper < 140
+    is_chemical = lower > _CHEMICAL_ANGLES[0] and upper < _CHEMICAL_ANGLES[1]
     is_helix = is_chemical and skeleton.zigzag_share < _FEWEST_ZIGZAGS
     return HELIX_SPAN if is_helix else ZIGZAG_SPAN

@@ -1,26 +1,22 @@
-"""Recognising a material, and choosing its order parameter once for a trajectory.
+"""Choosing the order parameter.
 
-To add an order parameter, write a class like `ChainOrder` in a file of its own, and list it in
-`ORDER_PARAMETERS`.
+To add one, write a class like `ChainOrder` in a file of its own, and list it in `ORDER_PARAMETERS`.
 """
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
 from ..errors import ClusTEKError, suggestion
 from ..frame import Frame
-from ..material.chains import Chains
-from ..material.finding import Topology, find_topology
+from ..material import Material
 from ..material.skeleton import Skeleton
+from ..settings import RunSettings
 from ..settings.wording import option, order_option
 from .c_index import CIndex
 from .chain_order import ChainOrder
-from .computing import skeleton_for
-from .order_parameter import CRYSTALLINITY, OrderParameter
+from .columns import find_order_parameter
+from .computed import ComputedOrder
+from .from_input import InputColumn, Selection
 from .solid_bonds import SolidBonds
 
-ORDER_PARAMETERS: list[type[OrderParameter]] = [
+ORDER_PARAMETERS: list[type[ComputedOrder]] = [
     CIndex,
     ChainOrder,
     SolidBonds,
@@ -28,79 +24,62 @@ ORDER_PARAMETERS: list[type[OrderParameter]] = [
 """The automatic choice is the first of these that suits the input."""
 
 
-@dataclass(frozen=True)
-class Choice:
-    """What a frame is made of, the `parameters` that follow, and a `sentence` on both."""
-
-    topology: Topology | None = None
-    parameters: dict[str, Any] = field(default_factory=dict)
-    sentence: str = ""
-
-
-def asked_for(parameters: Mapping[str, Any]) -> OrderParameter | None:
-    """Return the order parameter that is named in a run's parameters, if any."""
-    name, kinds = parameters["order_parameter"], {kind.name: kind for kind in ORDER_PARAMETERS}
+def kind_asked_for(asked: RunSettings) -> type[ComputedOrder] | None:
+    """Return the order parameter that the user has named, if any."""
+    name, kinds = asked.order_parameter, {kind.name: kind for kind in ORDER_PARAMETERS}
     if name != "auto" and name not in kinds:
         raise ClusTEKError(
             f"There is no {option('order_parameter', name)}. {suggestion(name, ['auto', *kinds])} "
             f"For a column of the input, use {option('input_property')}."
         )
-    if parameters["compute_c_index"]:
-        if name not in ("auto", CIndex.name):
-            raise ClusTEKError(
-                f"Both the C-index and {option('order_parameter', name)} are asked for. Add "
-                f"{option('compute_c_index', False)}, or leave out the other."
-            )
-        name = CIndex.name
-    return kinds[name](parameters) if name in kinds else None
+    if asked.compute_c_index and name not in ("auto", CIndex.name):
+        raise ClusTEKError(
+            f"Both the C-index and {option('order_parameter', name)} are asked for. Add "
+            f"{option('compute_c_index', False)}, or leave out the other."
+        )
+    return CIndex if asked.compute_c_index else kinds.get(name)
 
 
-def choose(frame: Frame, parameters: Mapping[str, Any]) -> Choice:
-    """Find the chains of a frame with particles, and settle what is computed on them."""
-    parameter, chosen = asked_for(parameters), {}
-    if parameter and not parameter.needs_geometry:
-        return Choice(parameters={"input_property": parameter.property_name})
-    topology = find_topology(frame)
-    if parameter:
-        skeleton = skeleton_for(parameter, frame, topology)
-        parameter.check(skeleton)
-    else:
-        if topology.unclear:
-            raise ClusTEKError(
-                f"{topology.unclear} To treat the particles as free atoms all the same, use "
-                f"{order_option(SolidBonds.name)}."
-            )
-        skeleton = skeleton_for(SolidBonds(parameters), frame, topology)
-        # Coefficients of the user's own are for the user's model.
-        kinds = [CIndex] if CIndex.is_customised(parameters) else ORDER_PARAMETERS
-        kind = next((kind for kind in kinds if kind.suits(skeleton)), kinds[0])
-        chosen = {"order_parameter": kind.name, "compute_c_index": kind is CIndex}
-        parameter = kind({**parameters, "input_property": CRYSTALLINITY})
-        skeleton_for(parameter, frame, topology)
-    chosen |= {"input_property": parameter.property_name} | parameter.automatic(skeleton)
-    return Choice(topology, chosen, f"{_describe(skeleton, topology)}: using {parameter.title}.")
+def order_in_input(frame: Frame, asked: RunSettings) -> InputColumn | Selection | None:
+    """Return the order parameter that needs no computing, if the input has one."""
+    if asked.input_property:
+        return InputColumn(asked.input_property)
+    if asked.method == "atom" and asked.only_selected:
+        return Selection()
+    return InputColumn(name) if (name := find_order_parameter(frame)) else None
 
 
-def _describe(skeleton: Skeleton, topology: Topology) -> str:
-    if (chains := skeleton.chains) is None:
-        return f"Recognised {len(skeleton.frame):,} free atoms"
-    return describe_chains(chains, topology)
+def order_to_compute(frame: Frame, material: Material, asked: RunSettings) -> ComputedOrder:
+    """Return the order parameter that is named or that suits, settled on this frame."""
+    named = kind_asked_for(asked)
+    order = order_named((named or _kind_that_suits(frame, material, asked)).name, asked)
+    if not len(frame) or not order.needs_geometry:
+        return order
+    skeleton = order.skeleton_of(frame, material)
+    if named:
+        order.check(skeleton)
+    return order.settled(skeleton, asked)
 
 
-def describe_chains(chains: Chains, topology: Topology) -> str:
-    """Return the start of a sentence on what was found, and from what."""
-    if not len(chains.sites):
-        return "Recognised no chains"
-    shortest, longest = chains.lengths.min(), chains.lengths.max()
-    length = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
-    noun = "ring" if chains.is_ring.all() else "chain"
-    plural = "s" if len(chains.is_ring) > 1 else ""
-    others = {
-        "side atoms": chains.side_count,
-        "particles of solvent or filler": chains.solvent_count,
-    }
-    parts = [f"{count:,} {name}" for name, count in others.items() if count]
-    return (
-        f"Recognised {len(chains.is_ring):,} {noun}{plural} of {length} sites from the "
-        f"{topology.source}{', with ' if parts else ''}{' and '.join(parts)}"
+def order_named(name: str, asked: RunSettings) -> ComputedOrder:
+    """Return an order parameter with the settings that were asked for."""
+    return next(kind for kind in ORDER_PARAMETERS if kind.name == name).from_settings(asked)
+
+
+def _kind_that_suits(frame: Frame, material: Material, asked: RunSettings) -> type[ComputedOrder]:
+    solid_bonds = order_option(SolidBonds.name)
+    if material.unclear:
+        raise ClusTEKError(
+            f"{material.unclear} To treat the particles as free atoms all the same, use "
+            f"{solid_bonds}."
+        )
+    if CIndex.is_customised(asked):
+        return CIndex
+    for kind in ORDER_PARAMETERS:
+        if kind.suits(Skeleton(frame, material.site_map)):
+            return kind
+    raise ClusTEKError(
+        f"{material.description}. No order parameter here is made for those: compute your own, "
+        f"and name it with {option('input_property')}. If they pack as spheres do, use "
+        f"{solid_bonds}."
     )

@@ -22,14 +22,19 @@ _NO_ORDER_PARAMETER = re.compile(
 
 def find_column(columns: Columns, name: str) -> Array:
     """Return a scalar property or a vector component, matching `name` in any letter case."""
+    return columns[column_key(columns, name)]
+
+
+def column_key(columns: Columns, name: str) -> str:
+    """Return the name under which `columns` hold what the user calls `name`."""
     wanted = name.strip()
     if wanted in columns:
-        return columns[wanted]
+        return wanted
     matches = [key for key in columns if key.lower() == wanted.lower()]
     if not matches:  # LAMMPS's c_q[2] is c_q.2 once OVITO has gathered the columns, and so on.
         matches = [key for key in columns if _plain(key) == _plain(wanted)]
     if len(matches) == 1:
-        return columns[matches[0]]
+        return matches[0]
     matches = matches or [key for key in columns if key.lower().startswith(f"{wanted.lower()}.")]
     if matches:
         raise ClusTEKError(f"'{name}' is several columns. Name one of: {', '.join(matches)}.")

@@ -1,59 +1,105 @@
-"""What the analysis asks of an order parameter that it computes."""
+"""What the analysis asks of an order parameter, be it computed or a column of the input."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
 
-from ..material.skeleton import Skeleton
-from ..runtime.arrays import Array
+from ..errors import ClusTEKError
+from ..frame import Frame
+from ..material import Material
+from ..material.membership import Membership
+from ..runtime.arrays import Array, as_values
+from ..settings import RunSettings
+from ..settings.wording import option
+from .unit_scale import on_unit_scale
 
 CRYSTALLINITY, DIRECTION = "Crystallinity", "Chain Direction"
 
+CITATION_MARK = "\0"
+"""Stands before and after a reference in a sentence. No name that a user gives can hold it."""
 
-class OrderParameter(ABC):
-    """Is built from a run's parameters. It reads any file then, because it travels to workers.
+
+@dataclass(frozen=True)
+class Crystallinity:
+    """The values that are clustered.
 
     Attributes
     ----------
-    name : str
-        Its value of the parameter `order_parameter`.
-    title : str
-        Its name in a sentence.
-    property_name : str
-        The one of its properties that runs from 0 in the melt to 1 in the crystal.
-    needs_geometry, needs_chains : bool
-        It is more than a formula of the input's columns; it cannot be computed on free atoms.
-    in_solvent : float
-        What solvent and filler get for each property.
+    values : ndarray, shape (m,)
+        On the scale of 0 to 1. `undefined_count` of them are NaN or infinite.
+    members : Membership
+        Its sites are the particles that `values` belong to.
+    computed : mapping of str to ndarray, shape (n,)
+        The properties that were computed on the way, for all particles.
     """
 
-    name: ClassVar[str]
-    title: ClassVar[str]
-    property_name: str = CRYSTALLINITY
-    needs_geometry: bool = True
-    needs_chains: bool = False
-    in_solvent: ClassVar[float] = 0.0
+    values: Array
+    undefined_count: int = 0
+    members: Membership = field(default_factory=Membership)
+    computed: Mapping[str, Array] = field(default_factory=dict)
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:  # noqa: B027
-        pass
+
+class OrderParameter(ABC):
+    """Where the crystallinity comes from. Each kind is a frozen dataclass of its settings."""
 
     @property
-    def property_names(self) -> list[str]:
-        """What it writes even where there are no particles."""
-        return [self.property_name]
-
-    @classmethod
     @abstractmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Tell whether it is right for an input that those listed before it do not suit."""
+    def property_name(self) -> str:
+        """The particle property that is clustered."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """Its name within a sentence."""
+
+    @property
+    @abstractmethod
+    def methods(self) -> str:
+        """What a methods paragraph says of it, with each reference passed through `cite`."""
 
     @abstractmethod
-    def compute(self, skeleton: Skeleton) -> dict[str, Array]:
-        """Return the sites' properties by name."""
+    def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
+        """Return the particles that take part in the clustering."""
 
-    def check(self, skeleton: Skeleton) -> None:  # noqa: B027
-        """Warn if it was asked for by name, and does not suit."""
-
-    def automatic(self, skeleton: Skeleton) -> dict[str, Any]:
-        """Return the parameters that `compute` would choose here, to fix them for a trajectory."""
+    def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
+        """Compute the properties that it adds to the particles."""
         return {}
+
+    def values(self, frame: Frame, computed: Mapping[str, Array]) -> Array:
+        """Return each particle's value, given the `computed` properties."""
+        return computed[self.property_name]
+
+    def crystallinity(
+        self, frame: Frame, material: Material, settings: RunSettings
+    ) -> Crystallinity:
+        """Return the values of the sites that take part, on the scale of 0 to 1."""
+        computed = self.properties(frame, material)
+        if not len(frame):
+            return Crystallinity(as_values([], 0), computed=computed)
+        values, members = self.values(frame, computed), self.members(frame, material, settings)
+        values = values if members.sites is None else values[members.sites]
+        ends = settings.start_value, settings.end_value
+        name = self.name_in(frame)
+        values, undefined_count = on_unit_scale(as_values(values, len(values)), *ends, name)
+        return Crystallinity(values, undefined_count, members, computed)
+
+    def name_in(self, frame: Frame) -> str:
+        """Return the name of the property that is clustered in a frame."""
+        return self.property_name
+
+
+def cite(reference: str) -> str:
+    """Mark a reference within a sentence. The report replaces it by a number."""
+    return f"{CITATION_MARK}{reference}{CITATION_MARK}"
+
+
+def selection_in(frame: Frame, settings: RunSettings) -> Array | None:
+    """Return which particles are selected, or None if the selection does not matter."""
+    if not settings.only_selected:
+        return None
+    if "Selection" not in frame.properties:
+        raise ClusTEKError(
+            f"{option('only_selected')} is on, but there is no selection. Select particles "
+            "before they are clustered, or turn it off."
+        )
+    return frame.properties["Selection"] != 0

@@ -13,19 +13,19 @@ from scipy.special import eval_legendre
 from ..errors import warn
 from ..frame import Frame
 from ..geometry.box import Box
-from ..material.finding import Topology, find_topology
+from ..material import Material
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
-from . import Crystallinity
 from .chain_order import suitable_span
 from .descriptors.steinhardt import bond_harmonics, harmonics_of
-from .order_parameter import CRYSTALLINITY, DIRECTION
-
-CHAIN_ANGLE, LATTICE_ANGLE = 15.0, 5.0
-"""In degrees. Crystals that differ by less are one. The first is that of Verho et al. (2018)."""
+from .order_parameter import DIRECTION, Crystallinity
 
 _SHARED_LAYERS = 0.83
 """The likeness of fcc to hcp with the same layers is 0.844. One random pair in 500 passes this."""
+_NEARLY_BEST = 0.95
+"""An fcc crystal has four sets of layers, which fit about equally well."""
+_LARGEST_TURN = 35
+"""In degrees. Beyond this, turning a lattice further no longer lowers its likeness."""
 
 
 @dataclass(frozen=True)
@@ -50,35 +50,27 @@ class Orientations:
         rows[np.isnan(rows[:, 0])] = 0
         return cls(rows, True)
 
-    @property
-    def default_angle(self) -> float:
-        """The angle from which two crystals are told apart, in degrees."""
-        return LATTICE_ANGLE if self.is_lattice else CHAIN_ANGLE
-
     def likeness_at(self, degrees: float) -> float:
         """Return the likeness of a crystal and a copy that is turned by an angle."""
         if not self.is_lattice:
             return float(eval_legendre(2, np.cos(np.radians(degrees))))
-        # The mean over all axes of turning. It stops falling at about 35°.
-        return float(np.cos(np.radians(min(degrees, 35)) * np.arange(-6, 7)).mean())
+        turn = np.radians(min(degrees, _LARGEST_TURN))
+        return float(np.cos(turn * np.arange(-6, 7)).mean())  # The mean over all axes of turning.
 
 
 def chain_directions(
-    frame: Frame, order: Crystallinity, topology: Topology | None, particles: Array
+    frame: Frame, material: Material, order: Crystallinity, particles: Array
 ) -> Array | None:
-    """Return the chords of some particles, as already computed if they are; None for free atoms."""
+    """Return the chords of some particles, or None if there are no chains."""
     if DIRECTION in order.computed:
         return order.computed[DIRECTION].take(particles, axis=0)
     if all(f"{DIRECTION}.{axis}" in frame.properties for axis in "XYZ"):
         return np.array([frame.properties[f"{DIRECTION}.{axis}"][particles] for axis in "XYZ"]).T
-    if CRYSTALLINITY in order.computed or frame.order_property:
+    if material.unclear:
+        warn(f"Orientations are those of the lattice, not of chains. {material.unclear}")
+    if material.chains is None:
         return None
-    topology = topology or find_topology(frame)
-    if topology.unclear:
-        warn(f"Orientations are those of the lattice, not of chains. {topology.unclear}")
-    if (chains := topology.chains_in(frame)) is None:
-        return None
-    skeleton = Skeleton(frame, chains)
+    skeleton = Skeleton(frame, material.chains)
     return skeleton.of_particles(skeleton.chords(suitable_span(skeleton)), 0.0)[particles]
 
 
@@ -101,7 +93,7 @@ def share_layers(lattices: Array, pairs: Array) -> Array:
     @functools.cache
     def layers(n: int) -> set[int]:
         fits = lattices[n] @ _hcp()
-        return set(np.flatnonzero(fits > max(_SHARED_LAYERS, 0.95 * fits.max())).tolist())
+        return set(np.flatnonzero(fits > max(_SHARED_LAYERS, _NEARLY_BEST * fits.max())).tolist())
 
     return np.array([not layers(a).isdisjoint(layers(b)) for a, b in pairs.tolist()], bool)
 

@@ -7,10 +7,11 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
+from ..material import Material, recognise
+from ..material.membership import IS_BACKBONE, SITE
 from ..order.c_index import C_INDEX, CIndex
-from ..order.choice import Choice, choose
-from ..order.computing import IS_BACKBONE, SITE, compute
-from ..settings import RUN_DEFAULTS, CIndexSettings
+from ..order.choice import order_to_compute
+from ..settings import CIndexSettings, RunSettings
 from .controls import with_controls
 from .writing import write_attributes, write_property
 
@@ -22,23 +23,24 @@ class CIndexModifier(with_controls(CIndexSettings)):  # type: ignore[misc]
     `CIndex.sigma` and `CIndex.undefined_count`. Near a free surface the C-index is NaN.
     """
 
+    def _settings(self) -> RunSettings:
+        return RunSettings.of(self._values() | {"compute_c_index": True})
+
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
-        c_index, frame = CIndex(self._values()), frame_from(data)
+        frame, asked = frame_from(data), self._settings()
         yield "C-index: finding the chains"
-        asked = RUN_DEFAULTS | self._values() | {"compute_c_index": True}
-        choice = choose(frame, asked) if len(frame) else Choice()
+        is_formula = not CIndex.from_settings(asked).needs_geometry
+        material = Material() if is_formula else recognise(frame)
+        c_index = order_to_compute(frame, material, asked)
         yield 0.1
-        found = compute(c_index, frame, choice.topology)
+        computed = c_index.properties(frame, material)
         yield 0.9
-        has_others = IS_BACKBONE in found and not found[IS_BACKBONE].all()
-        for name in c_index.property_names:
-            write_property(data, name, found[name])
-        for name in (SITE, IS_BACKBONE) if has_others else ():
-            write_property(data, name, found[name])
+        has_others = IS_BACKBONE in computed and not computed[IS_BACKBONE].all()
+        for name in c_index.property_names + [SITE, IS_BACKBONE] * has_others:
+            write_property(data, name, computed[name])
         if COMPUTED_MARK in data.attributes:  # The clustering takes what was computed last.
             del data.attributes[COMPUTED_MARK]
-        undefined = int(np.isnan(found[C_INDEX]).sum())
-        sigma = choice.parameters.get("sigma", self.sigma)
-        write_attributes(data, "CIndex", {"sigma": sigma, "undefined_count": undefined})
+        undefined = int(np.isnan(computed[C_INDEX]).sum())
+        write_attributes(data, "CIndex", c_index.parameters() | {"undefined_count": undefined})
         yield 1.0

@@ -8,9 +8,8 @@ from ovito.data import DataCollection
 from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
-from ..cluster.sites import Sites
+from ..analysis import sites_of
 from ..io.simulations.ovito_data import frame_from
-from ..order import crystallinity
 from ..settings import (
     GridOutputSettings,
     InputSettings,
@@ -70,7 +69,7 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
 
         yield "ClusTEK: tuning against atom-based clustering"
         frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))
-        sites = Sites.of(frame, crystallinity(frame, self._settings().order))
+        sites = sites_of(frame, self._plan(frame))
         tuning = ReferenceTuning([sites], Settings.taken_from(self), cutoff=self.contact_distance)
         yield from tuning.run()
         self._fill_in(tuning.chosen)

@@ -1,21 +1,38 @@
 """`CrystallinityModifier`: the order parameter that suits the material."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
 
+from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
-from ..order.choice import Choice, asked_for, choose
-from ..order.computing import IS_BACKBONE, SITE, compute
+from ..material import follow, recognise
+from ..material.membership import IS_BACKBONE, SITE
+from ..order.choice import ORDER_PARAMETERS, order_to_compute
+from ..order.computed import ComputedOrder
 from ..order.order_parameter import CRYSTALLINITY, DIRECTION
-from ..settings import RUN_DEFAULTS, ChainOrderSettings, CrystallinitySettings
+from ..plan import Plan
+from ..settings import ChainOrderSettings, RunSettings
+from ..settings.parameters import ParameterSet, parameter
 from .controls import with_controls
 from .writing import write_attributes, write_property
 
 _FEWEST = 100
 """A first frame with fewer particles says too little about the material."""
+
+
+@dataclass(frozen=True)
+class CrystallinitySettings(ParameterSet):
+    """What `CrystallinityModifier` computes."""
+
+    method: str = parameter(
+        "auto", "Order parameter", "Method",
+        "The order parameter. 'auto' chooses the one that suits the material.",
+        choices=("auto", *(kind.name for kind in ORDER_PARAMETERS)),
+    )  # fmt: skip
 
 
 class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSettings)):  # type: ignore[misc]
@@ -44,24 +61,30 @@ class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSetti
         if not len(current):
             write_property(data, CRYSTALLINITY, np.empty(0))
             return
-        asked = RUN_DEFAULTS | {"order_parameter": self.method, "chord_span": self.chord_span}
         # OVITO clears the cache when a parameter or anything upstream changes.
-        if "choice" not in data_cache.attributes:
+        if "plan" not in data_cache.attributes:
             yield "Crystallinity: recognising the material"
             first = frame_from(input_slots["upstream"].compute(0)) if frame else current
-            data_cache.attributes["choice"] = choose(first, asked) if len(first) >= _FEWEST else 0
-        choice: Choice = data_cache.attributes["choice"] or choose(current, asked)
+            data_cache.attributes["plan"] = self._plan(first) if len(first) >= _FEWEST else 0
+        plan: Plan = data_cache.attributes["plan"] or self._plan(current)
 
-        parameter = asked_for(asked | choice.parameters)
-        assert parameter is not None
-        yield f"Crystallinity: computing {parameter.title}"
-        found = compute(parameter, current, choice.topology)
-        write_property(data, CRYSTALLINITY, found[parameter.property_name])
+        order = plan.order
+        assert isinstance(order, ComputedOrder)
+        yield f"Crystallinity: computing {order.title}"
+        computed = order.properties(current, follow(plan.material, current))
+        write_property(data, CRYSTALLINITY, computed[order.property_name])
         for name in (DIRECTION, SITE, IS_BACKBONE):
-            if name in found:
-                write_property(data, name, found[name])
+            if name in computed:
+                write_property(data, name, computed[name])
             elif name in data.particles:
                 del data.particles_[name]
-        data.attributes[COMPUTED_MARK] = parameter.name
-        write_attributes(data, CRYSTALLINITY, {"recognised": choice.sentence})
+        data.attributes[COMPUTED_MARK] = order.name
+        write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})
         yield 1.0
+
+    def _settings(self) -> RunSettings:
+        return RunSettings.of({"order_parameter": self.method, "chord_span": self.chord_span})
+
+    def _plan(self, sample: Frame) -> Plan:
+        asked, material = self._settings(), recognise(sample)
+        return Plan(asked, order_to_compute(sample, material, asked), material)

@@ -11,15 +11,13 @@ from ..cluster.from_labels import clustering_from
 from ..cluster.overlap import compacted
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
-from ..geometry.fragments import whole_count
 from ..io.simulations.ovito_data import frame_from, read_labels
+from ..material import Material, how_to_give_bonds, recognise
 from ..material.chains import Chains
-from ..material.finding import Topology, find_topology, how_to_give_bonds
-from ..measure import chain_columns, measure
+from ..material.membership import Membership
+from ..measure import chain_columns
 from ..measure.column import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_NAMES
-from ..order.choice import describe_chains
-from ..order.computing import Membership
 from ..runtime.arrays import Array
 from ..settings import MorphologyModifierSettings, StemSettings
 from .controls import with_controls
@@ -43,8 +41,8 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         yield "Morphology: following the chains"
         frame = frame_from(data)
         labels, names, _ = compacted(read_labels(data, frame, self.cluster_property))
-        topology = find_topology(frame)
-        chains = _checked_chains(frame, topology)
+        material = recognise(frame)
+        chains = _checked_chains(frame, material)
         yield 0.3
         members = Membership.from_columns(frame.properties if frame.order_property else {}, None)
         sites = members.frame_of_sites(frame)
@@ -53,9 +51,10 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         clustering = clustering_from(of_sites, sites.positions, frame.box, distance)
         if members.sites is not None:
             clustering = spread_over(clustering, members.sites, len(frame))
-        found = measure(frame, clustering, members, ChainInput(chains, self.min_stem_length))
+        found = Measurements(frame, clustering, members, ChainInput(chains, self.min_stem_length))
         self._write(data, found, names[: len(clustering.sizes)])
-        write_attributes(data, "Morphology", {"recognised": describe_chains(chains, topology)})
+        recognised = material.description if len(frame) else "Recognised no chains"
+        write_attributes(data, "Morphology", {"recognised": recognised})
         yield 1.0
 
     def _contact_distance(self, attributes: Mapping[str, Any]) -> float:
@@ -85,15 +84,15 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         write_attributes(data, "Morphology", figures)
 
 
-def _checked_chains(frame: Frame, topology: Topology) -> Chains:
+def _checked_chains(frame: Frame, material: Material) -> Chains:
     if not len(frame):
-        return Chains.none_among(0)
-    if topology.chains is None:
-        reason = topology.unclear or f"The particles seem to be free atoms. {how_to_give_bonds()}"
+        return Chains.empty()
+    if material.chains is None:
+        reason = material.unclear or f"{material.description}. {how_to_give_bonds()}"
         raise ClusTEKError(f"There are no chains to find stems in. {reason}")
-    if whole := whole_count(frame.identifiers):
+    if not material.has_whole_chains:
         warn(
-            f"The input holds {len(frame)} particles with IDs up to {whole}. If parts of chains "
-            "were deleted, their folds, ties and tails are missed: delete after this modifier."
+            "Parts of chains seem to have been deleted, so their folds, ties and tails are missed: "
+            "delete after this modifier."
         )
-    return topology.chains
+    return material.chains

@@ -8,7 +8,7 @@ import numpy as np
 from ovito.data import DataCollection, DataTable, Property
 
 from ..errors import ClusTEKError
-from ..measure import CLUSTER_MEASURES, available
+from ..measure import CLUSTER_MEASURES, Measures
 from ..measure.column import Measurements
 from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
 from ..runtime.arrays import Array
@@ -32,7 +32,7 @@ def write_clusters(
     """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
     clustering, sizes = found.clustering, found.clustering.sizes
     columns = {"Cluster Identifier": np.arange(len(sizes))}
-    for measure in available(CLUSTER_MEASURES, has_chains=False):
+    for measure in Measures().of_clusters:
         if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(found)
     if found.members.side_atoms is None and not found.frame.order_property:

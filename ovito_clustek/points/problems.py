@@ -13,9 +13,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..cluster import cluster_sites
-from ..cluster.clustering import number_by_size
 from ..cluster.components import label_components
 from ..cluster.diffusion import check_stability
+from ..cluster.numbering import number_components
 from ..cluster.published import label_by_cell
 from ..cluster.sites import Sites
 from ..cluster.stages import cell_stage, field_stage
@@ -102,10 +102,10 @@ class Points:
         )
         if candidate["variant"] == "refined":  # A lone cell that is barely dense is counting noise.
             seeds = label_components(grid, dense, settings.connectivity)
-            dense = number_by_size(seeds, 2 * candidate["min_count"], counts)[0][seeds] >= 0
+            dense = number_components(seeds, 2 * candidate["min_count"], counts)[0][seeds] >= 0
             field = np.minimum(field, settings.dense_threshold)
         cells = _stage_labels(grid, field, dense, settings, stage)
-        return take(number_by_size(cells, 1, counts)[0][cells], cell_of)
+        return take(number_components(cells, 1, counts)[0][cells], cell_of)
 
     def _bin(self, shape: tuple[int, ...]) -> tuple[Grid, Array, Array]:
         grid = Grid.extended(self.box, self.positions[:0], np.array(shape))

@@ -29,10 +29,10 @@ def render_picture(scene: Scene, legend: Legend, path: Path) -> None:
         save_annotated(imread(plain), camera, legend, scene.box.dimensions, path)
 
 
-def render_movie(scenes: Path, mp4: Path, gif: Path) -> Path:
-    """Write a `SceneFile` as `mp4` or, if OVITO cannot, as `gif`. Return the one written."""
+def render_movie(scenes: Path, mp4: Path, gif: Path) -> None:
+    """Write a `SceneFile` as `mp4` or, if OVITO cannot, as `gif`."""
     if not (failure := _render_with_ovito(scenes, mp4)):
-        return mp4
+        return
     stored = SceneFile(scenes)
     camera = Camera.framing(stored, is_movie=True)
     sketch(stored[0], camera, figure := Figure(dpi=100))
@@ -41,7 +41,6 @@ def render_movie(scenes: Path, mp4: Path, gif: Path) -> Path:
             sketch(stored[index], camera, figure)
             writer.grab_frame()
     _explain_fallback(failure)
-    return gif
 
 
 def _render_with_ovito(scenes: Path, path: Path) -> str:

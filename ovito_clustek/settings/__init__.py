@@ -1,6 +1,8 @@
 """Every parameter's name, default, bounds and help text."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 from .parameters import ParameterSet, parameter, parameters_of
 
@@ -9,7 +11,7 @@ DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 
 OUTPUT_GROUP = "Output"
 RARE_GROUP = "Advanced"
-_OWN = "Descriptors from the input"
+_FROM_INPUT = "Descriptors from the input"
 
 
 @dataclass(frozen=True)
@@ -210,14 +212,15 @@ class CIndexSettings(ParameterSet):
         low=0.0,
     )  # fmt: skip
     entropy_property: str = parameter(
-        "", _OWN, "Pair entropy", "A property to use as the entropy. Empty computes it.",
+        "", _FROM_INPUT, "Pair entropy", "A property to use as the entropy. Empty computes it.",
         picks="property",
     )  # fmt: skip
     q6_property: str = parameter(
-        "", _OWN, "Averaged q6", "A property to use as q6. Empty computes it.", picks="property"
+        "", _FROM_INPUT, "Averaged q6", "A property to use as q6. Empty computes it.",
+        picks="property"
     )  # fmt: skip
     p2_property: str = parameter(
-        "", _OWN, "p2", "A property to use as p2. Empty computes it.", picks="property"
+        "", _FROM_INPUT, "p2", "A property to use as p2. Empty computes it.", picks="property"
     )  # fmt: skip
     coefficients_file: str = parameter(
         "", RARE_GROUP, "Coefficients file",
@@ -234,17 +237,6 @@ class ChainOrderSettings(ParameterSet):
         0, RARE_GROUP, "Chord span (0 = automatic)",
         "The bonds over which chain order takes a chain's direction. 0 is 2, or 10 in a helix.",
         low=0,
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class CrystallinitySettings(ParameterSet):
-    """What `CrystallinityModifier` computes."""
-
-    method: str = parameter(
-        "auto", "Order parameter", "Method",
-        "The order parameter. 'auto' chooses the one that suits the material.",
-        choices=("auto", "c-index", "chain-order", "solid-bonds"),
     )  # fmt: skip
 
 
@@ -351,11 +343,27 @@ class ObjectiveSettings(ParameterSet):
     )  # fmt: skip
 
 
-RUN_SETTINGS = (
-    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, SplitSettings,
-    ShapeSettings, GridOutputSettings, CIndexSettings, ChainOrderSettings, StemSettings,
-    TrackSettings,
-)  # fmt: skip
-"""What a settings file, `analyze` and the command line take."""
+@dataclass(frozen=True, kw_only=True)
+class RunSettings(
+    # A dataclass lists the fields of its last base first, so records and help begin with those.
+    TrackSettings, StemSettings, ChainOrderSettings, CIndexSettings, GridOutputSettings,
+    ShapeSettings, SplitSettings, AtomSettings, Settings, InputSettings, FileSettings,
+    MethodSettings,
+):  # fmt: skip
+    """What a settings file, `analyze` and the command line take. `given` names what they gave."""
 
-RUN_DEFAULTS = {name: spec.default for name, spec in parameters_of(*RUN_SETTINGS).items()}
+    given: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any]) -> Self:
+        """Take those of `parameters` that a run has, and remember which they were."""
+        known = {name: parameters[name] for name in parameters_of(cls) if name in parameters}
+        return cls(**known, given=frozenset(known))
+
+    def given_values(self) -> dict[str, Any]:
+        """Return the parameters that were given, by name."""
+        return {name: value for name, value in self.values().items() if name in self.given}
+
+    def with_given(self, **parameters: Any) -> Self:
+        """Return a copy in which these parameters were given too."""
+        return self.of(self.given_values() | parameters)

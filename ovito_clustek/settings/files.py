@@ -14,7 +14,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import ClusTEKError, warn
-from . import RUN_DEFAULTS, RUN_SETTINGS
+from . import RunSettings
 from .parameters import parameters_of
 from .text_files import PathLike, check_keys, read_json, write_json
 from .wording import option
@@ -47,7 +47,7 @@ def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
             f"{path} was tuned on bare points, and is for the ClusTEK estimator. To cluster "
             "particles by a value, run 'ovito-clustek tune' on the simulation's file."
         )
-    known = parameters_of(*RUN_SETTINGS)
+    known = parameters_of(RunSettings)
     check_keys(record.parameters, known, path)
     asked = {
         name: known[name].checked(f"In {path}, {name}", value)
@@ -55,8 +55,8 @@ def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
     }
     automatic = record.about.get("automatic")
     for name, value in automatic.items() if isinstance(automatic, dict) else ():
-        if name in asked and asked[name] == value:  # One that was edited since is asked for.
-            asked[name] = RUN_DEFAULTS[name]
+        if name in asked and asked[name] == value:  # If it was edited, it counts as given.
+            asked[name] = known[name].default
             if name == "cutoff":  # It has no value that means automatic.
                 del asked[name]
     if not for_pipeline and record.about.get("pipeline_steps"):
@@ -80,20 +80,20 @@ def read_point_settings(path: PathLike) -> dict[str, Any]:
     return parameters
 
 
-def asked_parameters(
+def asked_settings(
     settings: PathLike | None, arguments: Mapping[str, Any], for_pipeline: bool = False
-) -> dict[str, Any]:
+) -> RunSettings:
     """Return the checked parameters of a settings file, and over them those of a call."""
-    known = parameters_of(*RUN_SETTINGS)
+    known = parameters_of(RunSettings)
     check_keys(arguments, known, "the arguments")
     given = {name: known[name].checked(option(name), value) for name, value in arguments.items()}
     stored = read_settings(settings, for_pipeline) if settings else {}
-    return with_absolute_paths(stored | given)
+    return RunSettings.of(with_absolute_paths(stored | given))
 
 
 def with_absolute_paths(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's parameters with each file named so that it is found from any folder."""
-    files = [name for name, spec in parameters_of(*RUN_SETTINGS).items() if spec.picks == "file"]
+    files = [name for name, spec in parameters_of(RunSettings).items() if spec.picks == "file"]
     return {
         name: str(Path(value).absolute()) if name in files and value else value
         for name, value in parameters.items()

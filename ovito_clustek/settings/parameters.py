@@ -93,6 +93,10 @@ class ParameterSet:
             return cls(**{name: source[name] for name in names if name in source})
         return cls(**{name: getattr(source, name) for name in names})
 
+    def values(self) -> dict[str, Any]:
+        """Return every parameter's value by name, as JSON and traits take them."""
+        return {name: getattr(self, name) for name in parameters_of(type(self))}
+
 
 def parameters_of(*sets: type[ParameterSet]) -> dict[str, Parameter]:
     """Return the parameters of several settings classes by name, in the order declared."""
@@ -101,4 +105,5 @@ def parameters_of(*sets: type[ParameterSet]) -> dict[str, Parameter]:
 
 @functools.cache
 def _declared(sets: tuple[Any, ...]) -> dict[str, Parameter]:
-    return {item.name: item.metadata["parameter"] for cls in sets for item in fields(cls)}
+    items = (item for cls in sets for item in fields(cls))
+    return {item.name: item.metadata["parameter"] for item in items if item.metadata}

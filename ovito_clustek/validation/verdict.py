@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ..plan import Plan
+from ..settings import ComparisonSettings
 from .agreement import MAIN_FIGURES
 
 AGREE, CLOSE = 0.99, 0.95
 
 _JUDGED = (*MAIN_FIGURES, "matched_share")
-"""The others count particles, so one large crystal would hide any fault in the small nuclei."""
+"""The main figures count particles, so a large crystal would hide faults in the small nuclei.
+The matched share counts clusters."""
 
 _LINES = {
     "coverage": "Coverage (of the atom-based clusters' particles)",
@@ -48,7 +51,7 @@ def score(figures: Mapping[str, Any]) -> float:
     return min((figures[name] for name in _JUDGED if not np.isnan(figures[name])), default=np.inf)
 
 
-def describe(frames: Sequence[Mapping[str, Any]], source: str, used: Mapping[str, Any]) -> str:
+def describe(frames: Sequence[Mapping[str, Any]], plan: Plan, limits: ComparisonSettings) -> str:
     """Return the verdict, and under it the figures averaged over the frames that have them."""
     means = {}
     for name in _LINES:
@@ -67,14 +70,15 @@ def describe(frames: Sequence[Mapping[str, Any]], source: str, used: Mapping[str
         verdict = f"Verdict: the grid method {degree} atom-based clustering.\n{_ADVICE[weakest]}"
     ours = sum(frame["cluster_count"] for frame in frames)
     theirs = sum(frame["reference_cluster_count"] for frame in frames)
-    cell_size = f"{used['cell_size']:.4g}" if used["cell_size"] else "per frame"
+    used = plan.settings
+    cell_size = f"{used.cell_size:.4g}" if used.cell_size else "per frame"
     lines = [
         verdict,
         "",
-        f"By {source}, with cell size {cell_size}, cutoff {used['cutoff']:.4g} and alpha "
-        f"{used['alpha']:.3g}.",
+        f"By {plan.order.description}, with cell size {cell_size}, cutoff {used.cutoff:.4g} and "
+        f"alpha {limits.alpha:.3g}.",
         f"In {len(frames)} frame(s), the grid method finds {ours} cluster(s) of "
-        f"{used['min_compared_size']} particles or more, and the atom-based one {theirs}.",
+        f"{limits.min_compared_size} particles or more, and the atom-based one {theirs}.",
         "Mean over the frames:",
         *(f"  {text:<50}{means[name]:9.4f}" for name, text in _LINES.items()),
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ClusTEKError, collecting, warn
 from ..io.results import kinetics_tables
-from ..io.results.folder import ResultFolder
+from ..io.results.folder import PAGE, ResultFolder
 from ..io.simulations.file_order import numerically
 from ..io.tables.histories import FRAME_NUMBERS, STEPS, RunHistory, read_history
 from ..io.tables.same_runs import common_time_unit, difference_in_settings, refuse_repeats
@@ -24,9 +24,6 @@ from ..kinetics.survival import Waits
 from ..report import kinetics_charts
 from ..settings.text_files import PathLike
 from ..settings.wording import option
-from .run.pictures import PAGE, draw_kinetics
-
-RECORD = "kinetics.json"
 
 _VOLUME_TOLERANCE = 0.1
 
@@ -77,9 +74,7 @@ def analyze_kinetics(
         raise ClusTEKError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
     named = columns.split(",") if isinstance(columns, str) else [str(own) for own in columns]
     paths, notes = _paths(runs), list[str]()
-    with ResultFolder(output, "kinetics", RECORD) as folder:
-        if not overwrite:
-            folder.refuse_earlier_results()
+    with ResultFolder(output, "kinetics", overwrite) as folder:
         folder.reserve([*kinetics_tables.FILES, *kinetics_charts.FILES, PAGE], paths)
         with collecting(notes):
             found = _estimate(
@@ -92,11 +87,24 @@ def analyze_kinetics(
             "inputs": [str(path.absolute()) for path in paths],
             "asked": asdict(settings) | {"columns": named, "decimal": decimal},
         }
-        with folder.fresh_draft():
-            names = kinetics_tables.write(found, folder)
-            names += draw_kinetics(folder, found, figures, about) if pictures else []
-            folder.publish(names, figures, about)
+        kinetics_tables.write(found, folder)
+        if pictures:
+            _draw(folder, found, figures, about)
+        folder.publish(figures, about)
     return figures
+
+
+def _draw(
+    folder: ResultFolder, found: Kinetics, figures: dict[str, Any], about: dict[str, Any]
+) -> None:
+    from ..report.figure import draw_chart, panels  # Matplotlib and Plotly take a while to load.
+    from ..report.page.of_kinetics import page_of_kinetics
+
+    charts = kinetics_charts.charts_of(found)
+    for name, chart in charts.items():
+        with panels(folder.file(name)) as axes:
+            draw_chart(axes, chart)
+    page_of_kinetics(found, figures, about, list(charts.values())).write(folder.file(PAGE))
 
 
 def _paths(runs: PathLike | Sequence[PathLike]) -> list[Path]:

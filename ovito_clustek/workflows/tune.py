@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..analysis import AnalysisSettings
+from ..analysis import sites_of
 from ..cluster.sites import Sites
 from ..errors import ClusTEKError
 from ..frame import Frame
@@ -15,7 +15,8 @@ from ..geometry.box import Box
 from ..io.results.csv_files import append_rows, write_records
 from ..io.results.folder import ResultFolder
 from ..io.tables.points import read_point_table
-from ..order import crystallinity
+from ..order.from_input import InputColumn
+from ..plan import Plan
 from ..points.choice import tuning_for
 from ..points.peaks.resolution import PeakTuning
 from ..points.problems import STAGES, Particles, Problem
@@ -24,12 +25,13 @@ from ..points.settings import SearchSettings
 from ..report.overlays import plot_overlays
 from ..runtime.arrays import Array, as_positions
 from ..runtime.progress import Progress
-from ..settings import AtomSettings, CIndexSettings, InputSettings, Settings
+from ..settings import CIndexSettings, InputSettings, RunSettings, Settings
 from ..settings.parameters import parameters_of
+from ..settings.text_files import PathLike
 from ..settings.wording import option
 from ..validation.tuning import ReferenceTuning
+from .inputs.notes import passing_on_notes
 
-RECORD = "settings.json"
 _OVERLAYS = "overlays.png"
 FILES = "stage1.csv", "stage2.csv", _OVERLAYS
 LABELS = "labels.csv"
@@ -42,12 +44,11 @@ Search = ReferenceTuning | ScoreTuning | PeakTuning
 
 @dataclass(frozen=True)
 class ValuedParticles:
-    """The frames to tune on, the `parameters` that they were read with, and the `files` read."""
+    """The frames to tune on, the `plan` that they were read by, and the `files` read."""
 
     frames: list[Sites]
-    parameters: Mapping[str, Any]
-    files: Sequence[str]
-    automatic: Mapping[str, Any] = field(default_factory=dict)
+    plan: Plan
+    files: Sequence[PathLike | None]
 
 
 def read_points(
@@ -66,29 +67,26 @@ def read_points(
 
 
 def read_particles(
-    files: Sequence[str], frames: slice | None, asked: Mapping[str, Any]
+    files: Sequence[str], frames: slice | None, asked: RunSettings
 ) -> ValuedParticles:
     """Return some frames of files that OVITO reads."""
-    from .inputs.planned import TrajectoryAnalysis, passing_on_notes
+    from .inputs.planned import PlannedInput  # A table needs no OVITO.
 
-    for_tuning = {**asked, "method": "grid", "lengths_per_frame": False}
-    with TrajectoryAnalysis(files, for_tuning, frames or slice(-1, None)) as analysis:
-        results = analysis.map(lambda _, frame: _sites(frame, analysis.settings), analysis.frames)
-        sites = list(passing_on_notes(results))
-    kept = [*parameters_of(InputSettings, Settings, AtomSettings, CIndexSettings), *asked]
-    kept += ["compute_c_index", *analysis.automatic]
-    parameters = {name: analysis.parameters[name] for name in kept}
-    return ValuedParticles(sites, parameters, analysis.trajectory.files, analysis.automatic)
+    asked = replace(asked, method="grid", lengths_per_frame=False)
+    with PlannedInput(files, asked, frames or slice(-1, None)) as planned:
+        results = planned.map(lambda _, frame: sites_of(frame, planned.plan), planned.frames)
+        return ValuedParticles(list(passing_on_notes(results)), planned.plan, planned.inputs(None))
 
 
 def read_valued_table(
-    path: str, columns: Sequence[str], decimal: str, asked: Mapping[str, Any]
+    path: str, columns: Sequence[str], decimal: str, asked: RunSettings
 ) -> ValuedParticles:
     """Return the rows of a CSV table as particles in an open box."""
-    table = read_point_table(path, columns, asked["input_property"], decimal)
-    points, values = table[:, :-1], {asked["input_property"]: table[:, -1]}
+    table = read_point_table(path, columns, asked.input_property, decimal)
+    points, values = table[:, :-1], {asked.input_property: table[:, -1]}
     frame = Frame(as_positions(points, points.shape[1]), Box.around(points), values, has_cell=False)
-    return ValuedParticles([_sites(frame, AnalysisSettings.from_parameters(asked))], asked, [path])
+    plan = Plan(asked, InputColumn(asked.input_property))
+    return ValuedParticles([sites_of(frame, plan)], plan, [path])
 
 
 def tune_points(points: Array, given: Mapping[str, Any], folder: ResultFolder) -> Search:
@@ -96,55 +94,54 @@ def tune_points(points: Array, given: Mapping[str, Any], folder: ResultFolder) -
     search = tuning_for(points, given)
     _finished(search)
     labels = search.labels()
-    with folder.fresh_draft():
-        _write_candidates(folder, search)
-        if isinstance(search, PeakTuning):
-            stages = {"Grown from the peaks": labels}
-            positions = as_positions(points, points.shape[1])
-            plot_overlays(folder.file(_OVERLAYS), positions, np.ones(len(points), bool), stages, [])
-        else:
-            _draw_stages(folder, search.problem, search.chosen)
-        append_rows(folder.file(LABELS), [["cluster"], *labels[:, None]])
-        objective = "stability" if isinstance(search, PeakTuning) else "score"
-        folder.publish(
-            [*FILES, LABELS], search.chosen, {"objective": objective, "score": search.score}
-        )
+    _write_candidates(folder, search)
+    if isinstance(search, PeakTuning):
+        stages = {"Grown from the peaks": labels}
+        positions = as_positions(points, points.shape[1])
+        plot_overlays(folder.file(_OVERLAYS), positions, np.ones(len(points), bool), stages, [])
+    else:
+        _draw_stages(folder, search.problem, search.chosen)
+    append_rows(folder.file(LABELS), [["cluster"], *labels[:, None]])
+    objective = "stability" if isinstance(search, PeakTuning) else "score"
+    folder.publish(search.chosen, {"objective": objective, "score": search.score})
     return search
 
 
 def tune_particles(
-    particles: ValuedParticles, given: Mapping[str, Any], folder: ResultFolder
+    particles: ValuedParticles, objective: str, by_score: SearchSettings, folder: ResultFolder
 ) -> Search:
-    """Tune what is not `given`, for its `objective`, and record it among the other parameters."""
-    parameters, objective = particles.parameters, given.get("objective", "reference")
-    settings = Settings.taken_from(parameters)
+    """Tune what the user has not given, and record it among the other parameters."""
+    plan, used = particles.plan, particles.plan.settings
+    given = {
+        name: value for name, value in used.given_values().items() if name not in plan.automatic
+    }
     fixed = {name: given[name] for name in _TUNED if name in given}
     if not fixed.get("cell_size"):
         fixed.pop("cell_size", None)
+    settings = Settings.taken_from(used)
     problem = Particles(particles.frames[-1], settings, fixed)
     about: dict[str, Any] = {"objective": objective}
     search: Search
     if objective == "reference":
         kept = [*fixed, *(["contact_distance"] if given.get("contact_distance") else [])]
-        search = ReferenceTuning(particles.frames, settings, parameters.get("cutoff", 0.0), kept)
+        cutoff = used.cutoff if "cutoff" in (*given, *plan.automatic) else 0.0
+        search = ReferenceTuning(particles.frames, settings, cutoff, kept)
     else:
         _require_one(len(particles.frames))
-        search = ScoreTuning(problem, SearchSettings.taken_from(given))
+        search = ScoreTuning(problem, by_score)
         about["score_ignores_periodic_boundaries"] = bool(problem.box.periodic.any())
     _finished(search)
-    automatic = {
-        name: value for name, value in particles.automatic.items() if name not in search.chosen
-    }
-    with folder.fresh_draft():
-        _write_candidates(folder, search)
-        _draw_stages(folder, problem, search.chosen)
-        about |= {"score": search.score, "automatic": automatic}
-        folder.publish(FILES, {**parameters, **search.chosen}, about)
+    _write_candidates(folder, search)
+    _draw_stages(folder, problem, search.chosen)
+    automatic = {name: getattr(used, name) for name in plan.automatic}
+    recorded = [*given, *automatic]
+    if automatic:  # A table has no automatic settings, and its record holds only what was given.
+        recorded += [*parameters_of(InputSettings, Settings, CIndexSettings), "compute_c_index"]
+    parameters = {name: value for name, value in used.values().items() if name in recorded}
+    automatic = {name: value for name, value in automatic.items() if name not in search.chosen}
+    about |= {"score": search.score, "automatic": automatic}
+    folder.publish(parameters | search.chosen, about)
     return search
-
-
-def _sites(frame: Frame, settings: AnalysisSettings) -> Sites:
-    return Sites.of(frame, crystallinity(frame, settings.order))
 
 
 def _require_one(frames: int) -> None:

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import Box, ClusTEK
-from ovito_clustek.settings import RUN_DEFAULTS
+from ovito_clustek.settings import RunSettings
 from tests.commands import column, obey_permissions, shell
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
 from tests.report.test_snapshot import colors_seen
@@ -46,7 +46,7 @@ def test_the_help_is_short_and_help_all_has_every_parameter():
     everyday, flags = (set(re.findall(r"--[a-z0-9-]+", text)) for text in (short, whole))
     assert len(everyday) <= 20
     assert short.count("  ovito-clustek run ") == 2
-    assert flags >= everyday | {f"--{name.replace('_', '-')}" for name in RUN_DEFAULTS}
+    assert flags >= everyday | {f"--{name.replace('_', '-')}" for name in RunSettings().values()}
 
 
 def test_run_with_no_vulkan_driver(dump, tmp_path, no_vulkan):

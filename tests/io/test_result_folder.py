@@ -194,9 +194,10 @@ def test_an_interruption_at_any_step_of_replacing_results(history, tmp_path, mon
 
 def test_a_disk_that_fills_up_at_the_record_costs_no_earlier_result(tmp_path):
     def publish(text, about):
-        with ResultFolder(tmp_path, "tune", "settings.json") as folder, folder.fresh_draft():
+        with ResultFolder(tmp_path, "tune", overwrite=True) as folder:
+            folder.reserve(["stage1.csv"], [])
             folder.file("stage1.csv").write_text(text)
-            folder.publish(["stage1.csv"], {}, about)
+            folder.publish({}, about)
 
     publish("earlier", {})
     before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)

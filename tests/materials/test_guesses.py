@@ -8,15 +8,15 @@ from scipy.spatial import KDTree
 
 from ovito_clustek import ClusTEKWarning
 from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material.finding import find_topology
+from ovito_clustek.material import follow, recognise
 from tests.materials.samples import Sample, simulated
 from tests.systems import lattice
 
 CHEMICAL = "united-atom", "all-atom", "polypropylene", "poly-ethylene-oxide"
 
 
-def topology(sample):
-    return find_topology(frame_from(sample.data()))
+def material_of(sample):
+    return recognise(frame_from(sample.data()))
 
 
 def links(chains):
@@ -34,7 +34,7 @@ def atoms(points, lengths):
 def test_distances_give_the_bonds_with_no_other_help(model, phase):
     sample = simulated(model, phase).with_shuffled_ids()
     bare = replace(sample, types=sample.types * 0 + 1).without("bonds", "molecules")
-    found, true = topology(bare), topology(sample).chains
+    found, true = material_of(bare), material_of(sample).chains
     assert found.source == "distances"
     assert links(found.chains) == links(true)
     assert np.array_equal(found.chains.site_of, true.site_of)
@@ -44,10 +44,10 @@ def test_distances_give_the_bonds_with_no_other_help(model, phase):
 @pytest.mark.parametrize("kind", ["all 0", "all 1", "monomers", "blocks of six"])
 def test_molecule_ids_that_are_no_chains(model, kind):
     sample = simulated(model, "melt")
-    true = topology(sample).chains
+    true = material_of(sample).chains
     per_kind = {"all 0": 0, "all 1": 1, "monomers": true.site_of // 2}
     molecules = np.zeros(len(sample), int) + per_kind.get(kind, true.site_of // 6)
-    found = links(topology(replace(sample, molecules=molecules, bonds=None)).chains)
+    found = links(material_of(replace(sample, molecules=molecules, bonds=None)).chains)
     assert found >= links(true)
     assert len(found - links(true)) <= 2  # The end of one chain may touch the start of the next.
 
@@ -56,7 +56,7 @@ def test_residue_numbers_that_start_anew_in_each_chain():
     sample = simulated("bead-spring", "melt")
     data = sample.without("bonds", "molecules").data()
     data.particles_.create_property("Residue Identifier", data=np.arange(len(sample)) % 24)
-    assert links(find_topology(frame_from(data)).chains) >= links(topology(sample).chains)
+    assert links(recognise(frame_from(data)).chains) >= links(material_of(sample).chains)
 
 
 @pytest.mark.parametrize("has_molecules", [True, False])
@@ -65,7 +65,7 @@ def test_beads_in_a_solvent(has_molecules):
     polymer = melt.rows(melt.molecules <= 40)
     solvent = np.random.default_rng(0).permutation(melt.positions[melt.molecules > 40])
     solution = polymer.plus(solvent, 0).without("bonds", *["molecules"] * (not has_molecules))
-    chains = topology(solution).chains
+    chains = material_of(solution).chains
     assert np.array_equal(chains.site_of >= 0, solution.types == 1)
 
 
@@ -75,8 +75,10 @@ def test_rings_close_but_the_ends_of_a_crystal_do_not():
     stack = (ring + lattice(1, 1, 30, jitter=0)[:, None] * 1.1 + [3, 3, 0]).reshape(-1, 3)
     stack += np.random.default_rng(0).normal(0, 0.02, stack.shape)
     rings = replace(atoms(stack, [7.3, 7.3, 33]), molecules=np.arange(600) // 20)
-    assert topology(rings).chains.is_ring.all()
-    assert not topology(simulated("bead-spring", "crystal").without("bonds")).chains.is_ring.any()
+    assert material_of(rings).chains.is_ring.all()
+    assert not material_of(
+        simulated("bead-spring", "crystal").without("bonds")
+    ).chains.is_ring.any()
 
 
 @pytest.mark.parametrize("missing", [["bonds"], ["bonds", "molecules"]])
@@ -85,7 +87,7 @@ def test_beads_out_of_order_are_refused(missing):
     swapped = melt.identifiers.copy()
     swapped[3::10], swapped[4::10] = melt.identifiers[4::10], melt.identifiers[3::10]
     for sample in (melt.with_shuffled_ids(), replace(melt, identifiers=swapped)):
-        assert "Load the bonds" in topology(sample).unclear
+        assert "Load the bonds" in material_of(sample).unclear
 
 
 @pytest.mark.parametrize("jitter", [0, 0.05])
@@ -93,7 +95,7 @@ def test_beads_out_of_order_are_refused(missing):
 def test_the_rows_of_a_lattice_are_no_chains(basis, jitter):
     points = (lattice(10, 10, 10, jitter=0)[:, None] + basis).reshape(-1, 3)
     points += np.random.default_rng(0).normal(0, jitter, points.shape)
-    found = topology(atoms(points, [10, 10, 10]))
+    found = material_of(atoms(points, [10, 10, 10]))
     assert (found.chains, found.unclear) == (None, "")
 
 
@@ -101,7 +103,7 @@ def test_a_liquid_sorted_in_space_has_no_chains():
     liquid = simulated("fcc", "melt")
     x, y, z = liquid.positions.T
     in_rows = atoms(liquid.positions[np.lexsort((x, y // 1, z // 1))], liquid.lengths)
-    assert (topology(in_rows).chains, topology(in_rows).unclear) == (None, "")
+    assert (material_of(in_rows).chains, material_of(in_rows).unclear) == (None, "")
 
 
 def test_water_and_diamond_are_refused():
@@ -111,7 +113,7 @@ def test_water_and_diamond_are_refused():
     filled = simulated("united-atom", "melt").with_filler([20, 20, 20], 12)
     diamond = filled.rows(filled.types == filled.types.max())
     for sample in (water, diamond, diamond.without("bonds")):
-        assert "small molecules or an open network" in topology(sample).unclear
+        assert "small molecules or an open network" in material_of(sample).unclear
 
 
 @pytest.mark.parametrize("site_count", [3, 4])
@@ -122,19 +124,19 @@ def test_an_all_atom_polymer_in_water(site_count):
     oxygens = oxygens[KDTree(polymer.positions, boxsize=melt.lengths).query(oxygens)[0] > 2.9]
     arms = np.array([[0, 0, 0], [0.76, 0.59, 0], [-0.76, 0.59, 0], [0, 0.15, 0]])[:site_count]
     solution = polymer.plus((oxygens[:, None] + arms).reshape(-1, 3), 0)
-    chains = topology(solution.without("bonds", "molecules")).chains
+    chains = material_of(solution.without("bonds", "molecules")).chains
     assert chains.lengths.tolist() == [24] * 10
     assert chains.solvent_count == site_count * len(oxygens)
 
 
 def test_chains_follow_their_ids_into_other_frames():
     sample = simulated("polypropylene", "melt")
-    first, order = topology(sample), np.random.default_rng(0).permutation(len(sample))
+    first, order = material_of(sample), np.random.default_rng(0).permutation(len(sample))
     later = simulated("polypropylene", "crystal").rows(order).without("bonds", "molecules")
-    chains = first.chains_in(frame_from(later.data()))
+    chains = follow(first, frame_from(later.data())).chains
     assert np.array_equal(order[chains.sites], first.chains.sites)
     assert np.array_equal(chains.site_of, first.chains.site_of[order])
 
     with pytest.warns(ClusTEKWarning, match="found anew"):
-        renumbered = first.chains_in(frame_from(later.with_shuffled_ids().data()))
+        renumbered = follow(first, frame_from(later.with_shuffled_ids().data())).chains
     assert renumbered.lengths.tolist() == first.chains.lengths.tolist()

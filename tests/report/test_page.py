@@ -11,10 +11,12 @@ from playwright.sync_api import expect, sync_playwright
 
 from ovito_clustek import Box, __version__, analyze_kinetics
 from ovito_clustek.io.results.run_summary import RunSummary
+from ovito_clustek.order.from_input import InputColumn
+from ovito_clustek.plan import Plan
 from ovito_clustek.plugin.palette import hex_color
 from ovito_clustek.report.page.of_run import page_of_run
 from ovito_clustek.report.views import View
-from ovito_clustek.settings import RUN_DEFAULTS
+from ovito_clustek.settings import RunSettings
 from tests.commands import column, record, shell
 from tests.kinetics.chains import Chain, write_table
 from tests.systems import history_frames
@@ -209,7 +211,8 @@ def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
     positions = np.random.default_rng(0).uniform(0, 200, (10**6, 3))
     views = [View.of(n, positions, np.arange(10**6) % 240, Box([200] * 3)) for n in range(6)]
     about = {"inputs": [], "notes": []}
-    page_of_run(RunSummary(tmp_path), RUN_DEFAULTS, about, views).write(tmp_path / "report.html")
+    plan = Plan(RunSettings(), InputColumn("q6"))
+    page_of_run(RunSummary(tmp_path), plan, about, views).write(tmp_path / "report.html")
 
     assert (tmp_path / "report.html").stat().st_size < 5e6
     page = opened(tmp_path)

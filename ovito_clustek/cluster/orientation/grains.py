@@ -31,7 +31,6 @@ def find_grains(
 
     The grain is -1 in a cluster with no seed.
     """
-    angle = angle or orientations.default_angle
     smallest = SMALLEST_OF_ATOMS if orientations.is_lattice else SMALLEST_OF_CHAINS
     seed_of = find_seeds(patches, orientations.likeness_at(angle), smallest)
     clusters = np.empty(seed_of.max() + 2, np.int32)

@@ -1,8 +1,8 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -16,72 +16,89 @@ from ...settings.text_files import PathLike
 from ...settings.wording import option
 from .ownership import FORMAT_1_DRAFTS, Ownership, describe_file, is_record
 
+RECORDS = {
+    "run": "run.json",
+    "kinetics": "kinetics.json",
+    "validate": "validation.json",
+    "tune": "settings.json",
+}
+"""Each command's record."""
+PAGE = "report.html"
+
 _LOCK, _DRAFT_LIST, _REPLACED = "lock", "written.txt", "replaced.json"
 
 
 class ResultFolder:
-    """A command's hold on its folder, as a context manager.
+    """A command's hold on its folder. Every command takes the same steps.
 
-    The command writes into `draft`, a subfolder, and `publish` moves its files up at the end.
-    Its `record` lists those files. It appears last and disappears first, so a folder that has
-    it is whole. The lock is the operating system's, and ends with the process.
+    1. Entering the `with` block locks the folder, and refuses to replace results unasked.
+    2. `reserve` names the results, and checks that none would replace a file of the user's.
+    3. `file` gives the place to write each, in the subfolder `draft`.
+    4. `publish` moves them up. The `record`, which lists them, appears last and disappears first,
+       so a folder that has it is whole.
+
+    If the block fails, the draft is removed. A command that can take its draft up again passes
+    `resume`, true or false, and the draft then stays.
     """
 
-    def __init__(self, path: PathLike, command: str, record: str) -> None:
-        self.path, self.record = Path(path), record
+    def __init__(
+        self, path: PathLike, command: str, overwrite: bool, resume: bool | None = None
+    ) -> None:
+        self.path, self.record = Path(path), RECORDS[command]
         self.draft = self.path / f"unfinished-{command}"
+        self._may_replace = overwrite or resume
+        self._keeps_draft = resume is not None
+        self._resume_hint = f"continue with {option('resume', True)}" * self._keeps_draft
         self._inputs: list[os.stat_result] = []
-        self._is_publishing = False
+        self._reserved: list[str] = []
+        self._written: set[str] = set()
+        self._is_writing = False
         self._lock = FileLock(self.draft / _LOCK, timeout=0)
 
     def __enter__(self) -> Self:
-        with self.explaining_failures():
+        try:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.draft.mkdir(parents=True, exist_ok=True)
-            try:
-                self._lock.acquire()
-            except Timeout:
-                raise ClusTEKError(
-                    f"Another job is writing to {self.path} right now. Wait for it or stop it, or "
-                    f"choose another folder with {option('output')}."
-                ) from None
+            self._lock.acquire()
+        except Timeout:
+            raise ClusTEKError(
+                f"Another job is writing to {self.path} right now. Wait for it or stop it, or "
+                f"choose another folder with {option('output')}."
+            ) from None
+        except OSError as error:
+            raise self._cannot_write(error) from error
         try:
-            with self.explaining_failures():
-                self._finish_publishing()
-        except BaseException:
-            self.__exit__()
+            self._finish_publishing()
+            self._refuse_earlier_results()
+        except BaseException as error:
+            self._release()
+            if isinstance(error, OSError):
+                raise self._cannot_write(error) from error
             raise
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        with suppress(OSError):  # On Windows, releasing the lock removes its file.
-            (self.draft / _LOCK).unlink()
-        self._lock.release()
-        with suppress(OSError):  # A folder that is not empty stays.
-            for path in (self.draft, *self._created):
-                path.rmdir()
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error and self._is_writing and not self._keeps_draft:
+            with suppress(OSError):
+                self._empty_draft()
+        self._release()
+        if self._is_writing and isinstance(error, OSError):
+            raise self._cannot_write(error) from error
 
     def earlier_record(self) -> Path | None:
         """Return the record of an unfinished job here or, failing that, of a finished one."""
         return next(filter(is_record, (self.draft / self.record, self.path / self.record)), None)
 
-    def refuse_earlier_results(self, remedy: str = "") -> None:
-        """Refuse a folder that holds this command's results, finished or not."""
-        if record := self.earlier_record():
-            raise ClusTEKError(
-                f"{self.path} already holds results ({record.relative_to(self.path)}). Choose "
-                f"another folder, {remedy}or pass {option('overwrite', True)} to replace them."
-            )
-
     def reserve(self, names: Iterable[str], inputs: Iterable[PathLike | None]) -> None:
         """Refuse to start if one of `inputs`, or a file that is not ours, has one of `names`."""
+        self._reserved = list(names)
         paths = [Path(name) for name in inputs if name and Path(name).exists()]
         self._inputs = [path.stat() for path in paths]
         for path in paths:
             if self.draft.resolve() in path.resolve().parents:
                 raise ClusTEKError(f"The input {path} is part of an unfinished job. Copy it out.")
         ownership = self._ownership()
-        for name in (self.record, *names):
+        for name in (self.record, *self._reserved):
             path = self.path / name
             if not _is_taken(path) or (name == self.record and is_record(path)):
                 continue
@@ -92,20 +109,19 @@ class ResultFolder:
                     f"choose another folder with {option('output')}."
                 )
 
-    def start(self) -> None:
-        """Empty the draft of what we wrote there. Earlier results stay until `publish`."""
-        self._created = []
-        listing = self.draft / _DRAFT_LIST
-        names: Sequence[str] = ()
-        if listing.exists():
-            names = listing.read_text("utf-8").splitlines()
-        elif (self.draft / self.record).exists():
-            names = FORMAT_1_DRAFTS
-        for name in (self.record, *names, _DRAFT_LIST):
-            (self.draft / Path(name).name).unlink(missing_ok=True)
+    def keep_draft(self) -> None:
+        """Go on with the draft of an interrupted job."""
+        self._is_writing = True
 
     def file(self, name: str) -> Path:
-        """Return the path of a file in the draft, and note that it is ours."""
+        """Return the path of a file in the draft, and note that it is ours.
+
+        The first call clears away any earlier draft. Earlier results stay until `publish`.
+        """
+        if not self._is_writing:
+            self._is_writing, self._created = True, []
+            self._empty_draft()
+        self._written.add(name)
         with (self.draft / _DRAFT_LIST).open("a", encoding="utf-8") as listing:
             listing.write(f"{name}\n")
         return self.draft / name
@@ -114,40 +130,50 @@ class ResultFolder:
         """Put the record into the draft, in one step."""
         self._next_record(parameters, about).replace(self.draft / self.record)
 
-    def publish(
-        self, names: Sequence[str], parameters: Mapping[str, Any], about: Mapping[str, Any]
-    ) -> None:
-        """Replace the earlier results by the draft's files `names`, which are complete."""
-        files = [describe_file(self.draft / name) for name in names]
-        record = self._next_record(parameters, {**about, "files": files})  # The disk may be full.
-        self._is_publishing = True
-        self._remove_earlier_results(names)
+    def publish(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+        """Replace the earlier results by the reserved files that have been written."""
+        paths = [self.draft / name for name in self._reserved if name in self._written]
+        files = [describe_file(path) for path in paths if path.exists()]
+        # The record is written before anything is deleted, in case the disk is full.
+        record = self._next_record(parameters, {**about, "files": files})
+        self._keeps_draft = True
+        self._remove_earlier_results([file["name"] for file in files])
         record.replace(self.draft / self.record)
         self._finish_publishing()
 
-    @contextmanager
-    def explaining_failures(self, remedy: str = "") -> Iterator[None]:
-        """Turn a full disk or a read-only folder into an error that names the remedy."""
-        try:
-            yield
-        except OSError as error:
+    def _refuse_earlier_results(self) -> None:
+        if not self._may_replace and (record := self.earlier_record()):
             raise ClusTEKError(
-                f"Cannot write to {self.path}: {error.strerror or error}. Free some space or "
-                f"choose a writable folder{remedy}."
-            ) from error
+                f"{self.path} already holds results ({record.relative_to(self.path)}). Choose "
+                f"another folder, {self._resume_hint and self._resume_hint + ', '}or pass "
+                f"{option('overwrite', True)} to replace them."
+            )
 
-    @contextmanager
-    def fresh_draft(self) -> Iterator[None]:
-        """Start a draft that cannot be resumed, and so is removed if the block fails."""
-        with self.explaining_failures():
-            self.start()
-            try:
-                yield
-            except BaseException:
-                if not self._is_publishing:
-                    with suppress(OSError):
-                        self.start()
-                raise
+    def _cannot_write(self, error: OSError) -> ClusTEKError:
+        then = f", and {self._resume_hint}" if self._resume_hint and self._is_writing else ""
+        return ClusTEKError(
+            f"Cannot write to {self.path}: {error.strerror or error}. Free some space or choose a "
+            f"writable folder{then}."
+        )
+
+    def _release(self) -> None:
+        with suppress(OSError):  # On Windows, releasing the lock removes its file.
+            (self.draft / _LOCK).unlink()
+        self._lock.release()
+        with suppress(OSError):  # A folder that is not empty stays.
+            for path in (self.draft, *self._created):
+                path.rmdir()
+
+    def _empty_draft(self) -> None:
+        """Delete the files in the draft that we wrote there, and no others."""
+        listing = self.draft / _DRAFT_LIST
+        names: Sequence[str] = ()
+        if listing.exists():
+            names = listing.read_text("utf-8").splitlines()
+        elif (self.draft / self.record).exists():
+            names = FORMAT_1_DRAFTS
+        for name in (self.record, *names, _DRAFT_LIST):
+            (self.draft / Path(name).name).unlink(missing_ok=True)
 
     def _next_record(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> Path:
         write_settings(path := self.file(f"next-{self.record}"), parameters, about)
@@ -186,7 +212,7 @@ class ResultFolder:
                 if _is_taken(self.path / name):
                     _set_aside(self.path / name)
                 (self.draft / name).replace(self.path / name)
-        self.start()
+        self._empty_draft()
 
 
 def _is_taken(path: Path) -> bool:

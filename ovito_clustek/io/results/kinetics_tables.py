@@ -17,12 +17,10 @@ FILES = {
 }
 
 
-def write(found: Kinetics, folder: ResultFolder) -> list[str]:
-    """Write the tables that there are data for, and return their names."""
-    tables = dict(_tables(found))
-    for name, rows in tables.items():
+def write(found: Kinetics, folder: ResultFolder) -> None:
+    """Write the tables that there are data for."""
+    for name, rows in _tables(found):
         append_rows(folder.file(name), [FILES[name].split(), *rows])
-    return list(tables)
 
 
 def _tables(found: Kinetics) -> Iterator[tuple[str, Any]]:

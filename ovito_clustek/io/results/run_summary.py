@@ -40,7 +40,7 @@ class RunSummary(RunTables):
     """Each property is read when first used."""
 
     @cached_property
-    def has_chains(self) -> bool:
+    def has_stems(self) -> bool:
         """Whether stems were measured."""
         return (self.folder / STEM_LENGTHS).exists()
 
@@ -61,7 +61,7 @@ class RunSummary(RunTables):
         tracks = np.argsort(-self._first_pass[0], kind="stable")
         tracks = tracks[: min(self.nucleus_count, MOST_NUCLEI)]
         names = ["track", "size", "radius_of_gyration"]
-        names += ["stem_count", "stem_length", "thickness"] * self.has_chains
+        names += ["stem_count", "stem_length", "thickness"] * self.has_stems
         parts = [np.array(own)[:, np.isin(own[1], tracks)] for own in self.of_clusters(*names)]
         rows = np.concatenate([np.empty((len(names) + 1, 0)), *parts], axis=1)
         nuclei = []

@@ -1,17 +1,18 @@
 """The tables of a run: their columns, and a view of the finished ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ...measure import CLUSTER_MEASURES, FRAME_MEASURES, available
+from ...measure import STEMS, Measures
 from ...measure.column import Column
 from ...runtime.arrays import Array
 from .csv_files import read_chunks, read_columns, read_optional_column
+from .folder import RECORDS
 
-RECORD = "run.json"
+RECORD = RECORDS["run"]
 FRAMES, CLUSTERS, EVENTS = "frames.csv", "clusters.csv", "events.csv"
 STEM_LENGTHS = "stem_lengths.csv"
 
@@ -19,16 +20,11 @@ _FRAME = Column("frame", "The frame's number in the input, from 0.")
 _TIMESTEP = Column("timestep", "Empty if the input has none.", "steps")
 
 
-def tables_of(has_chains: bool) -> list[str]:
-    """Return the tables that a run writes."""
-    return [FRAMES, CLUSTERS, EVENTS] + [STEM_LENGTHS] * has_chains
-
-
-def columns_of(table: str, has_chains: bool) -> Sequence[Column]:
-    """Return a table's columns, in order."""
-    size, *other_measures = available(CLUSTER_MEASURES, has_chains)
-    return {
-        FRAMES: [_FRAME, _TIMESTEP, *available(FRAME_MEASURES, has_chains)],
+def tables_of(measures: Measures) -> dict[str, list[Column]]:
+    """Return the tables that a run writes, each with its columns in order."""
+    size, *other_measures = measures.of_clusters
+    tables = {
+        FRAMES: [_FRAME, _TIMESTEP, *measures.of_frame],
         CLUSTERS: [
             _FRAME,
             Column("cluster", "Its number in this frame, from 0 for the largest."),
@@ -44,17 +40,14 @@ def columns_of(table: str, has_chains: bool) -> Sequence[Column]:
             Column("other_track", "The track that it came from, or that takes it in."),
             Column("size", "Its first size if it begins, and its last if it ends.", "particles"),
         ],
-        STEM_LENGTHS: [
+    }
+    if STEMS in measures.topics:
+        tables[STEM_LENGTHS] = [
             _FRAME,
             Column("stem_length", "A length that occurs in this frame.", "sites"),
             Column("count", "The number of stems that have it."),
-        ],
-    }[table]
-
-
-def header_of(table: str, has_chains: bool) -> list[str]:
-    """Return a table's first row."""
-    return [header for column in columns_of(table, has_chains) for header in column.headers]
+        ]
+    return tables
 
 
 class RunTables:

@@ -1,5 +1,8 @@
 """The one place where OVITO's data becomes a `Frame`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import ovito
 from ovito.data import DataCollection, SimulationCell
@@ -7,6 +10,7 @@ from ovito.data import DataCollection, SimulationCell
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
 from ...geometry.box import Box
+from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
 from ...order.columns import find_column
 from ...order.order_parameter import CRYSTALLINITY
 from ...runtime.arrays import Array, as_labels, as_positions, check_positions
@@ -38,6 +42,7 @@ def frame_from(data: DataCollection) -> Frame:
         time=_read_time(data),
         has_cell=data.cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
+        computed_by=_computed_properties(data.attributes),
     )
 
 
@@ -56,6 +61,16 @@ def read_labels(data: DataCollection, frame: Frame, name: str) -> Array:
     if built_in and ovito.version < (3, 17):  # Until then OVITO's own analysis wrote 0 for none.
         labels = np.where(labels == 0, -1, labels)
     return labels
+
+
+def _computed_properties(attributes: Mapping[str, Any]) -> dict[str, str]:
+    """Tell by their attributes what our two modifiers for order parameters have written."""
+    computed = {}
+    if "CIndex.sigma" in attributes:
+        computed = dict.fromkeys(DESCRIPTOR_PROPERTIES.values(), "") | {C_INDEX: CIndex.name}
+    if f"{CRYSTALLINITY}.recognised" in attributes:
+        computed[CRYSTALLINITY] = attributes.get(COMPUTED_MARK, "")
+    return computed
 
 
 def _read_time(data: DataCollection) -> float | None:

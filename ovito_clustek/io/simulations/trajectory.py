@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ...errors import ClusTEKError, collecting, warn
 from ...frame import Frame
@@ -61,6 +62,10 @@ class Trajectory(ABC):
         """Return each file's name, size and time of change."""
         names = filter(None, [*self.files, self.topology])
         return [[name, (stat := Path(name).stat()).st_size, stat.st_mtime_ns] for name in names]
+
+    def describe(self) -> dict[str, Any]:
+        """Return what a record says of it beside its files."""
+        return {}
 
     def _count_if_readable(self, number: int) -> int:
         try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import ClusTEKError, warn
-from ...settings import RUN_DEFAULTS, FileSettings, GridOutputSettings, ShapeSettings, StemSettings
+from ...settings import FileSettings, GridOutputSettings, RunSettings, ShapeSettings, StemSettings
 from ...settings.files import Record
 from ...settings.parameters import parameters_of
 from ...settings.wording import option
@@ -73,8 +73,12 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
 
 
 def _effective(record: Record) -> dict[str, Any]:
-    """Format 1 names no order parameter to compute. Its other gaps mean the default."""
-    used = {name: own for name, own in RUN_DEFAULTS.items() if name != "order_parameter"}
+    """Return the settings that bear on the sizes.
+
+    One that a record lacks had its default, except for the order parameter: format 1 names none.
+    """
+    used = RunSettings().values()
+    del used["order_parameter"]
     used |= record.parameters | {"pipeline_steps": record.about.get("pipeline_steps") or []}
     used["input_property"] = str(used["input_property"]).lower()
     used["coefficients_file"] = Path(used["coefficients_file"]).name

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import entropy
 from sklearn.metrics import adjusted_rand_score
 
-from ...cluster.clustering import number_by_size
+from ...cluster.numbering import number_components
 from ...errors import ClusTEKError, warn
 from ...geometry.box import Box
 from ...runtime.arrays import Array, check_positions
@@ -150,7 +150,7 @@ class PeakTuning:
 
 
 def _by_size(seeds: Array) -> Array:
-    return number_by_size(seeds, 1)[0][seeds]
+    return number_components(seeds, 1)[0][seeds]
 
 
 def _information(labels: Array) -> float:

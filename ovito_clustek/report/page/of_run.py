@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
-from ...order import OrderSettings
+from ...plan import Plan
 from ..charts import Chart, Trace, spread_evenly, thinning_note
 from ..plots import size_distribution, tracks
 from ..views import View
@@ -19,12 +19,10 @@ _NEUTRAL = "#5b6770"
 
 
 def page_of_run(
-    run: RunSummary, used: Mapping[str, Any], about: Mapping[str, Any], views: Sequence[View]
+    run: RunSummary, plan: Plan, about: Mapping[str, Any], views: Sequence[View]
 ) -> Page:
-    """Take the parameters that were `used`, and what the record says `about` them."""
-    order, count = OrderSettings.from_parameters(used), len(run.frames)
-    is_computed = order.computed and order.description != used["input_property"]
-    computed = order.computed.name if order.computed and is_computed else ""
+    """Take the run's tables, its plan, and what the record says `about` it."""
+    count = len(run.frames)
     files = [Path(own[0]).name for own in about["inputs"]]
     name = files[0] if files else "a pipeline"
     if len(files) > 1:
@@ -36,8 +34,8 @@ def page_of_run(
     )
     facts = {
         "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
-        "Recognised": about.get("recognised", "").removeprefix("Recognised "),
-        "Order parameter": order.description,
+        "Recognised": plan.recognised.removeprefix("Recognised "),
+        "Order parameter": plan.order.description,
         "Earlier modifiers": "some, which run.json lists" if about.get("pipeline_steps") else "",
     }
     return Page(
@@ -47,8 +45,8 @@ def page_of_run(
         about["notes"],
         list(_charts(run)),
         _table(run),
-        *methods_of_run(used, order.description, computed, count, run.has_chains),
-        used,
+        *methods_of_run(plan, count),
+        plan.settings.values(),
         views,
     )
 
@@ -65,7 +63,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
         kinds = [own.kind for own in run.exchanges if own.size >= LEAST_NUCLEUS]
         events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
         yield number(run.nucleus_count), "nuclei over time", events
-    if run.has_chains and run.last_stems.any():
+    if run.has_stems and run.last_stems.any():
         mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)
         folds, ties = (number(run.of_frames(f"{part}_count")[-1]) for part in ("fold", "tie"))
         yield number(mean), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
@@ -80,7 +78,7 @@ def _charts(run: RunSummary) -> Iterator[Chart]:
             "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
         )
     yield size_distribution.chart(run)
-    if run.has_chains:
+    if run.has_stems:
         counts = np.trim_zeros(run.last_stems, "f")
         lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
         bars = [Trace(lengths, counts, "bars", _NEUTRAL)]
@@ -90,7 +88,7 @@ def _charts(run: RunSummary) -> Iterator[Chart]:
 
 def _table(run: RunSummary) -> Table:
     measures = {"size": "Size", "radius_of_gyration": "Radius of gyration"}
-    if run.has_chains:
+    if run.has_stems:
         measures |= {"stem_count": "Stems", "stem_length": "Stem length", "thickness": "Thickness"}
     has_history = len(run.frames) > 1
     merged = {own.track: own.other_track for own in run.exchanges if own.kind == "merge"}

@@ -1,8 +1,8 @@
 """A user's OVITO pipeline as a trajectory, with the parameters of the modifiers in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
@@ -16,21 +16,25 @@ from ...io.simulations.ovito_data import frame_from
 from ...io.simulations.reader import compute_frame, file_sources, find_all_frames, one_line
 from ...io.simulations.stored_frame import is_appended_gzip
 from ...io.simulations.trajectory import Trajectory
+from ...order.choice import kind_asked_for, order_in_input, order_named
+from ...order.from_input import InputColumn
+from ...order.order_parameter import CRYSTALLINITY, OrderParameter
 from ...plugin.cindex import CIndexModifier
 from ...plugin.clustering import ClusteringModifier
 from ...plugin.controls import Modifier
 from ...plugin.crystallinity import CrystallinityModifier
 from ...plugin.morphology import MorphologyModifier
 from ...plugin.tracks import TrackClustersModifier
-from ...settings import RUN_SETTINGS, CIndexSettings, StemSettings, TrackSettings
+from ...settings import CIndexSettings, RunSettings, StemSettings, TrackSettings
 from ...settings.files import with_absolute_paths
 from ...settings.parameters import parameters_of
+from ...settings.wording import option
 from .pipeline_records import describe_step
 
 
 @dataclass(frozen=True)
 class _Step:
-    """A place in the pipeline, and the modifier there: ours, if OVITO only wraps that."""
+    """A place in the pipeline and its modifier. For one of ours, that is ours, not its wrapper."""
 
     node: Any
     modifier: Any
@@ -39,11 +43,16 @@ class _Step:
 class PipelineTrajectory(Trajectory):
     """The frames that reach a pipeline's clustering modifier, or else its end.
 
-    `analyze_frame` on those, with that modifier's `parameters`, is the very call that the
-    modifier makes. What comes later in the pipeline therefore changes nothing.
+    Its `settings` are those of the pipeline's modifiers, and over them those that were `asked`.
+    The analysis is then the very one that the modifier makes, whatever comes later.
     """
 
-    def __init__(self, pipeline: Pipeline, method: str | None) -> None:
+    def __init__(self, pipeline: Pipeline, asked: RunSettings) -> None:
+        if asked.topology:
+            raise ClusTEKError(
+                f"{option('topology')} goes with file names. In a pipeline, import that file "
+                "and add the trajectory with LoadTrajectoryModifier."
+            )
         steps = _enabled_steps(pipeline)
         find_all_frames(pipeline)
         self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
@@ -52,29 +61,30 @@ class PipelineTrajectory(Trajectory):
                 f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
                 "name in place of the pipeline, or unpack it."
             )
-        clustering = _choose_clustering(steps, method)
+        clustering = _choose_clustering(steps, asked.given_values().get("method"))
         place = steps.index(clustering) if clustering else len(steps)
         self._node = clustering.node.input if clustering else pipeline.head
         self._upstream = [step.modifier for step in steps[:place]]
         self._reader = getattr(pipeline.source, "importer", None)
 
-        self.parameters: dict[str, Any] = {}
+        parameters: dict[str, Any] = {}
         orders = [
             m for m in self._upstream if isinstance(m, CIndexModifier | CrystallinityModifier)
         ]
         ends_in_c_index = orders and isinstance(orders[-1], CIndexModifier)
         self._c_index = _values(orders[-1], CIndexSettings) if ends_in_c_index else None
         if self._c_index:
-            self.parameters |= self._c_index | {"compute_c_index": True}
-            self.parameters["lengths_per_frame"] = not self._c_index["sigma"]
+            parameters |= self._c_index | {"compute_c_index": True}
+            parameters["lengths_per_frame"] = not self._c_index["sigma"]
         if clustering:
-            self.parameters |= _values(clustering.modifier, *RUN_SETTINGS)
-            self.parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
+            parameters |= _values(clustering.modifier, RunSettings)
+            parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
         if tracker := _tracker_of(clustering, steps):
-            self.parameters |= _values(tracker.modifier, TrackSettings)
+            parameters |= _values(tracker.modifier, TrackSettings)
         for step in steps[place:]:
             if isinstance(step.modifier, MorphologyModifier):
-                self.parameters |= _values(step.modifier, StemSettings)
+                parameters |= _values(step.modifier, StemSettings)
+        self.settings = RunSettings.of(parameters | asked.given_values())
         _note_what_is_left_out(steps, clustering)
 
     def __len__(self) -> int:
@@ -95,9 +105,22 @@ class PipelineTrajectory(Trajectory):
                 "counts. To count repeated ones once, pass the files' names."
             )
 
-    def has_computed(self, parameters: Mapping[str, Any]) -> bool:
-        """Tell whether the frames arrive with the very C-index that `parameters` ask for."""
-        return self._c_index is not None and self._c_index.items() <= parameters.items()
+    def computed_order(self, sample: Frame) -> OrderParameter | None:
+        """Return the order parameter that the frames arrive with, unless another is asked for."""
+        settings = self.settings
+        is_the_same = self._c_index and self._c_index.items() <= settings.values().items()
+        if kind_asked_for(settings) and not is_the_same:
+            return None
+        column = order_in_input(sample, settings)
+        if not isinstance(column, InputColumn):
+            return column
+        methods = {name.lower(): method for name, method in sample.computed_by.items()}
+        if not (method := methods.get(name := column.name.strip().lower())):
+            return column
+        kind = CrystallinityModifier if name == CRYSTALLINITY.lower() else CIndexModifier
+        writers = [modifier for modifier in self._upstream if isinstance(modifier, kind)]
+        of_writer = writers[-1]._settings() if writers else RunSettings()
+        return replace(column, origin=order_named(method, of_writer))
 
     def describe(self) -> dict[str, Any]:
         """Return what happens before the clustering, as far as the parameters do not cover it."""

@@ -11,41 +11,32 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
+from ...analyzer import Analyzer
 from ...errors import ClusTEKError, recording, warn
 from ...io.results.folder import ResultFolder
 from ...io.results.run_summary import RunSummary
-from ...io.results.run_tables import RECORD, tables_of
+from ...io.results.run_tables import tables_of
 from ...io.simulations.trajectory import FileTrajectory
 from ...plugin.writing import check_output_name
 from ...report.charts import spread_evenly
 from ...report.views import MOST_VIEWS
 from ...runtime.progress import Progress, frame_bar
 from ...runtime.threads import in_this_context
-from ...settings import TrackSettings
-from ...settings.files import asked_parameters
+from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
-from ..inputs.planned import Source, TrajectoryAnalysis, passing_on_notes
-from .digest import Digest, DigestTask, Noted
+from ..inputs.notes import Noted, passing_on_notes
+from ..inputs.planned import PlannedInput, Source
 from .history import History, ParticleWriter
 from .pacing import at_best_pace
 from .particle_writers import EXPORT, ExportWriter, SceneWriter, ViewWriter
-from .pictures import (
-    LAST_SCENE,
-    MOVIES,
-    PAGE,
-    SCENES,
-    VIEWS,
-    draw_movie,
-    draw_pictures,
-    picture_names,
-    write_page,
-)
+from .pictures import LAST_SCENE, MOVIES, SCENES, VIEWS, draw_movie, draw_pictures, picture_names
 from .resuming import check_same_run
-from .workers import Digests, in_processes, on_cluster
+from .task import FrameTask, Outcome
+from .workers import Outcomes, in_processes, on_cluster
 
-_ORIENTATION_CHECKS = 3
-"""In about so many frames, the last among them, a run looks for touching crystallites."""
+_CHECKED_FRAMES = 3
+"""In about so many frames, the last among them, a run checks its clusters."""
 
 
 def analyze(
@@ -91,23 +82,23 @@ def analyze(
         `method` ("grid" or "atom") and the modifiers' parameters: see `docs/parameters.md`.
     """
     is_pipeline = isinstance(source, Pipeline)
-    asked = asked_parameters(settings, parameters, is_pipeline)
+    asked = asked_settings(settings, parameters, is_pipeline)
     _check_options(is_pipeline, 1 if workers is None else workers, scheduler, resume, overwrite)
-    with recording() as notes, ResultFolder(output, "run", RECORD) as folder:
-        if not resume and not overwrite:
-            folder.refuse_earlier_results(f"continue with {option('resume', True)}, ")
-        with TrajectoryAnalysis(source, asked, frames, needs_chains=True) as analysis:
-            run = _Run(analysis, folder, pictures, movie, export_particles, notes)
-            earlier = folder.earlier_record() if resume else None
-            if earlier:
-                check_same_run(earlier, analysis.parameters, run.about)
-            if earlier == folder.path / RECORD:
-                warn(f"The run in {folder.path} was already complete, and is left as it is.")
-                return folder.path
-            folder.reserve(run.file_names(), analysis.inputs(settings))
-            with folder.explaining_failures(f", and continue with {option('resume', True)}"):
-                run.write_frames(earlier is not None, workers, scheduler, progress)
-                run.draw_and_publish()
+    with (
+        recording() as notes,
+        ResultFolder(output, "run", overwrite, resume) as folder,
+        PlannedInput(source, asked, frames, with_stems=True) as planned,
+    ):
+        run = _Run(planned, folder, pictures, movie, export_particles, notes)
+        earlier = folder.earlier_record() if resume else None
+        if earlier:
+            check_same_run(earlier, planned.plan.settings.values(), run.about)
+        if earlier == folder.path / folder.record:
+            warn(f"The run in {folder.path} was already complete, and is left as it is.")
+            return folder.path
+        folder.reserve(run.file_names(), planned.inputs(settings))
+        run.write_frames(earlier is not None, workers, scheduler, progress)
+        run.draw_and_publish()
     return folder.path
 
 
@@ -130,7 +121,7 @@ def _check_options(
 class _Run:
     """The steps of `analyze`, from an open input and a locked folder on."""
 
-    analysis: TrajectoryAnalysis
+    planned: PlannedInput
     folder: ResultFolder
     has_pictures: bool
     has_movie: bool
@@ -140,104 +131,91 @@ class _Run:
     @cached_property
     def about(self) -> dict[str, Any]:
         """What the record says beside the parameters."""
-        frames = self.analysis.frames
-        return self.analysis.about() | {"frames": [frames.start, frames[-1] + 1, frames.step]}
+        frames = self.planned.frames
+        return self.planned.about() | {"frames": [frames.start, frames[-1] + 1, frames.step]}
 
     def file_names(self) -> list[str]:
         """Return every file that the run may write."""
-        pictures = [*picture_names(len(self.analysis.frames)), PAGE] if self.has_pictures else []
-        return [*self._streamed(), *pictures, *(MOVIES if self.has_movie else ())]
+        names = [*tables_of(self.planned.plan.measures)] + [EXPORT] * self.has_export
+        names += picture_names(len(self.planned.frames)) if self.has_pictures else []
+        return names + list(MOVIES) * self.has_movie
 
     def write_frames(
         self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
     ) -> None:
         """Analyse the frames that the draft does not have yet, and append them to it."""
-        parameters, frames = self.analysis.parameters, self.analysis.frames
-        history = History(
-            self.folder,
-            frames,
-            TrackSettings.taken_from(parameters),
-            self._writers(),
-            self._has_chains,
-            self.notes,
-        )
+        plan, frames = self.planned.plan, self.planned.frames
+        analyzer = Analyzer(plan, frames.start, frames.step)
+        history = History(self.folder, analyzer, self._writers(), self.notes)
         is_resumed = resumes and history.restore()
-        with closing(self._digests(history.remaining, workers, scheduler)) as digests:
-            first = list(islice(digests, 1))  # Meets bad input before anything is written.
+        remaining = frames[analyzer.frame_count :]
+        with closing(self._outcomes(remaining, workers, scheduler)) as outcomes:
+            first = list(islice(outcomes, 1))  # Bad input fails here, before anything is written.
             if not is_resumed:
-                self.folder.start()
-                self.folder.write_record(parameters, self.about)
+                self.folder.write_record(plan.settings.values(), self.about)
             history.open_files()
-            with frame_bar(len(frames), len(history.remaining), shows_progress) as bar:
-                _write(history, chain(first, digests), bar, needs_ovito=self.has_export)
+            with frame_bar(len(frames), len(remaining), shows_progress) as bar:
+                _write(history, chain(first, outcomes), bar, needs_ovito=self.has_export)
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
-        names, tables = self._streamed(), RunSummary(self.folder.draft)
-        if self.has_pictures:
-            names += draw_pictures(self.folder, tables)
+        plan, tables = self.planned.plan, RunSummary(self.folder.draft)
+        about = self.about | {"notes": self.notes}
         if self.has_movie:
-            names.append(draw_movie(self.folder))
-        parameters, about = self.analysis.parameters, self.about | {"notes": self.notes}
+            draw_movie(self.folder)
         if self.has_pictures:
-            names.append(write_page(self.folder, tables, parameters, about))
-        self.folder.publish(names, parameters, about)
-
-    def _streamed(self) -> list[str]:
-        return tables_of(self._has_chains) + [EXPORT] * self.has_export
-
-    @property
-    def _has_chains(self) -> bool:
-        return self.analysis.settings.stems is not None
+            draw_pictures(self.folder, tables, plan, about)
+        self.folder.publish(plan.settings.values(), about)
 
     @property
     def _viewed(self) -> set[int]:
-        frames = self.analysis.frames
+        frames = self.planned.frames
         return {frames[n] for n in spread_evenly(len(frames), MOST_VIEWS)}
 
     def _writers(self) -> list[ParticleWriter]:
         """The last scene and the views are always kept, in case a resumed run wants pictures."""
-        parameters, frames = self.analysis.parameters, self.analysis.frames
-        drawing = self.folder, self.analysis.scales
+        plan, frames = self.planned.plan, self.planned.frames
+        drawing = self.folder, plan.material.scales
         writers: list[ParticleWriter] = [SceneWriter(LAST_SCENE, frames[-1:], *drawing)]
         writers.append(ViewWriter(VIEWS, self._viewed, self.folder))
         if self.has_movie:
             writers.append(SceneWriter(SCENES, frames, *drawing))
         if self.has_export:
-            check_output_name(parameters["output_property"])
-            writers.append(ExportWriter(frames, self.folder, parameters["output_property"]))
+            check_output_name(plan.settings.output_property)
+            writers.append(ExportWriter(frames, self.folder, plan))
         return writers
 
-    def _digests(self, frames: range, workers: int | None, scheduler: str | None) -> Digests:
-        analysis, trajectory = self.analysis, self.analysis.trajectory
+    def _outcomes(self, frames: range, workers: int | None, scheduler: str | None) -> Outcomes:
+        planned, trajectory = self.planned, self.planned.trajectory
         with_particles = frames if self.has_movie or self.has_export else self._viewed
-        checked = analysis.frames[:: -max(len(analysis.frames) // _ORIENTATION_CHECKS, 1)]
-        unwraps = analysis.parameters["unwrap_particles"]
-        task = DigestTask(
-            analysis.settings, with_particles, unwraps, checked, analysis.parameters["split_angle"]
-        )
+        checked = planned.frames[:: -max(len(planned.frames) // _CHECKED_FRAMES, 1)]
+        task = FrameTask(planned.plan, with_particles, checked)
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)
         if isinstance(trajectory, FileTrajectory) and workers is None:
-            return at_best_pace(task, analysis, frames)
+            return at_best_pace(task, planned, frames)
         if isinstance(trajectory, FileTrajectory) and workers and workers > 1:
             return in_processes(task, trajectory, frames, workers)
-        return analysis.map(task, frames)
+        return planned.map(task, frames)
 
 
 def _write(
-    history: History, digests: Iterable[Noted[Digest]], bar: Progress, needs_ovito: bool
+    history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress, needs_ovito: bool
 ) -> None:
-    """Track and write each frame while the next is read, unless that takes OVITO's thread."""
+    """Track and write each frame on a second thread, while this one reads the next.
+
+    An export is written by OVITO, which works on this thread only.
+    """
     with ThreadPoolExecutor(1, "clustek-history") as thread:
-        under_way: list[tuple[Future[None], Digest]] = []
-        for digest in passing_on_notes(digests):
+        under_way: list[tuple[Future[None], Outcome]] = []
+        for outcome in passing_on_notes(outcomes):
             if needs_ovito:
-                history.add(digest)
-            else:  # The list holds the digest so that this thread frees OVITO's arrays.
+                history.add(*outcome)
+            else:
                 for written, _ in under_way:
                     written.result()
-                under_way = [(thread.submit(in_this_context(history.add, digest)), digest)]
+                # The list holds the outcome because only this thread may free OVITO's arrays.
+                under_way = [(thread.submit(in_this_context(history.add, *outcome)), outcome)]
             bar.update()
         for written, _ in under_way:
             written.result()

@@ -7,9 +7,9 @@ from ...errors import warn
 from ...io.simulations.trajectory import FileTrajectory
 from ...runtime.allowance import usable_memory
 from ...runtime.threads import thread_count
-from ..inputs.planned import TrajectoryAnalysis
-from .digest import DigestTask
-from .workers import Digests, WorkersDiedError, in_processes
+from ..inputs.planned import PlannedInput
+from .task import FrameTask
+from .workers import Outcomes, WorkersDiedError, in_processes
 
 _START = 3.0
 """The seconds that a worker takes to load OVITO and the kernels."""
@@ -33,9 +33,9 @@ def useful_workers(seconds_left: float, busy_cores: float, cores: int, particles
     return workers if gains else 1
 
 
-def at_best_pace(task: DigestTask, analysis: TrajectoryAnalysis, frames: range) -> Digests:
+def at_best_pace(task: FrameTask, planned: PlannedInput, frames: range) -> Outcomes:
     """Work through the frames of files. The results are the same wherever that is done."""
-    files, workers, done = analysis.trajectory, 1, 0
+    files, workers, done = planned.trajectory, 1, 0
     assert isinstance(files, FileTrajectory)
 
     def until_workers_pay() -> Iterator[int]:
@@ -47,19 +47,19 @@ def at_best_pace(task: DigestTask, analysis: TrajectoryAnalysis, frames: range) 
             if timed >= _FEWEST_TIMED and seconds > _SHORTEST_TIMING:
                 left, busy = seconds / timed * (len(rest) - timed), time.process_time() - spent
                 workers = useful_workers(
-                    left, busy / seconds, thread_count(), analysis.scales.count
+                    left, busy / seconds, thread_count(), planned.plan.material.scales.count
                 )
                 if workers > 1:
                     return
             yield number
 
-    for digest in analysis.map(task, until_workers_pay()):
+    for outcome in planned.map(task, until_workers_pay()):
         done += 1
-        yield digest
+        yield outcome
     try:
-        for digest in in_processes(task, files, frames[done:], workers):
+        for outcome in in_processes(task, files, frames[done:], workers):
             done += 1
-            yield digest
+            yield outcome
     except WorkersDiedError:  # Nobody asked for them, so the run goes on without.
         warn(f"The workers keep dying, so this process takes over at frame {frames[done]}.")
-        yield from analysis.map(task, frames[done:])
+        yield from planned.map(task, frames[done:])

@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from ...geometry.scales import Scales
 from ...io.results.folder import ResultFolder
 from ...io.results.particle_dump import append_frame
+from ...measure import STEMS
 from ...measure.morphology import CHAIN_PART
+from ...plan import Plan
 from ...plugin.palette import cluster_colors
 from ...report.scene import Scene
 from ...report.views import View
 from ...runtime.arrays import Array
-from .digest import LabelledParticles
+from .task import LabelledParticles
 
 EXPORT = "particles.dump"
 
@@ -50,18 +54,19 @@ class ViewWriter:
 
 @dataclass
 class ExportWriter:
-    """Writes every particle with its cluster, under `label_name`, its track and its chain part."""
+    """Writes every particle with its cluster, its track and its chain part."""
 
     frames: Container[int]
     folder: ResultFolder
-    label_name: str
+    plan: Plan
     name: str = EXPORT
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
-        frame, labels = particles.frame, {self.label_name: particles.labels, "Track": tracks}
-        if particles.chain_parts is not None:
-            labels[CHAIN_PART] = particles.chain_parts.astype(int)
+        frame, parts = particles.frame, particles.chain_parts
+        labels = {self.plan.settings.output_property: particles.labels, "Track": tracks}
+        if STEMS in self.plan.measures.topics:  # Every frame of a dump needs the same columns.
+            labels[CHAIN_PART] = np.full(len(frame), -1) if parts is None else parts.astype(int)
         timestep = number if frame.timestep is None else frame.timestep
         frame = replace(frame, timestep=timestep)
         append_frame(self.folder.draft / self.name, self._scratch, frame, labels)

@@ -1,4 +1,4 @@
-"""The work on one frame in a worker process. Like `digest`, this imports OVITO only when run."""
+"""The work on one frame in a worker process. Like `task`, this imports OVITO only when run."""
 
 import functools
 import sys
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from ...errors import ClusTEKError, collecting, naming_frame
 from ...io.simulations.stored_frame import Pieces
 from ...settings.wording import shell_wording
-from .digest import Digest, DigestTask, Noted, with_notes
+from ..inputs.notes import Noted, with_notes
+from .task import FrameTask, Outcome
 
 if TYPE_CHECKING:
     from ...io.simulations.reader import FrameReader
@@ -18,9 +19,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FrameJob:
-    """A frame to digest. `sizes` are its files' lengths, and `run` tells this run from others."""
+    """A frame to analyse. `sizes` are its files' lengths, and `run` tells this run from others."""
 
-    task: DigestTask
+    task: FrameTask
     number: int
     pieces: Pieces
     sizes: tuple[int, ...]
@@ -30,8 +31,8 @@ class FrameJob:
     run: str
 
 
-def digest_in_worker(job: FrameJob) -> Noted[Digest]:
-    """Read and digest one frame. The process keeps its input open between frames."""
+def run_in_worker(job: FrameJob) -> Noted[Outcome]:
+    """Read and analyse one frame. The process keeps its input open between frames."""
     for piece, size in zip(job.pieces, job.sizes, strict=True):
         if not Path(piece.path).is_file() or Path(piece.path).stat().st_size < size:
             raise ClusTEKError(
@@ -45,10 +46,10 @@ def digest_in_worker(job: FrameJob) -> Noted[Digest]:
         return with_notes(job.number, notes, job.task, frame)
 
 
-def digest_in_threaded_worker(job: FrameJob) -> Noted[Digest]:
+def run_in_threaded_worker(job: FrameJob) -> Noted[Outcome]:
     """Do the same from any thread, by handing the frame to the one thread that runs OVITO."""
     if _ovito_thread.submit(_claim_ovito).result():
-        return _ovito_thread.submit(digest_in_worker, job).result()
+        return _ovito_thread.submit(run_in_worker, job).result()
     raise ClusTEKError(
         "A Dask worker had already imported OVITO on another thread, where it would crash. Start "
         "fresh worker processes with 'dask worker', and do not preload OVITO in them."

@@ -21,13 +21,14 @@ from ... import __version__
 from ...errors import ClusTEKError, warn
 from ...runtime.threads import limit_threads, thread_count
 from ...settings.wording import in_shell, option
-from .digest import Digest, DigestTask, Noted
-from .worker_task import FrameJob, digest_in_threaded_worker, digest_in_worker
+from ..inputs.notes import Noted
+from .task import FrameTask, Outcome
+from .worker_task import FrameJob, run_in_threaded_worker, run_in_worker
 
 if TYPE_CHECKING:
     from ...io.simulations.trajectory import FileTrajectory
 
-Digests = Generator[Noted[Digest], None, None]
+Outcomes = Generator[Noted[Outcome], None, None]
 
 _ATTEMPTS = 3
 
@@ -36,7 +37,7 @@ class WorkersDiedError(ClusTEKError):
     """Local workers died again and again."""
 
 
-def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, workers: int) -> Digests:
+def in_processes(task: FrameTask, files: "FileTrajectory", frames: range, workers: int) -> Outcomes:
     """Work through `frames` on local processes, starting new ones if any dies."""
     threads, failures = max(1, thread_count() // workers), 0
     start_method = multiprocessing.get_start_method(allow_none=True)
@@ -47,9 +48,9 @@ def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, worke
         submit: Callable[..., Any] = pool.submit
         jobs = _jobs(task, files, frames)
         try:
-            for digest in _in_order(partial(submit, digest_in_worker), jobs, lambda: workers):
+            for outcome in _in_order(partial(submit, run_in_worker), jobs, lambda: workers):
                 frames, failures = frames[1:], 0
-                yield digest
+                yield outcome
         except BrokenProcessPool:
             if (failures := failures + 1) == _ATTEMPTS:
                 guard = " In a script, call analyze() under 'if __name__ == \"__main__\":'."
@@ -64,7 +65,7 @@ def in_processes(task: DigestTask, files: "FileTrajectory", frames: range, worke
             multiprocessing.set_start_method(start_method, force=True)
 
 
-def on_cluster(task: DigestTask, files: "FileTrajectory", frames: range, address: str) -> Digests:
+def on_cluster(task: FrameTask, files: "FileTrajectory", frames: range, address: str) -> Outcomes:
     """Work through `frames` on a running Dask cluster, which replaces lost work by itself."""
     try:
         from distributed import Client, KilledWorker
@@ -80,7 +81,7 @@ def on_cluster(task: DigestTask, files: "FileTrajectory", frames: range, address
 
     resume = f"continue with {option('resume', True)}"
     with client:
-        submit = partial(client.submit, digest_in_threaded_worker, pure=False)
+        submit = partial(client.submit, run_in_threaded_worker, pure=False)
         try:
             _check_installed("scheduler", lambda *call: [client.run_on_scheduler(*call)])
             _check_installed("worker", lambda *call: client.run(*call).values())
@@ -117,7 +118,7 @@ def _check_installed(role: str, call_there: Callable[..., Any]) -> None:
         )
 
 
-def _jobs(task: DigestTask, files: "FileTrajectory", frames: range) -> Iterator[FrameJob]:
+def _jobs(task: FrameTask, files: "FileTrajectory", frames: range) -> Iterator[FrameJob]:
     run = uuid.uuid4().hex
     for number in frames:
         pieces = files.frames[number]
@@ -129,7 +130,7 @@ def _jobs(task: DigestTask, files: "FileTrajectory", frames: range) -> Iterator[
 
 def _in_order(
     submit: Callable[[FrameJob], Any], jobs: Iterator[FrameJob], slots: Callable[[], int]
-) -> Digests:
+) -> Outcomes:
     """Keep only a few frames per worker under way, so that results cannot pile up in memory."""
     running: deque[Any] = deque()
     while True:

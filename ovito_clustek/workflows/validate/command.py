@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis import AnalysisSettings, FrameResult, analyze_frame
+from ...analysis import FrameResult, analyze_frame
 from ...cluster import cluster
 from ...cluster.clustering import Clustering
 from ...errors import warn
@@ -22,12 +22,13 @@ from ...report.scene import Scene
 from ...report.sizes import size_chart
 from ...runtime.progress import frame_bar
 from ...settings import AtomSettings, ComparisonSettings
-from ...settings.files import asked_parameters
+from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...validation.comparison import Comparison, check_alpha
 from ...validation.pairs import STATUSES, differences
 from ...validation.verdict import describe, score
-from ..inputs.planned import TrajectoryAnalysis, passing_on_notes
+from ..inputs.notes import passing_on_notes
+from ..inputs.planned import PlannedInput
 from .studies import STUDIES, StudiedFrame
 
 _FILES = "report.txt", "agreement.csv", "pairs.csv", "size_distributions.png", "differences.png"
@@ -51,49 +52,47 @@ def validate(
     overwrite: bool,
 ) -> str:
     """Compare the two methods on some frames, picture the worst one, and return the report."""
-    asked = asked_parameters(settings, parameters) | {"method": "grid"}
-    if asked.pop("split_by_orientation", False):
+    asked = asked_settings(settings, parameters)
+    if asked.split_by_orientation:
         warn("Atom-based clustering knows no orientations, so both sides are compared unsplit.")
+    asked = asked.with_given(method="grid", split_by_orientation=False)
     limits = ComparisonSettings.taken_from(comparison)
     studies = list(dict.fromkeys(studies))
     names = [*_FILES, *(f"{name}_study.{kind}" for name in studies for kind in ("png", "csv"))]
-    with ResultFolder(output, "validate", "validation.json") as folder:
-        if not overwrite:
-            folder.refuse_earlier_results()
-        with TrajectoryAnalysis(files, asked, frames or slice(-1, None)) as analysis:
-            folder.reserve(names, analysis.inputs(settings))
-            if "alpha" not in comparison:
-                # The default alpha suits the default cutoff, so it follows that into other units.
-                scale = analysis.parameters["cutoff"] / AtomSettings().cutoff
-                limits = replace(limits, alpha=limits.alpha / scale)
-            check_alpha(limits.alpha, analysis.scales)
-            found = _Findings(analysis, limits)
+    with (
+        ResultFolder(output, "validate", overwrite) as folder,
+        PlannedInput(files, asked, frames or slice(-1, None)) as planned,
+    ):
+        plan = planned.plan
+        folder.reserve(names, planned.inputs(settings))
+        if "alpha" not in comparison:
+            # The default alpha suits the default cutoff, so it is rescaled as the cutoff was.
+            scale = plan.settings.cutoff / AtomSettings().cutoff
+            limits = replace(limits, alpha=limits.alpha / scale)
+        check_alpha(limits.alpha, plan.material.scales)
+        findings = _Findings(planned, limits)
 
+        report = describe(findings.figures, plan, limits)
+        folder.file("report.txt").write_text(report + "\n", encoding="utf-8")
+        findings.write(folder)
+        for name in studies:
+            table, plot = (folder.file(f"{name}_study.{kind}") for kind in ("csv", "png"))
+            STUDIES[name](findings.worst, table, plot)
         used = {"alpha": limits.alpha, "min_compared_size": limits.min_compared_size}
-        source = analysis.settings.order.description
-        report = describe(found.figures, source, analysis.parameters | used)
-        with folder.fresh_draft():
-            folder.file("report.txt").write_text(report + "\n", encoding="utf-8")
-            found.write(folder)
-            for name in studies:
-                table, plot = (folder.file(f"{name}_study.{kind}") for kind in ("csv", "png"))
-                STUDIES[name](found.worst, table, plot)
-            about = analysis.about() | {"frames": list(analysis.frames)} | used
-            folder.publish(names, analysis.parameters, about)
+        about = planned.about() | {"frames": list(planned.frames)} | used
+        folder.publish(plan.settings.values(), about)
     return report
 
 
 class _Findings:
     """The figures, pairs and sizes of all frames, and the `worst` frame whole."""
 
-    def __init__(self, analysis: TrajectoryAnalysis, limits: ComparisonSettings) -> None:
+    def __init__(self, planned: PlannedInput, limits: ComparisonSettings) -> None:
         self.figures: list[dict[str, Any]] = []
         self._pairs: list[dict[str, Any]] = []
         self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
-        self._settings: AnalysisSettings = analysis.settings
-        self._atom_settings = AtomSettings.taken_from(analysis.parameters)
-        self._limits, frames = limits, analysis.frames
-        results = passing_on_notes(analysis.map(self._cluster_both_ways, frames))
+        self._plan, self._limits, frames = planned.plan, limits, planned.frames
+        results = passing_on_notes(planned.map(self._cluster_both_ways, frames))
         with frame_bar(len(frames), len(frames)) as bar:
             for (result, reference), number in zip(results, frames, strict=True):
                 self._add(number, result, reference)
@@ -111,8 +110,9 @@ class _Findings:
         self._draw_differences(folder.file("differences.png"))
 
     def _cluster_both_ways(self, number: int, frame: Frame) -> tuple[FrameResult, Clustering]:
-        result = analyze_frame(frame, self._settings)
-        return result, cluster(frame, result.order, self._atom_settings)
+        result = analyze_frame(frame, self._plan)
+        by_atoms = AtomSettings.taken_from(self._plan.settings)
+        return result, cluster(frame, result.material, result.order, by_atoms)
 
     def _add(self, number: int, result: FrameResult, reference: Clustering) -> None:
         frame, limits = result.measurements.frame, self._limits
@@ -135,7 +135,7 @@ class _Findings:
         self._sizes["Grid"] += comparison.ours.sizes.tolist()
         self._sizes["Atom-based"] += comparison.theirs.sizes.tolist()
         if min(self.figures, key=score) is self.figures[-1]:
-            self.worst = StudiedFrame(result, reference.labels, self._settings, limits.alpha)
+            self.worst = StudiedFrame(result, reference.labels, self._plan.settings, limits.alpha)
             self._worst_number = number
             self._worst_marks = differences(comparison.ours.labels, comparison.theirs.labels)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis import AnalysisSettings, FrameResult
+from ...analysis import FrameResult
 from ...cluster import cluster
 from ...frame import Frame
 from ...io.results.csv_files import write_records
@@ -28,7 +28,7 @@ class StudiedFrame:
 
     result: FrameResult
     reference: Array
-    settings: AnalysisSettings
+    settings: Settings
     alpha: float
 
     @property
@@ -40,7 +40,7 @@ class StudiedFrame:
         """Return the grid method's settings, with the lengths that it used and some `changes`."""
         details = self.result.clustering.details
         lengths = {name: details[name] for name in ("cell_size", "contact_distance")}
-        return Settings.taken_from(vars(self.settings.clustering) | lengths | changes)
+        return Settings.taken_from(self.settings.values() | lengths | changes)
 
 
 def study_thresholds(studied: StudiedFrame, table: Path, plot: Path) -> None:
@@ -92,11 +92,12 @@ def _sweep(
     """Compare the largest atom-based cluster with its match, at each combination of `axes`."""
     frame, largest = studied.frame, np.flatnonzero(studied.reference == 0)
     shaper = AlphaShaper(frame.positions, frame.box, studied.alpha)
+    material, order = studied.result.material, studied.result.order
     reference, records = shaper.shape(largest), []
     for combination in Progress(list(product(*axes.values())), desc=table.stem):
         record = dict(zip(axes, combination, strict=True))
         settings = studied.grid_settings(**record, **fixed)
-        labels = cluster(frame, studied.result.order, settings, lengths_are_checked=True).labels
+        labels = cluster(frame, material, order, settings, lengths_are_checked=True).labels
         overlaps = np.bincount(labels[largest] + 1, minlength=2)[1:]
         shape = shaper.shape(np.flatnonzero((labels == overlaps.argmax()) & overlaps.any()))
         for measure in _MEASURES:

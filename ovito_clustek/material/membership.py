@@ -1,0 +1,69 @@
+"""Which of a frame's particles are clustered, and whose label the others take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ClusTEKError
+from ..frame import Frame
+from ..runtime.arrays import Array
+from .site_map import SiteMap
+
+SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"
+"""The properties in which a modifier hands a `SiteMap` on to the next one."""
+
+
+@dataclass(frozen=True)
+class Membership:
+    """The sites that take part in a clustering.
+
+    Attributes
+    ----------
+    sites : ndarray, shape (m,), or None if all particles take part
+    side_atoms, hosts : ndarray, shape (k,)
+        The other particles of their molecules, and the particle that is each one's site.
+    solvent_count : int
+        The number of particles that belong to no site.
+    """
+
+    sites: Array | None = None
+    side_atoms: Array | None = None
+    hosts: Array | None = None
+    solvent_count: int = 0
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Array], is_selected: Array | None) -> "Membership":
+        """Read what `site_columns` gave. Particles may have been deleted or sorted since."""
+        if SITE not in columns or IS_BACKBONE not in columns or columns[IS_BACKBONE].all():
+            return cls(None if is_selected is None else _indices(is_selected))
+        site_of, is_site = columns[SITE], columns[IS_BACKBONE] != 0
+        takes_part = site_of >= 0 if is_selected is None else is_selected & (site_of >= 0)
+        sites, side_atoms = _indices(takes_part & is_site), _indices(takes_part & ~is_site)
+        particle_at = np.full(site_of.max() + 1, -1, np.int32)
+        particle_at[site_of[sites]] = sites
+        if np.count_nonzero(particle_at >= 0) < len(sites):
+            raise ClusTEKError(
+                "Particles were copied after their crystallinity was computed. Compute it after "
+                "the modifier that copies them."
+            )
+        hosts = particle_at[site_of[side_atoms]]
+        return cls(sites, side_atoms[hosts >= 0], hosts[hosts >= 0], int((site_of < 0).sum()))
+
+    def frame_of_sites(self, frame: Frame) -> Frame:
+        """Return the sites alone.
+
+        Their IDs are dropped if there are side atoms, as the gaps would pass for missing material.
+        """
+        if self.sites is None:
+            return frame
+        return frame.positions_of(self.sites, with_identifiers=self.side_atoms is None)
+
+
+def site_columns(site_map: SiteMap | None) -> dict[str, Array]:
+    """Return each particle's site and whether it is that site, or nothing for free atoms."""
+    return {SITE: site_map.site_of, IS_BACKBONE: site_map.is_site()} if site_map else {}
+
+
+def _indices(mask: Array) -> Array:
+    return np.flatnonzero(mask).astype(np.int32)

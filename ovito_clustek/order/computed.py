@@ -1,0 +1,124 @@
+"""The order parameters that are computed on a material's sites."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..errors import ClusTEKError
+from ..frame import Frame
+from ..material import Material, how_to_give_bonds
+from ..material.membership import Membership, site_columns
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
+from ..settings import RunSettings
+from ..settings.wording import order_option
+from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter, selection_in
+
+
+class ComputedOrder(OrderParameter):
+    """A subclass gives the texts below, `suits` and `compute`. The rest has defaults.
+
+    Attributes
+    ----------
+    name : str
+        Its value of the parameter `order_parameter`.
+    title, definition : str
+        Its name in a sentence, and the words that complete "Crystallinity was measured by".
+    in_solvent : float
+        What solvent and filler get for each property.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    definition: ClassVar[str]
+    in_solvent: ClassVar[float] = 0.0
+
+    @classmethod
+    @abstractmethod
+    def suits(cls, skeleton: Skeleton) -> bool:
+        """Tell whether it is right for an input that those listed before it do not suit."""
+
+    @abstractmethod
+    def compute(self, skeleton: Skeleton) -> dict[str, Array]:
+        """Return the sites' properties by name."""
+
+    @classmethod
+    def from_settings(cls, asked: RunSettings) -> Self:
+        """Take its settings from those of a run. Any file is read now, not in each worker."""
+        return cls()
+
+    def settled(self, skeleton: Skeleton, asked: RunSettings) -> Self:
+        """Return a copy in which the settings that were left open suit this frame."""
+        return self
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the settings that `settled` may choose, under their names in a record."""
+        return {}
+
+    def check(self, skeleton: Skeleton) -> None:
+        """Warn if it does not suit, as it may not when it was asked for by name."""
+
+    @property
+    def needs_geometry(self) -> bool:
+        """False if it is only a formula of the input's columns."""
+        return True
+
+    @property
+    def needs_chains(self) -> bool:
+        """Whether it can be computed on a polymer only."""
+        return False
+
+    @property
+    def property_name(self) -> str:
+        """The one of its properties that runs from 0 in the melt to 1 in the crystal."""
+        return CRYSTALLINITY
+
+    @property
+    def property_names(self) -> list[str]:
+        """The properties that it writes even where there are no particles."""
+        return [self.property_name]
+
+    @property
+    def description(self) -> str:
+        """Its title."""
+        return self.title
+
+    @property
+    def methods(self) -> str:
+        """A sentence with its definition."""
+        return f"Crystallinity was measured by {self.definition}."
+
+    def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
+        """Return the sites that it is computed on."""
+        site_map = material.site_map if self.needs_geometry else None
+        return Membership.from_columns(site_columns(site_map), selection_in(frame, settings))
+
+    def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
+        """Compute on the sites, and give every other particle the values of its site."""
+        if not len(frame):
+            return {name: np.empty(0) for name in self.property_names}
+        skeleton = self.skeleton_of(frame, material)
+        properties = self.compute(skeleton)
+        for name in properties:  # One by one, so that no more than one is held twice.
+            in_solvent = 0.0 if name == DIRECTION else self.in_solvent
+            properties[name] = skeleton.of_particles(properties[name], in_solvent)
+        return properties | site_columns(skeleton.site_map)
+
+    def skeleton_of(self, frame: Frame, material: Material) -> Skeleton:
+        """Return the sites to compute on, or fail if they lack what it needs."""
+        if not self.needs_geometry:
+            return Skeleton(frame, None)
+        if frame.box.dimensions == 2:
+            raise ClusTEKError(
+                f"The order parameters here, such as {self.title}, are defined in 3D. Compute "
+                "your own for a 2D system, and cluster by that property."
+            )
+        if material.chains is None and self.needs_chains:
+            reason = material.unclear or (
+                "The input has no bonds and no molecule IDs that make any, and its distances show "
+                f"none. For atoms and colloids use {order_option('solid-bonds')}. "
+                + how_to_give_bonds()
+            )
+            raise ClusTEKError(f"There are no chains, which {self.title} needs. {reason}")
+        return Skeleton(frame, material.site_map)

@@ -1,0 +1,96 @@
+"""What a run does with one frame, be it in this process or in a worker.
+
+Importing this module must not import OVITO. It works only on the thread that first imports it,
+and a Dask worker unpickles tasks on another thread than the one that runs them.
+"""
+
+from collections.abc import Container
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...analysis import FrameResult, analyze_frame
+from ...analyzer import Digest
+from ...cluster.clustering import contact_distance_of
+from ...cluster.orientation import Splitter
+from ...errors import ClusTEKError, collecting, warn
+from ...frame import Frame
+from ...geometry.shapes import drawn_positions
+from ...order.c_index import C_INDEX
+from ...order.order_parameter import CRYSTALLINITY
+from ...plan import Plan
+from ...runtime.arrays import Array
+from ...settings.wording import option
+
+_EXPORTED = "Particle Identifier", "Molecule Identifier", "Particle Type", C_INDEX
+
+
+@dataclass(frozen=True)
+class LabelledParticles:
+    """A frame with only the properties worth exporting, and each particle's cluster.
+
+    Pictures show the `clustered` particles at their `drawn` positions, where each nucleus is whole.
+    """
+
+    frame: Frame
+    labels: Array
+    clustered: Array
+    drawn: Array
+    chain_parts: Array | None = None
+
+
+Outcome = tuple[Digest, LabelledParticles | None]
+
+
+@dataclass(frozen=True)
+class FrameTask:
+    """Analyses a frame, and keeps its particles if its number is among `with_particles`.
+
+    In the frames `checked`, it also looks for what the user should know of the clusters.
+    """
+
+    plan: Plan
+    with_particles: Container[int]
+    checked: Container[int]
+
+    def __call__(self, number: int, frame: Frame) -> Outcome:
+        """Return the digest of frame `number`, and its particles if they are wanted."""
+        result = analyze_frame(frame, self.plan)
+        if not result.clustering.details.get("converged", True):
+            warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
+        if number in self.checked and not self.plan.splitter:
+            self._note_orientations(frame, result)
+        digest = Digest.of(result, self.plan)
+        return digest, self._particles(frame, result) if number in self.with_particles else None
+
+    def _note_orientations(self, frame: Frame, result: FrameResult) -> None:
+        labels, sites = result.clustering.labels, result.order.members.sites
+        labels = labels if sites is None else labels[sites]
+        splitter = Splitter.at(self.plan.settings.split_angle)
+        parts, distance = labels, contact_distance_of(result.clustering)
+        # This check is only advice, so skip it where splitting is unsupported, as in 2D.
+        with collecting([]), suppress(ClusTEKError):
+            parts = splitter.parts(labels, frame, result.material, result.order, distance)
+        if (is_other := parts != labels).any():
+            cluster = labels[is_other].min()
+            warn(
+                f"Cluster {cluster} holds {len(np.unique(parts[labels == cluster]))} crystallites "
+                "of different orientations, which are measured and tracked as one. To tell them "
+                f"apart, use {option('split_by_orientation', True)}."
+            )
+
+    def _particles(self, frame: Frame, result: FrameResult) -> LabelledParticles:
+        positions, computed, measured = frame.positions, result.order.computed, result.measurements
+        shapes, labels = measured.shapes, result.clustering.labels
+        if self.plan.settings.unwrap_particles:
+            positions = np.array(positions)
+            positions[shapes.particles] = shapes.positions
+        columns = {**frame.properties, **computed}
+        ours = [name for name in (self.plan.order.property_name, CRYSTALLINITY) if name in computed]
+        names = [*_EXPORTED, *ours, frame.order_property]
+        properties = {name: columns[name] for name in names if name in columns}
+        kept = replace(frame, positions=positions, properties=properties, bonds=None)
+        parts = None if measured.chains is None else measured.morphology.parts
+        drawn = drawn_positions(shapes, labels, frame.box)
+        return LabelledParticles(kept, labels, shapes.particles, drawn, parts)
