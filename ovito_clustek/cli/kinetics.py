@@ -30,19 +30,19 @@ def execute(arguments: argparse.Namespace) -> None:
 
     names = "columns", "decimal", "overwrite", "pictures"
     options = {name: getattr(arguments, name) for name in names}
-    found = analyze_kinetics(
+    figures = analyze_kinetics(
         arguments.runs, arguments.output, **options, **flagged(arguments, KineticsSettings)
     )
-    if found["nucleated_count"] is not None:
+    if figures["nucleated_count"] is not None:
         print(
-            f"{found['nucleated_count']} of {found['run_count']} run(s) nucleated, by reaching a "
-            f"size of {found['nucleus_size']:g}."
+            f"{figures['nucleated_count']} of {figures['run_count']} run(s) nucleated, by reaching "
+            f"a size of {figures['nucleus_size']:g}."
         )
     for name, title in FIGURES.items():
-        if found[name] is not None:
-            ends = found[f"{name}_interval"]
+        if figures[name] is not None:
+            ends = figures[f"{name}_interval"]
             interval = f" (95%: {ends[0]:.3g} to {ends[1]:.3g})" if ends else ""
-            print(f"  {title}: {found[name]:.3g}{interval}")
-    if found["rate_upper_bound"] is not None:
-        print(f"  The rate is under {found['rate_upper_bound']:.3g}, with 95% confidence.")
+            print(f"  {title}: {figures[name]:.3g}{interval}")
+    if figures["rate_upper_bound"] is not None:
+        print(f"  The rate is under {figures['rate_upper_bound']:.3g}, with 95% confidence.")
     print_location(Path(arguments.output), arguments.pictures)

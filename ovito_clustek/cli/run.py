@@ -96,5 +96,7 @@ def summarise(folder: Path) -> None:
         f"{particles} particles."
     )
     if len(tables.frames) > 1:
-        tracks = max((int(own.max()) + 1 for _, own in tables.of_clusters("track")), default=0)
+        tracks = max(
+            (int(numbers.max()) + 1 for _, numbers in tables.of_clusters("track")), default=0
+        )
         print(f"Followed {tracks} track(s).")

@@ -48,9 +48,11 @@ def _unwrap(labels: Array, positions: Array, box: Box, distance: float) -> Unwra
 
     moves, strays = np.zeros((len(sizes), 3)), some_slot[~is_main]
     main_slots = np.flatnonzero(is_main[pieces] & np.isin(kinds, kinds[strays]))
-    for landmarks, own in zip(_by_kind(main_slots, kinds), _by_kind(strays, kinds), strict=True):
+    for landmarks, pieces_apart in zip(
+        _by_kind(main_slots, kinds), _by_kind(strays, kinds), strict=True
+    ):
         sample = placed.positions[landmarks[:: len(landmarks) // _LANDMARKS + 1]]
-        moves[pieces[own]] = _towards(sample, placed.positions[own], box)
+        moves[pieces[pieces_apart]] = _towards(sample, placed.positions[pieces_apart], box)
     return replace(placed, positions=placed.positions + moves[pieces])
 
 

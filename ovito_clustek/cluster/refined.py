@@ -26,7 +26,8 @@ FLOOR = 0.25
 """As a share of the dense threshold: cells below this count as empty."""
 
 MIN_ITERATIONS = 1
-"""With no cell below the floor, none starts slowly enough to look converged."""
+"""The paper needs 50, because faint cells start so slowly that they look converged. The floor
+leaves no such cells."""
 
 _SMALL = 2_000_000
 """From this many sites on, the threads share each stage of the grid."""
@@ -61,8 +62,9 @@ def _groups_and_seeds(
 ) -> tuple[Groups, Array, Settings, dict[str, float]]:
     """Return the groups, each slot's seed, the settings with their lengths, and the details.
 
-    Groups and seeds are found side by side, unless the crystalline sites are too many for that
-    memory. A small frame's seeds even start on the grid of a bulk material before it is confirmed.
+    Groups and seeds are found on two threads at once, unless so many sites are crystalline that
+    this would take too much memory. In a small frame, the seeds start early: on the grid that a
+    bulk material would get, while this thread still checks that the material is a bulk.
     """
     members = [sites.crystalline(settings.particle_threshold)]  # Popped, so that it is freed.
     side_by_side, early = are_few(members[0], sites.positions) and thread_count() > 1, None
@@ -72,7 +74,7 @@ def _groups_and_seeds(
     settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, binning)
     if not is_bulk:
         if early:
-            early()  # It was in vain, but must not outlive the arrays that it reads.
+            early()  # Its result is of no use, but it must end before its arrays are freed.
         binning = early = None
 
     def touching() -> Groups:

@@ -114,9 +114,11 @@ def _step_row(row: int, rows: Lattice, rates: Array, old: Array, new: Array) -> 
     a, b, c, d = (a - row) * stride, (b - row) * stride, (c - row) * stride, (d - row) * stride
     for block in range(stride // WIDTH):
         n = (row + 1) * stride + block * WIDTH
-        own = load(old, n)
+        center = load(old, n)
         around = load(old, n + a) + load(old, n + b) + (load(old, n + c) + load(old, n + d))
-        value = own + load(rates, n) * (around + (load(old, n - 1) + load(old, n + 1)) - 6 * own)
+        value = center + load(rates, n) * (
+            around + (load(old, n - 1) + load(old, n + 1)) - 6 * center
+        )
         value = where(value > 0, value, 0)
         store(new, n, where(value < 1, value, 1))
 

@@ -45,7 +45,7 @@ class Groups:
 def find_groups(positions: Array, members: Array, box: Box, distance: float) -> Groups:
     """Connect those of the particles `members` that are at most `distance` apart."""
     cells = CellList.build(positions, box, distance, members=members)
-    del members  # The peak of memory is ahead. This frees them, unless the caller keeps them.
+    del members  # Freed before the step that takes the most memory.
     links = link_contacts(cells, distance, np.empty(0, np.int32))
     return Groups(cells, links, links.components())
 

@@ -1,8 +1,8 @@
 """The density of a material of which the input holds only fragments, such as the solid atoms.
 
-Blocks of space then measure mostly vacuum. Two other witnesses remain: particles deep enough in a
-fragment to have neighbours on all sides, and the highest ID, which tells how many particles
-the whole system has.
+Blocks of space then hold mostly vacuum. Two other things still show the density: particles deep
+enough in a fragment to have neighbours on all sides, and the highest ID, which tells how many
+particles the whole system has.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _SPREAD = 1.15
 """The ratio of the quartiles of the local density: about 1.08 in dense matter, 1.3 in a gas."""
 _MISSING = 1.25
 """If the IDs span this many times the particles present, the input is part of a larger system."""
+_HARD_CORE = 0.85
+"""Among atoms, the closest tenth of the pairs is at least this share as far apart as the next."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Surroundings:
     def has_hard_core(self) -> bool:
         """Tell atoms, whose closest pairs are all about equally far apart, from random points."""
         closest, close = np.quantile(self.nearest, [0.1, 0.3])
-        return bool(closest > 0.85 * close)
+        return bool(closest > _HARD_CORE * close)
 
 
 def whole_count(identifiers: Array | None) -> int:

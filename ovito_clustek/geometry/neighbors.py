@@ -167,10 +167,10 @@ def _fill(
                 store_marked(others, at, load(candidates, block * WIDTH), bits)
             at += count_bits(bits)
         for axis in range(3 if len(offsets) else 0):
-            place, own = axis * room + first, (x, y, z)[axis]
+            place, origin = axis * room + first, (x, y, z)[axis]
             for block in range(count // WIDTH + 1):
                 bits = as_index(marks[np.uint64(block)])
-                offset = as_floats(load(near, axis * most + block * WIDTH) - own)
+                offset = as_floats(load(near, axis * most + block * WIDTH) - origin)
                 store_marked(offsets, place, offset, bits)
                 place += count_bits(bits)
         batch.ends[listed] = at
@@ -183,8 +183,8 @@ def _fill(
 def _middle(points: Array, axis: int, first: int, end: int) -> float:
     low = high = points[axis, first]
     for slot in range(first, end):
-        own = points[axis, slot]
-        low, high = own if own < low else low, own if own > high else high
+        value = points[axis, slot]
+        low, high = value if value < low else low, value if value > high else high
     return float(low + high) / 2
 
 
@@ -194,8 +194,10 @@ def _ball_around(points: Array, first: int, end: int) -> tuple[Vector, float]:
     x, y = _middle(points, 0, first, end), _middle(points, 1, first, end)
     z, square = _middle(points, 2, first, end), 0.0
     for slot in range(first, end):
-        own = (points[0, slot] - x) ** 2 + (points[1, slot] - y) ** 2 + (points[2, slot] - z) ** 2
-        square = own if own > square else square
+        to_slot = (
+            (points[0, slot] - x) ** 2 + (points[1, slot] - y) ** 2 + (points[2, slot] - z) ** 2
+        )
+        square = to_slot if to_slot > square else square
     return (x, y, z), np.sqrt(square)
 
 

@@ -24,6 +24,18 @@ FEWEST_TO_JUDGE = 100
 _BLOCK = 64
 _SAMPLED_BLOCKS = 16
 _FEWEST_MEASURED = 30
+_MOST_VACUUM, _MOST_EMPTY = 0.01, 1.5
+"""A bulk has under this share of empty blocks, and under this many times the empty cells that
+random points would leave."""
+_SETTLED, _BY_CHANCE = 1.2, 1.5
+"""Blocks fit the material once smaller ones raise the density by less than this factor. Their
+counts are even if the quartiles are within this many standard deviations of random points."""
+_WHOLE_RATIOS = 0.75, 1.1
+"""The whole system's density, over that inside a crystal, lies between these."""
+_DENSER_INSIDE, _DENSER_IN_SPECKS = 1.15, 2.5
+"""How many times the blocks' density another estimate must be, to replace it."""
+_TOUCHING = 1.3
+"""In mean spacings. A particle whose nearest neighbour is further away lies alone."""
 
 
 @dataclass(frozen=True)
@@ -98,9 +110,9 @@ def bin_as_bulk(positions: Array, box: Box) -> Binning | None:
 def measure_on(
     binning: Binning | None, positions: Array, box: Box, identifiers: Array | None
 ) -> tuple[Scales, bool]:
-    """Return the scales, and whether what `bin_as_bulk` gave is their automatic grid.
+    """Return the scales, and whether the material is a bulk.
 
-    It is if it shows no vacuum. One pass over the particles has then served two ends.
+    If the box has no vacuum, the caller can reuse the `binning` of `bin_as_bulk` as its grid.
     """
     d, count, box = box.dimensions, len(positions), box.least_tilted()
     density = max(count, 1) / box.volume
@@ -110,11 +122,11 @@ def measure_on(
     if binning:
         grid = binning.grid
         occupied, distances = _probe(grid, positions, binning.cell_of, _spread_blocks(grid))
-        if _vacuum_share(occupied.reshape(grid.shape)) < 0.01:
+        if _vacuum_share(occupied.reshape(grid.shape)) < _MOST_VACUUM:
             bulk = _scales(density, distances, d, count)
             # Specks can fill a box evenly too, but leave more cells empty than chance does.
             empty_share = 1 - np.count_nonzero(occupied) / grid.size
-            if not whole and empty_share < 1.5 * np.exp(-count / grid.size):
+            if not whole and empty_share < _MOST_EMPTY * np.exp(-count / grid.size):
                 return bulk, True
     return _scales_among_blocks(positions, box, whole, bulk), False
 
@@ -166,7 +178,7 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
             density = count / grid.box.volume  # With no vacuum, the exact mean density serves.
             break
         previous, density = density, typical / grid.cell_volume
-        if density < 1.2 * previous or grid.size > 16 * count + 1000:
+        if density < _SETTLED * previous or grid.size > 16 * count + 1000:
             break
     filled = np.flatnonzero((counts >= max(typical, 2)) & (counts <= 10 * _BLOCK))
     sampled, numbers = filled[:: len(filled) // _SAMPLED_BLOCKS + 1], np.zeros(grid.size, np.uint8)
@@ -177,7 +189,7 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
     is_near = maximum_filter(numbers.reshape(grid.shape), 3).ravel() > 0
     if len(sampled) and not whole and not bulk:
         lower, upper = np.quantile(counts[is_near], [0.25, 0.75])
-        if lower > typical / 2 and upper - lower < 1.5 * np.sqrt(typical):
+        if lower > typical / 2 and upper - lower < _BY_CHANCE * np.sqrt(typical):
             return scales  # The blocks are full, and differ by no more than chance.
     members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
     observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
@@ -192,18 +204,20 @@ def _for_fragments(scales: Scales, surroundings: Surroundings, whole_density: fl
     lengths that the whole system would have had. Crystals are up to a quarter denser than that.
     """
     inside, tightest = surroundings.inside_density, surroundings.tightest_density
-    if inside and 0.75 * inside < whole_density < 1.1 * inside:
+    least, most = _WHOLE_RATIOS
+    if inside and least * inside < whole_density < most * inside:
         density = whole_density
     elif inside:
-        density = inside if inside > 1.15 * scales.density else 0
-    elif whole_density > max(scales.density, 0.75 * tightest):
+        density = inside if inside > _DENSER_INSIDE * scales.density else 0
+    elif whole_density > max(scales.density, least * tightest):
         density = whole_density
     else:
-        density = tightest if tightest > 2.5 * scales.density and surroundings.has_hard_core else 0
+        are_specks = tightest > _DENSER_IN_SPECKS * scales.density and surroundings.has_hard_core
+        density = tightest if are_specks else 0
     if not density:
         return replace(scales, is_guess=not inside)
     touching = surroundings.nearest[
-        surroundings.nearest < 1.3 * density ** (-1 / scales.dimensions)
+        surroundings.nearest < _TOUCHING * density ** (-1 / scales.dimensions)
     ]
     return replace(_scales(density, touching, scales.dimensions, scales.count), is_guess=not inside)
 
@@ -221,11 +235,11 @@ def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tup
     Those are measured within the blocks that `block_of` numbers, per cell.
     """
     occupied = np.zeros(grid.size, bool)
-    most = 10 * _BLOCK * _SAMPLED_BLOCKS  # The comparison is of all pairs.
+    most = 10 * _BLOCK * _SAMPLED_BLOCKS  # All pairs of these are compared, so they must be few.
 
     def find(start: int, stop: int) -> Array:
-        found = np.empty(most + 1, np.int32)
-        return found[: _members(start, stop, cell_of, block_of, occupied, found)]
+        listed = np.empty(most + 1, np.int32)
+        return listed[: _members(start, stop, cell_of, block_of, occupied, listed)]
 
     members = np.concatenate(in_threads(find, len(cell_of), grain=1_000_000))
     if not 1 < len(members) <= most:
@@ -241,15 +255,15 @@ def _probe(grid: Grid, positions: Array, cell_of: Array, block_of: Array) -> tup
 
 @kernel
 def _members(
-    start: int, stop: int, cell_of: Array, block_of: Array, occupied: Array, found: Array
+    start: int, stop: int, cell_of: Array, block_of: Array, occupied: Array, listed: Array
 ) -> int:
     """Mark the occupied cells, and list as many particles of the numbered blocks as fit."""
     count = 0
     for particle in range(start, stop):
         cell = np.uint32(cell_of[np.uint64(particle)])
         occupied[cell] = True
-        if block_of[cell] and count < len(found):
-            found[count] = particle
+        if block_of[cell] and count < len(listed):
+            listed[count] = particle
             count += 1
     return count
 

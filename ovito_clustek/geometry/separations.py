@@ -27,7 +27,7 @@ def lengths_of(vectors: Array) -> Array:
 def _separate(positions: Array, box: Box, first: Array, second: Array, out: Array) -> Array:
     box = box.least_tilted()
     matrices = (box.inverse * box.periodic).T, box.vectors.T
-    pairs = (read_only(np.ascontiguousarray(own, np.int32)) for own in (first, second))
+    pairs = (read_only(np.ascontiguousarray(ends, np.int32)) for ends in (first, second))
     rows = (tuple(map(tuple, matrix.tolist())) for matrix in matrices)
     in_threads(_fill, len(out), flat(positions), *pairs, *rows, out, grain=50_000)
     return out

@@ -23,6 +23,10 @@ _LAG_GAIN = 0.5
 """A lag trades against the exponent, so it is fitted only if it leaves this share of the misfit."""
 _STEEPEST = 6
 """No kind of growth explains a higher exponent. It stands for a lag, or for another law."""
+_FLATTEST = 0.2
+"""The fit's lower bound. An exponent that ends up there was not found."""
+_RISING = 0.05, 0.95
+"""A frame shows the rise if the share of it that is done lies between these."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,9 @@ def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
     scaled, shares = times[kept] / unit, (fractions[kept] - lowest) / rise
 
     def fitted(*guess: float) -> tuple[float, Array]:
-        bounds = np.array([[-1, 0, 1e-6, 0.2, 0], [1, 100, 100, 20, 1]])[:, : len(guess)]
-        found = least_squares(lambda own: Avrami(*own).at(scaled) - shares, guess, bounds=bounds)
-        return found.cost, found.x
+        bounds = np.array([[-1, 0, 1e-6, _FLATTEST, 0], [1, 100, 100, 20, 1]])[:, : len(guess)]
+        fit = least_squares(lambda trial: Avrami(*trial).at(scaled) - shares, guess, bounds=bounds)
+        return fit.cost, fit.x
 
     cost, best = fitted(0, 1, 1.1, 3)
     if cost > 1e-12:
@@ -77,9 +81,9 @@ def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
     progress = curve.progress(times)
     is_good = (
         progress[-1] >= _LEAST_PROGRESS
-        and np.count_nonzero(abs(progress - 0.5) < 0.45) >= _FEWEST_RISING
+        and np.count_nonzero((progress > _RISING[0]) & (progress < _RISING[1])) >= _FEWEST_RISING
         and np.sqrt(2 * cost / len(kept)) < _WORST_MISS
-        and 0.21 < exponent < _STEEPEST
+        and 1.05 * _FLATTEST < exponent < _STEEPEST
     )
     return curve if is_good else None
 
@@ -88,7 +92,7 @@ def median_half_time(
     curves: Sequence[Avrami | None], histories: Sequence[tuple[Array, Array]]
 ) -> Estimate | None:
     """Return the time by which half of all runs are halfway up, those without a curve included."""
-    halfway = np.median([own.start + own.rise / 2 for own in curves if own])
+    halfway = np.median([curve.start + curve.rise / 2 for curve in curves if curve])
     ends, are_halfway = np.empty(len(curves)), np.ones(len(curves), bool)
     for n, (curve, (times, fractions)) in enumerate(zip(curves, histories, strict=True)):
         if curve:
@@ -102,5 +106,5 @@ def median_half_time(
         waiting = np.cumprod(1 - are_halfway[runs] / np.arange(len(runs), 0, -1))
         return [ends[runs[np.argmax(waiting <= 0.5 + 1e-9)]] if waiting[-1] <= 0.5 else np.nan]
 
-    (found,) = with_intervals(statistic, len(curves), int(are_halfway.sum()))
-    return found if np.isfinite(found.value) else None
+    (median,) = with_intervals(statistic, len(curves), int(are_halfway.sum()))
+    return median if np.isfinite(median.value) else None

@@ -8,7 +8,14 @@ import numpy as np
 from ..errors import warn
 from ..runtime.arrays import Array
 from .avrami import Avrami, fit_avrami, median_half_time
-from .growth import Tracks, attempt_levels, count_attempts, growth_rates, size_of_even_chance
+from .growth import (
+    Growth,
+    Tracks,
+    attempt_levels,
+    count_attempts,
+    growth_rates,
+    size_of_even_chance,
+)
 from .resampling import Estimate, median_over_runs
 from .survival import Waits
 
@@ -19,7 +26,7 @@ _MANY_NUCLEI = 5
 class Crystallisation:
     """Run by run: the rows of `growth_rates`, the counts of `count_attempts`, and the curve."""
 
-    growth: list[list[list[float]]]
+    growth: list[list[Growth]]
     attempts: Array
     curves: list[Avrami | None]
     figures: dict[str, Estimate]
@@ -41,15 +48,19 @@ def estimate_crystallisation(
         nuclei.append(at_once.max(initial=0))
     curves = [fit_avrami(*history) for history in histories]
     figures = {
-        "growth_rate": median_over_runs([[row[-2] for row in own] for own in growth]),
-        "radius_growth_rate": median_over_runs([[row[-1] for row in own] for own in growth]),
+        "growth_rate": median_over_runs(
+            [[nucleus.size_rate for nucleus in nuclei] for nuclei in growth]
+        ),
+        "radius_growth_rate": median_over_runs(
+            [[nucleus.radius_rate for nucleus in nuclei] for nuclei in growth]
+        ),
         "growth_critical_size": size_of_even_chance(np.array(attempts)) if shows_barrier else None,
-        "avrami_exponent": median_over_runs([[own.exponent] for own in curves if own]),
+        "avrami_exponent": median_over_runs([[curve.exponent] for curve in curves if curve]),
         "half_time": median_half_time(curves, histories) if any(curves) else None,
     }
-    found = {name: own for name, own in figures.items() if own}
-    _explain(found, np.array(nuclei), sum(map(bool, curves)), shows_barrier)
-    return Crystallisation(growth, np.array(attempts), curves, found)
+    known = {name: figure for name, figure in figures.items() if figure}
+    _explain(known, np.array(nuclei), sum(map(bool, curves)), shows_barrier)
+    return Crystallisation(growth, np.array(attempts), curves, known)
 
 
 def _explain(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _SLOWING = 0.8
 """Beyond this share of its final size, a nucleus is running out of melt."""
 _DISSOLVED = 0.05
 """Of the nucleus size. A cluster that shrinks to this has failed, even if its track goes on."""
+_UNLIKELY = 0.25
+"""Unless fewer of the smallest clusters than this go on, the tracks miss those that dissolve."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,19 @@ class Tracks:
     is_lost: Array
 
 
-def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[list[float]]:
-    """Yield each nucleus's track, the times and frames of its free growth, and two slopes.
+class Growth(NamedTuple):
+    """A nucleus while it grows freely, with the slopes of its size and its radius of gyration."""
 
-    The slopes are of its size and of its radius of gyration.
-    """
+    track: int
+    start_time: float
+    end_time: float
+    frame_count: int
+    size_rate: float
+    radius_rate: float
+
+
+def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[Growth]:
+    """Yield the growth of each nucleus, until it meets another or runs out of melt."""
     for number in np.unique(tracks.numbers[tracks.sizes >= nucleus_size]):
         start, end = np.searchsorted(tracks.numbers, [number, number + 1])
         start += np.argmax(tracks.sizes[start:end] >= nucleus_size)
@@ -50,8 +61,8 @@ def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[list[float]]:
         slowed = max(int(np.argmax(sizes >= _SLOWING * sizes.max())) + 1, _FEWEST_FRAMES)
         rows = slice(start, start + min(slowed, np.argmax(np.append(jumps, True)) + 1))
         if len(times := tracks.times[rows]) >= _FEWEST_FRAMES:
-            slopes = (_slope(times, own[rows]) for own in (tracks.sizes, tracks.radii))
-            yield [int(number), float(times[0]), float(times[-1]), len(times), *slopes]
+            slopes = (_slope(times, values[rows]) for values in (tracks.sizes, tracks.radii))
+            yield Growth(int(number), float(times[0]), float(times[-1]), len(times), *slopes)
 
 
 def _slope(times: Array, values: Array) -> float:
@@ -101,14 +112,14 @@ def growth_probability(counts: Array) -> tuple[Array, Array, Array]:
 
 
 def size_of_even_chance(counts_of_runs: Array) -> Estimate | None:
-    """Return the size from which half of the clusters go on, if under a quarter of the least do."""
+    """Return the size from which half of the clusters go on to be a nucleus."""
 
     def statistic(runs: Array) -> list[float]:
         sizes, shares, _ = growth_probability(counts_of_runs[runs].sum(axis=0))
-        if not len(shares) or not shares[0] < 0.25 or shares[-1] < 0.5:
+        if not len(shares) or not shares[0] < _UNLIKELY or shares[-1] < 0.5:
             return [np.nan]
         return [float(np.interp(0.5, shares, sizes))]
 
     events = int(np.count_nonzero(counts_of_runs[:, 1, -1]))
-    (found,) = with_intervals(statistic, len(counts_of_runs), events)
-    return found if np.isfinite(found.value) else None
+    (size,) = with_intervals(statistic, len(counts_of_runs), events)
+    return size if np.isfinite(size.value) else None

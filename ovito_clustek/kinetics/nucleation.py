@@ -21,14 +21,16 @@ _FRAMES_PER_WAIT = 4
 _LONGEST_LAG = 3
 _SHAPES, _SIGNIFICANCE = (0.8, 1.25), 0.01
 _SHARP, _BLURRED = 1.2, 0.5
-"""Of n* over the step's width. In classical theory the barrier is three times its square, in kT."""
+"""Bounds on n* / (the step's width). The classical barrier is three times its square, in kT."""
 _LONG_TRANSIT = 0.2
-"""Of the share of all waiting in which the later nucleus is already on its way."""
+"""A bound on the share of all waiting time in which a nucleus is already growing."""
 _NEAR_THE_TOP, _MOST_LATE_FALLS = 0.8, 0.15
 """If so many clusters fall back from near the size where runs end, some would have from there."""
 _LEAST_STEEPNESS = 2.0
 _MOST_OVERSHOOT = 0.5
-"""Of the size by which a frame overshoots n*, over n*."""
+"""A bound on how far the first frame past n* overshoots it, as a share of n*."""
+_NOTABLE_LAG = 0.2
+"""As a share of the mean wait."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,8 @@ def estimate_nucleation(runs: Sequence[Series], nucleus_size: float) -> Nucleati
         return Nucleation(waits, passages)
 
     def statistic(drawn: Array) -> list[float]:
-        own = passages.of(drawn).fit()
-        return [own.height, *waits.of(drawn).mean_and_lag(), own.critical_size, own.zeldovich]
+        fit = passages.of(drawn).fit()
+        return [fit.height, *waits.of(drawn).mean_and_lag(), fit.critical_size, fit.zeldovich]
 
     figures = dict(zip(_NAMES, with_intervals(statistic, len(runs), events), strict=True))
     if not is_resolved or step.critical_size < _BLURRED * step.width:
@@ -77,7 +79,8 @@ def estimate_nucleation(runs: Sequence[Series], nucleus_size: float) -> Nucleati
         warn(f"{cause} So 'survival_rate' is the only rate, and there is no critical size.")
         return Nucleation(waits, passages, None, {name: figures[name] for name in _NAMES[1:3]})
     lag = figures["lag_time"]
-    if lag.value > 0.2 * figures["survival_time"].value and lag.interval and lag.interval[0] > 0:
+    is_notable = lag.value > _NOTABLE_LAG * figures["survival_time"].value
+    if is_notable and lag.interval and lag.interval[0] > 0:
         _note_lag(figures)
     return Nucleation(waits, passages, step, figures)
 

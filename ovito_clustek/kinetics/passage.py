@@ -18,7 +18,7 @@ from scipy.special import erf
 from ..runtime.arrays import Array
 from .series import Series, size_that_most_reach
 
-_MOST_LEVELS = 100
+_FEWEST_LEVELS, _MOST_LEVELS = 4, 100
 _ROUNDS = 3
 """The growth term starts at n*, so the two are found in turns."""
 
@@ -103,7 +103,7 @@ class Passages:
         """Fit the step. Its figures are NaN if no run came to the top."""
         sizes, times, _ = self.means()
         arrived = self.of(np.flatnonzero(self.sizes[:, -1]))
-        if len(sizes) < 4 or not len(arrived.times) or times[-1] <= 0:
+        if len(sizes) < _FEWEST_LEVELS or not len(arrived.times) or times[-1] <= 0:
             return Step(np.nan, np.nan, np.nan, sizes, times)
         start = len(sizes) // 5
         for _ in range(_ROUNDS):

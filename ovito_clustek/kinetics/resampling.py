@@ -10,6 +10,8 @@ from ..runtime.arrays import Array
 
 _RESAMPLES, _SEED = 499, 0
 _FEWEST_RUNS = 5
+_MOST_FAILED = 0.05
+"""A figure that a larger share of the draws cannot give has no interval."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ def with_intervals(
     """Return each figure that `statistic` makes of the numbers of some runs.
 
     Percentile intervals are too narrow for few events, so they are widened by Student's t, after
-    Hesterberg (2015). A figure that over one draw in twenty cannot give has no interval.
+    Hesterberg (2015).
     """
     runs = np.arange(run_count)
     values = [float(value) for value in statistic(runs)]
@@ -51,18 +53,18 @@ def with_intervals(
     ).bootstrap_distribution
     spread = stats.t.ppf(0.975, event_count - 1) * np.sqrt(event_count / (event_count - 1))
     estimates = []
-    for value, own in zip(values, draws, strict=True):
-        if np.mean(own == -1) > 0.05:
+    for value, drawn in zip(values, draws, strict=True):
+        if np.mean(drawn == -1) > _MOST_FAILED:
             estimates.append(Estimate(value))
         else:
-            low, high = np.quantile(own[own != -1], stats.norm.cdf([-spread, spread]))
+            low, high = np.quantile(drawn[drawn != -1], stats.norm.cdf([-spread, spread]))
             estimates.append(Estimate(value, (float(low), float(high))))
     return estimates
 
 
 def median_over_runs(values: Sequence[Sequence[float]]) -> Estimate | None:
     """Return the median of all values, which are given run by run, or None if there are none."""
-    runs = [own for own in (np.array(run)[np.isfinite(run)] for run in values) if len(own)]
+    runs = [finite for finite in (np.array(run)[np.isfinite(run)] for run in values) if len(finite)]
     if not runs:
         return None
 

@@ -41,16 +41,18 @@ class Kinetics:
 
     def figures(self) -> dict[str, Any]:
         """Return every figure by name, with None for those that the data cannot carry."""
-        waits, found = self.nucleation.waits, dict(self.nucleation.figures)
-        found |= self.crystallisation.figures if self.crystallisation else {}
+        waits, estimates = self.nucleation.waits, dict(self.nucleation.figures)
+        estimates |= self.crystallisation.figures if self.crystallisation else {}
         for rate, time in (("rate", "nucleation_time"), ("survival_rate", "survival_time")):
-            if self.volume and time in found:
-                found[rate] = found[time].inverse(1 / self.volume)
+            if self.volume and time in estimates:
+                estimates[rate] = estimates[time].inverse(1 / self.volume)
         figures: dict[str, Any] = {}
         for name in FIGURES:
-            own = found.get(name)
-            figures[name] = own.value if own else None
-            figures[f"{name}_interval"] = list(own.interval) if own and own.interval else None
+            estimate = estimates.get(name)
+            figures[name] = estimate.value if estimate else None
+            figures[f"{name}_interval"] = (
+                list(estimate.interval) if estimate and estimate.interval else None
+            )
         bound = None
         if self.volume and self._is_mostly_waiting:
             bound = 1 / (waits.shortest_mean() * self.volume)
@@ -65,6 +67,6 @@ class Kinetics:
 
     @property
     def _is_mostly_waiting(self) -> bool:
-        """A bound needs runs that outlast any lag. If most nucleated, theirs may be all lag."""
+        """Whether a bound holds. If most of a few runs nucleated, their waits may be all lag."""
         events = self.nucleation.waits.event_count
         return events < FEWEST_EVENTS and 2 * events < len(self.runs)

@@ -13,6 +13,8 @@ _DISSOLVED = 1 / 3
 _MAY_FALL_BACK = 0.02
 _MARGIN = 1.5
 _LEAST_GROWTH = 10
+_SMALLEST_CRYSTAL, _OVER_MELT = 50, 10
+"""A first frame holds a crystal if its cluster is this large, and this many times a melt's."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,10 @@ class Series:
     def starts_with_melting(self) -> bool:
         """Whether it begins with a crystal that melts, and so before its quench."""
         first = self.sizes[0]
-        if first < max(50, self.peak / 2):
+        if first < max(_SMALLEST_CRYSTAL, self.peak / 2):
             return False
         melt = self.sizes[self.sizes < _DISSOLVED * first]
-        return len(melt) > 1 and bool(first > 10 * np.median(melt))
+        return len(melt) > 1 and bool(first > _OVER_MELT * np.median(melt))
 
     def first_frames(self, sizes: Array | float) -> Array:
         """Return the first frame with at least each size, or the number of frames if none has."""
@@ -66,7 +68,7 @@ def size_of_no_return(runs: Sequence[Series]) -> float:
     """Return the least size from which hardly any run that reaches it falls back."""
     peaks, falls = np.sort([run.peak for run in runs]), np.sort([run.highest_fall for run in runs])
     sizes = np.floor(np.append(0, falls)) + 1
-    reaching, falling = (len(runs) - np.searchsorted(own, sizes) for own in (peaks, falls))
+    reaching, falling = (len(runs) - np.searchsorted(ordered, sizes) for ordered in (peaks, falls))
     return float(sizes[np.argmax(falling <= _MAY_FALL_BACK * reaching)])
 
 

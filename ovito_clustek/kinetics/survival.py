@@ -75,8 +75,8 @@ class Waits:
 
     def curve(self) -> tuple[Array, Array]:
         """Return times, and Kaplan and Meier's share of the runs that wait longer than each."""
-        found = stats.ecdf(stats.CensoredData.right_censored(self.times, ~self.nucleated)).sf
-        return found.quantiles, found.probabilities
+        survival = stats.ecdf(stats.CensoredData.right_censored(self.times, ~self.nucleated)).sf
+        return survival.quantiles, survival.probabilities
 
     def _after_start(self) -> tuple[float, Array, Array]:
         """Return the fit's start, and the later waits from then. An event is between two frames."""

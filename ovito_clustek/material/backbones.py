@@ -51,7 +51,7 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
 
 
 def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
-    """Spare the commonest input the walks: long, bare chains, numbered from end to end."""
+    """Take a short cut for the commonest input: long, bare chains, numbered from end to end."""
     first, second = ranks[bonds[:, 0]], ranks[bonds[:, 1]]
     if not (np.abs(first - second) == 1).all():
         return None
@@ -61,8 +61,8 @@ def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
     if np.diff(starts).min() <= _LONGEST_BRANCH:
         return None
     ends = sites[np.concatenate([starts[:-1, None] + [0, 1, 2], starts[1:, None] - [1, 2, 3]])]
-    own = group_means(bond_lengths(frame, ends[:, :2]), kinds_of(frame)[ends[:, 0]])
-    if own.min() < _HYDROGEN_BOND * np.median(bond_lengths(frame, ends[:, 1:])):
+    end_bonds = group_means(bond_lengths(frame, ends[:, :2]), kinds_of(frame)[ends[:, 0]])
+    if end_bonds.min() < _HYDROGEN_BOND * np.median(bond_lengths(frame, ends[:, 1:])):
         return None
     return Chains(sites, ranks, starts, np.zeros(len(starts) - 1, bool))
 
@@ -75,9 +75,9 @@ def _is_hydrogen(frame: Frame, graph: Graph) -> Array:
         return np.zeros(len(frame), bool)
     sample = np.column_stack([inner.owners, inner.partners])[:: len(inner.partners) // 10_000 + 1]
     ends = np.flatnonzero(is_end)
-    own = bond_lengths(frame, np.column_stack([ends, graph.partners[graph.starts[ends]]]))
+    end_bonds = bond_lengths(frame, np.column_stack([ends, graph.partners[graph.starts[ends]]]))
     typical = np.median(bond_lengths(frame, sample))
-    is_end[ends] = group_means(own, kinds_of(frame)[ends]) < _HYDROGEN_BOND * typical
+    is_end[ends] = group_means(end_bonds, kinds_of(frame)[ends]) < _HYDROGEN_BOND * typical
     return is_end
 
 
@@ -96,7 +96,7 @@ def _is_filler(graph: Graph) -> Array:
 
 
 def _is_solvent(kinds: Array, starts: Array, is_chain: Array) -> Array:
-    """Tell which paths are small molecules. Beside a polymer: of other types, or far shorter."""
+    """Tell which paths are solvent: short, and unlike any polymer in their types or length."""
     lengths = np.diff(starts)
     is_long = is_chain & (lengths > _LONGEST_SOLVENT)
     if not is_long.any():
@@ -145,7 +145,7 @@ def _trace(
     links: Array, by_rank: Array, is_seen: Array, sites: Array, starts: Array, is_ring: Array
 ) -> int:
     count = paths = 0
-    for takes_rings in (False, True):  # What is left once all ends are used up is in rings.
+    for takes_rings in (False, True):  # Paths with ends come first. The rest are rings.
         for first in by_rank:
             if is_seen[first] or not (takes_rings or links[first, 0] < 0 or links[first, 1] < 0):
                 continue

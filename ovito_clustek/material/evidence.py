@@ -10,6 +10,8 @@ from .site_map import SiteMap
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _OVERLONG = 3.0
 """In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
+_LONGEST_TYPICAL = 1.5
+"""In mean spacings. If the median bond is longer, most of the bonds are wrong themselves."""
 
 
 def ranks_of(frame: Frame) -> Array:
@@ -48,7 +50,7 @@ def is_overlong(frame: Frame, bonds: Array) -> Array:
     """Tell which of one or more pairs are too far apart to be bonded."""
     lengths = bond_lengths(frame, bonds)
     spacing = frame.scales.density ** (-1 / frame.box.dimensions)
-    return lengths > _OVERLONG * min(float(np.median(sampled(lengths))), 1.5 * spacing)
+    return lengths > _OVERLONG * min(float(np.median(sampled(lengths))), _LONGEST_TYPICAL * spacing)
 
 
 def group_means(values: Array, groups: Array) -> Array:
@@ -59,7 +61,7 @@ def group_means(values: Array, groups: Array) -> Array:
 
 
 def spread_sample(count: int, most: int) -> Array:
-    """Return all indices below `count`, or `most` of them in no step with any numbering."""
+    """Return all indices below `count`, or `most` of them, spread so that no pattern repeats."""
     if count <= most:
         return np.arange(count)
     places = np.arange(most)  # One from each of as many equal parts.

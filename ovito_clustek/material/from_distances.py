@@ -28,6 +28,16 @@ _STRAYS = 0.0005
 """The share of the distances that may lie in that gap."""
 _LONGEST = 1.5
 """The longest bond, in shortest ones, between atoms other than hydrogen."""
+_INNER = 0.9
+"""The atom that an end hangs from has its second neighbour nearer than the end has, by this."""
+_MOLECULAR = 0.25
+"""If more of the atoms are ends and no others are bonded, they form molecules such as water."""
+_FEWEST_COMPARED = 100
+_BEAD_STEP, _LEAST_STEP = 1.1, 0.02
+"""For beads on springs, the third neighbour lies this many times as far beyond the second as that
+does beyond the first, and at least this share of the first's distance."""
+_JOINED = 0.6
+"""Bonds between molecules, per molecule that has any. Pairs have 0.5, and monomers nearly 1."""
 
 
 def sampled_distances(frame: Frame) -> Array:
@@ -40,8 +50,8 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     """Return pairs of particle indices, or None if no distance sets bonds apart.
 
     Two hydrogens of one carbon are hardly further apart than two bonded carbons. So atoms with a
-    single bond are found first, and the gap is looked for among the others. The `sample` of
-    distances spares a large system of free atoms all that.
+    single bond are found first, and the gap is looked for among the others. In a large system,
+    the `sample` of distances shows beforehand whether the particles are just free atoms.
     """
     molecules, atoms = molecules_of(frame), np.arange(len(frame))
     if len(frame) > _SAMPLE and (molecules is None or not np.ptp(molecules)):
@@ -60,7 +70,7 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     second, is_end = np.zeros(len(frame), np.float32), np.zeros(len(frame), bool)
     second[atoms] = distances[:, 1]
     is_alone = second[atoms] > _ALONE * distances[:, 0]
-    is_end[atoms] = is_alone & (second[neighbors[:, 0]] < 0.9 * second[atoms])
+    is_end[atoms] = is_alone & (second[neighbors[:, 0]] < _INNER * second[atoms])
     is_end[atoms] |= group_means(is_end[atoms], kinds_of(frame)[atoms]) > _MOSTLY
     rows, inner = np.flatnonzero(is_end[atoms]), atoms[~is_end[atoms]]
     column = np.argmin(is_end[neighbors[rows]], axis=1)
@@ -70,7 +80,7 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     if len(rows):
         neighbors, distances = _nearest_among(frame, inner, molecules)
     if (gap := _gap(distances)) is None:
-        is_molecular = len(rows) > len(frame) / 4  # Such as water, which has no other bonds.
+        is_molecular = len(rows) > _MOLECULAR * len(frame)
         return end_bonds[np.isfinite(end_lengths)] if is_molecular else None
     is_bond = (distances < np.sqrt(gap[0] * gap[1])) & (neighbors > inner[:, None])
     bonds = np.column_stack([inner[np.nonzero(is_bond)[0]], neighbors[is_bond]])
@@ -85,10 +95,10 @@ def has_close_pairs(sample: Array) -> bool:
     the first to the second.
     """
     distances = sample[np.isfinite(sample[:, 2]), :3]
-    if len(distances) < 100:
+    if len(distances) < _FEWEST_COMPARED:
         return False
     first, second, third = distances.mean(axis=0, dtype=float)
-    return bool(third - second > max(1.1 * (second - first), 0.02 * first))
+    return bool(third - second > max(_BEAD_STEP * (second - first), _LEAST_STEP * first))
 
 
 def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[Array, Array]:
@@ -106,11 +116,11 @@ def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[
 
 
 def _within_molecules(bonds: Array, molecules: Array) -> Array:
-    """Drop the bonds between molecules, unless those are monomers, with one to either side."""
+    """Drop the bonds between molecules, unless the molecule IDs mark the monomers of chains."""
     pairs = molecules[bonds]
     crosses = pairs[:, 0] != pairs[:, 1]
     joints = np.unique(np.sort(pairs[crosses], axis=1), axis=0)
-    are_monomers = len(joints) > 0.6 * len(np.unique(joints))
+    are_monomers = len(joints) > _JOINED * len(np.unique(joints))
     return bonds if are_monomers else bonds[~crosses]
 
 

@@ -15,12 +15,32 @@ _SHORTEST, _LONGEST = 0.7, 1.35
 _STRETCHED, _RARE = 1.75, 0.01
 """Within a molecule, a few bonds of a soft model may be this long."""
 _NEAR_MISS, _NEAR_MISSES = 2.2, 0.05
-"""From one chain to the next is a jump. Many steps just too long mean side groups, or swaps."""
+"""The step from one chain to the next is far longer than a bond. If many steps are only a little
+longer, the numbering passes through side groups, or has swapped particles."""
 _SHORTEST_RUN = 6
 """In particles. Fewer may lie in a row by chance, unless they are a whole molecule."""
 _SAMPLE = 5000
 _SMALLEST_CHAIN = 5
 """If the molecules are smaller, they may be monomers, and the chains run on across them."""
+_LONGEST_STEP = 2
+"""In mean spacings of the particles. Longer steps are left out when the bond length is measured."""
+_JOINED_MONOMERS = 0.6
+"""If more of the steps between molecules are as short as bonds, the molecules are monomers."""
+_FEWEST_MOLECULES = 10
+"""Fewer molecule IDs than this mark grains or walls."""
+_ON_A_CHAIN = 0.8
+"""A type is a side atom if this share of its particles lies a bond from a chain."""
+_SHORTER, _MOSTLY_SHORTER = 0.99, 0.55
+"""A bond is shorter than the third-nearest contact. In a lattice, under half of the steps are."""
+_BOND_SCATTER, _REPEATING = 0.07, 0.6
+"""Bonds vary less in length than this. The steps along a row of a lattice point the same way, so
+that the cosine between one and the fourth before it is higher than this."""
+_FEWEST_RINGS, _LIKE_BONDS = 0.2, 0.8
+"""Ends close rings if this share of them meet, and this share of those meet as bonds do."""
+_RING_GAP = 1.05
+"""In longest bonds. Two ends that are this close meet."""
+_MOST_BONDS = 0.98
+"""The quantile of the bonds' lengths that stands for the longest."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +71,14 @@ class Numbering:
         lengths = distances_between(frame.positions, frame.box, order[:-1], order[1:])
         in_molecule = np.diff(molecules[order]) == 0
         spacing = frame.scales.density ** (-1 / frame.box.dimensions)
-        short = lengths[in_molecule & (lengths < 2 * spacing)]
+        short = lengths[in_molecule & (lengths < _LONGEST_STEP * spacing)]
         typical = float(np.median(sampled(short))) if len(short) else 0.0
         is_close = (lengths > _SHORTEST * typical) & (lengths < _LONGEST * typical)
-        if _share_of_bonds(lengths[~in_molecule], lengths[is_close & in_molecule]) > 0.6:
-            in_molecule[:] = True  # They are monomers.
+        if (
+            _share_of_bonds(lengths[~in_molecule], lengths[is_close & in_molecule])
+            > _JOINED_MONOMERS
+        ):
+            in_molecule[:] = True
         stretched = np.flatnonzero(in_molecule & ~is_close & (lengths < _STRETCHED * typical))
         if len(stretched) < _RARE * len(frame) and not in_molecule.all():
             is_close[stretched] = ~_has_shortcut(frame, order, stretched, _LONGEST * typical)
@@ -71,7 +94,7 @@ class Numbering:
         """Tell whether molecule IDs mark connected things, whatever the order within them."""
         frame, molecules = self.frame, _chain_molecules(self.frame)
         sizes = np.unique(molecules, return_counts=True)[1]
-        if np.count_nonzero(sizes > 2) < 10:  # A few large ones are grains or walls.
+        if np.count_nonzero(sizes > 2) < _FEWEST_MOLECULES:
             return False
         nearest = nearest_neighbors(frame.positions, frame.box, 1, frame.scales.density)[0][:, 0]
         return bool(np.mean(molecules[nearest] == molecules) > 0.5)
@@ -94,7 +117,9 @@ class Numbering:
         distances = np.where(in_chain[neighbors[others]], distances[others], np.inf)
         hosts, lengths = neighbors[others, distances.argmin(axis=1)], distances.min(axis=1)
         is_short = lengths < _longest_bond(bond_lengths(frame, bonds))
-        is_side = (group_means(is_short, kinds_of(frame)[others]) > 0.8) & np.isfinite(lengths)
+        is_side = (group_means(is_short, kinds_of(frame)[others]) > _ON_A_CHAIN) & np.isfinite(
+            lengths
+        )
         return np.column_stack([others, hosts])[is_side]
 
     def has_near_misses(self, bonds: Array) -> bool:
@@ -125,17 +150,23 @@ class Numbering:
         """
         frame, kinds = self.frame, kinds_of(self.frame)[self.order[places]]
         of_kinds = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
-        rows = np.concatenate([own[spread_sample(len(own), _SAMPLE)] for own in of_kinds])
-        steps, earlier = (
-            vectors_between(frame.positions, frame.box, self.order[own], self.order[own + 1])
-            for own in (places[rows], places[(rows - 4) % len(places)])
+        rows = np.concatenate(
+            [of_kind[spread_sample(len(of_kind), _SAMPLE)] for of_kind in of_kinds]
         )
-        own, lengths, particles = kinds[rows], lengths_of(steps), self.order[places[rows]]
+        steps, earlier = (
+            vectors_between(frame.positions, frame.box, self.order[at], self.order[at + 1])
+            for at in (places[rows], places[(rows - 4) % len(places)])
+        )
+        sampled_kinds, lengths, particles = kinds[rows], lengths_of(steps), self.order[places[rows]]
         nearest = nearest_neighbors(frame.positions, frame.box, 3, frame.scales.density, particles)
-        are_shortest = group_means(lengths < 0.99 * nearest[1][:, 2], own) > 0.55
-        variance = group_means((lengths / group_means(lengths, own) - 1) ** 2, own)
-        repeats = group_means(np.einsum("ij,ij->i", steps, earlier) / lengths**2, own)
-        return np.isin(kinds, own[are_shortest | ((variance < 0.07**2) & (repeats < 0.6))])
+        is_shorter = lengths < _SHORTER * nearest[1][:, 2]
+        are_shortest = group_means(is_shorter, sampled_kinds) > _MOSTLY_SHORTER
+        variance = group_means(
+            (lengths / group_means(lengths, sampled_kinds) - 1) ** 2, sampled_kinds
+        )
+        repeats = group_means(np.einsum("ij,ij->i", steps, earlier) / lengths**2, sampled_kinds)
+        are_alike = (variance < _BOND_SCATTER**2) & (repeats < _REPEATING)
+        return np.isin(kinds, sampled_kinds[are_shortest | are_alike])
 
     def _ring_closures(self, is_bond: Array) -> Array:
         """Bond the ends of each run that meet, unless so few do that it is chance."""
@@ -143,10 +174,9 @@ class Numbering:
         first, last = np.flatnonzero(changes > 0), np.flatnonzero(changes < 0)
         ends = self.order[np.column_stack([first, last])[last - first >= _SMALLEST_CHAIN - 1]]
         gaps, bonds = bond_lengths(self.frame, ends), self.lengths[is_bond]
-        meet = gaps < 1.05 * bonds.max(initial=0)
-        are_rings = (
-            5 * np.count_nonzero(meet) > len(meet) and _share_of_bonds(gaps[meet], bonds) > 0.8
-        )
+        meet = gaps < _RING_GAP * bonds.max(initial=0)
+        many_meet = np.count_nonzero(meet) > _FEWEST_RINGS * len(meet)
+        are_rings = many_meet and _share_of_bonds(gaps[meet], bonds) > _LIKE_BONDS
         return ends[meet & are_rings]
 
 
@@ -158,7 +188,7 @@ def _share_of_bonds(lengths: Array, bonds: Array) -> float:
 
 
 def _longest_bond(bonds: Array) -> float:
-    return 1.001 * float(np.quantile(sampled(bonds), 0.98))
+    return 1.001 * float(np.quantile(sampled(bonds), _MOST_BONDS))
 
 
 def _has_shortcut(frame: Frame, order: Array, places: Array, longest: float) -> Array:

@@ -7,49 +7,49 @@ STEMS = "stems"
 OF_CLUSTERS = [
     Measure(
         "chain_axis", "The direction of its stems, as a unit vector.", "", ("X", "Y", "Z"),
-        title="Chain Axis", topic=STEMS, compute=lambda found: found.morphology.axes,
+        title="Chain Axis", topic=STEMS, compute=lambda result: result.morphology.axes,
     ),
     Measure(
         "stem_count", "The number of its stems.",
-        title="Stem Count", topic=STEMS, compute=lambda found: found.morphology.stem_counts,
+        title="Stem Count", topic=STEMS, compute=lambda result: result.morphology.stem_counts,
     ),
     Measure(
         "stem_length", "Their mean length, or NaN with none.", "sites",
-        title="Stem Length", topic=STEMS, compute=lambda found: found.morphology.stem_lengths,
+        title="Stem Length", topic=STEMS, compute=lambda result: result.morphology.stem_lengths,
     ),
     Measure(
         "thickness", "Their mean extent along the axis, from first site to last.", "length",
-        title="Thickness", topic=STEMS, compute=lambda found: found.morphology.thicknesses,
+        title="Thickness", topic=STEMS, compute=lambda result: result.morphology.thicknesses,
     ),
     Measure(
         "width", "The diameter of a cylinder about the axis with their second moment.", "length",
-        title="Width", topic=STEMS, compute=lambda found: found.morphology.widths,
+        title="Width", topic=STEMS, compute=lambda result: result.morphology.widths,
     ),
     Measure(
         "chain_count", "The chains that have a stem in it.",
-        title="Chain Count", topic=STEMS, compute=lambda found: found.morphology.chain_counts,
+        title="Chain Count", topic=STEMS, compute=lambda result: result.morphology.chain_counts,
     ),
     Measure(
         "fold_count", "The number of its folds.",
-        title="Fold Count", topic=STEMS, compute=lambda found: found.morphology.fold_counts,
+        title="Fold Count", topic=STEMS, compute=lambda result: result.morphology.fold_counts,
     ),
 ]  # fmt: skip
 
 OF_FRAME = [
     Measure(
         "stem_count", "The stems of all clusters.",
-        topic=STEMS, compute=lambda found: int(found.morphology.stem_counts.sum()),
+        topic=STEMS, compute=lambda result: int(result.morphology.stem_counts.sum()),
     ),
     Measure(
         "fold_count", "The stretches of chain between two stems of one cluster.",
-        topic=STEMS, compute=lambda found: int(found.morphology.fold_counts.sum()),
+        topic=STEMS, compute=lambda result: int(result.morphology.fold_counts.sum()),
     ),
     Measure(
         "tie_count", "Those between two clusters, or between two periodic images of one.",
-        topic=STEMS, compute=lambda found: found.morphology.tie_count,
+        topic=STEMS, compute=lambda result: result.morphology.tie_count,
     ),
     Measure(
         "tail_count", "Those between a stem and a chain's end.",
-        topic=STEMS, compute=lambda found: found.morphology.tail_count,
+        topic=STEMS, compute=lambda result: result.morphology.tail_count,
     ),
 ]  # fmt: skip

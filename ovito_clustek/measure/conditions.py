@@ -4,9 +4,9 @@ from .column import Measure
 
 TIME = Measure(
     "time", "Empty if the input has none. LAMMPS writes it with `dump_modify time yes`.", "time",
-    compute=lambda found: found.frame.time,
+    compute=lambda result: result.frame.time,
 )  # fmt: skip
 VOLUME = Measure(
     "volume", "The box's volume, or in 2D its area. Empty if the input has no box.", "length³",
-    compute=lambda found: found.frame.box.volume if found.frame.has_cell else None,
+    compute=lambda result: result.frame.box.volume if result.frame.has_cell else None,
 )  # fmt: skip

@@ -56,7 +56,7 @@ class Morphology:
         """The diameter of a cylinder about the axis with the stems' second moment."""
         clusters = self.stems.clusters[self.stems.stem_of]
         arms = self.paths.places(self.stems.sites)
-        arms -= np.column_stack([self._mean(clusters, own) for own in arms.T])[clusters]
+        arms -= np.column_stack([self._mean(clusters, part) for part in arms.T])[clusters]
         along = np.einsum("ij,ij->i", arms, self.axes[clusters])
         squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)
         is_percolating = self.paths.windings.any(axis=(1, 2))

@@ -4,38 +4,38 @@ from .column import Measure
 
 SIZE = Measure(
     "size", "The number of particles in it.", "particles",
-    title="Cluster Size", compute=lambda found: found.clustering.sizes,
+    title="Cluster Size", compute=lambda result: result.clustering.sizes,
 )  # fmt: skip
 CLUSTER_COUNT = Measure(
-    "cluster_count", "The number of clusters.", compute=lambda found: len(found.clustering.sizes)
+    "cluster_count", "The number of clusters.", compute=lambda result: len(result.clustering.sizes)
 )
 LARGEST_SIZE = Measure(
     "largest_size", "The size of the largest cluster, or 0.", "particles",
-    compute=lambda found: int(found.clustering.sizes.max(initial=0)),
+    compute=lambda result: int(result.clustering.sizes.max(initial=0)),
 )  # fmt: skip
 CRYSTALLINE_FRACTION = Measure(
     "crystalline_fraction", "The share of the particles, other than solvent, that is in a cluster.",
-    compute=lambda found: int(found.clustering.sizes.sum())
-    / max(len(found.frame) - found.members.solvent_count, 1),
+    compute=lambda result: int(result.clustering.sizes.sum())
+    / max(len(result.frame) - result.members.solvent_count, 1),
 )  # fmt: skip
 PARTICLE_COUNT = Measure(
     "particle_count", "All particles that reach the clustering, selected or not.", "particles",
-    compute=lambda found: len(found.frame),
+    compute=lambda result: len(result.frame),
 )  # fmt: skip
 SITE_COUNT = Measure(
     "site_count", "Its backbone sites: `size` without hydrogens and side groups.", "particles",
-    title="Site Count", compute=lambda found: found.site_counts,
+    title="Site Count", compute=lambda result: result.site_counts,
 )  # fmt: skip
 LARGEST_SITE_COUNT = Measure(
     "largest_site_count", "The `site_count` of the largest cluster, or 0.", "particles",
-    compute=lambda found: int(found.site_counts[:1].sum()),
+    compute=lambda result: int(result.site_counts[:1].sum()),
 )  # fmt: skip
 ALL_SITES = Measure(
     "site_count", "The backbone sites, or free atoms, that take part in the clustering.",
     "particles",
-    compute=lambda found: len(found.frame if found.members.sites is None else found.members.sites),
+    compute=lambda result: len(result.frame if (sites := result.members.sites) is None else sites),
 )  # fmt: skip
 SOLVENT_COUNT = Measure(
     "solvent_count", "The particles of solvent and filler, beside a polymer.", "particles",
-    compute=lambda found: found.members.solvent_count,
+    compute=lambda result: result.members.solvent_count,
 )  # fmt: skip

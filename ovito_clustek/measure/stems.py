@@ -76,9 +76,9 @@ class _Bonds:
 
     def runs(self) -> Array:
         """Number the runs of linked sites."""
-        own = np.arange(len(self.ahead), dtype=np.int32)
-        parent = own - ((self.behind == own - 1) & (own > 0))
-        closing = np.flatnonzero(self.behind > own)
+        places = np.arange(len(self.ahead), dtype=np.int32)
+        parent = places - ((self.behind == places - 1) & (places > 0))
+        closing = np.flatnonzero(self.behind > places)
         seams = np.zeros((len(closing), 5), np.int32)
         seams[:, 0], seams[:, 1] = closing, self.behind[closing]
         return Links(parent, seams).components()
@@ -111,9 +111,9 @@ class _Bonds:
 def _nearest(signs: Array, onward: Array) -> Array:
     """Replace each 0 by the first other sign that following `onward` leads to before a -1."""
     signs, waiting = np.append(signs, 0), np.flatnonzero((signs == 0) & (onward >= 0))
-    while (found := signs[onward[waiting]]).any():
-        signs[waiting] = found
-        waiting = waiting[found == 0]
+    while (ahead := signs[onward[waiting]]).any():
+        signs[waiting] = ahead
+        waiting = waiting[ahead == 0]
     return signs[:-1]
 
 

@@ -51,8 +51,10 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         clustering = clustering_from(of_sites, sites.positions, frame.box, distance)
         if members.sites is not None:
             clustering = spread_over(clustering, members.sites, len(frame))
-        found = Measurements(frame, clustering, members, ChainInput(chains, self.min_stem_length))
-        self._write(data, found, names[: len(clustering.sizes)])
+        measured = Measurements(
+            frame, clustering, members, ChainInput(chains, self.min_stem_length)
+        )
+        self._write(data, measured, names[: len(clustering.sizes)])
         recognised = material.description if len(frame) else "Recognised no chains"
         write_attributes(data, "Morphology", {"recognised": recognised})
         yield 1.0
@@ -64,8 +66,8 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
             names.reverse()
         return next((float(attributes[name]) for name in names if name in attributes), 0.0)
 
-    def _write(self, data: DataCollection, found: Measurements, cluster_names: Array) -> None:
-        write_property(data, CHAIN_PART, parts := found.morphology.parts.astype(np.int32))
+    def _write(self, data: DataCollection, measured: Measurements, cluster_names: Array) -> None:
+        write_property(data, CHAIN_PART, parts := measured.morphology.parts.astype(np.int32))
         for number, (name, color) in enumerate(zip(PART_NAMES, _COLORS, strict=True)):
             kind = ElementType(id=number, name=name, color=tuple(color))
             data.particles_[f"{CHAIN_PART}_"].types.append(kind)
@@ -74,13 +76,13 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
 
         measures = chain_columns.OF_CLUSTERS
         columns = {"Cluster Identifier": cluster_names}
-        columns |= {own.title: own.compute(found) for own in measures}
-        vectors = {own.title: own.components for own in measures if own.components}
+        columns |= {measure.title: measure.compute(measured) for measure in measures}
+        vectors = {measure.title: measure.components for measure in measures if measure.components}
         write_table(data, "morphology", "Morphology", columns, components=vectors)
-        lengths, counts = found.morphology.length_distribution
+        lengths, counts = measured.morphology.length_distribution
         distribution = {"Stem Length": lengths, "Count": counts}
         write_table(data, "stem-lengths", "Stem lengths", distribution, DataTable.PlotMode.Scatter)
-        figures = {own.name: own.compute(found) for own in chain_columns.OF_FRAME}
+        figures = {measure.name: measure.compute(measured) for measure in chain_columns.OF_FRAME}
         write_attributes(data, "Morphology", figures)
 
 

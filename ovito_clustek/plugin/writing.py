@@ -27,18 +27,18 @@ class Names:
 
 
 def write_clusters(
-    data: DataCollection, found: Measurements, names: Names, wanted: ShapeSettings
+    data: DataCollection, measured: Measurements, names: Names, wanted: ShapeSettings
 ) -> None:
     """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
-    clustering, sizes = found.clustering, found.clustering.sizes
+    clustering, sizes = measured.clustering, measured.clustering.sizes
     columns = {"Cluster Identifier": np.arange(len(sizes))}
     for measure in Measures().of_clusters:
         if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
-            columns[measure.title or measure.name] = measure.compute(found)
-    if found.members.side_atoms is None and not found.frame.order_property:
+            columns[measure.title or measure.name] = measure.compute(measured)
+    if measured.members.side_atoms is None and not measured.frame.order_property:
         del columns[SITE_COUNT.title]  # It would only repeat the size.
     if wanted.unwrap_particles:
-        _unwrap(data, found)
+        _unwrap(data, measured)
 
     write_property(data, names.property, clustering.labels)
     _write_tables(data, names.table, names.property, columns)
@@ -46,7 +46,7 @@ def write_clusters(
         _remove_built_in_results(data)
         if names.table != "clusters":  # Scripts written for OVITO's own analysis read this one.
             _write_tables(data, "clusters", names.property, columns)
-    summary = {measure.name: measure.compute(found) for measure in (CLUSTER_COUNT, LARGEST_SIZE)}
+    summary = {measure.name: measure.compute(measured) for measure in (CLUSTER_COUNT, LARGEST_SIZE)}
     write_attributes(data, names.attribute_prefix, summary | clustering.details)
     if wanted.cluster_coloring:
         data.particles_.create_property("Color", data=cluster_colors(clustering.labels))
@@ -111,7 +111,11 @@ def remove(data: DataCollection, collection: Any, identifier: str) -> None:
 def _write_tables(data: DataCollection, table: str, labels: str, columns: dict[str, Array]) -> None:
     """Write the list of clusters, and beside it their size distribution."""
     scatter = DataTable.PlotMode.Scatter
-    vectors = {own.title or own.name: own.components for own in CLUSTER_MEASURES if own.components}
+    vectors = {
+        measure.title or measure.name: measure.components
+        for measure in CLUSTER_MEASURES
+        if measure.components
+    }
     write_table(data, table, f"Cluster list ({labels})", columns, scatter, vectors)
     size, count = np.unique(columns["Cluster Size"], return_counts=True)
     title, distribution = f"Size distribution ({labels})", {"Cluster Size": size, "Count": count}
@@ -125,9 +129,9 @@ def _remove_built_in_results(data: DataCollection) -> None:
         del data.attributes[name]
 
 
-def _unwrap(data: DataCollection, found: Measurements) -> None:
+def _unwrap(data: DataCollection, measured: Measurements) -> None:
     """Move the clustered particles, keeping image flags and bonds true."""
-    frame, shapes = found.frame, found.shapes
+    frame, shapes = measured.frame, measured.shapes
     if not frame.box.periodic.any():
         return
     d, particles = frame.box.dimensions, data.particles_

@@ -18,6 +18,10 @@ Scoring = Callable[[Array, Array], float]
 WEIGHTS = {"weight_silhouette": 0.33, "weight_davies_bouldin": 0.33, "weight_coverage": 0.33}
 TOO_MANY = "too many clusters"
 CUT = "cuts through a cluster"
+_LEAST_COVERAGE, _MOST_CUT_OFF = 0.1, 0.01
+"""A partition is rejected if it labels a smaller share of the points, or cuts off a larger one."""
+_NEARLY_ALL, _NEARLY_ACROSS = 0.98, 0.95
+"""It is rejected too if one cluster has this share of the labelled points, and of the extent."""
 
 
 class Scorer:
@@ -57,7 +61,7 @@ class Scorer:
         if (key := labels[self._wide].tobytes()) not in self._known:
             self._known[key] = self._on_sample(labels[self._wide])
         figures = {"cluster_count": count, "coverage": coverage, **self._known[key]}
-        if coverage < 0.1:
+        if coverage < _LEAST_COVERAGE:
             figures["rejected"] = "nearly empty"
         elif count > self.max_clusters:
             figures["rejected"] = figures["rejected"] or TOO_MANY
@@ -75,18 +79,17 @@ class Scorer:
             distances = self._distances[kept].take(kept, axis=1)
             figures["silhouette"] = silhouette_score(distances, labels[kept], metric="precomputed")
             figures["davies_bouldin"] = davies_bouldin_score(self._centered[kept], labels[kept])
-        if np.count_nonzero(wide == 0) > 0.98 * np.count_nonzero(wide >= 0) and self._spans_domain(
-            wide == 0
-        ):
+        is_one = np.count_nonzero(wide == 0) > _NEARLY_ALL * np.count_nonzero(wide >= 0)
+        if is_one and self._spans_domain(wide == 0):
             figures["rejected"] = "one cluster spans the domain"
-        elif self._valleys and self._valleys.share_cut_off(wide) > 0.01:
+        elif self._valleys and self._valleys.share_cut_off(wide) > _MOST_CUT_OFF:
             figures["rejected"] = CUT
         return figures
 
     def _spans_domain(self, members: Array) -> bool:
-        """Among bare points the domain is their own extent. Among particles one nucleus is fine."""
+        """Tell whether a cluster reaches across all bare points. A nucleus of particles may."""
         extent, whole = (np.ptp(self._wide_points[rows], axis=0) for rows in (members, slice(None)))
-        return bool(self._wanted.all() and (extent >= 0.95 * whole).all())
+        return bool(self._wanted.all() and (extent >= _NEARLY_ACROSS * whole).all())
 
 
 def score_of(figures: Mapping[str, Any], weights: Mapping[str, float]) -> float:

@@ -32,10 +32,12 @@ class Valleys:
         labelled = labels >= 0
         if not self._ends.size or not labelled.any():
             return 0.0
-        _, own, sizes = np.unique(labels[labelled], return_inverse=True, return_counts=True)
+        _, cluster_of, sizes = np.unique(labels[labelled], return_inverse=True, return_counts=True)
         nearest = np.empty(len(labels), int)  # An unlabelled gap must not hide a cut.
-        nearest[labelled] = own
-        nearest[~labelled] = own[KDTree(self._points[labelled]).query(self._points[~labelled])[1]]
+        nearest[labelled] = cluster_of
+        nearest[~labelled] = cluster_of[
+            KDTree(self._points[labelled]).query(self._points[~labelled])[1]
+        ]
         crossing = self._ends[:, nearest[self._ends[0]] != nearest[self._ends[1]]]
         first, second = nearest[crossing]
         smaller, passes = (
@@ -43,5 +45,5 @@ class Valleys:
             np.zeros(len(sizes)),
         )
         np.maximum.at(passes, smaller, self._density[crossing].min(axis=0))
-        means = np.bincount(own, self._density[labelled]) / sizes
+        means = np.bincount(cluster_of, self._density[labelled]) / sizes
         return float(sizes[passes > VALLEY * means].sum() / sizes.sum())

@@ -61,22 +61,31 @@ def draw_chart(axes: Any, chart: Chart) -> None:
 
 
 def _draw_curves(axes: Any, chart: Chart) -> None:
-    for own in chart.traces:
-        if own.style == "dots":
-            axes.scatter(own.x, own.y, s=14, c=own.color, label=own.name, linewidths=0)
+    for trace in chart.traces:
+        if trace.style == "dots":
+            axes.scatter(trace.x, trace.y, s=14, c=trace.color, label=trace.name, linewidths=0)
         else:
-            marks = {"marker": "."} if own.style == "line" and len(own.x) <= _MOST_MARKERS else {}
-            axes.plot(own.x, own.y, color=own.color, label=own.name, **_STYLES[own.style], **marks)
+            marks = (
+                {"marker": "."} if trace.style == "line" and len(trace.x) <= _MOST_MARKERS else {}
+            )
+            axes.plot(
+                trace.x,
+                trace.y,
+                color=trace.color,
+                label=trace.name,
+                **_STYLES[trace.style],
+                **marks,
+            )
 
 
 def _draw_bars(axes: Any, chart: Chart) -> None:
     names = max((trace.x for trace in chart.traces), key=len)
     width = 0.8 / len(chart.traces)
-    for n, own in enumerate(chart.traces):
-        places = np.arange(len(own.y)) - 0.4 + (n + 0.5) * width
-        bars = axes.bar(places, own.y, width, color=own.color, label=own.name)
+    for n, trace in enumerate(chart.traces):
+        places = np.arange(len(trace.y)) - 0.4 + (n + 0.5) * width
+        bars = axes.bar(places, trace.y, width, color=trace.color, label=trace.name)
         if len(names) * len(chart.traces) <= _MOST_BAR_NAMES:
-            axes.bar_label(bars, [f"{height:,}" if height else "" for height in own.y], size=8)
+            axes.bar_label(bars, [f"{height:,}" if height else "" for height in trace.y], size=8)
     step = -(-len(names) // _MOST_BAR_NAMES)
     is_crowded = sum(len(name) + 1 for name in names[::step]) > 60
     slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}

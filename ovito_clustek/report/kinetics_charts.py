@@ -12,17 +12,17 @@ from .charts import DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, th
 _MOST_RUNS, _MOST_POINTS = 30, 400
 
 
-def charts_of(found: Kinetics) -> dict[str, Chart]:
+def charts_of(kinetics: Kinetics) -> dict[str, Chart]:
     """Return the charts that there are data for, by the name of their file."""
-    return {name: chart for name, make in FILES.items() if (chart := make(found))}
+    return {name: chart for name, make in FILES.items() if (chart := make(kinetics))}
 
 
-def _time_label(found: Kinetics, what: str = "Time since the quench") -> str:
-    return f"{what} ({found.time_unit})" if found.time_unit else what
+def _time_label(kinetics: Kinetics, what: str = "Time since the quench") -> str:
+    return f"{what} ({kinetics.time_unit})" if kinetics.time_unit else what
 
 
-def _note(found: Kinetics) -> str:
-    count, frames = len(found.runs), max(len(run.times) for run in found.runs[:_MOST_RUNS])
+def _note(kinetics: Kinetics) -> str:
+    count, frames = len(kinetics.runs), max(len(run.times) for run in kinetics.runs[:_MOST_RUNS])
     runs = f"The first {_MOST_RUNS} of {count:,} runs." if count > _MOST_RUNS else ""
     return f"{runs} {thinning_note(frames, _MOST_POINTS)}".strip()
 
@@ -39,8 +39,8 @@ def _critical(size: Estimate | None, height: float) -> list[Trace]:
     return marks
 
 
-def _first_passage(found: Kinetics) -> Chart | None:
-    nucleation = found.nucleation
+def _first_passage(kinetics: Kinetics) -> Chart | None:
+    nucleation = kinetics.nucleation
     if nucleation.passages is None:
         return None
     sizes, times, _ = nucleation.passages.means()
@@ -49,57 +49,59 @@ def _first_passage(found: Kinetics) -> Chart | None:
         smooth = np.linspace(0, sizes[-1], 200)
         traces.append(Trace(smooth, nucleation.step.at(smooth), "line", FIT, "Step and growth"))
     traces += _critical(nucleation.figures.get("critical_size"), times.max())
-    return Chart("Mean first-passage time", SIZE_LABEL, _time_label(found, "Time"), traces)
+    return Chart("Mean first-passage time", SIZE_LABEL, _time_label(kinetics, "Time"), traces)
 
 
-def _survival(found: Kinetics) -> Chart | None:
-    waits, figures = found.nucleation.waits, found.nucleation.figures
-    if not found.are_comparable or not waits.event_count:
+def _survival(kinetics: Kinetics) -> Chart | None:
+    waits, figures = kinetics.nucleation.waits, kinetics.nucleation.figures
+    if not kinetics.are_comparable or not waits.event_count:
         return None
-    times, shares = (np.append(*own) for own in zip((0, 1), waits.curve(), strict=True))
+    times, shares = (np.append(*pair) for pair in zip((0, 1), waits.curve(), strict=True))
     name = f"{len(waits.times)} runs, of which {waits.event_count} nucleated"
     traces = [Trace(times, np.maximum(shares, 0.5 / len(waits.times)), "steps", DATA, name)]
     if "survival_time" in figures:
         lag, mean = figures["lag_time"].value, figures["survival_time"].value
         ends, name = np.array([lag, times[-1]]), f"Exponential, mean wait {mean:.3g}"
         traces.append(Trace(ends, np.exp((lag - ends) / mean), "dashed", FIT, name))
-    return Chart("Survival", _time_label(found), "Share of runs without a nucleus", traces, True)
+    return Chart("Survival", _time_label(kinetics), "Share of runs without a nucleus", traces, True)
 
 
-def _largest_sizes(found: Kinetics) -> Chart:
+def _largest_sizes(kinetics: Kinetics) -> Chart:
     traces = []
-    for n, run in enumerate(found.runs[:_MOST_RUNS]):
+    for n, run in enumerate(kinetics.runs[:_MOST_RUNS]):
         kept = spread_evenly(len(run.times), _MOST_POINTS)
-        color = DATA if run.peak >= found.nucleus_size else GREY
+        color = DATA if run.peak >= kinetics.nucleus_size else GREY
         traces.append(Trace(run.times[kept], run.sizes[kept], "thin", color, hints=f"Run {n}"))
-    ends, name = [0, max(own.x[-1] for own in traces)], f"A nucleus: {found.nucleus_size:g}"
-    traces.append(Trace(ends, [found.nucleus_size] * 2, "dashed", FIT, name))
-    return Chart("The largest cluster", _time_label(found), SIZE_LABEL, traces, note=_note(found))
+    ends, name = [0, max(trace.x[-1] for trace in traces)], f"A nucleus: {kinetics.nucleus_size:g}"
+    traces.append(Trace(ends, [kinetics.nucleus_size] * 2, "dashed", FIT, name))
+    return Chart(
+        "The largest cluster", _time_label(kinetics), SIZE_LABEL, traces, note=_note(kinetics)
+    )
 
 
-def _growth_probability(found: Kinetics) -> Chart | None:
-    if not (rest := found.crystallisation) or not rest.attempts[:, 1].any():
+def _growth_probability(kinetics: Kinetics) -> Chart | None:
+    if not (rest := kinetics.crystallisation) or not rest.attempts[:, 1].any():
         return None
     sizes, shares, _ = growth_probability(rest.attempts.sum(axis=0))
     traces = [Trace(sizes, shares, "dots"), *_critical(rest.figures.get("growth_critical_size"), 1)]
-    label = f"Share that goes on to {found.nucleus_size:g}"
+    label = f"Share that goes on to {kinetics.nucleus_size:g}"
     return Chart("Growth probability", SIZE_LABEL, label, traces)
 
 
-def _avrami(found: Kinetics) -> Chart | None:
-    if not found.crystallisation:
+def _avrami(kinetics: Kinetics) -> Chart | None:
+    if not kinetics.crystallisation:
         return None
     traces, name = [], "Avrami's law"
-    for n, curve in enumerate(found.crystallisation.curves[:_MOST_RUNS]):
-        kept = spread_evenly(len(found.fractions[n]), _MOST_POINTS)
-        times, color = found.runs[n].times[kept], DATA if curve else GREY
-        traces.append(Trace(times, found.fractions[n][kept], "thin", color, hints=f"Run {n}"))
+    for n, curve in enumerate(kinetics.crystallisation.curves[:_MOST_RUNS]):
+        kept = spread_evenly(len(kinetics.fractions[n]), _MOST_POINTS)
+        times, color = kinetics.runs[n].times[kept], DATA if curve else GREY
+        traces.append(Trace(times, kinetics.fractions[n][kept], "thin", color, hints=f"Run {n}"))
         if curve:
             hint = f"Run {n}: exponent {curve.exponent:.2f}"
             traces.append(Trace(times, curve.at(times), "dashed", FIT, name, hint))
             name = ""
     label = "Crystalline fraction"
-    return Chart("Crystallinity", _time_label(found), label, traces, note=_note(found))
+    return Chart("Crystallinity", _time_label(kinetics), label, traces, note=_note(kinetics))
 
 
 FILES: dict[str, Callable[[Kinetics], Chart | None]] = {

@@ -22,23 +22,23 @@ def size_chart(sizes: Mapping[str, Array], title: str) -> Chart:
     if max(map(len, sizes.values())) <= FEW:
         traces = [
             Trace(
-                [str(k + 1) for k in range(len(own))],
-                np.sort(own)[::-1],
+                [str(k + 1) for k in range(len(values))],
+                np.sort(values)[::-1],
                 "bars",
                 hex_color(n),
                 name,
             )
-            for n, (name, own) in enumerate(sizes.items())
+            for n, (name, values) in enumerate(sizes.items())
         ]
         return Chart(title, "Rank by size", SIZE_LABEL, traces)
-    classes = [size_class(own) for own in sizes.values()]
+    classes = [size_class(values) for values in sizes.values()]
     lowest, highest = (pick(np.concatenate(classes)) for pick in (np.min, np.max))
     names = [
         f"{2**k}\N{EN DASH}{2 ** (k + 1) - 1}" if k else "1" for k in range(lowest, highest + 1)
     ]
-    counts = [np.bincount(own - lowest, minlength=len(names)) for own in classes]
+    counts = [np.bincount(numbers - lowest, minlength=len(names)) for numbers in classes]
     traces = [
-        Trace(names, own, "bars", hex_color(n) if name else "#5b6770", name)
-        for n, (name, own) in enumerate(zip(sizes, counts, strict=True))
+        Trace(names, heights, "bars", hex_color(n) if name else "#5b6770", name)
+        for n, (name, heights) in enumerate(zip(sizes, counts, strict=True))
     ]
     return Chart(title, SIZE_LABEL, "Number of clusters", traces, bool(np.max(counts) > 50))

@@ -30,8 +30,8 @@ def indices_above(values: Array, threshold: float) -> Array:
         bound = np.nextafter(bound, -np.inf, dtype=values.dtype)
 
     def find(start: int, stop: int) -> Array:
-        found = np.empty(stop - start + WIDTH, np.int32)
-        return found[: _above(start, stop, read_only(values), float(bound), found)]
+        indices = np.empty(stop - start + WIDTH, np.int32)
+        return indices[: _above(start, stop, read_only(values), float(bound), indices)]
 
     return np.concatenate(in_threads(find, len(values), grain=1_000_000))
 
@@ -65,14 +65,14 @@ def put(array: Array, indices: Array, items: Array) -> None:
 
 
 @kernel
-def _above(start: int, stop: int, values: Array, threshold: float, found: Array) -> int:
+def _above(start: int, stop: int, values: Array, threshold: float, indices: Array) -> int:
     count = 0
     while start + WIDTH <= stop:
-        own = load(values, start)
-        bits = bits_of((own > threshold) & (own < np.inf))
-        store_marked(found, count, lane_numbers() + start, bits)
+        chunk = load(values, start)
+        bits = bits_of((chunk > threshold) & (chunk < np.inf))
+        store_marked(indices, count, lane_numbers() + start, bits)
         start, count = start + WIDTH, count + count_bits(bits)
     for n in range(start, stop):
-        found[count] = n
+        indices[count] = n
         count += threshold < values[n] < np.inf
     return count

@@ -77,12 +77,12 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _
 
 
 def _common(*kinds: types.Type) -> _LanesType | None:
-    found = {kind for kind in kinds if isinstance(kind, _LanesType)}
-    return found.pop() if len(found) == 1 else None
+    of_lanes = {kind for kind in kinds if isinstance(kind, _LanesType)}
+    return of_lanes.pop() if len(of_lanes) == 1 else None
 
 
 def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [own.type for own in arguments])
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
@@ -165,7 +165,7 @@ def where(context: Any, builder: Any, kinds: Any, mask: Any, a: Any, b: Any) -> 
     """Return `a` in the lanes of the mask, and `b` in the others."""
     lanes = _common(*kinds[1:])
     assert lanes is not None
-    a, b = (_as_lanes(context, builder, *own, lanes) for own in ((a, kinds[1]), (b, kinds[2])))
+    a, b = (_as_lanes(context, builder, *pair, lanes) for pair in ((a, kinds[1]), (b, kinds[2])))
     return builder.select(mask, a, b)
 
 

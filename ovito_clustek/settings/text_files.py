@@ -84,9 +84,9 @@ def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
     return content
 
 
-def check_keys(found: Collection[str], known: Collection[str], where: object) -> None:
+def check_keys(keys: Collection[str], known: Collection[str], where: object) -> None:
     """Refuse a key that is not known, and suggest the one that was meant."""
-    for key in found:
+    for key in keys:
         if key not in known:
             raise ClusTEKError(f"Unknown setting '{key}' in {where}. {suggestion(key, known)}")
 

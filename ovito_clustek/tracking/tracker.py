@@ -86,7 +86,7 @@ class Tracker:
 
         waiting = np.flatnonzero(missing & (self.missed < settings.max_gap))
         shrinks = continues & (sizes[child] < SPECK * self.full_sizes[parent])
-        expired = self.faded >= settings.max_gap  # From now on, a speck is only a speck.
+        expired = self.faded >= settings.max_gap  # These no longer count with their former size.
         shrinks &= ~expired[parent]
         self.full_sizes = np.where(expired, self.sizes, self.full_sizes)
         kept = ~(self.is_former & expired[self.parent_of])

@@ -14,6 +14,9 @@ from ..settings.wording import option
 from .agreement import compare_labels
 from .pairs import STATUSES, pair_by_overlap
 
+_PROBE_RADII = 0.8, 4.2
+"""In diameters. A smaller probe slips between the particles, and a larger one misses all shape."""
+
 
 @dataclass(frozen=True)
 class AlphaShape:
@@ -91,10 +94,10 @@ class Comparison:
                 sum(getattr(shape, name) for shape in side.shapes)
                 for side in (self.ours, self.theirs)
             ]
-            for prefix, (own, reference) in (("", largest), ("total_", totals)):
-                figures[f"{prefix}{name}"] = float(own)
+            for prefix, (value, reference) in (("", largest), ("total_", totals)):
+                figures[f"{prefix}{name}"] = float(value)
                 figures[f"{prefix}reference_{name}"] = float(reference)
-                figures[f"{prefix}{name}_difference"] = float(percent_difference(own, reference))
+                figures[f"{prefix}{name}_difference"] = float(percent_difference(value, reference))
         counts = np.bincount(self._pairs.status, minlength=len(STATUSES)).tolist()
         return figures | {f"{name}_count": n for name, n in zip(STATUSES, counts, strict=True)}
 
@@ -109,7 +112,8 @@ class Comparison:
 
 def check_alpha(alpha: float, scales: Scales) -> None:
     """Warn of an alpha that does not suit the material."""
-    if scales.can_judge_lengths and not 0.8 < 1 / (alpha * scales.diameter) < 4.2:
+    smallest, largest = _PROBE_RADII
+    if scales.can_judge_lengths and not smallest < 1 / (alpha * scales.diameter) < largest:
         warn(
             f"{option('alpha', alpha)} may be in the wrong length unit: about "
             f"{0.5 / scales.diameter:.2g} suits this input."

@@ -72,39 +72,39 @@ def analyze_kinetics(
     settings = KineticsSettings(volume, timestep, quench_time, nucleus_size)
     if decimal not in ("", ".", ","):
         raise ClusTEKError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
-    named = columns.split(",") if isinstance(columns, str) else [str(own) for own in columns]
+    named = columns.split(",") if isinstance(columns, str) else [str(column) for column in columns]
     paths, notes = _paths(runs), list[str]()
     with ResultFolder(output, "kinetics", overwrite) as folder:
         folder.reserve([*kinetics_tables.FILES, *kinetics_charts.FILES, PAGE], paths)
         with collecting(notes):
-            found = _estimate(
-                [read_history(own, settings, named, decimal) for own in paths], settings
+            kinetics = _estimate(
+                [read_history(path, settings, named, decimal) for path in paths], settings
             )
-        figures = found.figures() | {"warnings": list(dict.fromkeys(notes))}
+        figures = kinetics.figures() | {"warnings": list(dict.fromkeys(notes))}
         for note in figures["warnings"]:
             warn(note)
         about = {
             "inputs": [str(path.absolute()) for path in paths],
             "asked": asdict(settings) | {"columns": named, "decimal": decimal},
         }
-        kinetics_tables.write(found, folder)
+        kinetics_tables.write(kinetics, folder)
         if pictures:
-            _draw(folder, found, figures, about)
+            _draw(folder, kinetics, figures, about)
         folder.publish(figures, about)
     return figures
 
 
 def _draw(
-    folder: ResultFolder, found: Kinetics, figures: dict[str, Any], about: dict[str, Any]
+    folder: ResultFolder, kinetics: Kinetics, figures: dict[str, Any], about: dict[str, Any]
 ) -> None:
     from ..report.figure import draw_chart, panels  # Matplotlib and Plotly take a while to load.
     from ..report.page.of_kinetics import page_of_kinetics
 
-    charts = kinetics_charts.charts_of(found)
+    charts = kinetics_charts.charts_of(kinetics)
     for name, chart in charts.items():
         with panels(folder.file(name)) as axes:
             draw_chart(axes, chart)
-    page_of_kinetics(found, figures, about, list(charts.values())).write(folder.file(PAGE))
+    page_of_kinetics(kinetics, figures, about, list(charts.values())).write(folder.file(PAGE))
 
 
 def _paths(runs: PathLike | Sequence[PathLike]) -> list[Path]:
@@ -134,7 +134,7 @@ def _estimate(runs: list[RunHistory], settings: KineticsSettings) -> Kinetics:
     volume = float(np.mean(volumes)) if np.isfinite(volumes).all() else None
     if volume is None:
         warn(f"Not all runs record their volume. For a rate per volume, give {option('volume')}.")
-    if settings.nucleus_size and (fallen := sum(own.highest_fall >= size for own in series)):
+    if settings.nucleus_size and (fallen := sum(run.highest_fall >= size for run in series)):
         warn(
             f"{fallen} run(s) fell back after they reached {option('nucleus_size', size)}, so the "
             "rates may be too high. Raise it, or leave it out."
@@ -147,7 +147,9 @@ def _estimate(runs: list[RunHistory], settings: KineticsSettings) -> Kinetics:
         return Kinetics(series, unit, size, volume, nucleation)
     tracks, has_step = (run.read_tracks() for run in runs), nucleation.step is not None
     rest = estimate_crystallisation(tracks, histories, waits, size, has_step)
-    return Kinetics(series, unit, size, volume, nucleation, rest, [own for _, own in histories])
+    return Kinetics(
+        series, unit, size, volume, nucleation, rest, [fractions for _, fractions in histories]
+    )
 
 
 def _melt_volumes(runs: list[RunHistory], waits: Waits, given: float) -> list[float]:
@@ -156,15 +158,19 @@ def _melt_volumes(runs: list[RunHistory], waits: Waits, given: float) -> list[fl
         np.nan if run.volumes is None else float(np.median(run.volumes[run.series.times <= wait]))
         for run, wait in zip(runs, np.maximum(waits.times, 0), strict=True)
     ]
-    if given and any(abs(own / given - 1) > _VOLUME_TOLERANCE for own in volumes):
+    if given and any(abs(volume / given - 1) > _VOLUME_TOLERANCE for volume in volumes):
         warn(f"{option('volume', given)} is used, though some runs record another volume.")
     return [given] * len(runs) if given else volumes
 
 
 def _problem_of_runs(runs: list[RunHistory], volumes: list[float]) -> str:
-    known = {own: run.path for own, run in zip(volumes, runs, strict=True) if np.isfinite(own)}
+    known = {
+        volume: run.path for volume, run in zip(volumes, runs, strict=True) if np.isfinite(volume)
+    }
     if known and max(known) > (1 + _VOLUME_TOLERANCE) * min(known):
-        ends = " and ".join(f"{own:.4g} in {known[own]}" for own in (min(known), max(known)))
+        ends = " and ".join(
+            f"{volume:.4g} in {known[volume]}" for volume in (min(known), max(known))
+        )
         return f"The runs have different volumes: {ends}. Give the runs of one system at a time."
     if melting := [run.path for run in runs if run.series.starts_with_melting]:
         return (

@@ -54,7 +54,7 @@ def _join_seeds(
     pairs = np.take_along_axis(pairs, np.argsort(seed_of[pairs], axis=1), axis=1)
     keys, border_of = np.unique(seed_of[pairs] @ [len(means), 1], return_inverse=True)
     borders = np.column_stack(np.divmod(keys, len(means)))
-    sides = (normalised(summed(patches.sums[own], border_of, len(keys))) for own in pairs.T)
+    sides = (normalised(summed(patches.sums[side], border_of, len(keys))) for side in pairs.T)
 
     overall, across = likeness(*means[borders.T]), likeness(*sides)
     least = orientations.likeness_at(angle)

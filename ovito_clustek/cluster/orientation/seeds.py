@@ -108,8 +108,8 @@ def _choose(
             if (seed >= 0) & (seed != choice) & (seed != refused):
                 product = 0.0
                 for part in range(rows.shape[1]):
-                    own = rows[row, part] + pulls[home] * sums[home, part]
-                    product += own * means[np.uint32(seed), part]
+                    pulled = rows[row, part] + pulls[home] * sums[home, part]
+                    product += pulled * means[np.uint32(seed), part]
                 if product > best:
                     best, choice, seed = product, seed, choice
                 refused = seed

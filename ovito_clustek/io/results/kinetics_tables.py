@@ -17,27 +17,30 @@ FILES = {
 }
 
 
-def write(found: Kinetics, folder: ResultFolder) -> None:
+def write(kinetics: Kinetics, folder: ResultFolder) -> None:
     """Write the tables that there are data for."""
-    for name, rows in _tables(found):
+    for name, rows in _tables(kinetics):
         append_rows(folder.file(name), [FILES[name].split(), *rows])
 
 
-def _tables(found: Kinetics) -> Iterator[tuple[str, Any]]:
-    nucleation, rest = found.nucleation, found.crystallisation
+def _tables(kinetics: Kinetics) -> Iterator[tuple[str, Any]]:
+    nucleation, rest = kinetics.nucleation, kinetics.crystallisation
     waits, rows = nucleation.waits, []
-    for n, run in enumerate(found.runs):
+    for n, run in enumerate(kinetics.runs):
         curve = rest.curves[n] if rest else None
         fit = (curve.exponent, curve.lag, curve.half_time) if curve else [None] * 3
         rows.append([n, int(waits.nucleated[n]), waits.times[n], run.peak, *fit])
     yield "runs.csv", rows
-    if found.are_comparable:
+    if kinetics.are_comparable:
         yield "survival.csv", zip(*waits.curve(), strict=True)
     if nucleation.passages:
         sizes, times, counts = nucleation.passages.means()
         fitted = nucleation.step.at(sizes).tolist() if nucleation.step else [None] * len(sizes)
         yield "first_passage.csv", zip(sizes, times, counts, fitted, strict=True)
     if rest:
-        yield "growth_rates.csv", [[n, *row] for n, own in enumerate(rest.growth) for row in own]
+        yield (
+            "growth_rates.csv",
+            [[n, *row] for n, nuclei in enumerate(rest.growth) for row in nuclei],
+        )
         shares = growth_probability(rest.attempts.sum(axis=0))
         yield "growth_probability.csv", zip(*shares, strict=True)

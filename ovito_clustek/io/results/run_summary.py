@@ -62,13 +62,15 @@ class RunSummary(RunTables):
         tracks = tracks[: min(self.nucleus_count, MOST_NUCLEI)]
         names = ["track", "size", "radius_of_gyration"]
         names += ["stem_count", "stem_length", "thickness"] * self.has_stems
-        parts = [np.array(own)[:, np.isin(own[1], tracks)] for own in self.of_clusters(*names)]
+        parts = [
+            np.array(chunk)[:, np.isin(chunk[1], tracks)] for chunk in self.of_clusters(*names)
+        ]
         rows = np.concatenate([np.empty((len(names) + 1, 0)), *parts], axis=1)
         nuclei = []
         for track in tracks.tolist():
-            own = rows[:, rows[1] == track]
-            last = dict(zip(names, own[1:, -1].tolist(), strict=True))
-            nuclei.append(Nucleus(track, own[0].astype(int), own[2].astype(int), last))
+            of_track = rows[:, rows[1] == track]
+            last = dict(zip(names, of_track[1:, -1].tolist(), strict=True))
+            nuclei.append(Nucleus(track, of_track[0].astype(int), of_track[2].astype(int), last))
         return nuclei
 
     @cached_property
@@ -90,9 +92,9 @@ class RunSummary(RunTables):
         """The number of stems of each length, from 0, in the last frame."""
         counts = np.zeros(0, int)
         for chunk in read_chunks(self.folder / STEM_LENGTHS, "frame", "stem_length", "count"):
-            _, lengths, own = chunk[:, chunk[0] == self.frames[-1]].astype(int)
+            _, lengths, stem_counts = chunk[:, chunk[0] == self.frames[-1]].astype(int)
             counts = np.pad(counts, (0, max(lengths.max(initial=-1) + 1 - len(counts), 0)))
-            counts[lengths] = own
+            counts[lengths] = stem_counts
         return counts
 
     @cached_property

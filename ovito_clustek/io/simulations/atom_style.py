@@ -38,8 +38,8 @@ def guess_atom_style(path: str) -> str:
 
 
 def _count(header: str, what: str) -> int:
-    found = re.search(rf"^(\d+)\s+{what}$", header, re.MULTILINE)
-    return int(found[1]) if found else 0
+    match = re.search(rf"^(\d+)\s+{what}$", header, re.MULTILINE)
+    return int(match[1]) if match else 0
 
 
 def _fits(style: str, header: str, rows: list[list[str]]) -> bool:

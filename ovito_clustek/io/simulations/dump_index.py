@@ -34,19 +34,19 @@ def index_dump(path: str) -> list[StoredFrame]:
     """Return the whole frames of a dump, and warn of each one that is cut short or damaged."""
     with open_unpacked(path) as file:
         stream = _Stream(file)
-        found = list(_frames(path, stream))
-    damaged = [index for index, frame in enumerate(found) if frame is None]
+        frames = list(_frames(path, stream))
+    damaged = [index for index, frame in enumerate(frames) if frame is None]
     for index in damaged[:10]:
         warn(f"Frame {index} is cut short or damaged in {path}, and is left out.")
     if damaged[10:]:
         warn(f"{len(damaged[10:])} more frames of {path} are damaged, and are left out.")
-    if stream.packing_error and len(found) - 1 not in damaged:
-        warn(f"{path} is cut short or damaged after frame {len(found) - 1}. The rest is left out.")
+    if stream.packing_error and len(frames) - 1 not in damaged:
+        warn(f"{path} is cut short or damaged after frame {len(frames) - 1}. The rest is left out.")
     elif stream.packing_error not in (None, EOFError):
-        warn(f"{path} cannot be unpacked beyond frame {len(found) - 1}. The rest is left out.")
-    if len(found) == 1 and found[0] and not is_gzip(path) and "*" not in path:
-        return [replace(found[0], is_whole_file=True)]
-    return [frame for frame in found if frame]
+        warn(f"{path} cannot be unpacked beyond frame {len(frames) - 1}. The rest is left out.")
+    if len(frames) == 1 and frames[0] and not is_gzip(path) and "*" not in path:
+        return [replace(frames[0], is_whole_file=True)]
+    return [frame for frame in frames if frame]
 
 
 def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
@@ -86,8 +86,8 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
 
 def _time_ahead(stream: "_Stream") -> float | None:
     """Return the time that `dump_modify time yes` puts before the next frame's timestep."""
-    found = _TIME.match(stream.peek(256))
-    return float(found[1]) if found else None
+    match = _TIME.match(stream.peek(256))
+    return float(match[1]) if match else None
 
 
 class _Stream:
@@ -115,15 +115,15 @@ class _Stream:
         while True:
             buffer, start = self._buffer, self._position
             candidate = buffer.find(mark[:1], start)  # A search for one byte is far faster.
-            found = buffer.find(mark, candidate) if candidate >= 0 else -1
+            at_mark = buffer.find(mark, candidate) if candidate >= 0 else -1
             stop = len(buffer) if at_end else max(len(buffer) - len(mark), start)
-            stop = found if found >= 0 else stop
+            stop = at_mark if at_mark >= 0 else stop
             passed = np.frombuffer(buffer, np.uint8)[start:stop]
             lines += int(np.count_nonzero(passed == ord("\n")))
             last = buffer.rfind(b"\n", start, stop)
             unfinished = buffer[last + 1 : stop] if last >= 0 else unfinished + buffer[start:stop]
             self.skip(stop - start)
-            if found >= 0 or at_end:
+            if at_mark >= 0 or at_end:
                 return lines, unfinished
             at_end = not self._read_on(CHUNK)
 

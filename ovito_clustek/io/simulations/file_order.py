@@ -13,8 +13,8 @@ def expand(pattern: PathLike) -> list[str]:
     """Return the files that match a name or a wildcard. LAMMPS's `%` is one too."""
     path = Path(pattern).expanduser().absolute()
     inner = re.sub(r"\**%[%*]*", "*", str(path.relative_to(path.anchor)))
-    found = [path] if path.exists() else Path(path.anchor).glob(inner)
-    if not (files := [str(match) for match in found if match.is_file()]):
+    matches = [path] if path.exists() else Path(path.anchor).glob(inner)
+    if not (files := [str(match) for match in matches if match.is_file()]):
         raise ClusTEKError(f"No file matches {path}. Check the path.")
     return sorted(files, key=numerically)
 
@@ -26,11 +26,11 @@ def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | N
     their names.
     """
     files: list[str] = []
-    for own in matches:
-        has_timesteps = all(starts[name] is not None for name in own)
-        files += sorted(own, key=lambda name: starts[name] or 0) if has_timesteps else own
+    for names in matches:
+        has_timesteps = all(starts[name] is not None for name in names)
+        files += sorted(names, key=lambda name: starts[name] or 0) if has_timesteps else names
     files = list(dict.fromkeys(files))
-    if all(len(own) == 1 for own in matches) and _is_expanded_wildcard(files, starts):
+    if all(len(names) == 1 for names in matches) and _is_expanded_wildcard(files, starts):
         warn(
             "The files are in alphabetical order, as a shell lists a wildcard, and not in the "
             "order of time. They are read in the order of the numbers in their names."

@@ -18,6 +18,8 @@ from .masses import read_type_masses
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
+_FEWEST_IN_A_PLANE = 10
+"""Fewer particles than this may be level by chance."""
 
 
 def frame_from(data: DataCollection) -> Frame:
@@ -123,7 +125,7 @@ def _is_2d_simulation(matrix: Array, positions: Array) -> bool:
     if abs(positions[0, 2]) <= 1e-6 * height and bottom < 0 < bottom + height:
         return True
     spacing = np.sqrt(abs(np.linalg.det(matrix[:2, :2])) / len(positions))
-    return bool(len(positions) > 10 and abs(height) < 2 * spacing)
+    return bool(len(positions) > _FEWEST_IN_A_PLANE and abs(height) < 2 * spacing)
 
 
 def _lie_in_one_plane(positions: Array) -> bool:

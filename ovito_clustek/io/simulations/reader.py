@@ -134,7 +134,7 @@ def compute_frame(pipeline: Pipeline | PipelineNode, index: int) -> DataCollecti
 
 def file_sources(pipeline: Pipeline) -> list[FileSource]:
     """Return what reads files for a pipeline: its source, and any modifier's."""
-    sources = [pipeline.source, *(getattr(own, "source", None) for own in pipeline.modifiers)]
+    sources = [pipeline.source, *(getattr(step, "source", None) for step in pipeline.modifiers)]
     return [source for source in sources if isinstance(source, FileSource) and source.source_path]
 
 
@@ -177,7 +177,9 @@ def _without_wrapped_ids(frame: Frame) -> Frame:
     """Drop the serial numbers of a pdb file if they have run out of their five digits."""
     if frame.identifiers is None or len(np.unique(frame.identifiers)) == len(frame):
         return frame
-    kept = {name: own for name, own in frame.properties.items() if name != "Particle Identifier"}
+    kept = {
+        name: column for name, column in frame.properties.items() if name != "Particle Identifier"
+    }
     return replace(frame, properties=kept)
 
 

@@ -18,6 +18,10 @@ from .pieces import Read
 from .stored_frame import Pieces
 
 _MOST_NAMED = 10
+_CLEARLY_NEARER = 0.8
+"""A frame goes on from the last if it is at most this share as far from it as from its twin."""
+_ROUNDING = 0.002
+"""In mean spacings. The digits of a dump move particles by less than this."""
 
 
 def without_repeats(frames: Sequence[Pieces], read: Read) -> list[Pieces]:
@@ -76,7 +80,7 @@ def _is_restart(stage: list[Pieces], stretch: list[Pieces], read: Read) -> bool:
         # A new stage goes on from the last frame, and a restart from the one with its timestep.
         then = read(stage[bisect_left(stage, start, key=_timestep)])
         last, new = read(stage[-1]), read(stretch[0])
-        return _distance(new, last) >= 0.8 * _distance(new, then)
+        return _distance(new, last) >= _CLEARLY_NEARER * _distance(new, then)
     # Two runs may start from one state. Only if they also go on alike is one a repeat.
     earlier = {_timestep(pieces): pieces for pieces in stage}
     twins = [(earlier[_timestep(new)], new) for new in stretch if _timestep(new) in earlier]
@@ -106,7 +110,7 @@ def _are_identical(one: Frame, other: Frame) -> bool:
     if not len(ours) == len(one) == len(other):
         return False
     spacing = (one.box.volume / max(len(one), 1)) ** (1 / one.box.dimensions)
-    if len(one) and _distance(one, other) > 0.002 * spacing:
+    if len(one) and _distance(one, other) > _ROUNDING * spacing:
         return False
     return all(
         np.allclose(column[ours], other.properties[name][theirs], 1e-3, 1e-3, equal_nan=True)

@@ -28,10 +28,10 @@ class TopologyFile:
         content, rows = self.content, self._rows_of(frame)
         taken = {n: content.properties[n][rows] for n in _TAKEN if n in content.properties}
         molecules = frame.properties.get("Molecule Identifier")
-        own = dict(frame.properties)
+        present = dict(frame.properties)
         if molecules is not None and not np.ptp(molecules) and "Molecule Identifier" in taken:
-            del own["Molecule Identifier"]
-        frame = replace(frame, properties=taken | own)
+            del present["Molecule Identifier"]
+        frame = replace(frame, properties=taken | present)
         has_same_types = np.array_equal(frame.types, taken.get("Particle Type", ()))  # type: ignore[arg-type]
         if has_same_types and (content.type_masses or not frame.type_masses):
             frame = replace(frame, type_masses=content.type_masses, mass_note=content.mass_note)

@@ -42,9 +42,9 @@ class Trajectory(ABC):
         """Check the timesteps of two frames in a row, unless that was done on opening."""
 
     def particle_counts(self, numbers: range) -> dict[int, int]:
-        """Return the sizes of a few of some frames, or of all if that takes no reading."""
+        """Count the particles in three of these frames, or in all if that takes no reading."""
         sample = dict.fromkeys([numbers[0], numbers[len(numbers) // 2], numbers[-1]])
-        with collecting([]):  # Notes and errors are given in each frame's own turn.
+        with collecting([]):  # Any note or error comes again when the frame is analysed.
             return {number: self._count_if_readable(number) for number in sample}
 
     def select(self, frames: slice | None) -> range:
@@ -85,7 +85,7 @@ class FileTrajectory(Trajectory):
             raise ClusTEKError("The list of input files is empty. Name at least one.")
         self.atom_style, self.topology = atom_style, topology
         self._reader = FrameReader(atom_style, topology)
-        names = list(dict.fromkeys(name for own in matches for name in own))
+        names = list(dict.fromkeys(name for files in matches for name in files))
         contents = {name: self._index(name, names) for name in names}
         starts = {name: frames[0].timestep if frames else 0 for name, frames in contents.items()}
         self.files = in_time_order(matches, starts)
@@ -106,7 +106,7 @@ class FileTrajectory(Trajectory):
         self._reader.close()
 
     def particle_counts(self, numbers: range) -> dict[int, int]:
-        """Return the sizes of a few of some frames, or of all if that takes no reading."""
+        """Count the particles in three of these frames, or in all if that takes no reading."""
         if self.frames[numbers[0]][0].particle_count is None:
             return super().particle_counts(numbers)
         return {n: sum(piece.particle_count or 0 for piece in self.frames[n]) for n in numbers}

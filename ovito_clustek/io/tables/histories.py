@@ -89,7 +89,7 @@ def read_history(
     return replace(
         run,
         series=Series(times[kept] - (settings.quench_time or times[0]), sizes[kept]),
-        **{name: own[kept] for name, own in optional.items() if own is not None},
+        **{name: column[kept] for name, column in optional.items() if column is not None},
     )
 
 
@@ -100,33 +100,39 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
             "'ovito-clustek run', or tables. An interrupted run can be resumed."
         )
     required = "frame", "largest_size", "crystalline_fraction"
-    found = dict(zip(required, read_columns(path / FRAMES, *required), strict=True))
+    columns = dict(zip(required, read_columns(path / FRAMES, *required), strict=True))
     for name in ("time", "timestep", "volume"):
         if (column := read_optional_column(path / FRAMES, name)) is not None:
-            found[name] = column
-    if timestep and "timestep" not in found:
+            columns[name] = column
+    if timestep and "timestep" not in columns:
         raise ClusTEKError(
             f"{path} has no timesteps for {option('timestep')} to multiply. Leave that out, and "
             "the results are per frame."
         )
-    name = "timestep" if timestep else next(n for n in ("time", "timestep", "frame") if n in found)
-    times = found[name] * (timestep or 1)
+    name = (
+        "timestep" if timestep else next(n for n in ("time", "timestep", "frame") if n in columns)
+    )
+    times = columns[name] * (timestep or 1)
     if len(back := np.flatnonzero(np.diff(times) <= 0)):
-        frame = int(found["frame"][back[-1] + 1])
+        frame = int(columns["frame"][back[-1] + 1])
         raise ClusTEKError(
             f"In {path}, the {name} starts again at frame {frame}. Analyse the stage from the "
             f"quench on by itself, such as with 'run --frames {frame}:'."
         )
-    if timestep and "time" in found and not np.isclose(np.ptp(times), np.ptp(found["time"]), 1e-3):
+    if (
+        timestep
+        and "time" in columns
+        and not np.isclose(np.ptp(times), np.ptp(columns["time"]), 1e-3)
+    ):
         warn(f"{option('timestep', timestep)} is used, though the runs record other times.")
     return RunHistory(
         path,
-        Series(times, found["largest_size"]),
+        Series(times, columns["largest_size"]),
         "" if timestep else {"time": "", "timestep": STEPS, "frame": FRAME_NUMBERS}[name],
         read_record(path / RECORD),
-        found["frame"],
-        found["crystalline_fraction"],
-        found.get("volume"),
+        columns["frame"],
+        columns["crystalline_fraction"],
+        columns.get("volume"),
     )
 
 
@@ -140,7 +146,7 @@ def _read_sizes(path: Path, columns: Sequence[str], decimal: str) -> Table:
         if named:
             return named if set(named) <= set(header) else None
         time, size = (
-            [name for name in own if name in header] for own in (_TIME_NAMES, _SIZE_NAMES)
+            [name for name in usual if name in header] for usual in (_TIME_NAMES, _SIZE_NAMES)
         )
         if len(header) == 2 and len(time) == 1:
             size = [name for name in header if name not in time]

@@ -161,7 +161,7 @@ def _header_above(lines: list[str], delimiter: str, width: int) -> list[str]:
 def _without_units(body: str, layout: _Layout) -> tuple[str, list[str]]:
     """Take the units from the header, or from a row under it, which is then blanked."""
     units = [
-        unit[1] if (unit := _UNIT.search(own)) else "" for own in _picked(layout.header, layout)
+        unit[1] if (unit := _UNIT.search(cell)) else "" for cell in _picked(layout.header, layout)
     ]
     for line, row in islice(_rows(body[: 2**12], layout.delimiter), 1):
         cells = _picked(row, layout)

@@ -19,6 +19,8 @@ _WITHOUT_EFFECT = {
 }
 _FROM_DENSITY = "cell_size", "contact_distance", "sigma"
 _DENSITY_TOLERANCE = 0.05
+_FEWEST_FALLS = 5
+"""Two runs whose size falls less often than this may be equal by chance."""
 
 
 def common_time_unit(runs: Sequence[RunHistory]) -> str:
@@ -44,7 +46,7 @@ def refuse_repeats(runs: Sequence[RunHistory]) -> None:
         paths.add(path)
         sizes = run.series.sizes
         twin = copies.setdefault(hash(sizes.tobytes()), run.path)
-        if twin != run.path and (sizes[1:] < sizes[:-1]).sum() > 5:
+        if twin != run.path and (sizes[1:] < sizes[:-1]).sum() > _FEWEST_FALLS:
             warn(
                 f"{run.path} has the same sizes as {twin}. Copies make the intervals too narrow: "
                 "give each simulation a seed of its own."
@@ -60,7 +62,7 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
         for name in (name for name in ours if name in theirs):
             is_close = (
                 name in _FROM_DENSITY
-                and all(name in own.about.get("automatic", [name]) for own in (first, record))
+                and all(name in side.about.get("automatic", [name]) for side in (first, record))
                 and math.isclose(ours[name], theirs[name], rel_tol=_DENSITY_TOLERANCE)
             )
             if ours[name] != theirs[name] and not is_close:
@@ -83,4 +85,4 @@ def _effective(record: Record) -> dict[str, Any]:
     used["input_property"] = str(used["input_property"]).lower()
     used["coefficients_file"] = Path(used["coefficients_file"]).name
     unused = {"cutoff"} if used["method"] == "grid" else {"cell_size", "contact_distance"}
-    return {name: own for name, own in used.items() if name not in _WITHOUT_EFFECT | unused}
+    return {name: value for name, value in used.items() if name not in _WITHOUT_EFFECT | unused}

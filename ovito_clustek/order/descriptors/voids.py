@@ -55,7 +55,7 @@ def find_material(positions: Array, box: Box, sigma: float) -> Material:
         sums = np.zeros(len(places))
         if len(sources):
             grid = search_grid(probes, box, radius * sigma / divisions, radius * sigma)
-            cells, around = (CellList.on(grid, own) for own in (sources, places))
+            cells, around = (CellList.on(grid, points) for points in (sources, places))
             visit_neighbors(cells, radius * sigma, _sum_weights, sums, lists=(), places=around)
         return sums
 
@@ -67,9 +67,11 @@ def find_material(positions: Array, box: Box, sigma: float) -> Material:
     probes = _probes(positions, box, _PROBE_SPACING * sigma)
     density = weighted_count(positions, probes, _SMOOTHING) / _WEIGHT
     ordered = np.sort(density)
-    shares = ordered.sum() * np.array([0.16, 0.5, 0.84])  # By mass, so vacuum weighs nothing.
+    # The median, and a standard deviation to either side, of the density that particles see.
+    shares = ordered.sum() * np.array([0.16, 0.5, 0.84])
     lower, typical, upper = ordered[np.searchsorted(np.cumsum(ordered), shares)]
-    spread = min(typical - lower, upper - typical)  # Voids widen one side, crystals the other.
+    # Voids widen the lower side, and crystals the upper one. The narrower is that of the melt.
+    spread = min(typical - lower, upper - typical)
     spread = min(spread, _WIDEST_SPREAD * typical)
     thin = probes[density < min(typical - _DEVIATIONS * spread, _THIN)]
     voids = thin[weighted_count(thin, thin, _COMPANY_RADIUS) > _COMPANY]

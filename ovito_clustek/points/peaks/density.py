@@ -59,7 +59,7 @@ class PointGrid:
 
     def places(self, points: Array) -> Array:
         """Return the points in units of cells, with a row for each axis."""
-        return np.array([np.interp(points[:, n], *own) for n, own in enumerate(self.knots)])
+        return np.array([np.interp(points[:, n], *knots) for n, knots in enumerate(self.knots)])
 
     def cells_at(self, places: Array) -> Array:
         """Return the nearest cell to each place."""

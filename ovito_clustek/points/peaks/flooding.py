@@ -78,11 +78,11 @@ def _flood(
                     _meet(
                         as_index(min(a, b)), as_index(max(a, b)), root, place, rules, parent, sums
                     )
-        own = sums[find(parent, region_of[cell])]
-        own[_POINTS] += points[cell]
-        own[_ROOTS] += points[cell] * root
+        of_region = sums[find(parent, region_of[cell])]
+        of_region[_POINTS] += points[cell]
+        of_region[_ROOTS] += points[cell] * root
         for n in range(16):
-            own[_MOMENTS + n] += counts[cell] * place[n // 4] * place[n % 4]
+            of_region[_MOMENTS + n] += counts[cell] * place[n // 4] * place[n % 4]
     for region in range(regions):
         parent[region] = find(parent, region)
     return regions

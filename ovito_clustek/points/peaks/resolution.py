@@ -37,6 +37,8 @@ _LONGEST_PLATEAU = 12
 _OF_ONE_CLUSTER = 0.05
 """The information that one cluster counts for: as much as a second with 1% of the points."""
 _COMPARED_POINTS, _CHUNK = 10_000, 2**18
+_MORE_CLUSTERS = 0.3
+"""A grid with this much more information than another shows more clusters."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,18 @@ class PeakTuning:
             if is_cut_short := bool(partitions) and cells > MOST_CELLS:
                 break
             partitions.append(self._partition(shape))
-            own = 2 ** (self.box.dimensions / 2)
-            if partitions[-1].typical / self._scatter.copies < own + _FEWEST_NEIGHBORS:
+            of_itself = 2 ** (self.box.dimensions / 2)
+            if partitions[-1].typical / self._scatter.copies < of_itself + _FEWEST_NEIGHBORS:
                 break
             yield min(cells / MOST_CELLS, 0.9)
-        stabilities = _stabilities([own.labels for own in partitions])
+        stabilities = _stabilities([partition.labels for partition in partitions])
         best = partitions[int(np.argmax(stabilities))]
-        coarser, finest = (_information(own.labels) for own in (best, partitions[-1]))
-        if is_cut_short and partitions[-1].typical > _WELL_SAMPLED and finest > coarser + 0.3:
+        coarser, finest = (_information(partition.labels) for partition in (best, partitions[-1]))
+        if (
+            is_cut_short
+            and partitions[-1].typical > _WELL_SAMPLED
+            and finest > coarser + _MORE_CLUSTERS
+        ):
             warn(
                 f"The finest grid, of {MOST_CELLS:,} cells, shows more clusters than the chosen "
                 "one, but not whether they are stable. Cluster each part by itself."
@@ -118,7 +124,7 @@ class PeakTuning:
         return PointGrid.around(self._axes, cell_size, self.defaults["beta"])
 
     def _partition(self, shape: tuple[int, ...], is_chosen: bool = False) -> _Partition:
-        """Only the chosen one loses its background, which is no matter of resolution."""
+        """Cluster at one resolution. The background is taken out at the chosen one only."""
         grid = self._grid(shape)
         parameters: Candidate = {"grid_shape": shape, **self.defaults}
         if np.prod(grid.shape, dtype=float) > 30 * MOST_CELLS:
@@ -142,9 +148,14 @@ class PeakTuning:
         sample = Points(self._sample, {})
         scorer = Scorer(sample, SearchSettings(random_state=self._random_state), None, False)
         rows: list[Candidate] = []
-        for own, stability in zip([*tried, chosen], [*stabilities, max(stabilities)], strict=True):
-            figures = scorer.figures(own.labels) | {"rejected": "", "stability": float(stability)}
-            rows.append(own.parameters | figures | {"score": score_of(figures, WEIGHTS)})
+        for partition, stability in zip(
+            [*tried, chosen], [*stabilities, max(stabilities)], strict=True
+        ):
+            figures = scorer.figures(partition.labels) | {
+                "rejected": "",
+                "stability": float(stability),
+            }
+            rows.append(partition.parameters | figures | {"score": score_of(figures, WEIGHTS)})
         self.candidates = rows[:-1], rows[-1:]
         self.chosen, self.score = chosen.parameters, rows[-1]["score"]
 

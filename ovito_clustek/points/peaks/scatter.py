@@ -17,6 +17,10 @@ _SPARSE = 0.2
 """Of the typical point's count. Below it lie the clusters' rims, and any background."""
 _FEWEST_IN_BACKGROUND, _LEVEL = 5, 0.6
 """What the cells furthest from any cluster hold: points, and a share of the others' density."""
+_REPEATED = 1.1
+"""With more copies of the mean point than this, the points are repeated or rounded."""
+_LEAST_SPARSE = 0.25
+"""If a smaller share of the cells is sparse, there is no room for a background."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,12 @@ class Scatter:
         firsts = np.flatnonzero(np.append(True, np.diff(points, axis=0).any(axis=1)))
         repeats = np.diff(firsts, append=len(points))
         copies = float((repeats**2).sum() / len(points))
-        if copies > 1.1 and len(firsts) > 1:
-            axes = [own for own in map(np.unique, points.T) if len(own) > 1]
+        if copies > _REPEATED and len(firsts) > 1:
+            axes = [values for values in map(np.unique, points.T) if len(values) > 1]
             if max(map(len, axes)) < len(firsts) / 2:
-                step = max(np.median(np.diff(own)) for own in axes)
+                step = max(np.median(np.diff(values)) for values in axes)
                 return cls(1.0, float(np.gcd.reduce(repeats)), float(step))
-        if copies > 1.1 or len(firsts) < 3 * _NEIGHBORS:
+        if copies > _REPEATED or len(firsts) < 3 * _NEIGHBORS:
             return cls(1.0, copies)
         probes = points[firsts[:: len(firsts) // _PROBES + 1]]
         distances = KDTree(points[firsts]).query(probes, _NEIGHBORS + 1)[0][:, 1:]
@@ -66,15 +70,15 @@ def background_limit(counts: Array, points: Array, typical: float) -> float:
     between clusters evenly, while their rims fall away to nothing.
     """
     is_sparse = counts < _SPARSE * typical
-    if not 0.25 < is_sparse.mean() < 1:
+    if not _LEAST_SPARSE < is_sparse.mean() < 1:
         return 0.0
     distances = distance_transform_cdt(is_sparse, "taxicab")
     far, farthest = (
-        points[distances >= own] for own in np.quantile(distances[is_sparse], [0.4, 0.8])
+        points[distances >= least] for least in np.quantile(distances[is_sparse], [0.4, 0.8])
     )
     if farthest.sum() < _FEWEST_IN_BACKGROUND or farthest.mean() < _LEVEL * far.mean():
         return 0.0
     level = far.mean() * counts.sum() / points.sum()
-    # A cluster's rim is where it doubles the background. A point also counts itself, and chance.
+    # The terms: twice the background, a point's count of itself, and two standard deviations.
     limit = 2 * level + 2 ** (counts.ndim / 2) + 2 * np.sqrt(level)
     return float(min(limit, 2 * _SPARSE * typical))

@@ -71,13 +71,13 @@ def _on_clusters(used: RunSettings) -> str:
     )
 
 
-def methods_of_kinetics(found: Kinetics, figures: Mapping[str, Any]) -> tuple[str, list[str]]:
+def methods_of_kinetics(kinetics: Kinetics, figures: Mapping[str, Any]) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
-    volume = f" of volume {found.volume:.4g}" if found.volume else ""
+    volume = f" of volume {kinetics.volume:.4g}" if kinetics.volume else ""
     sentences = [
-        f"Nucleation kinetics were estimated from {len(found.runs):,} run(s){volume} with "
+        f"Nucleation kinetics were estimated from {len(kinetics.runs):,} run(s){volume} with "
         f"ovito-clustek {__version__}. A run counted as nucleated once its largest cluster reached "
-        f"{found.nucleus_size:g} particles, and one that ended before entered as censored data."
+        f"{kinetics.nucleus_size:g} particles, and one that ended before entered as censored data."
     ]
     described = {
         "critical_size": "The rate, the critical size and the Zeldovich factor follow from the "

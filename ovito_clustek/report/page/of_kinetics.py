@@ -13,19 +13,23 @@ _TIMES = "nucleation_time", "survival_time", "lag_time"
 
 
 def page_of_kinetics(
-    found: Kinetics, figures: Mapping[str, Any], about: Mapping[str, Any], charts: Sequence[Chart]
+    kinetics: Kinetics,
+    figures: Mapping[str, Any],
+    about: Mapping[str, Any],
+    charts: Sequence[Chart],
 ) -> Page:
     """Take the `figures` of the record, and what it says `about` them."""
-    waits, count = found.nucleation.waits, len(found.runs)
-    nucleated = f", of which {waits.event_count:,} reached a size of {found.nucleus_size:g}"
+    waits, count = kinetics.nucleation.waits, len(kinetics.runs)
+    nucleated = f", of which {waits.event_count:,} reached a size of {kinetics.nucleus_size:g}"
+    time_unit = kinetics.time_unit or "the unit of the input"
     facts = {
-        "Runs": f"{count:,}{nucleated}" if found.are_comparable else f"{count:,}",
-        "Volume": number(found.volume) if found.volume else "not known",
-        "Units": f"time in {found.time_unit or 'the unit of the input'}; rates per volume and time",
+        "Runs": f"{count:,}{nucleated}" if kinetics.are_comparable else f"{count:,}",
+        "Volume": number(kinetics.volume) if kinetics.volume else "not known",
+        "Units": f"time in {time_unit}; rates per volume and time",
     }
     headlines = []
     for name, title in FIGURES.items():
-        if figures[name] is not None and not (name in _TIMES and found.volume):
+        if figures[name] is not None and not (name in _TIMES and kinetics.volume):
             ends = figures[f"{name}_interval"]
             interval = f"95%: {number(ends[0])} to {number(ends[1])}" if ends else "no interval"
             headlines.append((number(figures[name]), title, interval))
@@ -39,7 +43,9 @@ def page_of_kinetics(
             number(waits.times[n]),
             number(run.peak),
         ]
-        for n, (path, run) in enumerate(zip(about["inputs"][:_MOST_RUNS], found.runs, strict=False))
+        for n, (path, run) in enumerate(
+            zip(about["inputs"][:_MOST_RUNS], kinetics.runs, strict=False)
+        )
     ]
     note = "A run waits until it nucleates or ends."
     if count > _MOST_RUNS:
@@ -51,6 +57,6 @@ def page_of_kinetics(
         figures["warnings"],
         charts,
         Table("Runs", ["Input", "Run", "Nucleated", "Wait", "Largest size"], rows, note),
-        *methods_of_kinetics(found, figures),
+        *methods_of_kinetics(kinetics, figures),
         about["asked"],
     )

@@ -23,7 +23,7 @@ def page_of_run(
 ) -> Page:
     """Take the run's tables, its plan, and what the record says `about` it."""
     count = len(run.frames)
-    files = [Path(own[0]).name for own in about["inputs"]]
+    files = [Path(file[0]).name for file in about["inputs"]]
     name = files[0] if files else "a pipeline"
     if len(files) > 1:
         name += f" and {len(files) - 1:,} more"
@@ -60,7 +60,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
     yield number(nuclei), what, of_all + when
     yield number(sizes.max(initial=0)), "particles in the largest", when
     if len(run.frames) > 1:
-        kinds = [own.kind for own in run.exchanges if own.size >= LEAST_NUCLEUS]
+        kinds = [event.kind for event in run.exchanges if event.size >= LEAST_NUCLEUS]
         events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
         yield number(run.nucleus_count), "nuclei over time", events
     if run.has_stems and run.last_stems.any():
@@ -91,19 +91,25 @@ def _table(run: RunSummary) -> Table:
     if run.has_stems:
         measures |= {"stem_count": "Stems", "stem_length": "Stem length", "thickness": "Thickness"}
     has_history = len(run.frames) > 1
-    merged = {own.track: own.other_track for own in run.exchanges if own.kind == "merge"}
+    merged = {event.track: event.other_track for event in run.exchanges if event.kind == "merge"}
     rows = []
-    for own in run.nuclei:
-        row = [str(own.track), *(number(own.last[name]) for name in measures)]
+    for nucleus in run.nuclei:
+        row = [str(nucleus.track), *(number(nucleus.last[name]) for name in measures)]
         if has_history:
-            fate = "present" if own.steps[-1] == len(run.frames) - 1 else "gone"
-            fate = f"merged into {merged[own.track]}" if own.track in merged else fate
-            row += [number(own.sizes.max()), *map(str, run.frames[own.steps[[0, -1]]]), fate]
+            fate = "present" if nucleus.steps[-1] == len(run.frames) - 1 else "gone"
+            fate = f"merged into {merged[nucleus.track]}" if nucleus.track in merged else fate
+            row += [
+                number(nucleus.sizes.max()),
+                *map(str, run.frames[nucleus.steps[[0, -1]]]),
+                fate,
+            ]
         rows.append(row)
     header = ["Track", *measures.values()]
     if has_history:
         header += ["Largest size", "First frame", "Last frame", "Fate"]
-    return Table("Nuclei", header, rows, _table_note(run), [own.track for own in run.nuclei])
+    return Table(
+        "Nuclei", header, rows, _table_note(run), [nucleus.track for nucleus in run.nuclei]
+    )
 
 
 def _table_note(run: RunSummary) -> str:

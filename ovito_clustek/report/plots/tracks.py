@@ -23,7 +23,7 @@ def chart(run: RunSummary) -> Chart:
     """Return a curve per track, with its larger merges and splits."""
     times, unit = run.time_axis
     kept, curves, traces = spread_evenly(len(times)), {}, []
-    for nucleus in sorted(run.nuclei[:_MOST_TRACKS], key=lambda own: own.track):
+    for nucleus in sorted(run.nuclei[:_MOST_TRACKS], key=lambda nucleus: nucleus.track):
         curves[track := nucleus.track] = sizes = np.full(len(times), np.nan)
         sizes[nucleus.steps] = nucleus.sizes
         shown = np.union1d(kept, nucleus.steps[[0, int(nucleus.sizes.argmax()), -1]])
@@ -33,20 +33,24 @@ def chart(run: RunSummary) -> Chart:
             Trace(times[shown], sizes[shown], "line", hex_color(track), name, name, track)
         )
     events = sorted(
-        (own for own in run.exchanges if own.other_track in curves and own.size >= LEAST_NUCLEUS),
-        key=lambda own: -own.size,
+        (
+            event
+            for event in run.exchanges
+            if event.other_track in curves and event.size >= LEAST_NUCLEUS
+        ),
+        key=lambda event: -event.size,
     )
 
     def marks() -> Iterator[Trace]:
         for kind, verb in ("merge", "merges into"), ("split", "splits off"):
-            if own := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
+            if marked := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
                 yield Trace(
-                    [times[event.step] for event in own],
-                    [curves[event.other_track][event.step] for event in own],
+                    [times[event.step] for event in marked],
+                    [curves[event.other_track][event.step] for event in marked],
                     "merges" if kind == "merge" else "splits",
                     DARK,
                     kind.capitalize(),
-                    [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in own],
+                    [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in marked],
                 )
 
     notes = []
@@ -54,7 +58,7 @@ def chart(run: RunSummary) -> Chart:
         notes.append(f"The {_MOST_TRACKS} largest of {run.nucleus_count:,} nuclei.")
     if len(events) > _MOST_EVENTS:
         notes.append(f"The {_MOST_EVENTS} largest of {len(events):,} events.")
-    peaks = [int(own.sizes.max()) for own in run.nuclei[:_MOST_TRACKS]]
+    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei[:_MOST_TRACKS]]
     return Chart(
         "The nuclei that grow largest",
         unit,

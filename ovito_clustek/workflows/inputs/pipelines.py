@@ -166,13 +166,13 @@ def _clusterings(steps: list[_Step]) -> list[_Step]:
 
 def _tracker_of(clustering: _Step | None, steps: list[_Step]) -> _Step | None:
     """Return the last tracker that gets the labels of `clustering`, or with none, any labels."""
-    found, name = None, clustering.modifier.output_property.lower() if clustering else None
+    tracker, name = None, clustering.modifier.output_property.lower() if clustering else None
     for step in steps[steps.index(clustering) + 1 if clustering else 0 :]:
         if _clusterings([step]) and step.modifier.output_property.lower() == name:
             break
         if isinstance(step.modifier, TrackClustersModifier):
-            found = step if name in (None, step.modifier.cluster_property.lower()) else found
-    return found
+            tracker = step if name in (None, step.modifier.cluster_property.lower()) else tracker
+    return tracker
 
 
 def _note_what_is_left_out(steps: list[_Step], clustering: _Step | None) -> None:

@@ -60,6 +60,6 @@ def at_best_pace(task: FrameTask, planned: PlannedInput, frames: range) -> Outco
         for outcome in in_processes(task, files, frames[done:], workers):
             done += 1
             yield outcome
-    except WorkersDiedError:  # Nobody asked for them, so the run goes on without.
+    except WorkersDiedError:  # The user did not ask for workers, so go on without them.
         warn(f"The workers keep dying, so this process takes over at frame {frames[done]}.")
         yield from planned.map(task, frames[done:])

@@ -26,7 +26,7 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
             if isinstance(old, float) and math.isclose(old, new, rel_tol=0.15):
                 del differing[name]
         if about["automatic"].get("order_parameter") == CIndex.name:
-            differing.pop("input_property", None)  # It named the C-index without its gaps filled.
+            differing.pop("input_property", None)  # Format 1 called it "C-index".
     if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
     elif stored.about.get("frames") != about["frames"]:

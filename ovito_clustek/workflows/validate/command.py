@@ -103,7 +103,7 @@ class _Findings:
         write_records(folder.file("agreement.csv"), self.figures)
         write_records(folder.file("pairs.csv"), self._pairs)
         count = len(self.figures)
-        sizes = {name: np.array(own, int) for name, own in self._sizes.items()}
+        sizes = {name: np.array(values, int) for name, values in self._sizes.items()}
         title = f"Frame {self._worst_number}" if count == 1 else f"{count} frames together"
         with panels(folder.file("size_distributions.png")) as axes:
             draw_chart(axes, size_chart(sizes, title))
@@ -127,7 +127,8 @@ class _Findings:
         self.figures.append({"frame": number} | figures)
 
         table = {
-            name.lower().replace(" ", "_"): own.tolist() for name, own in comparison.table().items()
+            name.lower().replace(" ", "_"): column.tolist()
+            for name, column in comparison.table().items()
         }
         table["status"] = [STATUSES[status] for status in table["status"]]
         for row in zip(*table.values(), strict=True):
