@@ -9,7 +9,7 @@ demo: $(VENV)/has-package
 	$(BIN)/ovito-clustek demo --output demo-output --overwrite
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 test-install: $(VENV)/has-test
 	$(BIN)/python -m pytest -m install tests/test_installs.py

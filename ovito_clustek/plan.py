@@ -76,12 +76,14 @@ def make_plan(
         order, chosen = _choose_order(sample, material, asked)
     if order.property_name and not asked.input_property:
         chosen["input_property"] = order.property_name
-    if whole := whole_count(sample.identifiers):
+    if material.is_part:
         warn(
-            f"The input holds {len(sample)} particles with IDs up to {whole}, so it may be part of "
-            "a system, such as its solid atoms. The crystalline fraction is of that part alone, "
-            "and no stems are measured."
+            f"The input holds {len(sample)} particles with IDs up to "
+            f"{whole_count(sample.identifiers)}, so it may be part of a system, such as its solid "
+            "atoms. The crystalline fraction is of that part alone."
         )
+    if with_stems and material.chains and not material.has_whole_chains:
+        warn("Parts of the chains seem to be missing, so no stems are measured.")
 
     sites = order.members(sample, material, asked).frame_of_sites(sample) if len(sample) else sample
     if len(sites) > 1:

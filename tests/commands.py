@@ -9,6 +9,8 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
+
 from ovito_clustek import analyze
 
 TABLES = "frames.csv", "clusters.csv", "events.csv"
@@ -52,10 +54,11 @@ def wait_for_frames(process, folder, count):
 
 
 def obey_permissions():
-    """Before a child process starts, give up root's right to write where it is not allowed."""
+    """Before a child process starts, give up root's right to overrule permissions."""
     if os.geteuid() == 0:
-        capbset_drop, dac_override = 24, 1
-        assert ctypes.CDLL(None).prctl(capbset_drop, dac_override, 0, 0, 0) == 0
+        capbset_drop, dac_override, dac_read_search = 24, 1, 2
+        for right in (dac_override, dac_read_search):
+            assert ctypes.CDLL(None).prctl(capbset_drop, right, 0, 0, 0) == 0
 
 
 def run(source, folder, **options):
@@ -83,3 +86,11 @@ def under_way(dump, folder, *flags):
             yield process
         finally:
             process.kill()
+
+
+def check_every_column(path, expected, rtol=1e-6):
+    """Compare a table with its expected columns. A column with no expectation fails."""
+    table = np.genfromtxt(path, delimiter=",", names=True, ndmin=1)
+    assert set(table.dtype.names) == set(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(table[name], values, rtol, atol=1e-8, err_msg=name)

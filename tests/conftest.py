@@ -1,9 +1,14 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from ovito_clustek.cli.main import main
 from tests.commands import run, tables
 from tests.systems import history_frames, retimed
+
+# Two test processes and their children share the cores, on which idle BLAS threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The first example may compile kernels, so none has a deadline.
 settings.register_profile(

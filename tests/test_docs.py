@@ -21,7 +21,7 @@ def examples(name, languages="python|sh"):
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
-def test_the_examples(name, tmp_path):
+def test_the_examples(name, tmp_path, no_vulkan):
     (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
     for language, code in examples(name):
         if language == "python":

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry.box import Box
+from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.unionfind import Links
@@ -18,7 +20,7 @@ from .sites import Sites
 
 @dataclass(frozen=True)
 class Clustering:
-    """Which particle is in which cluster.
+    """Which particle is in which cluster. It keeps none of the input's arrays, and can be pickled.
 
     Attributes
     ----------
@@ -35,6 +37,7 @@ class Clustering:
     labels: Array
     sizes: Array
     _box: Box = field(repr=False)
+    # Few callers need the clusters in one piece, so this is a `partial` that works them out.
     _unwrap: Callable[[], Unwrapped] = field(repr=False)
     details: dict[str, float] = field(default_factory=dict)
 
@@ -53,12 +56,14 @@ def spread_over(clustering: Clustering, particles: Array, count: int) -> Cluster
     """Return a clustering of some `particles` as one of all `count`."""
     labels = np.full(count, -1, np.int32)
     put(labels, particles, clustering.labels)
+    return replace(
+        clustering, labels=labels, _unwrap=partial(_among, particles, clustering._unwrap)
+    )
 
-    def unwrap() -> Unwrapped:
-        unwrapped = clustering._unwrap()
-        return replace(unwrapped, particles=particles[unwrapped.particles])
 
-    return replace(clustering, labels=labels, _unwrap=unwrap)
+def _among(particles: Array, unwrap: Callable[[], Unwrapped]) -> Unwrapped:
+    unwrapped = unwrap()
+    return replace(unwrapped, particles=particles[unwrapped.particles])
 
 
 def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
@@ -68,13 +73,13 @@ def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
     slot_labels = take(numbers, groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
     put(labels, cells.order, slot_labels)
+    return Clustering(labels, sizes, sites.box, partial(_unwrap_slots, links, cells, slot_labels))
 
-    def unwrap() -> Unwrapped:
-        slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
-        members, wrapped = take(cells.order, slots), cells.points.T[slots]
-        return place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
 
-    return Clustering(labels, sizes, sites.box, unwrap)
+def _unwrap_slots(links: Links, cells: CellList, slot_labels: Array) -> Unwrapped:
+    slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
+    members, wrapped = take(cells.order, slots), cells.points.T[slots]
+    return place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
 
 
 def place(

@@ -1,6 +1,7 @@
 """Putting clusters into one piece of which only the labels are known."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _LANDMARKS = 300
 def clustering_from(labels: Array, positions: Array, box: Box, distance: float) -> Clustering:
     """Return the clusters `labels`, numbered from 0, whose sites touch within about `distance`."""
     sizes = np.bincount(labels + 1)[1:]
-    return Clustering(labels, sizes, box, lambda: _unwrap(labels, positions, box, distance))
+    return Clustering(labels, sizes, box, partial(_unwrap, labels, positions, box, distance))
 
 
 def _unwrap(labels: Array, positions: Array, box: Box, distance: float) -> Unwrapped:

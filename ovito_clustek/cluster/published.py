@@ -1,6 +1,7 @@
 """ClusTEK as published by Tourani, Edwards and Khomami, arXiv:2512.16110."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,13 +67,15 @@ def label_by_cell(
     numbers, sizes = number_components(cell_labels, settings.min_cluster_size, grid.count(cell_of))
     cell_labels = take(numbers, cell_labels)
     labels = take(np.append(cell_labels, np.int32(-1)), cell_of)
-
-    def unwrap() -> Unwrapped:
-        cells = np.flatnonzero(cell_labels >= 0)
-        members = np.flatnonzero(labels >= 0)
-        links, node_of = link_cells(grid, cells, cell_labels[cells], settings.connectivity)
-        nodes = node_of[cell_of[members]]
-        wrapped = grid.wrap(positions, members)
-        return place(links, cell_labels[cells], grid.box.vectors, members, nodes, wrapped)
-
+    members = np.flatnonzero(labels >= 0)
+    places = members, cell_of[members], grid.wrap(positions, members)
+    unwrap = partial(_unwrap_cells, grid, cell_labels, settings.connectivity, *places)
     return Clustering(labels, sizes, sites.box, unwrap)
+
+
+def _unwrap_cells(
+    grid: Grid, cell_labels: Array, connectivity: str, members: Array, homes: Array, wrapped: Array
+) -> Unwrapped:
+    cells = np.flatnonzero(cell_labels >= 0)
+    links, node_of = link_cells(grid, cells, cell_labels[cells], connectivity)
+    return place(links, cell_labels[cells], grid.box.vectors, members, node_of[homes], wrapped)

@@ -27,7 +27,11 @@ def follow(material: Material, frame: Frame) -> Material:
         return replace(material, site_map=site_map)
     if site_map and frame.bonds is None:
         warn("Molecules have broken or changed since the first frame, so they are found anew.")
-    return recognise(frame)
+    anew, has_lost_atoms = recognise(frame), len(frame) < len(material.site_map.site_of)
+    if has_lost_atoms and anew.chains and material.chains:
+        are_as_long = np.isin(anew.chains.lengths, material.chains.lengths).all()
+        return replace(anew, has_whole_chains=anew.has_whole_chains and bool(are_as_long))
+    return anew
 
 
 def _reordered(material: Material, site_map: SiteMap, frame: Frame) -> SiteMap | None:

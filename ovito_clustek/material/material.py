@@ -28,6 +28,8 @@ class Material:
         Why the particles are none of the three kinds, as a sentence that ends in the remedy.
     has_whole_chains : bool
         There are chains, and the input has not cut pieces out of them.
+    is_part : bool
+        The particles seem to be a part of a larger system, such as its solid atoms.
     scales : Scales
         The density and spacing of all particles.
     identifiers, id_order, longest_bond
@@ -38,6 +40,7 @@ class Material:
     source: str = ""
     unclear: str = ""
     has_whole_chains: bool = False
+    is_part: bool = False
     scales: Scales = _NOT_MEASURED
     identifiers: Array | None = None
     id_order: Array | None = None

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import warn
 from ..frame import Frame
-from ..geometry.fragments import whole_count
 from ..runtime.arrays import Array, check_positions
 from ..settings.wording import in_shell, option
 from .backbones import find_backbones
@@ -16,6 +15,7 @@ from .from_distances import bonds_by_distance, has_close_pairs, sampled_distance
 from .from_numbering import Numbering
 from .material import BONDS, DISTANCES, GUESSES, MOLECULE_IDS, PARTICLE_IDS, Material
 from .molecules import find_molecules
+from .wholeness import are_whole, is_part_of_a_system
 
 _MOST_BONDS = 4.5
 """Per particle. More are contacts that were drawn as bonds, as OVITO does for a pdb file."""
@@ -31,12 +31,11 @@ _FEWEST_MOLECULES, _MOST_LOST = 3, 0.1
 
 def recognise(frame: Frame) -> Material:
     """Follow the frame's bonds, or else guess them and check the guess."""
-    material = replace(_find_sites(frame), scales=frame.scales)
+    material = replace(_find_sites(frame), scales=frame.scales, is_part=is_part_of_a_system(frame))
     if material.site_map is None:
         return material
     return replace(
         material,
-        has_whole_chains=material.chains is not None and not whole_count(frame.identifiers),
         identifiers=None if frame.identifiers is None else np.array(frame.identifiers),
         id_order=frame.id_order,
         longest_bond=longest_bond(frame, material.site_map),
@@ -46,9 +45,7 @@ def recognise(frame: Frame) -> Material:
 def how_to_give_bonds() -> str:
     """Return the remedy for bonds that cannot be guessed."""
     if in_shell():
-        return (
-            f"Give the bonds with {option('topology')} and a data, pdb or gsd file that has them."
-        )
+        return f"Give the bonds with {option('topology')} and a data, pdb, gsd, psf or tpr file."
     return (
         "Load the bonds: open the data file and add the trajectory with OVITO's 'Load trajectory' "
         "modifier, or pass topology= to analyze()."
@@ -132,9 +129,10 @@ def _is_credible(frame: Frame, chains: Chains | None, bonds: Array) -> bool:
 
 
 def _from_bonds(frame: Frame, bonds: Array, source: str) -> Material:
-    site_map = find_backbones(frame, bonds) or find_molecules(frame, bonds, source in GUESSES)
-    if site_map:
-        return Material(site_map, source)
+    if chains := find_backbones(frame, bonds):
+        return Material(chains, source, has_whole_chains=are_whole(frame, chains, bonds))
+    if molecules := find_molecules(frame, bonds, source in GUESSES):
+        return Material(molecules, source)
     return Material(
         unclear=f"By their {source}, the particles form small molecules or an open network, "
         "such as water or silicon. No order parameter here is made for those: compute your "

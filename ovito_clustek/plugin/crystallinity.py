@@ -18,6 +18,7 @@ from ..plan import Plan
 from ..settings import ChainOrderSettings, RunSettings
 from ..settings.parameters import ParameterSet, parameter
 from .controls import with_controls
+from .looking_back import LookingBack
 from .writing import write_attributes, write_property
 
 _FEWEST = 100
@@ -35,17 +36,22 @@ class CrystallinitySettings(ParameterSet):
     )  # fmt: skip
 
 
-class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSettings)):  # type: ignore[misc]
+@dataclass
+class _FirstFrame:
+    is_read: bool = False
+    plan: Plan | None = None
+
+
+_SETS = CrystallinitySettings, ChainOrderSettings
+
+
+class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: ignore[misc]
     """Compute each particle's crystallinity, 0 in the melt and 1 in the crystal, for clustering.
 
     Writes the particle property `Crystallinity` and, for chains, `Chain Direction`,
     `Backbone Site` and `Is Backbone`. The attributes `Crystallinity.method` and
     `Crystallinity.recognised` say what was chosen, which is done on the first frame.
     """
-
-    def input_caching_hints(self, frame: int, **kwargs: Any) -> list[int]:
-        """Ask OVITO to keep the current input frame alone: the first is read only once."""
-        return [frame]
 
     def modify(
         self,
@@ -54,6 +60,7 @@ class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSetti
         frame: int,
         input_slots: Mapping[str, Any],
         data_cache: DataCollection,
+        pipeline_node: Any,
         **kwargs: Any,
     ) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
@@ -61,12 +68,11 @@ class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSetti
         if not len(current):
             write_property(data, CRYSTALLINITY, np.empty(0))
             return
-        # OVITO clears the cache when a parameter or anything upstream changes.
-        if "plan" not in data_cache.attributes:
-            yield "Crystallinity: recognising the material"
-            first = frame_from(input_slots["upstream"].compute(0)) if frame else current
-            data_cache.attributes["plan"] = self._plan(first) if len(first) >= _FEWEST else 0
-        plan: Plan = data_cache.attributes["plan"] or self._plan(current)
+        yield "Crystallinity: recognising the material"
+        upstream = input_slots["upstream"]
+        first: _FirstFrame = yield from self._recall(data_cache, pipeline_node, upstream, frame)
+        self._examine(first, current)
+        plan = first.plan or self._plan(current)
 
         order = plan.order
         assert isinstance(order, ComputedOrder)
@@ -81,6 +87,18 @@ class CrystallinityModifier(with_controls(CrystallinitySettings, ChainOrderSetti
         data.attributes[COMPUTED_MARK] = order.name
         write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})
         yield 1.0
+
+    def _new_memory(self) -> _FirstFrame:
+        return _FirstFrame()
+
+    def _catch_up(self, memory: _FirstFrame, upstream: Any, frame: int) -> Iterator[float]:
+        if frame > 0 and not memory.is_read:
+            self._examine(memory, frame_from(upstream.compute(0)))
+            yield 0.3
+
+    def _examine(self, first: _FirstFrame, frame: Frame) -> None:
+        if not first.is_read:
+            first.plan, first.is_read = self._plan(frame) if len(frame) >= _FEWEST else None, True
 
     def _settings(self) -> RunSettings:
         return RunSettings.of({"order_parameter": self.method, "chord_span": self.chord_span})

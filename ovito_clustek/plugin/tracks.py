@@ -12,21 +12,18 @@ from ..settings import TrackModifierSettings, TrackSettings
 from ..tracking.members import Members
 from ..tracking.tracker import Tracker
 from .controls import with_controls
+from .looking_back import LookingBack
 from .palette import cluster_colors
 from .writing import write_attributes, write_property, write_table
 
 
-class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings)):  # type: ignore[misc]
+class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, base=LookingBack)):  # type: ignore[misc]
     """Follow the clusters of an earlier modifier through the trajectory.
 
     Writes the particle property `Track` (-1 for none), the table `tracks` and the attribute
     `Tracking.track_count`. A track depends on all earlier frames, so the first visit to a late
     frame works through them once. Any visit after that is immediate.
     """
-
-    def input_caching_hints(self, frame: int, **kwargs: Any) -> list[int]:
-        """Ask OVITO to keep the current input frame alone: each earlier one is read only once."""
-        return [frame]
 
     def modify(
         self,
@@ -35,25 +32,17 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
         frame: int,
         input_slots: Mapping[str, Any],
         data_cache: DataCollection,
+        pipeline_node: Any,
         **kwargs: Any,
     ) -> Iterator[str | float]:
         """Label one frame. OVITO calls this, and shows what it yields as progress."""
-        settings = TrackSettings.taken_from(self)
-        # OVITO clears the cache when anything upstream changes.
-        if "history" not in data_cache.attributes:
-            data_cache.attributes["history"] = _History()
-        history: _History = data_cache.attributes["history"]
         yield "Tracking clusters"
+        upstream = input_slots["upstream"]
         identifiers, labels = self._identifiers_and_labels(data)
-        while (step := len(history.tracks)) <= frame:
-            if step == frame:
-                members = Members.among(identifiers, labels)
-            else:
-                earlier = input_slots["upstream"].compute(step)
-                members = Members.among(*self._identifiers_and_labels(earlier))
-            history.tracks.append(history.tracker.advance(members, settings))
-            history.tracker.settled_events(settings)
-            yield (step + 1) / (frame + 1)
+        history: _History = yield from self._recall(data_cache, pipeline_node, upstream, frame)
+        frame = _within(upstream, frame)
+        if frame == len(history.tracks):
+            self._add(history, frame, Members.among(identifiers, labels))
 
         tracks = history.tracks[frame]
         particle_tracks = np.append(tracks, -1)[np.maximum(labels, -1)]
@@ -70,6 +59,22 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings))
         if self.track_coloring:
             data.particles_.create_property("Color", data=cluster_colors(particle_tracks))
 
+    def _new_memory(self) -> "_History":
+        return _History()
+
+    def _catch_up(self, memory: "_History", upstream: Any, frame: int) -> Iterator[float]:
+        while (step := len(memory.tracks)) < _within(upstream, frame):
+            earlier = upstream.compute(step)
+            self._add(memory, step, Members.among(*self._identifiers_and_labels(earlier)))
+            yield (step + 1) / (frame + 1)
+
+    def _add(self, history: "_History", step: int, members: Members) -> None:
+        """Track a frame, unless another call has done so while this one waited for its input."""
+        if step == len(history.tracks):
+            settings = TrackSettings.taken_from(self)
+            history.tracks.append(history.tracker.advance(members, settings))
+            history.tracker.settled_events(settings)
+
     def _identifiers_and_labels(self, data: DataCollection) -> tuple[Array | None, Array]:
         frame = frame_from(data)
         return frame.identifiers, read_labels(data, frame, self.cluster_property)
@@ -81,3 +86,8 @@ class _History:
     def __init__(self) -> None:
         self.tracks: list[Array] = []
         self.tracker = Tracker()
+
+
+def _within(upstream: Any, frame: int) -> int:
+    """Return the frame that OVITO gives for a number which may lie outside the trajectory."""
+    return int(max(min(frame, upstream.num_frames - 1), 0))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from skopt import Optimizer
 from skopt.space import Integer, Real
+from skopt.utils import cook_estimator
 from threadpoolctl import ThreadpoolController
 
 from ..errors import ClusTEKError, warn
@@ -147,9 +148,12 @@ class ScoreTuning:
             yield 0.3 * done / len(tried)
         if not space or not settings.n_calls:
             return
+        # Given the name "GP", scikit-optimize passes an argument that scikit-learn 1.10 refuses.
+        dimensions, rng = list(space.values()), np.random.RandomState(settings.random_state)
+        process = cook_estimator("GP", dimensions, random_state=rng.randint(np.iinfo(np.int32).max))
         optimizer = Optimizer(
-            list(space.values()), "GP", n_initial_points=0, acq_func="EI", acq_optimizer="sampling",
-            random_state=settings.random_state, model_queue_size=1,
+            dimensions, process, n_initial_points=0, acq_func="EI", acq_optimizer="sampling",
+            random_state=rng, model_queue_size=1,
         )  # fmt: skip
         # A rejected partition is reported as the worst that was accepted, to keep the scale.
         worst = min((row["score"] for row in rows if not row["rejected"]), default=0.0)

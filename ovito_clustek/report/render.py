@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from ..errors import warn
+from ..runtime.interpreter import python_executable
 from .annotation import Legend, save_annotated
 from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
 from .sketch import sketch
@@ -45,15 +46,18 @@ def render_movie(scenes: Path, mp4: Path, gif: Path) -> None:
 
 def _render_with_ovito(scenes: Path, path: Path) -> str:
     """Run the renderer's process, and return what it printed if it failed."""
-    python = Path(sys.executable)
-    if python.stem.lower() == "ovito":  # In the GUI, the interpreter is the program beside it.
-        python = python.with_stem("ovitos")
     import_paths = [str(Path(entry).absolute()) for entry in sys.path]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(import_paths)}
     # It writes elsewhere, so that it cannot touch `path` if it outlives a killed run.
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
         rendered = Path(folder, f"rendered{path.suffix}")
-        command = [python, "-m", f"{__package__}.ovito_renderer", scenes.absolute(), rendered]
+        command = [
+            python_executable(),
+            "-m",
+            f"{__package__}.ovito_renderer",
+            scenes.absolute(),
+            rendered,
+        ]
         try:
             done = subprocess.run(
                 list(map(str, command)), cwd=folder, env=environment, stdin=subprocess.DEVNULL,

@@ -1,5 +1,6 @@
 """Progress bars."""
 
+import sys
 import threading
 
 from tqdm import tqdm
@@ -14,5 +15,5 @@ Progress.set_lock(threading.RLock())
 
 def frame_bar(total: int, remaining: int, is_wanted: bool = True) -> Progress:
     """Return a bar over frames. A single frame gets none."""
-    is_hidden = not is_wanted or total < 2
+    is_hidden = not is_wanted or total < 2 or sys.stderr is None
     return Progress(total=total, initial=total - remaining, unit="frame", disable=is_hidden)

@@ -327,7 +327,7 @@ class FileSettings(ParameterSet):
     )  # fmt: skip
     topology: str = parameter(
         "", "Input", "Topology file",
-        "A data, gro, pdb or gsd file with the bonds, molecules and types that the input lacks.",
+        "A data, gro, pdb, gsd, psf or tpr file with the bonds and types that the input lacks.",
         picks="file",
     )  # fmt: skip
 

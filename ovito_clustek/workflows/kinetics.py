@@ -1,6 +1,5 @@
 """From many runs to a rate, a critical size and growth, in a result folder."""
 
-import glob
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -12,7 +11,7 @@ import numpy as np
 from ..errors import ClusTEKError, collecting, warn
 from ..io.results import kinetics_tables
 from ..io.results.folder import PAGE, ResultFolder
-from ..io.simulations.file_order import numerically
+from ..io.simulations.file_order import expand
 from ..io.tables.histories import FRAME_NUMBERS, STEPS, RunHistory, read_history
 from ..io.tables.same_runs import common_time_unit, difference_in_settings, refuse_repeats
 from ..kinetics.crystallisation import estimate_crystallisation
@@ -77,10 +76,13 @@ def analyze_kinetics(
     with ResultFolder(output, "kinetics", overwrite) as folder:
         folder.reserve([*kinetics_tables.FILES, *kinetics_charts.FILES, PAGE], paths)
         with collecting(notes):
-            kinetics = _estimate(
-                [read_history(path, settings, named, decimal) for path in paths], settings
-            )
-        figures = kinetics.figures() | {"warnings": list(dict.fromkeys(notes))}
+            histories = [read_history(path, settings, named, decimal) for path in paths]
+            kinetics = _estimate(histories, settings)
+            length_unit = _length_unit(histories, settings)
+        figures = kinetics.figures() | {
+            "length_unit": length_unit,
+            "warnings": list(dict.fromkeys(notes)),
+        }
         for note in figures["warnings"]:
             warn(note)
         about = {
@@ -110,10 +112,9 @@ def _draw(
 def _paths(runs: PathLike | Sequence[PathLike]) -> list[Path]:
     paths: list[Path] = []
     for name in [str(runs)] if isinstance(runs, str | os.PathLike) else map(str, runs):
-        matches = [name] if Path(name).exists() else sorted(glob.glob(name), key=numerically)  # noqa: PTH207
-        if not matches:
+        if not (matches := expand(name)):
             raise ClusTEKError(f"There is no file or folder {name}. Check the path.")
-        paths += map(Path, matches)
+        paths += matches
     if not paths:
         raise ClusTEKError("There are no runs. Give result folders or tables.")
     return paths
@@ -150,6 +151,17 @@ def _estimate(runs: list[RunHistory], settings: KineticsSettings) -> Kinetics:
     return Kinetics(
         series, unit, size, volume, nucleation, rest, [fractions for _, fractions in histories]
     )
+
+
+def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:
+    """Return the unit in which the volume is measured, if the runs name one, and say what it is."""
+    for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
+        warn(note)
+    units = {run.units.length for run in runs}
+    if settings.volume or len(units) > 1 or not (unit := units.pop()):
+        return ""
+    warn(f"The volume is in {unit}³, so the rates are per {unit}³: times 1,000, they are per nm³.")
+    return unit
 
 
 def _melt_volumes(runs: list[RunHistory], waits: Waits, given: float) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis import sites_of
 from ..cluster.sites import Sites
-from ..errors import ClusTEKError
+from ..errors import ClusTEKError, collecting
 from ..frame import Frame
 from ..geometry.box import Box
 from ..io.results.csv_files import append_rows, write_records
@@ -60,7 +60,8 @@ def read_points(
     with closing(FileTrajectory(files, atom_style)) as trajectory:
         chosen = trajectory.select(frames or slice(-1, None))
         _require_one(len(chosen))
-        frame = trajectory.read(chosen[0])
+        with collecting([]):  # Bare points need no box.
+            frame = trajectory.read(chosen[0])
     if len(frame) < 2:
         raise ClusTEKError(f"Frame {chosen[0]} has under two particles. Choose another.")
     return np.array(frame.positions[:, : frame.box.dimensions], float), trajectory.files

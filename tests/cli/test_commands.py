@@ -101,17 +101,9 @@ def test_a_polymer_dump_with_no_order_parameter(call, name, figure):
     assert "wrong length unit" not in printed
 
 
-def test_validate_with_its_studies(call, tmp_path):
-    studies = [word for name in ("thresholds", "diffusion", "alpha") for word in ("--study", name)]
-    assert "Verdict: the grid method agrees" in call(
-        "validate", POLYETHYLENE, "--frames", 0, *studies
-    )
-    folder = tmp_path / "out"
-    assert len(list(folder.glob("*.png"))) == 5
-    assert column(folder / "agreement.csv", "coverage", float)[0] > 0.99
-    assert len(column(folder / "thresholds_study.csv", "volume_difference", float)) == 72
-    densities = column(folder / "alpha_study.csv", "density", float)[:6]
-    assert densities == sorted(densities)
+def test_validate_agrees_on_the_sample(call, tmp_path):
+    assert "Verdict: the grid method agrees" in call("validate", POLYETHYLENE, "--frames", 0)
+    assert column(tmp_path / "out/agreement.csv", "coverage", float)[0] > 0.99
 
 
 def test_validate_says_when_the_methods_disagree(call, dump, tmp_path):

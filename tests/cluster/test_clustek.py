@@ -1,10 +1,19 @@
+import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from ovito_clustek import Box, ClusTEKError, ClusTEKWarning, Settings, cluster_field
+from ovito_clustek import (
+    AtomSettings,
+    Box,
+    ClusTEKError,
+    ClusTEKWarning,
+    Settings,
+    cluster_atoms,
+    cluster_field,
+)
 from tests.oracles import brute_force_labels, canonical, paper_labels
 from tests.systems import blotchy, in_balls, lattice, random_box, scattered, three_nuclei
 
@@ -132,3 +141,16 @@ def test_the_array_interface_never_imports_ovito():
         "cluster_field([[0, 0]], [1], Box([2, 2])); print('ovito' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+@pytest.mark.parametrize("settings", [Settings(), Settings(variant="paper"), AtomSettings()])
+def test_a_clustering_is_plain_data(settings):
+    points, values, box, _ = three_nuclei()
+    values[values < 0.5] = 0
+    function = cluster_atoms if isinstance(settings, AtomSettings) else cluster_field
+    expected = function(points.copy(), values, box, settings).shapes().centers
+    clustering = function(points, values, box, settings)
+    points[:], values[:] = 0, 0  # The caller reuses its arrays for the next frame.
+    for copy in (clustering, pickle.loads(pickle.dumps(clustering))):
+        assert np.array_equal(copy.labels, clustering.labels)
+        assert np.array_equal(copy.shapes().centers, expected)

@@ -237,3 +237,12 @@ def test_two_dimensions_are_refused():
     flat = as_data(lattice(12, 12), np.ones(144), Box([12, 12]))
     with pytest.raises(PIPELINE_ERRORS, match="Turn split_by_orientation off"):
         labels(flat)
+
+
+def test_a_crystallite_under_the_minimum_size_is_dropped_after_the_split():
+    data, _ = polycrystal("united-atom")
+    split = labels(data)
+    smallest_kept = np.bincount(split + 1)[2]
+    assert np.array_equal(
+        labels(data, min_cluster_size=smallest_kept), np.where(split < 2, split, -1)
+    )

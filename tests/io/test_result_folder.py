@@ -1,8 +1,11 @@
 """No command loses a file, and no folder looks whole unless it is."""
 
+import errno
+import os
 import resource
 import shutil
 import signal
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -208,3 +211,22 @@ def test_a_disk_that_fills_up_at_the_record_costs_no_earlier_result(tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("answer", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks(history, history_tables, tmp_path, monkeypatch, answer):
+    def no_locks(*arguments):
+        raise OSError(answer, os.strerror(answer))
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    folder = run(history, tmp_path / "out")
+    assert not (folder / "unfinished-run").exists()
+    with ResultFolder(folder, "run", overwrite=True):
+        marker = folder / "unfinished-run/lock.marker"
+        left_by_a_kill = marker.read_text().replace(socket.gethostname(), "another-host")
+    marker.parent.mkdir()
+    marker.write_text(left_by_a_kill)
+    with pytest.raises(ClusTEKError, match=rf"without locks.*{marker}.*delete that file"):
+        run(history, folder, overwrite=True)
+    marker.unlink()
+    assert tables(run(history, folder, overwrite=True)) == history_tables

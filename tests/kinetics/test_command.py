@@ -5,13 +5,14 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, analyze_kinetics
 from ovito_clustek.io.tables.histories import read_history
 from ovito_clustek.kinetics.growth import growth_rates
 from ovito_clustek.kinetics.series import Series
 from ovito_clustek.kinetics.settings import KineticsSettings
-from tests.commands import column, record, run
+from tests.commands import check_every_column, column, record, run
 from tests.datasets import ROOT
 from tests.kinetics.chains import Chain, write_folder, write_table
 
@@ -184,3 +185,93 @@ def test_no_file_is_lost(tmp_path, call):
     call("kinetics", table, "-o", tmp_path / "out", "--overwrite", "--no-pictures")
     assert not list((tmp_path / "out").glob("*.png"))
     json.loads((tmp_path / "out/kinetics.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_the_value_of_every_column_and_figure(tmp_path):
+    """In each run a cluster of 12 dissolves. In all but the last, a later one fills the box."""
+    times, starts = np.arange(400.0), np.round(8 + 40 * stats.expon.ppf((np.arange(16) + 0.5) / 16))
+    runs = []
+    for n, start in enumerate([*starts, 1000]):
+        sizes = 1 + np.round(6000 * -np.expm1(-(((times - start).clip(0) / (20 + n)) ** 2)))
+        sizes[2] = 12
+        runs.append(Series(times, sizes))
+        write_folder(tmp_path / f"run-{n}", runs[-1])
+    figures = figures_of(tmp_path / "run-*", tmp_path, nucleus_size=30)
+    folder, numbers, grown = tmp_path / "out", np.arange(17), runs[:-1]
+
+    waits = np.array([*(np.argmax(run.sizes >= 30) for run in grown), 399])
+    half_times = np.append(starts + (20 + numbers[:-1]) * np.log(2) ** 0.5, np.nan)
+    of_runs = {
+        "run": numbers, "nucleated": numbers < 16, "wait": waits,
+        "largest_size": [run.sizes.max() for run in runs], "half_time": half_times,
+        "avrami_exponent": [2] * 16 + [np.nan], "avrami_lag": [*starts, np.nan],
+    }  # fmt: skip
+    check_every_column(folder / "runs.csv", of_runs, rtol=0.01)
+    ends = np.unique(waits)
+    shares = [np.mean(waits > min(end, 398)) for end in ends]
+    check_every_column(folder / "survival.csv", {"time": ends, "surviving_share": shares})
+
+    lasts = np.array([np.argmax(run.sizes >= 0.8 * run.sizes.max()) for run in grown])
+    size_rates, radius_rates = (
+        [
+            stats.linregress(times[first : last + 1], run.sizes[first : last + 1] ** power).slope
+            for run, first, last in zip(grown, waits, lasts, strict=False)
+        ]
+        for power in (1, 1 / 3)
+    )
+    growth = {
+        "run": numbers[:-1], "track": 0, "start_time": waits[:-1], "end_time": lasts,
+        "frame_count": lasts - waits[:-1] + 1, "growth_rate": size_rates,
+        "radius_growth_rate": radius_rates,
+    }  # fmt: skip
+    check_every_column(folder / "growth_rates.csv", growth, rtol=1e-4)
+
+    # The 17 clusters of 12 and the 16 nuclei, each at its size on first reaching a level.
+    late = [run.sizes[3:] for run in grown]
+    reached = [
+        [12] * 17 * (level <= 12) + [sizes[np.argmax(sizes >= level)] for sizes in late]
+        for level in range(2, 31)
+    ]
+    counts = np.array(list(map(len, reached)))
+    chances = {"size": list(map(np.mean, reached)), "probability": 16 / counts}
+    check_every_column(folder / "growth_probability.csv", chances | {"cluster_count": counts})
+
+    expected = {
+        "growth_rate": np.median(size_rates), "radius_growth_rate": np.median(radius_rates),
+        "avrami_exponent": 2, "half_time": np.sort(half_times)[8], "run_count": 17,
+        "nucleated_count": 16, "nucleus_size": 30, "volume": 1000,
+    }  # fmt: skip
+    assert {name: figures[name] for name in expected} == pytest.approx(expected, rel=0.01)
+    for name in ("growth_rate", "radius_growth_rate", "half_time"):
+        low, high = figures[f"{name}_interval"]
+        values = {"growth_rate": size_rates, "radius_growth_rate": radius_rates}.get(
+            name, half_times
+        )
+        assert (
+            np.nanquantile(values, 0.15) < low < figures[name] < high < np.nanquantile(values, 0.9)
+        )
+
+
+def test_the_values_of_the_first_passage_times_and_of_the_figures_that_follow(tmp_path):
+    chains = CHAIN.runs(300, 0, 3, 20 * CHAIN.wait)
+    paths = [write_table(tmp_path / f"{n}.csv", run) for n, run in enumerate(chains)]
+    figures = figures_of(paths, tmp_path, volume=20, nucleus_size=50)
+    frames = np.array([[np.argmax(run.sizes >= n) for n in range(1, 101)] for run in chains])
+    sizes = np.mean([run.sizes[row] for run, row in zip(chains, frames, strict=True)], axis=0)
+    times = 3 * (frames - 0.5).clip(0).mean(axis=0)
+    fitted = np.array(column(tmp_path / "out/first_passage.csv", "fitted_time", float))
+    expected = {"size": sizes, "mean_time": times, "run_count": 300, "fitted_time": fitted}
+    check_every_column(tmp_path / "out/first_passage.csv", expected)
+    assert fitted == pytest.approx(times, abs=0.04 * times[-1])
+
+    exact = {"nucleation_time": CHAIN.wait, "survival_time": CHAIN.wait}
+    exact |= {"critical_size": CHAIN.critical_size, "zeldovich": CHAIN.zeldovich}
+    for name, value in exact.items():
+        low, high = figures[f"{name}_interval"]
+        assert low < figures[name] < high < 1.6 * low
+        assert figures[name] == pytest.approx(value, rel=0.15)
+    for rate, time in {"rate": "nucleation_time", "survival_rate": "survival_time"}.items():
+        assert figures[rate] == pytest.approx(1 / (20 * figures[time]))
+        ends = [1 / (20 * end) for end in figures[f"{time}_interval"][::-1]]
+        assert figures[f"{rate}_interval"] == pytest.approx(ends)
+    assert figures["lag_time"] < 0.1 * CHAIN.wait

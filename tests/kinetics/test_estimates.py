@@ -170,3 +170,9 @@ def test_runs_that_stay_molten_count_for_the_half_time():
     curves = [fit_avrami(*own) for own in histories]
     assert median_half_time(curves, histories).value == curves[2].half_time
     assert median_half_time(curves[1:] + curves[-1:], histories[1:] + histories[-1:]) is None
+
+
+def test_an_event_counts_half_a_frame_before_the_frame_that_shows_it():
+    true = 10 * stats.expon.ppf((np.arange(4000) + 0.5) / 4000)
+    waits = Waits(np.ceil(true / 2.5) * 2.5, np.ones(4000, bool), np.full(4000, 2.5))
+    assert waits.mean_and_lag()[0] == pytest.approx(10, rel=0.01)

@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -211,6 +212,26 @@ def pe9k():
     """Return the paper's snapshot in the same way."""
     data = imported(reference_file("pe9k.dump"), sort_particles=True).compute()
     return Sample.of(data, SIGMA).bonded_in_order()
+
+
+def shuffled_beads():
+    """Return chains whose bonds nothing but a file can give."""
+    crystal = simulated("bead-spring", "crystal")
+    shuffled = crystal.rows(np.random.default_rng(1).permutation(len(crystal)))
+    return replace(shuffled, identifiers=np.arange(len(crystal)) + 1)
+
+
+def lamellae(gap, noise=0.1):
+    """Return five layers of an ideal polyethylene crystal, whose chain ends are `gap` Å apart."""
+    along, height = np.arange(24), 23 * 1.29 + gap
+    zigzag, chains = 0.3 * (-1) ** along, []
+    for layer, i, j, half in product(range(5), range(5), range(7), (0, 0.5)):
+        x, y = (i + half) * 7.4 + zigzag, (j + half) * 4.93 + (1 - 4 * half) * zigzag
+        chains.append(np.c_[x, y, layer * height + along * 1.29])
+    points, lengths = np.concatenate(chains), np.array([5 * 7.4, 7 * 4.93, 5 * height])
+    points += np.random.default_rng(0).normal(0, noise, points.shape)
+    atoms = np.arange(len(points))
+    return Sample(points % lengths, lengths, atoms + 1, atoms * 0 + 1, atoms // 24 + 1, None)
 
 
 def jaccard(labels, others):

@@ -140,3 +140,12 @@ def test_chains_follow_their_ids_into_other_frames():
     with pytest.warns(ClusTEKWarning, match="found anew"):
         renumbered = follow(first, frame_from(later.with_shuffled_ids().data())).chains
     assert renumbered.lengths.tolist() == first.chains.lengths.tolist()
+
+
+def test_bonds_that_are_far_too_long_are_left_out():
+    sample = simulated("united-atom", "crystal")
+    ends = np.arange(39, len(sample) - 40, 40)
+    lengths = np.linalg.norm(sample.shortest(sample.positions[ends] - sample.positions[0]), axis=1)
+    wrong = replace(sample, bonds=np.r_[sample.bonds, [[ends[lengths.argmax()], 0]]])
+    with pytest.warns(ClusTEKWarning, match="1 of 3901 bonds are far too long"):
+        assert material_of(wrong).chains.lengths.tolist() == [40] * 100

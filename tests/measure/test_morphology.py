@@ -16,10 +16,10 @@ from ovito_clustek import (
     CrystallinityModifier,
     MorphologyModifier,
 )
-from tests.commands import column, run
+from tests.commands import check_every_column, column, run, tables
 from tests.datasets import POLYETHYLENE, reference_file
 from tests.materials.samples import Sample, pe9k, polyethylene, simulated
-from tests.systems import PIPELINE_ERRORS, computed, imported
+from tests.systems import PIPELINE_ERRORS, computed, dump_text, imported
 
 from . import lamellae
 from .lamellae import COLUMNS, FOLD, LENGTH, PERIOD, ROWS, STEM, TAIL, TIE, Built, stack
@@ -260,3 +260,53 @@ def test_a_melt_no_particles_and_free_atoms():
     assert counts(computed(simulated("fcc", "melt").rows(slice(0)).data(), *steps)) == [0] * 4
     with pytest.raises(PIPELINE_ERRORS, match="no chains to find stems in"):
         computed(simulated("fcc", "crystal").data(), *steps)
+
+
+def test_the_thickness_of_zigzags_is_along_their_axis():
+    built = Built()
+    for x, y in np.ndindex(4, 4):
+        built.add([(STEM, [(x + 0.35 * (-1) ** z, y, 0.8 * z) for z in range(LENGTH)])])
+    built.add([(lamellae.FREE, lamellae.line(7, 7, 0, LENGTH, 1))])
+    data = computed(built.data(Box([9, 9, PERIOD]))[0], METHODS["atom"](), MorphologyModifier())
+    assert table(data)["Thickness"] == pytest.approx([0.8 * (LENGTH - 1)], rel=1e-9)
+
+
+def test_the_value_of_every_column_of_a_run(tmp_path):
+    """Two lamellae, of which the second lacks a row of stems, with masses and a time."""
+    built, lengths = stack(2), np.array([COLUMNS + 4, ROWS + 4, 2 * PERIOD])
+    points, molecules = np.array(built.points, float) + 2, np.array(built.molecules)
+    points[:, 2] %= 2 * PERIOD
+    is_upper = points[:, 2] > PERIOD
+    in_stem = np.equal(built.parts, STEM) & ~(is_upper & (points[:, 1] == 2))
+    masses = 1 + np.random.default_rng(0).integers(0, 9, len(points))
+    cells = np.c_[in_stem, molecules, masses]
+    text = dump_text(points, cells, Box(lengths), 700, names="x y z c_index mol mass")
+    (dump := tmp_path / "in.dump").write_text("ITEM: TIME\n3.5\n" + text)
+    folder = run(dump, tmp_path / "out", method="atom", cutoff=1.2)
+
+    rows_of_stems, members = np.array([ROWS, ROWS - 1]), [in_stem & ~is_upper, in_stem & is_upper]
+    sizes = rows_of_stems * COLUMNS * LENGTH
+    centers = np.array([np.average(points[m], 0, masses[m]) for m in members])
+    tensors = np.array([np.cov(points[m].T, aweights=masses[m], ddof=0) for m in members])
+    clusters = {
+        "frame": 0, "cluster": [0, 1], "size": sizes, "track": [0, 1], "percolating": 0,
+        "site_count": sizes, "radius_of_gyration": np.sqrt(np.trace(tensors, axis1=1, axis2=2)),
+        "stem_count": rows_of_stems * COLUMNS, "stem_length": LENGTH, "thickness": LENGTH - 1,
+        "width": [np.sqrt(8 * points[m, :2].var(axis=0).sum()) for m in members],
+        "chain_count": 3 * rows_of_stems, "fold_count": 5 * rows_of_stems,
+    }  # fmt: skip
+    for a, first in enumerate("xyz"):
+        clusters |= {f"com_{first}": centers[:, a], f"chain_axis_{first}": a == 2}
+        clusters |= {f"gyration_{first}{'xyz'[b]}": tensors[:, a, b] for b in range(a, 3)}
+    # The row that is lost held two ties' ends, which are tails now, and two tails of its own.
+    frames = {
+        "frame": 0, "timestep": 700, "time": 3.5, "volume": lengths.prod(), "cluster_count": 2,
+        "largest_size": sizes[0], "largest_site_count": sizes[0], "particle_count": len(points),
+        "site_count": len(points), "solvent_count": 0,
+        "crystalline_fraction": sizes.sum() / len(points), "stem_count": sizes.sum() / LENGTH,
+        "fold_count": 5 * rows_of_stems.sum(), "tie_count": 2 * ROWS - 2, "tail_count": 4 * ROWS,
+    }  # fmt: skip
+    check_every_column(folder / "clusters.csv", clusters)
+    check_every_column(folder / "frames.csv", frames)
+    check_every_column(folder / "stem_lengths.csv", {"frame": 0, "stem_length": 10, "count": 88})
+    assert tables(folder)[2].splitlines()[1:] == ["0,700,birth,0,,480", "0,700,birth,1,,400"]

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from ovito_clustek import CIndexModifier, CrystallinityModifier
+from ovito_clustek import CIndexModifier, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from tests.datasets import LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
 from tests.materials.molecules import unit
-from tests.materials.samples import polyethylene
+from tests.materials.samples import Sample, polyethylene
 from tests.systems import computed, imported, random_box, scattered
 
 
@@ -101,3 +101,22 @@ def test_the_nearest_neighbours_equal_brute_force_in_any_box(seed):
     found, found_distances = nearest_neighbors(points, box, 5, 150 / box.volume)
     assert found_distances == pytest.approx(distances, rel=1e-6)
     assert np.array_equal(found, neighbors % 150)
+
+
+def test_p2_leaves_out_the_bonded_sites_across_a_rings_closure():
+    count, angles = 20, np.arange(20) * np.pi / 10
+    ring = np.c_[np.cos(angles), np.sin(angles), 0 * angles] * 0.97 / (2 * np.sin(np.pi / count))
+    points = (ring + np.c_[np.zeros((12, 2)), 1.1 * np.arange(12)][:, None] + 5).reshape(-1, 3)
+    points += np.random.default_rng(0).normal(0, 0.02, points.shape)
+    atoms, lengths = np.arange(len(points)), np.array([40, 40, 40.0])
+    ahead, behind = (atoms // count * count + (atoms + step) % count for step in (1, -1))
+    rings = Sample(points, lengths, atoms + 1, atoms * 0 + 1, atoms // count, np.c_[atoms, ahead])
+    with pytest.warns(ClusTEKWarning):
+        ours = computed(rings.data(), CIndexModifier()).particles["p2"][...]
+    chords = unit(points[ahead] - points[behind])
+    for atom in atoms:
+        apart = np.minimum((atoms - atom) % count, (atom - atoms) % count)
+        others = atoms[(atoms // count != atom // count) | (apart > 4)]
+        near = others[np.argsort(np.linalg.norm(points[others] - points[atom], axis=1))[:60]]
+        expected = np.mean(1.5 * (chords[near] @ chords[atom]) ** 2 - 0.5)
+        assert ours[atom] == pytest.approx(expected, abs=1e-6)

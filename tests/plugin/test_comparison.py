@@ -83,7 +83,7 @@ def test_a_flat_or_tiny_cluster_has_no_volume(shape):
 
 
 def test_every_kind_of_pair():
-    points = lattice(40, 4, 4)
+    points = lattice(40, 4, 4, jitter=1e-4)
     layer = points[:, 0].astype(int)
     reference = np.repeat([0, 1, 2, 3, 4, -1, -1], [12, 8, 5, 4, 3, 3, 5])[layer]
     labels = np.repeat([0, 3, 1, -1, 2, -1, 4, -1], [8, 4, 7, 1, 9, 3, 3, 5])[layer]
@@ -99,6 +99,34 @@ def test_every_kind_of_pair():
     assert table["Density"][2] == pytest.approx(7 * 16 / table["Volume"][2])
     assert data.attributes["Agreement.coverage"] == pytest.approx(28 / 32)
     assert data.attributes["Agreement.precision"] == pytest.approx(28 / 31)
+
+    def of_layers(counts):  # A block of 4 by 4 by so many particles.
+        length = np.maximum(np.subtract(counts, 1), 0)
+        shape = {"Size": 16 * np.array(counts), "Volume": 9 * length}
+        shape["Area"] = (18 + 12 * length) * (length > 0)
+        return shape | {"Density": shape["Size"] / np.where(length, shape["Volume"], np.nan)}
+
+    ours, theirs = of_layers([8, 4, 7, 9, 9, 0, 3]), of_layers([12, 12, 8, 5, 4, 3, 0])
+    assert table["Shared Particles"][...].tolist() == [128, 64, 112, 80, 64, 0, 0]
+    for name in ours:
+        difference = 100 * (ours[name] / np.where(theirs[name], theirs[name], np.nan) - 1)
+        np.testing.assert_allclose(table[name], ours[name], rtol=0.01)
+        np.testing.assert_allclose(table[f"Reference {name}"], theirs[name], rtol=0.01)
+        np.testing.assert_allclose(table[f"{name} Difference"], difference, atol=1)
+    expected = {"matched": 1, "split": 2, "merged": 2, "missed": 1, "extra": 1}
+    expected = {f"{status}_count": count for status, count in expected.items()}
+    for name in ("volume", "area"):
+        ends = {
+            "": (ours[name.title()][0], theirs[name.title()][0]),
+            "total_": (ours[name.title()][[0, 1, 2, 3, 6]].sum(), theirs[name.title()][1:].sum()),
+        }
+        for prefix, (value, reference) in ends.items():
+            expected |= {f"{prefix}{name}": value, f"{prefix}reference_{name}": reference}
+            expected[f"{prefix}{name}_difference"] = 100 * (value / reference - 1)
+    shapes = {k[11:]: v for k, v in data.attributes.items() if k.startswith("AlphaShape.")}
+    assert shapes == pytest.approx(expected, rel=0.01, abs=0.1)
+    counts = "cluster_count", "reference_cluster_count", "matched_share"
+    assert [data.attributes[f"Agreement.{name}"] for name in counts] == [5, 5, 0.2]
 
 
 def test_a_missing_labelling_names_the_modifier_to_add():

@@ -58,6 +58,10 @@ def test_a_run_gives_the_modifiers_results_and_both_counts(composite, tmp_path):
         assert column(folder / "clusters.csv", "size") == table["Cluster Size"]
         assert column(folder / "clusters.csv", "site_count") == table["Site Count"]
         assert column(folder / "frames.csv", "solvent_count") == [solvent]
+        assert column(folder / "frames.csv", "largest_site_count") == table["Site Count"][:1]
+        assert column(folder / "frames.csv", "site_count") == [
+            np.sum(data.particles["Is Backbone"])
+        ]
         assert column(folder / "frames.csv", "crystalline_fraction", float) == pytest.approx(
             [sum(table["Cluster Size"]) / (len(composite) - solvent)]
         )
@@ -122,3 +126,18 @@ def test_bonds_that_ovito_draws_for_a_pdb_file_do_no_harm(tmp_path):
 def test_no_particles():
     empty = simulated("fcc", "crystal").rows(slice(0))
     assert empty.clustered().attributes["ClusTEK.cluster_count"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:The C-index was fitted")
+def test_hydrogens_are_sites_only_for_a_property_that_was_not_computed_on_the_backbone(tmp_path):
+    sample = simulated("all-atom", "crystal")
+    options = {"input_property": "p2", "end_value": 1.01}
+    data = computed(sample.data(), CIndexModifier(), ClusTEKModifier(**options))
+    assert data.tables["clusters"]["Site Count"][0] == pytest.approx(64 * 24, rel=0.01)
+    folder = run(sample.write(tmp_path / "in.data"), tmp_path, compute_c_index=True, **options)
+    assert column(folder / "frames.csv", "site_count") == [64 * 24]
+
+    namesake = sample.data()
+    namesake.particles_.create_property("Crystallinity", data=0.9 + sample.types / 100)
+    folder = run(pipeline_of(namesake), tmp_path / "own", input_property="Crystallinity")
+    assert column(folder / "frames.csv", "site_count") == [len(sample)]

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from ovito.modifiers import TimeSeriesModifier
 
-from ovito_clustek import Box, ClusTEKModifier, TrackClustersModifier
+from ovito_clustek import Box, ClusTEKModifier, CrystallinityModifier, TrackClustersModifier
+from tests.datasets import POLYETHYLENE
 from tests.systems import HISTORY_TRACKS, history_frames, imported
 
 
@@ -42,3 +44,40 @@ def test_a_change_upstream_is_followed(tmp_path):
     assert tracks_in(pipeline.compute(8)) == [0, 3]
     pipeline.modifiers[0].delegate.min_cluster_size = 40
     assert tracks_in(pipeline.compute(8)) == [0, 2]
+
+
+@pytest.mark.parametrize("first", [0, 2, 5, 8])
+def test_a_time_series_after_the_tracker_changes_no_track(tmp_path, first):
+    pipeline = tracked(tmp_path / "history.dump", history_frames())
+    pipeline.modifiers.append(TimeSeriesModifier(operate_on="Tracking.track_count"))
+    assert pipeline.compute(first).tables["time-series"].y[...].tolist() == [
+        len(tracks) for tracks in HISTORY_TRACKS
+    ]
+    assert [tracks_in(data) for data in pipeline.frames] == HISTORY_TRACKS
+    pipeline.modifiers[0].delegate.min_cluster_size = 40
+    assert tracks_in(pipeline.compute(8)) == [0, 2]
+
+
+def test_a_time_series_from_a_later_frame_after_both_modifiers_that_look_back():
+    pipeline = imported(POLYETHYLENE)
+    series = TimeSeriesModifier(operate_on="Tracking.track_count", interval=(2, 4))
+    clusters = ClusTEKModifier(min_cluster_size=100)
+    pipeline.modifiers.extend([CrystallinityModifier(), clusters, TrackClustersModifier(), series])
+    data = pipeline.compute(3)
+    assert (data.tables["time-series"].y[...].tolist(), tracks_in(data)) == ([4] * 3, [0, 1, 2, 3])
+
+
+def test_one_tracker_in_two_pipelines_keeps_their_histories_apart(tmp_path):
+    tracker, pipelines = TrackClustersModifier(), []
+    for name, frames in {"forth": history_frames(), "still": history_frames()[:1] * 9}.items():
+        (path := tmp_path / name).write_text("".join(frames))
+        pipelines.append(imported(path))
+        series = TimeSeriesModifier(operate_on="Tracking.track_count", interval=(0, 1))
+        pipelines[-1].modifiers.extend([ClusTEKModifier(), tracker, series])
+    seen = [tracks_in(pipeline.compute(n)) for n in (2, 8) for pipeline in pipelines]
+    assert seen == [HISTORY_TRACKS[2], [0], HISTORY_TRACKS[8], [0]]
+
+
+def test_frames_outside_the_trajectory_have_the_tracks_of_its_ends(tmp_path):
+    pipeline = tracked(tmp_path / "history.dump", history_frames())
+    assert [tracks_in(pipeline.compute(n)) for n in (-1, 12, -1)] == [[0], [0, 3], [0]]

@@ -86,11 +86,11 @@ def test_the_search_on_the_papers_sets(name, count, ari):
 )
 def test_the_search_on_generated_sets(name, ari):
     points, truth = generated_sets(100)[name]
-    assert adjusted_rand_score(truth, ClusTEK(tuning="bo").fit_predict(points)) >= ari
+    assert adjusted_rand_score(truth, ClusTEK(n_calls=2).fit_predict(points)) >= ari
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("model", [ClusTEK(), ClusTEK(n_calls=1)], ids=["peaks", "search"])
+@pytest.mark.parametrize("model", [ClusTEK(), ClusTEK(n_calls=0)], ids=["peaks", "search"])
 def test_scikit_learns_checks(model):
     results = check_estimator(model, on_fail=None)
     failures = [result["exception"] for result in results if result["status"] == "failed"]

@@ -210,7 +210,7 @@ def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
     (tmp_path / "events.csv").write_text("frame,timestep,event,track,other_track,size\n")
     positions = np.random.default_rng(0).uniform(0, 200, (10**6, 3))
     views = [View.of(n, positions, np.arange(10**6) % 240, Box([200] * 3)) for n in range(6)]
-    about = {"inputs": [], "notes": []}
+    about = {"inputs": [], "notes": [], "units": {"length": "", "time": ""}}
     plan = Plan(RunSettings(), InputColumn("q6"))
     page_of_run(RunSummary(tmp_path), plan, about, views).write(tmp_path / "report.html")
 

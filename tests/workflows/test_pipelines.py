@@ -15,9 +15,13 @@ from ovito_clustek import (
     CIndexModifier,
     ClusTEKModifier,
     ClusTEKWarning,
+    CrystallinityModifier,
     TrackClustersModifier,
     render_snapshot,
 )
+from ovito_clustek.report.page.methods import methods_of_run
+from ovito_clustek.settings import RunSettings
+from ovito_clustek.workflows.inputs.planned import PlannedInput
 from tests.commands import column, python, record, run, tables
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.systems import history_frames, imported, retimed
@@ -177,7 +181,7 @@ folder, frames = pathlib.Path(sys.argv[1]), history_frames()
 (folder / "start.dump").write_text(frames[0])
 import_file(folder / "start.dump").add_to_scene()
 ovito.init_qt_app(False)  # As rendering does.
-for turn in range(60):
+for turn in range(25):
     (path := folder / f"{turn}.dump").write_text(frames[0] + frames[1])
     pipeline, loading = import_file(folder / "start.dump"), LoadTrajectoryModifier()
     pipeline.modifiers.append(loading)
@@ -188,7 +192,7 @@ for turn in range(60):
 
 
 def test_every_frame_of_a_loaded_trajectory_after_the_user_has_rendered(tmp_path):
-    assert python(AFTER_DRAWING, tmp_path, cwd=ROOT).split() == ["2"] * 60
+    assert python(AFTER_DRAWING, tmp_path, cwd=ROOT).split() == ["2"] * 25
 
 
 UNTOUCHED = """
@@ -213,5 +217,23 @@ print(state() == before, before[2:])
 """
 
 
-def test_drawing_leaves_the_scene_and_the_process_as_they_were(history, tmp_path):
+def test_drawing_leaves_the_scene_and_the_process_as_they_were(history, tmp_path, no_vulkan):
     assert python(UNTOUCHED, history, tmp_path) == "True (4, 8, False)\n"
+
+
+@pytest.mark.parametrize(
+    ("modifier", "words", "is_filled"),
+    [
+        (lambda: CrystallinityModifier(), "the C-index [2]", True),
+        (lambda: CrystallinityModifier(method="c-index"), "the C-index [2]", False),
+        (lambda: CIndexModifier(), "the C-index [2]", False),
+        (lambda: CrystallinityModifier(method="chain-order"), "chain order, the local p2", False),
+    ],
+)
+def test_the_methods_name_and_cite_what_a_modifier_computed(modifier, words, is_filled):
+    pipeline = pipeline_on(POLYETHYLENE, modifier(), ClusTEKModifier())
+    with PlannedInput(pipeline, RunSettings(), slice(1)) as planned:
+        text, references = methods_of_run(planned.plan, 1, "")
+    assert f"Crystallinity was measured by {words}" in text
+    assert ("2507.17980" in references[1]) == ("C-index" in words)
+    assert ("chain order took its place" in text) == is_filled

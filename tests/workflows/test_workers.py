@@ -22,7 +22,7 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 @contextmanager
 def dask_cluster(folder, threads, scheduler_env=None):
-    """Give the address of a scheduler, and its two worker processes."""
+    """Give the address of a scheduler, and its worker processes, of so many `threads` each."""
     dask, file = [sys.executable, "-m", "dask"], folder / "scheduler.json"
     shared = [
         "--host",
@@ -39,10 +39,10 @@ def dask_cluster(folder, threads, scheduler_env=None):
         )
     ]
     try:
-        for _ in range(2):
+        for count in threads:
             processes.append(
                 subprocess.Popen(
-                    [*dask, "worker", "--no-nanny", "--nthreads", str(threads), *shared],
+                    [*dask, "worker", "--no-nanny", "--nthreads", str(count), *shared],
                     cwd=folder,
                     **QUIET,
                 )
@@ -52,17 +52,12 @@ def dask_cluster(folder, threads, scheduler_env=None):
                 break
             time.sleep(0.05)
         with Client(address := json.loads(file.read_text())["address"]) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(len(threads), timeout=120)
         yield address, processes[1:]
     finally:
         for process in processes:
             process.kill()
             process.wait()
-
-
-def test_two_workers(long_dump, long_tables, tmp_path):
-    shell("run", long_dump, "-o", tmp_path, "--no-pictures", "--workers", 2)
-    assert tables(tmp_path) == long_tables
 
 
 def test_a_killed_worker_loses_nothing(long_dump, long_tables, tmp_path):
@@ -73,9 +68,8 @@ def test_a_killed_worker_loses_nothing(long_dump, long_tables, tmp_path):
     assert tables(tmp_path) == long_tables
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp_path, threads):
-    with dask_cluster(tmp_path, threads) as (address, workers):
+def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp_path):
+    with dask_cluster(tmp_path, [1, 3]) as (address, workers):
         shell("run", long_dump, "-o", tmp_path / "whole", "--no-pictures", "--scheduler", address)
         assert [worker.poll() for worker in workers] == [None, None]
         with under_way(long_dump, tmp_path / "harmed", "--scheduler", address) as process:
@@ -115,7 +109,7 @@ def test_dask_needs_no_access_to_a_relative_coefficients_file(tmp_path):
     ]
     (home / "model.json").write_text(model.replace("-5.213197", "-9"))
     flags = "--compute-c-index", "--coefficients-file", "model.json", "--frames=0", "--no-pictures"
-    with dask_cluster(tmp_path, 1) as (address, _):
+    with dask_cluster(tmp_path, [1]) as (address, _):
         shell("run", POLYETHYLENE, "-o", "dask", "--scheduler", address, *flags, cwd=home)
     shell("run", POLYETHYLENE, "-o", "here", *flags, cwd=home)
     assert tables(home / "dask") == tables(home / "here")
@@ -125,7 +119,7 @@ def test_dask_needs_no_access_to_a_relative_coefficients_file(tmp_path):
 def test_a_scheduler_without_the_package_gets_a_message(long_dump, tmp_path):
     (hidden := tmp_path / "hidden").mkdir()
     (hidden / "ovito_clustek.py").write_text("raise ModuleNotFoundError('ovito_clustek')")
-    with dask_cluster(tmp_path, 1, os.environ | {"PYTHONPATH": str(hidden)}) as (address, _):
+    with dask_cluster(tmp_path, [1], os.environ | {"PYTHONPATH": str(hidden)}) as (address, _):
         printed = shell("run", long_dump, "-o", tmp_path / "out", "--scheduler", address, status=1)
     assert "The Dask scheduler has no version of ovito-clustek" in printed
 
@@ -179,3 +173,19 @@ print(len(seen))
 @pytest.mark.parametrize("how", ["worker", "numba"])
 def test_a_thread_limit_holds_on_all_threads(how):
     assert python(THREADS, how, env=os.environ | {"NUMBA_NUM_THREADS": "8"}) == "2\n"
+
+
+IN_THE_GUI = """
+import sys
+sys.executable = sys.argv[1]
+from ovito_clustek import analyze
+analyze(sys.argv[2], sys.argv[3], pictures=False, workers=2)
+"""
+
+
+def test_workers_of_the_gui_are_started_by_its_interpreter(history, history_tables, tmp_path):
+    for name, line in {"ovito": "exit 1", "ovitos": f'exec "{sys.executable}" "$@"'}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    python(IN_THE_GUI, tmp_path / "ovito", history, tmp_path / "out")
+    assert tables(tmp_path / "out") == history_tables

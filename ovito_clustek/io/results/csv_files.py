@@ -1,6 +1,7 @@
 """Writing our CSV files, and reading them back."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from ...errors import ClusTEKError
 from ...runtime.arrays import Array
+
+_EMPTY_CELL = re.compile(r",(?=[,\n])")
 
 
 def append_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
@@ -25,12 +28,14 @@ def write_records(path: Path, records: Sequence[dict[str, Any]]) -> None:
     append_rows(path, [columns, *([record.get(key) for key in columns] for record in records)])
 
 
-def read_chunks(path: Path, *columns: str) -> Iterator[Array]:
+def read_chunks(path: Path, *columns: str, may_be_empty: bool = False) -> Iterator[Array]:
     """Stream numeric columns from one of our own CSV files, as the rows of arrays."""
     with path.open(encoding="utf-8-sig") as file:
         header = file.readline().rstrip("\n").split(",")
         places = [header.index(name) for name in columns]
         while lines := file.readlines(2**22):
+            if may_be_empty:  # An empty cell, which only follows a comma, becomes NaN.
+                lines = _EMPTY_CELL.sub(",nan", "".join(lines)).splitlines()
             yield np.loadtxt(lines, delimiter=",", usecols=places, ndmin=2).T
 
 

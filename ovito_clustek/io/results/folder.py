@@ -8,12 +8,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from ...errors import ClusTEKError, warn
 from ...settings.files import read_record, write_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
+from .lock import acquire
 from .ownership import FORMAT_1_DRAFTS, Ownership, describe_file, is_record
 
 RECORDS = {
@@ -53,18 +52,12 @@ class ResultFolder:
         self._reserved: list[str] = []
         self._written: set[str] = set()
         self._is_writing = False
-        self._lock = FileLock(self.draft / _LOCK, timeout=0)
 
     def __enter__(self) -> Self:
         try:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.draft.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise ClusTEKError(
-                f"Another job is writing to {self.path} right now. Wait for it or stop it, or "
-                f"choose another folder with {option('output')}."
-            ) from None
+            self._lock = acquire(self.draft / _LOCK, self.path)
         except OSError as error:
             raise self._cannot_write(error) from error
         try:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import ClusTEKError
 from ...settings.files import read_record
-from ..simulations.stored_frame import CHUNK
+from ..simulations.packing import CHUNK
 
 # A record of format 1 lists no files. These were written always, and these on request.
 _FORMAT_1_ALWAYS = {

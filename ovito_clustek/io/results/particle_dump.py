@@ -39,7 +39,6 @@ def append_frame(path: Path, scratch: Path, frame: Frame, labels: Mapping[str, A
     """
     data = DataCollection()
     data.objects.append(make_cell(frame.box))
-    data.attributes["Timestep"] = frame.timestep
     particles = data.create_particles(count=len(frame))
     particles.create_property("Position", data=frame.positions)
     for name, column in {**frame.properties, **labels}.items():
@@ -51,4 +50,9 @@ def append_frame(path: Path, scratch: Path, frame: Frame, labels: Mapping[str, A
     except RuntimeError as error:
         raise OSError(f"OVITO could not export the particles: {error}") from error
     with scratch.open("rb") as part, path.open("ab") as whole:
+        # OVITO would cut the timestep to 32 bits, and writes no time.
+        if frame.time is not None:
+            whole.write(f"ITEM: TIME\n{frame.time:.16g}\n".encode())
+        whole.write(part.readline() + b"%d\n" % (frame.timestep or 0))
+        part.readline()
         shutil.copyfileobj(part, whole)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from .csv_files import read_chunks, read_named_rows
-from .run_tables import EVENTS, STEM_LENGTHS, RunTables
+from .run_tables import EVENTS, FRAMES, STEM_LENGTHS, RunTables
 
 LEAST_NUCLEUS = 10
 """A cluster that never has so many particles is a speck, which legends and tables leave out."""
@@ -43,6 +43,11 @@ class RunSummary(RunTables):
     def has_stems(self) -> bool:
         """Whether stems were measured."""
         return (self.folder / STEM_LENGTHS).exists()
+
+    def in_last_frame(self, column: str) -> float:
+        """Return the last cell of a column of the table of frames, or NaN if it is empty."""
+        *_, chunk = read_chunks(self.folder / FRAMES, column, may_be_empty=True)
+        return float(chunk[0, -1])
 
     @property
     def nucleus_count(self) -> int:

@@ -53,8 +53,8 @@ def tables_of(measures: Measures) -> dict[str, list[Column]]:
 class RunTables:
     """Reads the tables in a folder as streams. A *step* counts the analysed frames from 0."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, time_unit: str = "") -> None:
+        self.folder, self._time_unit = folder, time_unit
         self.frames = self.of_frames("frame").astype(int)
 
     def of_frames(self, column: str) -> Array:
@@ -64,7 +64,9 @@ class RunTables:
     def of_clusters(self, *columns: str) -> Iterator[list[Array]]:
         """Yield the table of clusters in parts: their steps, and after them some columns."""
         order = np.argsort(self.frames)
-        for frames, *others in read_chunks(self.folder / CLUSTERS, "frame", *columns):
+        for frames, *others in read_chunks(
+            self.folder / CLUSTERS, "frame", *columns, may_be_empty=True
+        ):
             yield [order[np.searchsorted(self.frames[order], frames)], *others]
 
     @cached_property
@@ -73,5 +75,6 @@ class RunTables:
         for name in ("time", "timestep"):
             times = read_optional_column(self.folder / FRAMES, name)
             if times is not None and (np.diff(times) > 0).all():
-                return times, name.capitalize()
+                has_unit = name == "time" and self._time_unit
+                return times, f"Time ({self._time_unit})" if has_unit else name.capitalize()
         return self.frames, "Frame"

@@ -6,7 +6,7 @@ from itertools import islice
 
 from ...errors import ClusTEKError, warn
 from ...settings.wording import option
-from .stored_frame import open_unpacked
+from .packing import open_unpacked
 
 _COLUMNS_BEFORE_POSITION = {
     "molecular": ("id", "molecule", "type"),

@@ -1,7 +1,7 @@
 """Listing the frames of a LAMMPS text dump, without parsing its atoms.
 
-OVITO's own list has no timesteps, ends at a gzip file's first member, and drops all that follows
-a damaged frame.
+OVITO's own list has no timesteps, ends with a compressed file's first part, and drops all that
+follows a damaged frame.
 """
 
 import io
@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import warn
-from .stored_frame import CHUNK, PACKING_ERRORS, StoredFrame, is_gzip, open_unpacked
+from .packing import CHUNK, PACKING_ERRORS, is_packed, open_unpacked
+from .stored_frame import DUMP, StoredFrame, without_damaged
 
 _START = b"ITEM: TIMESTEP"
 _LONGEST_HEADER = 2**16
@@ -20,13 +21,12 @@ _HEADER = re.compile(
     rb"ITEM: TIMESTEP\s+(-?\d+)[^\n]*\n(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?"
     rb"ITEM: NUMBER OF ATOMS\s+(\d+)\s+(?:(?!ITEM: TIMESTEP)[^\n]*\n)*?ITEM: ATOMS([^\n]*)\n"
 )
+_TYPE_LABEL = re.compile(rb"\btypelabel\b")
 _TIME = re.compile(rb"(?:ITEM: UNITS\s+\w+\s+)?ITEM: TIME\s+(-?\d+\.?\d*(?:e[-+]?\d+)?)\s+ITEM:")
 
 
-def is_text_dump(path: str) -> bool:
-    """Tell whether a file starts with a whole header of a LAMMPS dump of atoms."""
-    with open_unpacked(path) as file:
-        start = _Stream(file).peek(_LONGEST_HEADER)
+def starts_like_dump(start: bytes) -> bool:
+    """Tell whether a file's first bytes hold a whole header of a LAMMPS dump of atoms."""
     return start.startswith(b"ITEM:") and _HEADER.search(start) is not None
 
 
@@ -35,18 +35,21 @@ def index_dump(path: str) -> list[StoredFrame]:
     with open_unpacked(path) as file:
         stream = _Stream(file)
         frames = list(_frames(path, stream))
-    damaged = [index for index, frame in enumerate(frames) if frame is None]
-    for index in damaged[:10]:
-        warn(f"Frame {index} is cut short or damaged in {path}, and is left out.")
-    if damaged[10:]:
-        warn(f"{len(damaged[10:])} more frames of {path} are damaged, and are left out.")
-    if stream.packing_error and len(frames) - 1 not in damaged:
+    whole = without_damaged(path, frames)
+    if stream.packing_error and frames[-1]:
         warn(f"{path} is cut short or damaged after frame {len(frames) - 1}. The rest is left out.")
     elif stream.packing_error not in (None, EOFError):
         warn(f"{path} cannot be unpacked beyond frame {len(frames) - 1}. The rest is left out.")
-    if len(frames) == 1 and frames[0] and not is_gzip(path) and "*" not in path:
-        return [replace(frames[0], is_whole_file=True)]
-    return [frame for frame in frames if frame]
+    if len(frames) == 1 and not is_packed(path) and "*" not in path:
+        return whole
+    return [replace(frame, is_whole_file=False) for frame in whole]
+
+
+def readable_header(header: bytes, count: int) -> bytes:
+    """Return a frame's header with another count of atoms, and with columns that OVITO knows."""
+    header = re.sub(rb"(NUMBER OF ATOMS\s+)\d+", rb"\g<1>%d" % count, header)
+    has_types = re.search(rb"ITEM: ATOMS.*\stype\s", header)
+    return re.sub(_TYPE_LABEL, b"element" if has_types else b"type", header)
 
 
 def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
@@ -75,7 +78,8 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
             warn(f"{path} lacks a last newline. Check that frame {index} is not cut short.")
             lines, unfinished = count, b""
         offsets = start, atoms_start, stream.offset - len(unfinished)
-        frame = StoredFrame(path, index, int(header[1]), count, offsets, time=time)
+        is_readable = not _TYPE_LABEL.search(header[3])
+        frame = StoredFrame(path, index, int(header[1]), count, offsets, DUMP, is_readable, time)
         yield frame if lines >= count else None
         time = _time_ahead(stream)
         stream.skip_to(_START)

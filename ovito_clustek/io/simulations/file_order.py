@@ -1,5 +1,7 @@
 """From the names and patterns that the user gave to files, in the order of time."""
 
+import glob
+import os
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -9,14 +11,38 @@ from ...errors import ClusTEKError, warn
 from ...settings.text_files import PathLike
 
 
-def expand(pattern: PathLike) -> list[str]:
-    """Return the files that match a name or a wildcard. LAMMPS's `%` is one too."""
-    path = Path(pattern).expanduser().absolute()
-    inner = re.sub(r"\**%[%*]*", "*", str(path.relative_to(path.anchor)))
-    matches = [path] if path.exists() else Path(path.anchor).glob(inner)
-    if not (files := [str(match) for match in matches if match.is_file()]):
-        raise ClusTEKError(f"No file matches {path}. Check the path.")
-    return sorted(files, key=numerically)
+def expand(pattern: PathLike) -> list[Path]:
+    """Return the files and folders that match a name or a wildcard, in the order of their numbers.
+
+    Each part of the path is taken as literally as it can be. So the folder `PE_5%` or `run[1]`
+    means itself, and only a folder whose content has to be matched is listed.
+    """
+    typed = Path(pattern).expanduser()
+    matches = [Path(typed.anchor)]
+    for part in typed.parts[bool(typed.anchor) :]:
+        matches = [folder / name for folder in matches for name in _matching(folder, part)]
+    return sorted(matches, key=lambda match: numerically(str(match)))
+
+
+def expand_to_files(pattern: PathLike) -> list[str]:
+    """Return the absolute names of the files that match, of which there must be one."""
+    if not (files := [str(match.absolute()) for match in expand(pattern) if match.is_file()]):
+        raise ClusTEKError(f"No file matches {Path(pattern).absolute()}. Check the path.")
+    return files
+
+
+def _matching(folder: Path, part: str) -> list[str]:
+    """Try the name itself, then * and ? as wildcards, then LAMMPS's % too, and then brackets."""
+    if os.path.lexists(folder / part):
+        return [part]
+    if part == "**":
+        return [".", *glob.glob("**/", root_dir=folder, recursive=True)]  # noqa: PTH207
+    plain_brackets = part.replace("[", "[[]")
+    with_percent = (re.sub(r"\**%[%*]*", "*", text) for text in (plain_brackets, part))
+    for wildcard in dict.fromkeys([plain_brackets, *with_percent]):
+        if names := glob.glob(wildcard, root_dir=folder):  # noqa: PTH207
+            return names
+    return []
 
 
 def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | None]) -> list[str]:

@@ -18,6 +18,11 @@ from .masses import read_type_masses
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
+NO_BOX = (
+    "The input has no box, so it has no volume, and a crystal that crosses a periodic boundary "
+    "falls into pieces. If the simulation was periodic, write its box into every frame."
+)
+
 _FEWEST_IN_A_PLANE = 10
 """Fewer particles than this may be level by chance."""
 
@@ -33,16 +38,19 @@ def frame_from(data: DataCollection) -> Frame:
     positions = as_positions(arrays.get("Position", np.empty((0, 3))), 3)
     has_bonds = particles.bonds is not None and particles.bonds.count > 0
     type_masses, mass_note = read_type_masses(particles)
+    cell = data.cell if _is_real(data.cell, positions) else None
+    if cell is None and len(positions):
+        warn(NO_BOX)
     return Frame(
         positions,
-        _read_box(data.cell, positions, columns.get("Particle Identifier")),
+        _read_box(cell, positions, columns.get("Particle Identifier")),
         columns,
         bonds=np.asarray(particles.bonds.topology) if has_bonds else None,
         type_masses=type_masses,
         mass_note=mass_note,
         timestep=data.attributes.get("Timestep"),
         time=_read_time(data),
-        has_cell=data.cell is not None,
+        has_cell=cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
         computed_by=_computed_properties(data.attributes),
     )
@@ -93,7 +101,19 @@ def _read_properties(data: DataCollection) -> tuple[dict[str, Array], dict[str, 
             continue
         parts = stored.component_names or range(1, stored.component_count + 1)
         columns |= {f"{name}.{part}": array[:, index] for index, part in enumerate(parts)}
+    if "Residue Identifier" in columns:  # OVITO adds 100,000 at each atom of a gro's residue 0.
+        columns["Residue Identifier"] = columns["Residue Identifier"] % 100_000
     return arrays, columns
+
+
+def _is_real(cell: SimulationCell | None, positions: Array) -> bool:
+    """Tell a cell from zeros, and from the bounding box that OVITO 3.12 gives in place of none."""
+    if cell is None or not (matrix := np.asarray(cell[...]))[:, :3].any():
+        return False
+    if any(cell.pbc) or cell.is2D or not len(positions):
+        return True
+    bounds = np.column_stack([np.diag(np.ptp(positions, axis=0)), positions.min(axis=0)])
+    return not np.array_equal(matrix, bounds)
 
 
 def _read_box(cell: SimulationCell | None, positions: Array, identifiers: Array | None) -> Box:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
-from .stored_frame import Pieces, StoredFrame
+from .stored_frame import DUMP, Pieces, StoredFrame
 
 Read = Callable[[Pieces], Frame]
 
@@ -46,7 +46,7 @@ def _are_pieces(files: list[list[StoredFrame]], read: Read) -> bool:
     if one.identifiers is not None and other.identifiers is not None:
         if np.isin(one.identifiers, other.identifiers).any():
             return False
-        if fullest[0].offsets is not None:
+        if fullest[0].form == DUMP:
             return True
     elif not len(one) or not _lie_apart(one, other):
         return False

@@ -1,10 +1,10 @@
 """Reading stored frames with OVITO."""
 
+import functools
 import io
-import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,13 +13,21 @@ from ovito.data import DataCollection
 from ovito.io import import_file
 from ovito.pipeline import FileSource, Pipeline, PipelineNode
 
-from ...errors import ClusTEKError, warn
+from ...errors import ClusTEKError
 from ...frame import Frame
+from ...runtime.arrays import Array
 from ...settings.wording import option
 from .atom_style import guess_atom_style
+from .dump_index import readable_header
+from .formats import DCD, form_of, is_general_triclinic_binary
+from .gromacs_index import renumbered_gro
 from .ovito_data import frame_from
-from .stored_frame import CHUNK, PACKING_ERRORS, Pieces, is_appended_gzip, open_unpacked
-from .topology_file import TopologyFile
+from .packing import CHUNK, is_packed, open_unpacked, unpacked_name, unpacked_parts
+from .pdb_bonds import read_bonds, with_identifiers
+from .stored_frame import DUMP, GRO, PDB, Pieces, StoredFrame
+from .units import units_of
+
+ANY_FORMAT = "Give a whole file in one of its formats, such as a LAMMPS dump."
 
 _MOST_OPEN_FILES = 100
 
@@ -27,34 +35,30 @@ _MOST_OPEN_FILES = 100
 class FrameReader:
     """Reads frames, and keeps the files of the last one open. Close it when done.
 
-    OVITO gets a frame of a LAMMPS text dump as a temporary file of its own. It then need not
-    scan the dump, and meets neither a damaged neighbour nor a second gzip member.
+    Where we have listed a file's frames ourselves, OVITO gets each as a temporary file of its own.
+    It then need not scan the file, and meets neither a damaged neighbour nor a compressed part.
+    Each frame is passed through `complete`, which adds what a topology file knows.
     """
 
-    def __init__(self, atom_style: str = "", topology: str = "") -> None:
-        self._atom_style = atom_style
-        self._topology = _read_topology(topology, atom_style) if topology else None
-        self._dumps: dict[str, io.BufferedIOBase] = {}
+    def __init__(
+        self, atom_style: str = "", complete: Callable[[Frame], Frame] = lambda frame: frame
+    ) -> None:
+        self._atom_style, self._complete = atom_style, complete
+        self._files: dict[str, io.BufferedIOBase] = {}
         self._pipelines: dict[str, Pipeline] = {}
+        self._bonds: dict[object, Array | None] = {}
+        self._units_of = functools.cache(units_of)
         self._cleanup = ExitStack()
 
     def read(self, pieces: Pieces) -> Frame:
-        """Return one frame, with what the topology file adds."""
-        frame = self._read(pieces)
-        return self._topology.complete(frame) if self._topology else frame
-
-    def _read(self, pieces: Pieces) -> Frame:
+        """Return one frame."""
         first = pieces[0]
         try:
             if first.offsets is None:
-                pipeline = self.pipeline(first.path)
-                frame = frame_from(compute_frame(pipeline, first.index))
-                return _without_wrapped_ids(frame) if _is_pdb(pipeline) else frame
-            if first.is_whole_file and len(pieces) == 1:
-                return frame_from(_import_dump(first.path))
-            with _temporary_file("frame.dump") as path:
-                self._copy_text(pieces, path)
-                frame = replace(frame_from(_import_dump(str(path))), time=first.time)
+                frame = frame_from(compute_frame(self.pipeline(first.path), first.index))
+                frame = replace(frame, time=self._units_of(first.path).convert(frame.time))
+            else:
+                frame = replace(self._read_listed(pieces), timestep=first.timestep, time=first.time)
         except RuntimeError as error:
             raise ClusTEKError(
                 f"Cannot read {first}: {one_line(error)} Mend it, or leave it out with "
@@ -62,26 +66,54 @@ class FrameReader:
             ) from None
         if len(pieces) > 1:
             _check_no_overlap(frame, pieces)
-        return frame
+        return self._complete(frame)
 
     def pipeline(self, path: str) -> Pipeline:
-        """Return OVITO's pipeline for a file that is not a LAMMPS text dump."""
+        """Return OVITO's pipeline for a file whose frames OVITO lists."""
         if path not in self._pipelines:
             self.close()
             readable = path
-            if is_appended_gzip(path):
-                readable = str(self._cleanup.enter_context(_temporary_file(Path(path).stem)))
-                _unpack(path, Path(readable))
-            self._pipelines[path] = pipeline = self._import(readable, path)
-            if _is_pdb(pipeline):  # Unasked, OVITO invents bonds from the radii of the elements.
-                pipeline.source.importer.generate_bonds = False
+            if is_packed(path) or "*" in Path(path).name:  # OVITO would take that for a wildcard.
+                name = unpacked_name(path).replace("*", "_")
+                readable = str(self._cleanup.enter_context(_temporary_file(name)))
+                with _explaining_no_room(), Path(readable).open("wb") as plain:
+                    plain.writelines(unpacked_parts(path))
+            self._pipelines[path] = self._import(readable, path)
         return self._pipelines[path]
 
     def close(self) -> None:
         """Close all files, and delete the temporary ones. Reading opens them again."""
-        self._dumps.clear()
+        self._files.clear()
         self._pipelines.clear()
         self._cleanup.close()
+
+    def _read_listed(self, pieces: Pieces) -> Frame:
+        first = pieces[0]
+        if first.is_whole_file and len(pieces) == 1:
+            return _import_frame(first.path, first.form)
+        with _temporary_file(f"frame.{first.form.rpartition('/')[2]}") as path:
+            self._copy(pieces, path)
+            try:
+                frame = _import_frame(str(path), first.form)
+            except RuntimeError as error:
+                if first.form != GRO or "atom number" not in str(error):
+                    raise
+                text, path = renumbered_gro(path.read_bytes()), path.with_stem("renumbered")
+                path.write_bytes(text)
+                frame = _import_frame(str(path), GRO)
+            return self._with_bonds(frame, first, path.read_bytes()) if first.form == PDB else frame
+
+    def _with_bonds(self, frame: Frame, stored: StoredFrame, text: bytes) -> Frame:
+        """Complete a model of a pdb file. The bonds that several models share are read once."""
+        frame = with_identifiers(frame, text)
+        if stored.bond_offsets is None:
+            return frame
+        if (key := (stored.path, stored.bond_offsets)) not in self._bonds:
+            with open_unpacked(stored.path) as file:
+                file.seek(stored.bond_offsets[0])
+                records = file.read(stored.bond_offsets[1] - stored.bond_offsets[0])
+            self._bonds = {key: read_bonds(frame, text, records)}
+        return replace(frame, bonds=self._bonds[key])
 
     def _import(self, readable: str, path: str) -> Pipeline:
         try:
@@ -97,31 +129,35 @@ class FrameReader:
                     ) from None
                 return _import_all_frames(readable, guess_atom_style(readable))
         except RuntimeError as error:
+            if is_general_triclinic_binary(path):
+                raise ClusTEKError(
+                    f"{path} is a binary dump with 'triclinic/general', which OVITO cannot read. "
+                    "Convert it with LAMMPS's binary2txt, or dump as text or without that option."
+                ) from None
             raise ClusTEKError(
-                f"OVITO cannot read {path}: {one_line(error)} Give a whole file in one of its "
-                "formats, such as a LAMMPS dump."
+                f"OVITO cannot read {path}: {one_line(error)} {ANY_FORMAT}"
             ) from None
 
-    def _copy_text(self, pieces: Pieces, target: Path) -> None:
+    def _copy(self, pieces: Pieces, target: Path) -> None:
         """Write the first piece's header, with the count of all pieces, and all their atoms."""
-        if self._dumps.keys() != {piece.path for piece in pieces}:
+        if self._files.keys() != {piece.path for piece in pieces}:
             self.close()
         count = sum(piece.particle_count or 0 for piece in pieces)
         with _explaining_no_room(), target.open("wb") as copy:
             for piece in pieces:
                 assert piece.offsets is not None
                 start, atoms_start, end = piece.offsets
-                dump = self._dumps.get(piece.path) or open_unpacked(piece.path)
-                dump.seek(start)
-                header = dump.read(atoms_start - start)
+                file = self._files.get(piece.path) or open_unpacked(piece.path)
+                file.seek(start)
+                header = piece.preamble + file.read(atoms_start - start)
                 if piece is pieces[0]:
-                    copy.write(re.sub(rb"(NUMBER OF ATOMS\s+)\d+", rb"\g<1>%d" % count, header))
+                    copy.write(readable_header(header, count) if piece.form == DUMP else header)
                 for offset in range(atoms_start, end, CHUNK):
-                    copy.write(dump.read(min(CHUNK, end - offset)))
+                    copy.write(file.read(min(CHUNK, end - offset)))
                 if len(pieces) > _MOST_OPEN_FILES:
-                    dump.close()
-                elif piece.path not in self._dumps:
-                    self._dumps[piece.path] = self._cleanup.enter_context(dump)
+                    file.close()
+                elif piece.path not in self._files:
+                    self._files[piece.path] = self._cleanup.enter_context(file)
 
 
 def compute_frame(pipeline: Pipeline | PipelineNode, index: int) -> DataCollection:
@@ -162,52 +198,23 @@ def one_line(error: Exception) -> str:
     return " ".join(str(error).split()).rstrip(".") + "."
 
 
-def _read_topology(path: str, atom_style: str) -> TopologyFile:
-    if not Path(path).is_file():
-        raise ClusTEKError(f"There is no file {path}. Check {option('topology')}.")
-    with closing(FrameReader(atom_style)) as reader:
-        return TopologyFile(path, frame_from(compute_frame(reader.pipeline(path), 0)))
-
-
-def _is_pdb(pipeline: Pipeline) -> bool:
-    return type(pipeline.source.importer).__name__ == "PDBImporter"
-
-
-def _without_wrapped_ids(frame: Frame) -> Frame:
-    """Drop the serial numbers of a pdb file if they have run out of their five digits."""
-    if frame.identifiers is None or len(np.unique(frame.identifiers)) == len(frame):
-        return frame
-    kept = {
-        name: column for name, column in frame.properties.items() if name != "Particle Identifier"
-    }
-    return replace(frame, properties=kept)
-
-
-def _import_dump(path: str) -> DataCollection:
-    return import_file(path, input_format="lammps/dump").compute(0)
+def _import_frame(path: str, form: str) -> Frame:
+    pipeline = import_file(path, input_format=form)
+    if form == PDB:  # Unasked, OVITO invents bonds from the radii of the elements.
+        pipeline.source.importer.generate_bonds = False
+    return frame_from(pipeline.compute(0))
 
 
 def _import_all_frames(path: str, atom_style: str) -> Pipeline:
     """Import with whichever option the format takes. Unasked, OVITO may overlook later frames."""
-    with Path(path).open("rb") as file:
-        if file.read(8)[4:] == b"CORD":  # OVITO 3.12 takes some for binary LAMMPS dumps.
-            return import_file(path, input_format="dcd")
+    if form_of(path) == DCD:  # OVITO 3.12 takes some for binary LAMMPS dumps.
+        return import_file(path, input_format=DCD)
     if atom_style:
         with suppress(AttributeError, KeyError):
             return import_file(path, atom_style=atom_style.strip().lower())
     with suppress(AttributeError, KeyError):
         return import_file(path, multiple_frames=True)
     return import_file(path)
-
-
-def _unpack(path: str, target: Path) -> None:
-    """Copy as much of a gzip file as can be unpacked."""
-    with _explaining_no_room(), open_unpacked(path) as packed, target.open("wb") as plain:
-        try:
-            while part := packed.read1(CHUNK):
-                plain.write(part)
-        except PACKING_ERRORS:
-            warn(f"{path} cannot be unpacked to its end. The rest is left out.")
 
 
 def _check_no_overlap(frame: Frame, pieces: Pieces) -> None:

@@ -1,13 +1,14 @@
 """Where a frame is kept. This travels to workers, so it must not import OVITO."""
 
-import gzip
-import io
-import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-CHUNK = 2**20
-PACKING_ERRORS = EOFError, gzip.BadGzipFile, zlib.error
+from ...errors import warn
+
+DUMP, GRO, PDB, XTC, TRR = "lammps/dump", "gro", "pdb", "xtc", "trr"
+"""OVITO's names of the formats whose frames we list ourselves."""
+
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,15 @@ class StoredFrame:
     Attributes
     ----------
     offsets : (int, int, int), optional
-        In a LAMMPS text dump, once unpacked: where its header starts, where its atoms start, and
-        where they end.
+        In the unpacked file: where its header starts, where its atoms start, and where they end.
+    form : str
+        The format of those bytes. Without offsets it is empty, and OVITO finds the frame.
     is_whole_file : bool
-        The file holds this frame alone, and is not compressed.
-    time : float, optional
-        The simulation time, which a LAMMPS text dump gives before the header.
+        OVITO can read the file as it is, and it holds this frame alone.
+    preamble : bytes
+        What the frame needs from elsewhere in the file: the box of a pdb file.
+    bond_offsets : (int, int), optional
+        Where the CONECT records of a pdb file start and end.
     """
 
     path: str
@@ -30,8 +34,11 @@ class StoredFrame:
     timestep: int | None = None
     particle_count: int | None = None
     offsets: tuple[int, int, int] | None = None
+    form: str = ""
     is_whole_file: bool = False
     time: float | None = None
+    preamble: bytes = b""
+    bond_offsets: tuple[int, int] | None = None
 
     def __str__(self) -> str:
         return f"frame {self.index} of {self.path}"
@@ -41,26 +48,11 @@ Pieces = tuple[StoredFrame, ...]
 """One frame of a trajectory. It has several pieces if each processor wrote a file of its own."""
 
 
-def is_gzip(path: str) -> bool:
-    """Tell by its first bytes whether a file is compressed with gzip."""
-    with Path(path).open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def open_unpacked(path: str) -> io.BufferedIOBase:
-    """Open a file for reading bytes, through all of its gzip members if it has any."""
-    return gzip.open(path) if is_gzip(path) else Path(path).open("rb")
-
-
-def is_appended_gzip(path: str) -> bool:
-    """Tell whether more follows a gzip file's first member. OVITO stops reading there."""
-    if not is_gzip(path):
-        return False
-    member = zlib.decompressobj(wbits=31)
-    with Path(path).open("rb") as file:
-        try:
-            while not member.eof and (packed := file.read(2**16)):
-                member.decompress(packed)
-        except zlib.error:
-            return False
-        return (member.unused_data + file.read(2)).startswith(b"\x1f\x8b")
+def without_damaged(path: str, frames: Sequence[StoredFrame | None]) -> list[StoredFrame]:
+    """Drop each None, which stands for a damaged frame, and warn of it."""
+    damaged = [index for index, frame in enumerate(frames) if frame is None]
+    for index in damaged[:_MOST_NAMED]:
+        warn(f"Frame {index} is cut short or damaged in {path}, and is left out.")
+    if others := damaged[_MOST_NAMED:]:
+        warn(f"{len(others)} more frames of {path} are damaged, and are left out.")
+    return [frame for frame in frames if frame]

@@ -1,17 +1,52 @@
 """Completing the frames of a trajectory from a second file, which has their bonds and types."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from ...errors import ClusTEKError
+from ...errors import ClusTEKError, collecting, warn
 from ...frame import Frame
 from ...material.evidence import is_overlong, ranks_of
 from ...runtime.arrays import Array
 from ...settings.wording import option
+from .file_index import index_file
+from .foreign_topology import is_foreign_topology, read_foreign_topology
+from .ovito_data import NO_BOX
+from .reader import ANY_FORMAT, FrameReader
 
 _TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
 _MOST_OVERLONG = 0.001
+
+
+def reader_with(topology: str, atom_style: str) -> FrameReader:
+    """Return a reader that completes each frame from the file `topology`, if one is named."""
+    if not topology:
+        return FrameReader(atom_style)
+    if not Path(topology).is_file():
+        raise ClusTEKError(f"There is no file {topology}. Check {option('topology')}.")
+    is_foreign = is_foreign_topology(topology)
+    content = read_foreign_topology(topology) if is_foreign else _first_frame(topology, atom_style)
+    return FrameReader(atom_style, TopologyFile(topology, content).complete)
+
+
+def _first_frame(path: str, atom_style: str) -> Frame:
+    remedy = f"Give {option('topology')} a data, pdb, gsd, psf or tpr file with the bonds."
+    with closing(FrameReader(atom_style)) as reader:
+        try:
+            frames = index_file(path, reader)
+        except ClusTEKError as error:
+            raise ClusTEKError(str(error).replace(ANY_FORMAT, remedy)) from None
+        if not frames:
+            raise ClusTEKError(f"{path} holds no whole frame. {remedy}")
+        notes: list[str] = []
+        with collecting(notes):
+            content = reader.read((frames[0],))
+    for note in notes:
+        if note != NO_BOX:  # Only the trajectory's box matters.
+            warn(note)
+    return content
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,14 @@ from ...errors import ClusTEKError, collecting, warn
 from ...frame import Frame
 from ...settings.text_files import PathLike
 from ...settings.wording import option
-from .dump_index import index_dump, is_text_dump
-from .file_order import expand, in_time_order
-from .ovito_index import index_with_ovito
+from .file_index import index_file
+from .file_order import expand_to_files, in_time_order
+from .foreign_topology import is_foreign_topology
 from .pieces import join_pieces
-from .reader import FrameReader
 from .restarts import without_repeats
 from .stored_frame import Pieces, StoredFrame
+from .topology_file import reader_with
+from .units import Units, units_of
 
 _SMALLEST_FRAME = 512
 """In bytes. A shorter file that cannot be read ends within its header."""
@@ -27,6 +28,7 @@ class Trajectory(ABC):
 
     files: Sequence[str]
     topology = ""
+    units = Units()
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -65,7 +67,12 @@ class Trajectory(ABC):
 
     def describe(self) -> dict[str, Any]:
         """Return what a record says of it beside its files."""
-        return {}
+        return {"units": {"length": self.units.length, "time": self.units.time}}
+
+    def _take_units(self, path: str) -> None:
+        self.units = units_of(path)
+        if self.units.note:
+            warn(self.units.note)
 
     def _count_if_readable(self, number: int) -> int:
         try:
@@ -81,10 +88,10 @@ class FileTrajectory(Trajectory):
         self, patterns: PathLike | Sequence[PathLike], atom_style: str = "", topology: str = ""
     ) -> None:
         patterns = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
-        if not (matches := [expand(pattern) for pattern in patterns]):
+        if not (matches := [expand_to_files(pattern) for pattern in patterns]):
             raise ClusTEKError("The list of input files is empty. Name at least one.")
         self.atom_style, self.topology = atom_style, topology
-        self._reader = FrameReader(atom_style, topology)
+        self._reader = reader_with(topology, atom_style)
         names = list(dict.fromkeys(name for files in matches for name in files))
         contents = {name: self._index(name, names) for name in names}
         starts = {name: frames[0].timestep if frames else 0 for name, frames in contents.items()}
@@ -93,6 +100,7 @@ class FileTrajectory(Trajectory):
         self.frames = without_repeats(join_pieces(readable, self._peek), self._peek)
         if not self.frames:
             raise ClusTEKError(f"{self.files[0]} holds no whole frame. Give a complete file.")
+        self._take_units(self.frames[0][0].path)
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -112,10 +120,12 @@ class FileTrajectory(Trajectory):
         return {n: sum(piece.particle_count or 0 for piece in self.frames[n]) for n in numbers}
 
     def _index(self, name: str, names: list[str]) -> list[StoredFrame]:
-        if is_text_dump(name):
-            return index_dump(name)
+        if is_foreign_topology(name):
+            raise ClusTEKError(
+                f"{name} is a topology. Give the trajectory, and this as {option('topology')}."
+            )
         try:
-            return index_with_ovito(name, self._reader)
+            return index_file(name, self._reader)
         except ClusTEKError as error:
             # A killed simulation leaves a stub, or cuts the last file of a series short.
             is_stub = Path(name).stat().st_size < _SMALLEST_FRAME

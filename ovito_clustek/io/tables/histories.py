@@ -1,7 +1,7 @@
 """Reading a run's history from a result folder, or from a table of time and largest size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...settings.wording import option
 from ..results.csv_files import read_columns, read_named_rows, read_optional_column
 from ..results.ownership import is_record
 from ..results.run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
+from ..simulations.units import Units, recorded_units
 from .reader import Table, column_name, column_numbers, read_table
 
 STEPS, FRAME_NUMBERS = "timesteps", "frames"
@@ -42,6 +43,7 @@ class RunHistory:
     frames: Array | None = None
     fractions: Array | None = None
     volumes: Array | None = None
+    units: Units = field(default_factory=Units)
 
     def read_tracks(self) -> Tracks:
         """Read a result folder's clusters and events."""
@@ -125,14 +127,17 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         and not np.isclose(np.ptp(times), np.ptp(columns["time"]), 1e-3)
     ):
         warn(f"{option('timestep', timestep)} is used, though the runs record other times.")
+    record = read_record(path / RECORD)
+    units = recorded_units(record.about)
     return RunHistory(
         path,
         Series(times, columns["largest_size"]),
-        "" if timestep else {"time": "", "timestep": STEPS, "frame": FRAME_NUMBERS}[name],
-        read_record(path / RECORD),
+        "" if timestep else {"time": units.time, "timestep": STEPS, "frame": FRAME_NUMBERS}[name],
+        record,
         columns["frame"],
         columns["crystalline_fraction"],
         columns.get("volume"),
+        units,
     )
 
 

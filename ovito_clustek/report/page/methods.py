@@ -17,7 +17,7 @@ _PASSAGE = cite("J. Wedekind, R. Strey and D. Reguera, J. Chem. Phys. 126, 13410
 _GROWTH = cite("P. Yi, C. R. Locker and G. C. Rutledge, Macromolecules 46, 4723 (2013).")
 
 
-def methods_of_run(plan: Plan, frame_count: int) -> tuple[str, list[str]]:
+def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str, list[str]]:
     """Describe a run, and list the references."""
     used, frames = plan.settings, f"{frame_count:,} frames" if frame_count > 1 else "one frame"
     sentences = [
@@ -30,7 +30,7 @@ def methods_of_run(plan: Plan, frame_count: int) -> tuple[str, list[str]]:
             ends = f"{used.start_value:g} (0) to {used.end_value:g} (1)"
             sentences.append(f"Its values were mapped linearly from {ends}.")
         sentences += ["Only selected particles took part."] * used.only_selected
-    sentences.append(_on_clusters(used))
+    sentences.append(_on_clusters(used, length_unit or "length units"))
     if splitter := plan.splitter:
         angle = f"{splitter.chain_angle:g}°"
         if splitter.lattice_angle != splitter.chain_angle:
@@ -50,9 +50,9 @@ def methods_of_run(plan: Plan, frame_count: int) -> tuple[str, list[str]]:
     return _cited(sentences)
 
 
-def _on_clusters(used: RunSettings) -> str:
+def _on_clusters(used: RunSettings, unit: str) -> str:
     def length(value: float) -> str:
-        return f"{value:.3g} length units" if value else "a length set by each frame's density"
+        return f"{value:.3g} {unit}" if value else "a length set by each frame's density"
 
     crystalline = f"Particles above {used.particle_threshold:g} counted as crystalline"
     if used.method == "atom":
@@ -73,7 +73,8 @@ def _on_clusters(used: RunSettings) -> str:
 
 def methods_of_kinetics(kinetics: Kinetics, figures: Mapping[str, Any]) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
-    volume = f" of volume {kinetics.volume:.4g}" if kinetics.volume else ""
+    unit = f" {figures['length_unit']}³" if figures["length_unit"] else ""
+    volume = f" of volume {kinetics.volume:.4g}{unit}" if kinetics.volume else ""
     sentences = [
         f"Nucleation kinetics were estimated from {len(kinetics.runs):,} run(s){volume} with "
         f"ovito-clustek {__version__}. A run counted as nucleated once its largest cluster reached "

@@ -22,10 +22,13 @@ def page_of_kinetics(
     waits, count = kinetics.nucleation.waits, len(kinetics.runs)
     nucleated = f", of which {waits.event_count:,} reached a size of {kinetics.nucleus_size:g}"
     time_unit = kinetics.time_unit or "the unit of the input"
+    volume_unit = f"{figures['length_unit']}³" if figures["length_unit"] else ""
     facts = {
         "Runs": f"{count:,}{nucleated}" if kinetics.are_comparable else f"{count:,}",
-        "Volume": number(kinetics.volume) if kinetics.volume else "not known",
-        "Units": f"time in {time_unit}; rates per volume and time",
+        "Volume": f"{number(kinetics.volume)} {volume_unit}".strip()
+        if kinetics.volume
+        else "not known",
+        "Units": f"time in {time_unit}; rates per {volume_unit or 'volume'} and time",
     }
     headlines = []
     for name, title in FIGURES.items():

@@ -22,7 +22,7 @@ def page_of_run(
     run: RunSummary, plan: Plan, about: Mapping[str, Any], views: Sequence[View]
 ) -> Page:
     """Take the run's tables, its plan, and what the record says `about` it."""
-    count = len(run.frames)
+    count, units = len(run.frames), about["units"]
     files = [Path(file[0]).name for file in about["inputs"]]
     name = files[0] if files else "a pipeline"
     if len(files) > 1:
@@ -36,6 +36,7 @@ def page_of_run(
         "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
         "Recognised": plan.recognised.removeprefix("Recognised "),
         "Order parameter": plan.order.description,
+        "Units": ", ".join(f"{what} in {unit}" for what, unit in units.items() if unit),
         "Earlier modifiers": "some, which run.json lists" if about.get("pipeline_steps") else "",
     }
     return Page(
@@ -45,7 +46,7 @@ def page_of_run(
         about["notes"],
         list(_charts(run)),
         _table(run),
-        *methods_of_run(plan, count),
+        *methods_of_run(plan, count, units["length"]),
         plan.settings.values(),
         views,
     )
@@ -65,7 +66,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
         yield number(run.nucleus_count), "nuclei over time", events
     if run.has_stems and run.last_stems.any():
         mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)
-        folds, ties = (number(run.of_frames(f"{part}_count")[-1]) for part in ("fold", "tie"))
+        folds, ties = (number(run.in_last_frame(f"{part}_count")) for part in ("fold", "tie"))
         yield number(mean), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
 
 
@@ -78,7 +79,7 @@ def _charts(run: RunSummary) -> Iterator[Chart]:
             "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
         )
     yield size_distribution.chart(run)
-    if run.has_stems:
+    if run.has_stems and not np.isnan(run.in_last_frame("stem_count")):
         counts = np.trim_zeros(run.last_stems, "f")
         lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
         bars = [Trace(lengths, counts, "bars", _NEUTRAL)]

@@ -11,10 +11,10 @@ from ovito.pipeline import FileSource, ModificationNode, Pipeline
 
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
-from ...io.simulations.file_order import expand
+from ...io.simulations.file_order import expand_to_files
 from ...io.simulations.ovito_data import frame_from
+from ...io.simulations.packing import was_appended_to
 from ...io.simulations.reader import compute_frame, file_sources, find_all_frames, one_line
-from ...io.simulations.stored_frame import is_appended_gzip
 from ...io.simulations.trajectory import Trajectory
 from ...order.choice import kind_asked_for, order_in_input, order_named
 from ...order.from_input import InputColumn
@@ -56,11 +56,13 @@ class PipelineTrajectory(Trajectory):
         steps = _enabled_steps(pipeline)
         find_all_frames(pipeline)
         self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
-        if name := next(filter(is_appended_gzip, self.files), None):
+        if name := next(filter(was_appended_to, self.files), None):
             raise ClusTEKError(
                 f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
                 "name in place of the pipeline, or unpack it."
             )
+        if self.files:  # A trajectory that a modifier loads comes last.
+            self._take_units(self.files[-1])
         clustering = _choose_clustering(steps, asked.given_values().get("method"))
         place = steps.index(clustering) if clustering else len(steps)
         self._node = clustering.node.input if clustering else pipeline.head
@@ -93,9 +95,10 @@ class PipelineTrajectory(Trajectory):
     def read(self, number: int) -> Frame:
         """Return one frame."""
         try:
-            return frame_from(compute_frame(self._node, number))
+            frame = frame_from(compute_frame(self._node, number))
         except RuntimeError as error:
             raise ClusTEKError(f"The pipeline failed: {one_line(error)}") from None
+        return replace(frame, time=self.units.convert(frame.time))
 
     def note_order(self, earlier: int | None, timestep: int | None) -> None:
         """Say so if time does not move on from one analysed frame to the next."""
@@ -124,7 +127,7 @@ class PipelineTrajectory(Trajectory):
 
     def describe(self) -> dict[str, Any]:
         """Return what happens before the clustering, as far as the parameters do not cover it."""
-        about: dict[str, Any] = {}
+        about = super().describe()
         if self._reader is not None:
             about["pipeline_reader"] = describe_step(self._reader)
         if len(self._upstream) > (self._c_index is not None):
@@ -205,4 +208,4 @@ def _files_of(source: FileSource) -> Iterator[str]:
     for url in map(urlparse, [paths] if isinstance(paths, str) else paths):
         if url.scheme in ("", "file") and url.path:
             with suppress(ClusTEKError):
-                yield from expand(url2pathname(url.path))
+                yield from expand_to_files(url2pathname(url.path))

@@ -31,7 +31,7 @@ from .history import History, ParticleWriter
 from .pacing import at_best_pace
 from .particle_writers import EXPORT, ExportWriter, SceneWriter, ViewWriter
 from .pictures import LAST_SCENE, MOVIES, SCENES, VIEWS, draw_movie, draw_pictures, picture_names
-from .resuming import check_same_run
+from .resuming import check_same_run, is_read_as_before
 from .task import FrameTask, Outcome
 from .workers import Outcomes, in_processes, on_cluster
 
@@ -97,7 +97,8 @@ def analyze(
             warn(f"The run in {folder.path} was already complete, and is left as it is.")
             return folder.path
         folder.reserve(run.file_names(), planned.inputs(settings))
-        run.write_frames(earlier is not None, workers, scheduler, progress)
+        resumes = earlier is not None and is_read_as_before(earlier)
+        run.write_frames(resumes, workers, scheduler, progress)
         run.draw_and_publish()
     return folder.path
 
@@ -159,11 +160,11 @@ class _Run:
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
-        plan, tables = self.planned.plan, RunSummary(self.folder.draft)
-        about = self.about | {"notes": self.notes}
+        plan, about = self.planned.plan, self.about | {"notes": self.notes}
         if self.has_movie:
             draw_movie(self.folder)
         if self.has_pictures:
+            tables = RunSummary(self.folder.draft, self.planned.trajectory.units.time)
             draw_pictures(self.folder, tables, plan, about)
         self.folder.publish(plan.settings.values(), about)
 

@@ -5,10 +5,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...errors import ClusTEKError
+from ...errors import ClusTEKError, warn
+from ...io.simulations.formats import DCD, form_of
+from ...io.simulations.stored_frame import GRO, PDB
 from ...order.c_index import CIndex
 from ...settings.files import read_record, with_absolute_paths
 from ...settings.wording import option
+
+_LENGTH_TOLERANCE = 0.15
+
+
+def is_read_as_before(record: Path) -> bool:
+    """Tell whether the rows that a run has written so far are those that this release would write.
+
+    Before records named their units, the times of dcd and gro files and the box of pdb files were
+    read wrongly.
+    """
+    about = read_record(record).about
+    if "units" in about or not any(
+        form_of(name) in (DCD, GRO, PDB) for name, *_ in about["inputs"]
+    ):
+        return True
+    warn("An earlier release began this run, so it starts again from its first frame.")
+    return False
 
 
 def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
@@ -23,7 +42,7 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
         # Format 1 chose the lengths of a film or a droplet by rules that differ a little.
         for name in differing.keys() & about["automatic"].keys():
             old, new = differing[name], parameters[name]
-            if isinstance(old, float) and math.isclose(old, new, rel_tol=0.15):
+            if isinstance(old, float) and math.isclose(old, new, rel_tol=_LENGTH_TOLERANCE):
                 del differing[name]
         if about["automatic"].get("order_parameter") == CIndex.name:
             differing.pop("input_property", None)  # Format 1 called it "C-index".

@@ -5,16 +5,13 @@ and a Dask worker unpickles tasks on another thread than the one that runs them.
 """
 
 from collections.abc import Container
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...analysis import FrameResult, analyze_frame
 from ...analyzer import Digest
-from ...cluster.clustering import contact_distance_of
-from ...cluster.orientation import Splitter
-from ...errors import ClusTEKError, collecting, warn
+from ...errors import warn
 from ...frame import Frame
 from ...geometry.shapes import drawn_positions
 from ...order.c_index import C_INDEX
@@ -22,6 +19,7 @@ from ...order.order_parameter import CRYSTALLINITY
 from ...plan import Plan
 from ...runtime.arrays import Array
 from ...settings.wording import option
+from .checks import note_marginal_gaps, note_orientations
 
 _EXPORTED = "Particle Identifier", "Molecule Identifier", "Particle Type", C_INDEX
 
@@ -60,25 +58,11 @@ class FrameTask:
         if not result.clustering.details.get("converged", True):
             warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
         if number in self.checked and not self.plan.splitter:
-            self._note_orientations(frame, result)
+            note_orientations(result, self.plan)
+        if number in self.checked:
+            note_marginal_gaps(result, self.plan)
         digest = Digest.of(result, self.plan)
         return digest, self._particles(frame, result) if number in self.with_particles else None
-
-    def _note_orientations(self, frame: Frame, result: FrameResult) -> None:
-        labels, sites = result.clustering.labels, result.order.members.sites
-        labels = labels if sites is None else labels[sites]
-        splitter = Splitter.at(self.plan.settings.split_angle)
-        parts, distance = labels, contact_distance_of(result.clustering)
-        # This check is only advice, so skip it where splitting is unsupported, as in 2D.
-        with collecting([]), suppress(ClusTEKError):
-            parts = splitter.parts(labels, frame, result.material, result.order, distance)
-        if (is_other := parts != labels).any():
-            cluster = labels[is_other].min()
-            warn(
-                f"Cluster {cluster} holds {len(np.unique(parts[labels == cluster]))} crystallites "
-                "of different orientations, which are measured and tracked as one. To tell them "
-                f"apart, use {option('split_by_orientation', True)}."
-            )
 
     def _particles(self, frame: Frame, result: FrameResult) -> LabelledParticles:
         positions, computed, measured = frame.positions, result.order.computed, result.measurements

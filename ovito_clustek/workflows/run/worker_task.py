@@ -67,6 +67,6 @@ def _claim_ovito() -> bool:
 
 @functools.lru_cache(maxsize=2)
 def _reader(run: str, atom_style: str, topology: str) -> "FrameReader":
-    from ...io.simulations.reader import FrameReader
+    from ...io.simulations.topology_file import reader_with
 
-    return FrameReader(atom_style, topology)
+    return reader_with(topology, atom_style)

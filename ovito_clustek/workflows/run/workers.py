@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from ... import __version__
 from ...errors import ClusTEKError, warn
+from ...runtime.interpreter import python_executable
 from ...runtime.threads import limit_threads, thread_count
 from ...settings.wording import in_shell, option
 from ..inputs.notes import Noted
@@ -44,6 +45,7 @@ def in_processes(task: FrameTask, files: "FileTrajectory", frames: range, worker
     while frames:
         # A process forked from one that has used OVITO hangs.
         spawn = multiprocessing.get_context("spawn")
+        spawn.set_executable(python_executable())
         pool = ProcessPoolExecutor(workers, spawn, _start_worker, (threads,))
         submit: Callable[..., Any] = pool.submit
         jobs = _jobs(task, files, frames)

@@ -1,4 +1,4 @@
-"""Listing the frames of any file that OVITO reads, with their timesteps."""
+"""Listing the frames of a file in any format, with their timesteps."""
 
 import os
 import re
@@ -8,11 +8,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from ...errors import warn
+from .dump_index import index_dump
+from .formats import form_of, frames_in_dcd_header
+from .gromacs_index import index_gromacs
+from .pdb_index import index_pdb
 from .reader import FrameReader, compute_frame, one_line
-from .stored_frame import StoredFrame
+from .stored_frame import DUMP, GRO, PDB, TRR, XTC, StoredFrame
 
 
-def index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
+def index_file(path: str, reader: FrameReader) -> list[StoredFrame]:
+    """Return a file's whole frames, and warn of any that are not."""
+    if (form := form_of(path)) in (GRO, XTC, TRR):
+        return index_gromacs(path, form)
+    if form in (DUMP, PDB):
+        return index_dump(path) if form == DUMP else index_pdb(path)
+    return _index_with_ovito(path, reader)
+
+
+def _index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
     """Return the frames up to the first one that is cut short or damaged, and warn of that."""
     with _qt_warnings_on(), _captured_stderr() as complaints:
         pipeline = reader.pipeline(path)
@@ -26,6 +39,8 @@ def index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
             break
         except RuntimeError as error:
             count, problem = count - 1, one_line(error)
+    if not problem and count < frames_in_dcd_header(path):
+        problem = "Its header counts more frames."
     if problem:
         warn(
             f"Frame {count} is cut short or damaged in {path}, so only its frames 0 to "
@@ -63,8 +78,12 @@ def _qt_warnings_on() -> Iterator[None]:
 def _captured_stderr() -> Iterator[list[str]]:
     """Collect, as the list's one item, what compiled code writes to the standard error stream."""
     text = [""]
-    sys.stderr.flush()
-    original = os.dup(2)
+    if sys.stderr:  # A program without a console has none.
+        sys.stderr.flush()
+    try:
+        original = os.dup(2)
+    except OSError:
+        original = os.open(os.devnull, os.O_WRONLY)
     with tempfile.TemporaryFile() as capture:
         os.dup2(capture.fileno(), 2)
         try:

@@ -1,0 +1,70 @@
+"""Looking, in a few frames of a run, for what the user should know before trusting the clusters."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis import FrameResult
+from ...cluster import cluster_sites
+from ...cluster.clustering import contact_distance_of
+from ...cluster.orientation import Splitter
+from ...cluster.overlap import shared_counts
+from ...cluster.sites import Sites
+from ...errors import ClusTEKError, collecting, warn
+from ...plan import Plan
+from ...runtime.arrays import Array
+from ...settings import AtomSettings
+from ...settings.wording import option
+
+_MARGIN = 0.04
+"""The automatic contact distance moves by up to this share with the origin of the box."""
+_SMALLEST_PIECE, _SMALLEST_SHARE = 50, 0.1
+"""A cluster that loses fewer sites than this, or a smaller share of them, is still the same one."""
+
+
+def note_orientations(result: FrameResult, plan: Plan) -> None:
+    """Warn if a cluster holds several crystallites, which are not being told apart."""
+    labels, sites = result.clustering.labels, result.order.members.sites
+    labels = labels if sites is None else labels[sites]
+    frame, splitter = result.measurements.frame, Splitter.at(plan.settings.split_angle)
+    parts, distance = labels, contact_distance_of(result.clustering)
+    # This check is only advice, so skip it where splitting is unsupported, as in 2D.
+    with collecting([]), suppress(ClusTEKError):
+        parts = splitter.parts(labels, frame, result.material, result.order, distance)
+    if (is_other := parts != labels).any():
+        cluster = labels[is_other].min()
+        warn(
+            f"Cluster {cluster} holds {len(np.unique(parts[labels == cluster]))} crystallites "
+            "of different orientations, which are measured and tracked as one. To tell them "
+            f"apart, use {option('split_by_orientation', True)}."
+        )
+
+
+def note_marginal_gaps(result: FrameResult, plan: Plan) -> None:
+    """Warn if a slightly shorter or longer contact distance would part or join large clusters."""
+    settings, details = plan.clustering, result.clustering.details
+    if result.clustering.sizes.sum() < 2 * _SMALLEST_PIECE:
+        return
+    if isinstance(settings, AtomSettings):
+        name = "cutoff"
+    elif settings.variant == "refined":
+        name, settings = "contact_distance", replace(settings, cell_size=details["cell_size"])
+    else:
+        return
+    sites, distance = Sites.of(result.measurements.frame, result.order), details[name]
+
+    def labels_at(factor: float) -> Array:
+        changed = type(settings).taken_from(settings.values() | {name: factor * distance})
+        return cluster_sites(sites, changed, lengths_are_checked=True).labels
+
+    apart, joined = labels_at(1 - _MARGIN), labels_at(1 + _MARGIN)
+    _, wholes, shared = shared_counts(apart, joined)
+    least = np.maximum(_SMALLEST_PIECE, _SMALLEST_SHARE * np.bincount(joined + 1)[1:][wholes])
+    if (pieces := np.bincount(wholes[shared >= least]).max(initial=0)) > 1:
+        warn(
+            f"The gaps between some crystals are marginal: {pieces} clusters at "
+            f"{option(name, (1 - _MARGIN) * distance)} are one at {(1 + _MARGIN) * distance:.4g}, "
+            f"and {distance:.4g} is used. Look at them, and set a distance that is clear of the "
+            "gaps."
+        )

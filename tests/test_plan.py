@@ -1,0 +1,124 @@
+"""The material, the plan and the analyzer, without a file."""
+
+import pickle
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+from ovito_clustek import Box, ClusTEKError, ClusTEKWarning
+from ovito_clustek.analyzer import Analyzer
+from ovito_clustek.frame import Frame
+from ovito_clustek.io.simulations.ovito_data import frame_from
+from ovito_clustek.material import follow, recognise
+from ovito_clustek.order.choice import ORDER_PARAMETERS
+from ovito_clustek.order.computed import ComputedOrder
+from ovito_clustek.order.order_parameter import cite
+from ovito_clustek.plan import make_plan
+from ovito_clustek.report.page.methods import methods_of_run
+from ovito_clustek.settings import RunSettings
+from tests.commands import column, python, record, run
+from tests.materials.samples import Sample, simulated
+from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, in_balls, lattice
+
+pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
+
+
+@pytest.mark.parametrize("model", ["united-atom", "polypropylene", "fcc"])
+def test_a_plan_leaves_nothing_open_and_survives_pickling(model):
+    frame = frame_from(simulated(model, "crystal").data())
+    plan = make_plan(frame, RunSettings.of({"split_by_orientation": True}))
+    chosen = plan.clustering.cell_size, plan.clustering.contact_distance, plan.settings.cutoff
+    assert all([*chosen, *plan.order.parameters().values(), *vars(plan.splitter).values()])
+    one, other = (Analyzer(each).add(frame) for each in (plan, pickle.loads(pickle.dumps(plan))))
+    assert np.array_equal(one.labels, other.labels)
+    assert one.digest.of_frame == other.digest.of_frame
+    assert ("stem_count" in one.digest.of_frame) == (model != "fcc")
+
+
+@pytest.mark.filterwarnings("ignore:The particles have no IDs")
+def test_the_analyzer_takes_a_stream_of_unknown_length():
+    points, box = lattice(28, 10, 10), Box([28, 10, 10])
+    frames = (
+        Frame(points, box, {"c_index": in_balls(points, (28, 10, 10), *balls)}, timestep=100 * n)
+        for n, balls in enumerate(HISTORY)
+    )
+    analyzer = Analyzer(make_plan(first := next(frames), RunSettings()))
+    tracked = [analyzer.add(first), *map(analyzer.add, frames)]
+    assert [sorted(frame.tracks) for frame in tracked] == HISTORY_TRACKS
+    events = [event for frame in tracked for event in frame.events] + analyzer.finish()
+    cells = [["" if cell is None else str(cell) for cell in event[:5]] for event in events]
+    assert cells == HISTORY_EVENTS
+
+
+def test_the_plan_and_the_analyzer_need_no_ovito():
+    assert python("import sys, ovito_clustek.analyzer; print('ovito' in sys.modules)") == "False\n"
+
+
+def rotors(phase):
+    """Return bent molecules of three atoms, turned at random, whose centres are those of fcc."""
+    atoms, rng = simulated("fcc", phase), np.random.default_rng(0)
+    count = len(atoms)
+    one, other = np.linalg.qr(rng.normal(size=(count, 3, 2)))[0].transpose(2, 0, 1)
+    arms = np.stack([-0.4 * one, 0.2 * one + 0.75 * other, 0.2 * one - 0.75 * other], axis=1)
+    points, rows = (3.1 * atoms.positions[:, None] + arms).reshape(-1, 3), np.arange(3 * count)
+    bonds = np.c_[rows // 3 * 3, rows][rows % 3 > 0]
+    types = 1 + (rows % 3 > 0)
+    return Sample(points, 3.1 * atoms.lengths, rows + 1, types, rows // 3 + 1, bonds)
+
+
+@pytest.mark.parametrize("missing", [[], ["bonds"], ["molecules"]])
+def test_each_small_molecule_is_one_site_in_any_order(missing):
+    sample = rotors("melt").without(*missing)
+    material = recognise(frame_from(sample.data()))
+    assert material.description.startswith(f"Recognised {len(sample) // 3:,} small molecules")
+    order = np.random.default_rng(0).permutation(len(sample))
+    sites = follow(material, frame_from(sample.rows(order).data())).site_map
+    assert np.array_equal(order[sites.sites][sites.site_of], order // 3 * 3)
+
+
+def test_solid_bonds_by_name_find_the_crystal_of_the_molecules_centres(tmp_path):
+    for phase in ("crystal", "melt"):
+        path = rotors(phase).write(tmp_path / f"{phase}.data")
+        with pytest.raises(ClusTEKError, match=r"small molecules.*solid-bonds"):
+            run(path, tmp_path / phase)
+        with pytest.warns(ClusTEKWarning, match="centres of the molecules"):
+            folder = run(path, tmp_path / phase, order_parameter="solid-bonds")
+        expected = np.count_nonzero(
+            simulated("fcc", phase).clustered().particles["Cluster"][...] + 1
+        )
+        sites = sum(column(folder / "clusters.csv", "site_count"))
+        assert sites == pytest.approx(expected, abs=3)
+        assert sum(column(folder / "clusters.csv", "size")) == 3 * sites
+
+
+@dataclass(frozen=True)
+class LowerHalf(ComputedOrder):
+    name, title = "lower-half", "the lower half"
+    definition = f"the height of the molecules {cite('A reference.')}"
+
+    @classmethod
+    def suits(cls, skeleton):
+        return skeleton.has_small_molecules
+
+    def compute(self, skeleton):
+        frame = skeleton.frame
+        heights = frame.box.wrap(frame.positions)[:, 2] / frame.box.widths[2]
+        return {"Crystallinity": (heights < 0.5) * 1.0}
+
+
+def test_an_order_parameter_for_molecules_is_one_class_and_one_entry(tmp_path):
+    sample = rotors("melt")
+    ORDER_PARAMETERS.append(LowerHalf)
+    try:
+        folder = run(replace(sample, bonds=None).write(tmp_path / "in.dump"), tmp_path / "out")
+        text, references = methods_of_run(
+            make_plan(frame_from(sample.data()), RunSettings()), 1, ""
+        )
+    finally:
+        ORDER_PARAMETERS.pop()
+    assert record(folder)["order_parameter"] == "lower-half"
+    lower = np.count_nonzero(simulated("fcc", "melt").positions[:, 2] * 3.1 < sample.lengths[2] / 2)
+    assert column(folder / "frames.csv", "largest_site_count") == [lower]
+    assert column(folder / "frames.csv", "largest_size") == [3 * lower]
+    assert ("the height of the molecules [2]" in text, references[1]) == (True, "A reference.")
