@@ -39,7 +39,7 @@ def history_tables(tmp_path_factory):
 def long_dump(tmp_path_factory):
     """A dump that takes long enough to be interrupted."""
     path = tmp_path_factory.mktemp("long") / "long.dump"
-    path.write_text("".join(retimed(history_frames() * 30, range(270))))
+    path.write_text("".join(retimed(history_frames() * 20, range(180))))
     return path
 
 

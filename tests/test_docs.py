@@ -2,15 +2,12 @@
 
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 
 from ovito_clustek.order.c_index_model import POLYETHYLENE, Model
 from ovito_clustek.settings.files import read_settings
 from tests import generated_docs
-from tests.commands import shell
 from tests.datasets import ROOT
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -20,16 +17,19 @@ def examples(name, languages="python|sh"):
     return re.findall(rf"^```({languages})\n(.*?)^```", PAGES[name].read_text("utf-8"), re.M | re.S)
 
 
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
-def test_the_examples(name, tmp_path, no_vulkan):
+def test_the_examples(name, tmp_path, call, capsys, monkeypatch):
     (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
+    monkeypatch.chdir(tmp_path)
     for language, code in examples(name):
         if language == "python":
-            printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+            exec(code, {"__name__": "__main__"})
+            printed = capsys.readouterr().out
             assert printed.splitlines() == re.findall(r"^print\(.*\)  # (.*)", code, re.M)
         else:
             for line in code.splitlines():
-                assert "Results are in" in shell(*shlex.split(line)[1:], cwd=tmp_path)
+                assert "Results are in" in call(*shlex.split(line)[1:])
 
 
 def test_the_json_examples(tmp_path):

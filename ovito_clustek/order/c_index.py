@@ -18,7 +18,7 @@ from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
 from .descriptors.entropy import pair_entropy
 from .descriptors.steinhardt import averaged_q6
-from .descriptors.voids import find_material
+from .descriptors.voids import find_voids
 from .order_parameter import CRYSTALLINITY, DIRECTION, cite
 
 C_INDEX = "C-index"
@@ -171,15 +171,15 @@ class CIndex(ComputedOrder):
 
     def _entropy(self, frame: Frame, sigma: float) -> Array:
         """Return the pair entropy averaged over neighbours, and NaN near a void."""
-        material = find_material(frame.positions, frame.box, sigma)
-        if material.near_void.any():
+        voids = find_voids(frame.positions, frame.box, sigma)
+        if voids.near_void.any():
             outcome = "Chain order stands in" if self.fills_gaps else "It is NaN"
             warn(
-                f"{material.near_void.sum()} of {len(frame)} particles are within 6.5 sigma of a "
+                f"{voids.near_void.sum()} of {len(frame)} particles are within 6.5 sigma of a "
                 f"free surface or a cavity, where the C-index means nothing. {outcome} there."
             )
-        entropy = pair_entropy(frame.positions, frame.box, sigma, material.density)
-        entropy[material.near_void] = np.nan
+        entropy = pair_entropy(frame.positions, frame.box, sigma, voids.density)
+        entropy[voids.near_void] = np.nan
         return entropy
 
 

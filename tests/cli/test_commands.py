@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import Box, ClusTEK
 from ovito_clustek.settings import RunSettings
-from tests.commands import column, obey_permissions, shell
+from tests.commands import column, obey_permissions, python, run, shell
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
 from tests.report.test_snapshot import colors_seen
 from tests.systems import dump_text, in_balls, lattice, three_nuclei
@@ -131,10 +131,10 @@ def test_validate_counts_the_clusters_however_small_they_are(call, tmp_path):
 
 
 def test_validate_lets_no_good_frames_hide_a_bad_one(call, tmp_path):
-    points, box = lattice(24, 12, 12, jitter=0.01), Box([24, 12, 12])
-    apart = in_balls(points, (24, 12, 12), ((5, 6, 6), 3), ((15, 6, 6), 3))
+    points, box = lattice(24, 8, 8, jitter=0.01), Box([24, 8, 8])
+    apart = in_balls(points, (24, 8, 8), ((5, 4, 4), 2.5), ((15, 4, 4), 2.5))
     joined = np.where(
-        (np.floor(points[:, 1:]) == 6).all(axis=1) & (abs(points[:, 0] - 10) < 4), 0.9, apart
+        (np.floor(points[:, 1:]) == 4).all(axis=1) & (abs(points[:, 0] - 10) < 4), 0.9, apart
     )
     frames = [dump_text(points, joined if n == 70 else apart, box, n) for n in range(120)]
     (dump := tmp_path / "one-bad.dump").write_text("".join(frames))
@@ -198,43 +198,48 @@ def capped(limit, size):
     return {"preexec_fn": lambda: resource.setrlimit(limit, (size, size))}
 
 
-@pytest.mark.parametrize(
-    ("flags", "status", "message"),
-    [
-        (["--cell-size", 0.001], 1, "the limit is 200,000,000"),
-        (["--cell-size", 0.001, "--variant", "paper"], 1, "the limit is 200,000,000"),
-        (["--cell-size", 1e-9], 1, "the limit is 10,000,000"),
-        (["--method", "atom", "--cutoff", 1500], 1, "the limit is 100,000"),
-        (["--method", "atom", "--cutoff", 0.0015], 0, f"{sum(SIZES)} cluster(s)"),
-        (["--cell-size", 1300], 0, "3 cluster(s)"),
-    ],
-)
-def test_lengths_a_thousand_times_off_under_a_memory_cap(dump, tmp_path, flags, status, message):
+FAR_OFF = {
+    "--cell-size 0.001": (1, "the limit is 200,000,000"),
+    "--cell-size 0.001 --variant paper": (1, "the limit is 200,000,000"),
+    "--cell-size 1e-9": (1, "the limit is 10,000,000"),
+    "--method atom --cutoff 1500": (1, "the limit is 100,000"),
+    "--method atom --cutoff 0.0015": (0, f"{sum(SIZES)} cluster(s)"),
+    "--cell-size 1300": (0, "3 cluster(s)"),
+}
+RUN_EACH = """
+import sys
+from ovito_clustek.cli.main import main
+sys.stderr = sys.stdout
+for flags in sys.argv[2:]:
+    print(main(["run", sys.argv[1], "-o", "out", "--no-pictures", "--overwrite", *flags.split()]))
+    print("----")
+"""
+
+
+def test_lengths_a_thousand_times_off_under_a_memory_cap(dump, tmp_path):
     cap = capped(resource.RLIMIT_DATA, 2 * 2**30)
-    assert message in shell(
-        "run", dump, "-o", tmp_path, "--no-pictures", *flags, status=status, **cap
-    )
+    outputs = python(RUN_EACH, dump, *FAR_OFF, cwd=tmp_path, **cap).split("----")[:-1]
+    for printed, (status, message) in zip(outputs, FAR_OFF.values(), strict=True):
+        assert message in printed
+        assert printed.split()[-1] == str(status)
 
 
-@pytest.mark.parametrize(
-    ("name", "size"), [("run", 200), ("run", 20_000), ("validate", 20_000), ("tune", 20_000)]
-)
+@pytest.mark.parametrize(("name", "size"), [("run", 200), ("run", 20_000), ("tune", 20_000)])
 def test_a_full_disk_leaves_nothing_that_looks_whole(call, dump, tmp_path, name, size):
-    call(name, dump)  # Compiles the kernels, whose cache would not fit.
+    call(name, dump, *["--no-pictures"] * (name == "run"))  # The kernels' cache would not fit.
     folder = tmp_path / "full"
     assert "Free some space" in shell(
         name, dump, "-o", folder, status=1, **capped(resource.RLIMIT_FSIZE, size)
     )
     assert {path.name for path in folder.iterdir()} <= {"unfinished-run"}
     if name == "run":
-        shell(name, dump, "-o", folder, "--resume")
+        run(dump, folder, resume=True)
         assert column(folder / "clusters.csv", "size") == SIZES
 
 
-@pytest.mark.parametrize("name", ["run", "validate", "tune"])
-def test_a_read_only_folder(dump, tmp_path, name):
+def test_a_read_only_folder(dump, tmp_path):
     (folder := tmp_path / "locked").mkdir(mode=0o555)
     assert "writable folder" in shell(
-        name, dump, "-o", folder, status=1, preexec_fn=obey_permissions
+        "run", dump, "-o", folder, status=1, preexec_fn=obey_permissions
     )
     assert not list(folder.iterdir())

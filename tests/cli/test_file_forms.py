@@ -54,7 +54,7 @@ def expected(box):
 
 
 @pytest.mark.parametrize("name", FORMS)
-def test_every_form_gives_the_same_clusters(tmp_path, name):
+def test_every_form_gives_the_same_clusters(tmp_path, name, no_vulkan):
     (tmp_path / name).write_bytes(FORMS[name]())
     assert sizes_from(
         tmp_path / name, "--export-particles" if " " in name else "--no-pictures"
@@ -64,7 +64,7 @@ def test_every_form_gives_the_same_clusters(tmp_path, name):
 @pytest.mark.parametrize("method", ["grid", "atom"])
 def test_an_xyz_file_with_no_box_is_open(tmp_path, method):
     (tmp_path / "open.xyz").write_text(xyz(""))
-    sizes = sizes_from(tmp_path / "open.xyz", "--method", method, "--export-particles")
+    sizes = sizes_from(tmp_path / "open.xyz", "--method", method, "--no-pictures")
     assert sizes == expected(Box(BOX.vectors, periodic=False)) != expected(BOX)
 
 

@@ -22,7 +22,8 @@ FLAGS = "--variant", "paper", "--cell-size", 2
 
 @pytest.fixture
 def dump(tmp_path):
-    (path := tmp_path / "one.dump").write_text(dump_text(*three_nuclei()[:3]))
+    points, values, box, _ = three_nuclei()
+    (path := tmp_path / "one.dump").write_text(dump_text(points, values * (values > 0.5), box))
     return path
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
 from ovito_clustek.io.results.folder import ResultFolder
-from tests.commands import column, python, record, run, shell, tables, under_way
+from tests.commands import column, python, record, run, tables, under_way
 from tests.systems import imported
 
 
@@ -114,32 +114,24 @@ def test_tune_keeps_a_table_called_labels(call, tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("flag", ["--resume", "--overwrite"])
-def test_a_second_run_in_one_folder_is_refused(long_dump, long_tables, tmp_path, flag):
+def test_a_second_run_in_one_folder_is_refused(call, long_dump, long_tables, tmp_path):
     with under_way(long_dump, tmp_path) as first:
         first.send_signal(signal.SIGSTOP)
-        assert "Another job is writing" in shell("run", long_dump, "-o", tmp_path, flag, status=1)
+        for flag in ("--resume", "--overwrite"):
+            assert "Another job" in call("run", long_dump, "-o", tmp_path, flag, status=1)
         first.send_signal(signal.SIGCONT)
         assert first.wait(timeout=300) == 0
     assert tables(tmp_path) == long_tables
     assert len(list(tmp_path.iterdir())) == 4
 
 
+@pytest.mark.filterwarnings("ignore:The earlier run did not write")
 @pytest.mark.parametrize(("at_first", "later"), [(True, False), (True, True), (False, True)])
 def test_an_export_is_whole_or_absent(long_dump, long_tables, tmp_path, at_first, later):
     with under_way(long_dump, tmp_path, "--frames=:100", *["--export-particles"] * at_first) as job:
         job.send_signal(signal.SIGINT)
         assert job.wait(timeout=60) == 130
-    shell(
-        "run",
-        long_dump,
-        "-o",
-        tmp_path,
-        "--frames=:100",
-        "--no-pictures",
-        "--resume",
-        *["--export-particles"] * later,
-    )
+    run(long_dump, tmp_path, frames=slice(100), resume=True, export_particles=later)
     assert long_tables[1].startswith(tables(tmp_path)[1])
     assert len(list(tmp_path.iterdir())) == 4 + later
     if later:

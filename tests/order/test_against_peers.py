@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import freud
@@ -10,7 +11,7 @@ from ovito_clustek.geometry.nearest import nearest_neighbors
 from tests.datasets import LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
 from tests.materials.molecules import unit
-from tests.materials.samples import Sample, polyethylene
+from tests.materials.samples import SIGMA, Sample, polyethylene, simulated
 from tests.systems import computed, imported, random_box, scattered
 
 
@@ -21,11 +22,16 @@ def frame():
     return (data.particles.positions[...] - data.cell[:, 3]) % lengths, lengths, data.particles
 
 
-def test_entropy_equals_lammps(frame, tmp_path):
-    points, lengths, particles = frame
-    assert particles["Pair Entropy"][...] == pytest.approx(
-        lammps_entropy(points, lengths, tmp_path)[0], abs=1e-3
-    )
+@pytest.mark.filterwarnings("ignore:The C-index was fitted")
+def test_entropy_equals_lammps(tmp_path):
+    """LAMMPS takes a millisecond for each atom, so the system is small: a crystal, half shaken."""
+    crystal = simulated("united-atom", "crystal")
+    is_shaken = crystal.positions[:, :1] < crystal.lengths[0] / 2
+    noise = np.random.default_rng(0).normal(0, 0.4, (len(crystal), 3)) * is_shaken
+    sample = replace(crystal, positions=crystal.positions + noise)
+    ours = computed(sample.data(), CIndexModifier(sigma=SIGMA)).particles["Pair Entropy"][...]
+    theirs, _ = lammps_entropy(sample.positions / SIGMA, sample.lengths / SIGMA, tmp_path)
+    assert ours == pytest.approx(theirs, abs=1e-3)
 
 
 def test_q6_equals_freud(frame):

@@ -33,10 +33,10 @@ def test_the_first_look_misses_no_crack_that_the_second_finds(monkeypatch):
         lengths = sample.lengths + np.array([0, 0, width])
         points = (sample.positions + rng.random(3) * lengths) % sample.lengths
         points = (points + rng.random(3) * lengths * [0, 0, 1]) % lengths
-        found.append(voids.find_material(points, Box(lengths), 3.93).near_void.sum())
+        found.append(voids.find_voids(points, Box(lengths), 3.93).near_void.sum())
         with monkeypatch.context() as patch:
             patch.setattr(voids, "_COARSE_THIN", np.inf)
-            assert voids.find_material(points, Box(lengths), 3.93).near_void.sum() == found[-1]
+            assert voids.find_voids(points, Box(lengths), 3.93).near_void.sum() == found[-1]
     assert found[0] == 0 < found[-1]
 
 

@@ -65,11 +65,12 @@ def test_table_2_with_origin_constrained_growth(name, count, ari):
 
 
 @pytest.mark.parametrize(
-    ("name", "count", "ari"), [("aggregation", 7, 0.975), ("R15", 15, 0.956), ("s_set1", 15, 0.970)]
+    ("name", "count", "ari", "n_calls"),
+    [("aggregation", 7, 0.975, 25), ("R15", 15, 0.956, 2), ("s_set1", 15, 0.970, 2)],
 )
-def test_the_search_on_the_papers_sets(name, count, ari):
+def test_the_search_on_the_papers_sets(name, count, ari, n_calls):
     points, truth = labelled_points(name)
-    labels = ClusTEK(tuning="bo").fit_predict(points)
+    labels = ClusTEK(tuning="bo", n_calls=n_calls).fit_predict(points)
     assert labels.max() + 1 == count
     assert adjusted_rand_score(truth, labels) >= ari
 

@@ -14,7 +14,7 @@ import pytest
 from distributed import Client
 
 from ovito_clustek import ClusTEKError, analyze
-from tests.commands import column, python, shell, tables, under_way
+from tests.commands import column, python, run, tables, under_way
 from tests.datasets import POLYETHYLENE, ROOT
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -68,14 +68,14 @@ def test_a_killed_worker_loses_nothing(long_dump, long_tables, tmp_path):
     assert tables(tmp_path) == long_tables
 
 
-def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp_path):
+def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp_path, monkeypatch):
     with dask_cluster(tmp_path, [1, 3]) as (address, workers):
-        shell("run", long_dump, "-o", tmp_path / "whole", "--no-pictures", "--scheduler", address)
+        check_that_workers_need_no_access_to_the_coefficients(address, tmp_path, monkeypatch)
         assert [worker.poll() for worker in workers] == [None, None]
         with under_way(long_dump, tmp_path / "harmed", "--scheduler", address) as process:
             workers[0].kill()
             process.communicate(timeout=300)
-    assert tables(tmp_path / "whole") == tables(tmp_path / "harmed") == long_tables
+    assert tables(tmp_path / "harmed") == long_tables
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
@@ -102,32 +102,30 @@ def test_resuming_on_a_changed_input_is_refused(long_dump, tmp_path):
         analyze(copy, tmp_path / "out", resume=True)
 
 
-def test_dask_needs_no_access_to_a_relative_coefficients_file(tmp_path):
-    (home := tmp_path / "home").mkdir()
-    model = re.search(r"```json\n(.*?)```", (ROOT / "docs/materials.md").read_text("utf-8"), re.S)[
-        1
-    ]
+def check_that_workers_need_no_access_to_the_coefficients(address, folder, monkeypatch):
+    (home := folder / "home").mkdir()
+    monkeypatch.chdir(home)
+    page = (ROOT / "docs/materials.md").read_text("utf-8")
+    model = re.search(r"```json\n(.*?)```", page, re.S)[1]
     (home / "model.json").write_text(model.replace("-5.213197", "-9"))
-    flags = "--compute-c-index", "--coefficients-file", "model.json", "--frames=0", "--no-pictures"
-    with dask_cluster(tmp_path, [1]) as (address, _):
-        shell("run", POLYETHYLENE, "-o", "dask", "--scheduler", address, *flags, cwd=home)
-    shell("run", POLYETHYLENE, "-o", "here", *flags, cwd=home)
-    assert tables(home / "dask") == tables(home / "here")
-    assert 100 < column(home / "dask/frames.csv", "largest_size")[0] < 700  # 719 as published.
+    options = {"compute_c_index": True, "coefficients_file": "model.json", "frames": slice(2)}
+    by_dask = run(POLYETHYLENE, home / "dask", scheduler=address, **options)
+    assert tables(by_dask) == tables(run(POLYETHYLENE, home / "here", **options))
+    assert 100 < column(by_dask / "frames.csv", "largest_size")[0] < 700  # 719 as published.
 
 
-def test_a_scheduler_without_the_package_gets_a_message(long_dump, tmp_path):
+def test_a_scheduler_without_the_package_gets_a_message(call, history, tmp_path):
     (hidden := tmp_path / "hidden").mkdir()
     (hidden / "ovito_clustek.py").write_text("raise ModuleNotFoundError('ovito_clustek')")
     with dask_cluster(tmp_path, [1], os.environ | {"PYTHONPATH": str(hidden)}) as (address, _):
-        printed = shell("run", long_dump, "-o", tmp_path / "out", "--scheduler", address, status=1)
+        printed = call("run", history, "-o", tmp_path / "out", "--scheduler", address, status=1)
     assert "The Dask scheduler has no version of ovito-clustek" in printed
 
 
-def test_workers_draw_and_export_what_one_process_does(history, tmp_path):
+def test_workers_draw_and_export_what_one_process_does(call, history, tmp_path):
     for name, workers in (("one", 1), ("two", 2)):
         flags = "--export-particles", "--no-pictures", "--unwrap-particles", "--workers", workers
-        shell("run", history, "-o", tmp_path / name, *flags)
+        call("run", history, "-o", tmp_path / name, *flags)
     one, two = ((tmp_path / name / "particles.dump").read_text() for name in ("one", "two"))
     assert one == two
     assert one.count("ITEM: TIMESTEP") == 9
@@ -138,6 +136,7 @@ import multiprocessing, sys
 import numpy as np
 from ovito_clustek import Box, analyze, cluster_field
 if __name__ == "__main__":
+    sys.executable = sys.argv[3]
     points = np.random.default_rng(0).random((500_000, 3))
     cluster_field(points, points[:, 0], Box([1, 1, 1]))
     analyze(sys.argv[1], sys.argv[2], pictures=False, progress=True, workers=2)
@@ -146,8 +145,14 @@ if __name__ == "__main__":
 """
 
 
-def test_the_start_method_is_still_the_users_to_choose(history, tmp_path):
-    assert python(START_METHOD, history, tmp_path / "out") == "spawn\n"
+def test_workers_in_the_gui_start_by_its_interpreter_and_leave_the_start_method_open(
+    history, history_tables, tmp_path
+):
+    for name, line in {"ovito": "exit 1", "ovitos": f'exec "{sys.executable}" "$@"'}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    assert python(START_METHOD, history, tmp_path / "out", tmp_path / "ovito") == "spawn\n"
+    assert tables(tmp_path / "out") == history_tables
 
 
 THREADS = """
@@ -173,19 +178,3 @@ print(len(seen))
 @pytest.mark.parametrize("how", ["worker", "numba"])
 def test_a_thread_limit_holds_on_all_threads(how):
     assert python(THREADS, how, env=os.environ | {"NUMBA_NUM_THREADS": "8"}) == "2\n"
-
-
-IN_THE_GUI = """
-import sys
-sys.executable = sys.argv[1]
-from ovito_clustek import analyze
-analyze(sys.argv[2], sys.argv[3], pictures=False, workers=2)
-"""
-
-
-def test_workers_of_the_gui_are_started_by_its_interpreter(history, history_tables, tmp_path):
-    for name, line in {"ovito": "exit 1", "ovitos": f'exec "{sys.executable}" "$@"'}.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
-        (tmp_path / name).chmod(0o755)
-    python(IN_THE_GUI, tmp_path / "ovito", history, tmp_path / "out")
-    assert tables(tmp_path / "out") == history_tables

@@ -40,14 +40,14 @@ The entropy's two cutoffs add up to 7.6, but the last sigma of that changes it b
 
 
 @dataclass(frozen=True)
-class Material:
+class Voids:
     """The number density away from voids, and which particles are too near one."""
 
     density: float
     near_void: Array
 
 
-def find_material(positions: Array, box: Box, sigma: float) -> Material:
+def find_voids(positions: Array, box: Box, sigma: float) -> Voids:
     """Probe the density on a lattice. Without voids, the result is the box's mean density."""
 
     def weighted_count(sources: Array, places: Array, radius: float, divisions: int = 2) -> Array:
@@ -59,7 +59,7 @@ def find_material(positions: Array, box: Box, sigma: float) -> Material:
             visit_neighbors(cells, radius * sigma, _sum_weights, sums, lists=(), places=around)
         return sums
 
-    bulk = Material(len(positions) * sigma**3 / box.volume, np.zeros(len(positions), bool))
+    bulk = Voids(len(positions) * sigma**3 / box.volume, np.zeros(len(positions), bool))
     probes = _probes(positions, box, _COARSE_SPACING * sigma)
     thin = probes[weighted_count(positions, probes, _SMOOTHING, 1) / _WEIGHT < _COARSE_THIN]
     if not (weighted_count(thin, thin, _COMPANY_RADIUS) > _COARSE_COMPANY).any():
@@ -79,7 +79,7 @@ def find_material(positions: Array, box: Box, sigma: float) -> Material:
         return bulk
     interior = weighted_count(voids, probes, _SMOOTHING) == 0
     near_void = weighted_count(voids, positions, _SPOILED) > 0
-    return Material(float(density[interior].mean() if interior.any() else typical), near_void)
+    return Voids(float(density[interior].mean() if interior.any() else typical), near_void)
 
 
 def _probes(positions: Array, box: Box, spacing: float) -> Array:
