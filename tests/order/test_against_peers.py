@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import product
 
 import freud
@@ -8,10 +7,10 @@ from scipy.spatial import KDTree
 
 from ovito_clustek import CIndexModifier, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
-from tests.datasets import LENNARD_JONES, POLYETHYLENE
+from tests.datasets import DATA, LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
 from tests.materials.molecules import unit
-from tests.materials.samples import SIGMA, Sample, polyethylene, simulated
+from tests.materials.samples import SIGMA, Sample, pe9k, polyethylene
 from tests.systems import computed, imported, random_box, scattered
 
 
@@ -22,13 +21,9 @@ def frame():
     return (data.particles.positions[...] - data.cell[:, 3]) % lengths, lengths, data.particles
 
 
-@pytest.mark.filterwarnings("ignore:The C-index was fitted")
 def test_entropy_equals_lammps(tmp_path):
-    """LAMMPS takes a millisecond for each atom, so the system is small: a crystal, half shaken."""
-    crystal = simulated("united-atom", "crystal")
-    is_shaken = crystal.positions[:, :1] < crystal.lengths[0] / 2
-    noise = np.random.default_rng(0).normal(0, 0.4, (len(crystal), 3)) * is_shaken
-    sample = replace(crystal, positions=crystal.positions + noise)
+    """LAMMPS takes a millisecond for each atom, so the smaller of the two samples is preferred."""
+    sample = pe9k() if (DATA / "pe9k.dump").exists() else polyethylene(5)
     ours = computed(sample.data(), CIndexModifier(sigma=SIGMA)).particles["Pair Entropy"][...]
     theirs, _ = lammps_entropy(sample.positions / SIGMA, sample.lengths / SIGMA, tmp_path)
     assert ours == pytest.approx(theirs, abs=1e-3)
