@@ -77,6 +77,13 @@ def test_each_small_molecule_is_one_site_in_any_order(missing):
     assert np.array_equal(order[sites.sites][sites.site_of], order // 3 * 3)
 
 
+def test_a_virtual_site_belongs_to_the_molecule_whose_id_it_has():
+    water = rotors("melt")
+    four_sites = water.plus(water.positions[::3] + 0.05, water.molecules[::3])
+    sites = recognise(frame_from(four_sites.data())).site_map
+    assert np.array_equal(sites.site_of, four_sites.molecules - 1)
+
+
 def test_solid_bonds_by_name_find_the_crystal_of_the_molecules_centres(tmp_path):
     for phase in ("crystal", "melt"):
         path = rotors(phase).write(tmp_path / f"{phase}.data")

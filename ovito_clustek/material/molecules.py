@@ -13,19 +13,24 @@ _LARGEST = 200
 """In atoms. A larger group of bonded atoms is a network."""
 _MOSTLY = 0.9
 """Without molecule IDs, this share of the atoms must be in molecules of one size."""
+_MOST_PIECES = 3
+"""Virtual sites have no bonds, so a molecule of five-site water is in so many pieces."""
 
 
 def find_molecules(frame: Frame, bonds: Array, are_guessed: bool) -> SiteMap | None:
     """Make a site of the atom nearest to each molecule's centre, or return None if in doubt.
 
-    Atoms that merely touch can look bonded. So the molecule IDs must confirm the molecules, or
+    Atoms that merely touch can look bonded. So the molecule IDs must agree with the bonds, or
     else the input must give the bonds, and those must make molecules of one size.
     """
-    molecule_of = Graph.of(bonds, len(frame)).components().astype(np.int32)
-    sizes = np.bincount(molecule_of)
-    is_uniform = np.bincount(sizes[molecule_of])[2:].max(initial=0) > _MOSTLY * len(frame)
-    is_confirmed = _match_the_ids(frame, molecule_of) or (is_uniform and not are_guessed)
-    if not is_confirmed or not 1 < sizes.max() <= _LARGEST:
+    piece_of = Graph.of(bonds, len(frame)).components()
+    if (molecule_of := _by_molecule_ids(frame, bonds, piece_of)) is None:
+        atoms_by_size = np.bincount(np.bincount(piece_of)[piece_of])
+        if are_guessed or atoms_by_size[2:].max(initial=0) <= _MOSTLY * len(frame):
+            return None
+        molecule_of = piece_of
+    sizes, molecule_of = np.bincount(molecule_of), molecule_of.astype(np.int32)
+    if not 1 < sizes.max() <= _LARGEST:
         return None
     any_atom = np.unique(molecule_of, return_index=True)[1].astype(np.int32)
     arms = arms_from_centres(frame, SiteMap(any_atom, molecule_of))
@@ -41,8 +46,10 @@ def arms_from_centres(frame: Frame, molecules: SiteMap) -> Array:
     return offsets - (sums / np.bincount(molecules.site_of)[:, None])[molecules.site_of]
 
 
-def _match_the_ids(frame: Frame, molecule_of: Array) -> bool:
-    if (identifiers := molecules_of(frame)) is None:
-        return False
-    pairs = np.unique(np.column_stack([molecule_of, identifiers]), axis=0)
-    return len(pairs) == molecule_of.max() + 1 == len(np.unique(identifiers))
+def _by_molecule_ids(frame: Frame, bonds: Array, piece_of: Array) -> Array | None:
+    """Number the molecules from 0, if no bond joins two of them and none is in many pieces."""
+    if (identifiers := molecules_of(frame)) is None or np.diff(identifiers[bonds]).any():
+        return None
+    molecule_of = np.unique(identifiers, return_inverse=True)[1]
+    piece_counts = np.bincount(molecule_of[np.unique(piece_of, return_index=True)[1]])
+    return molecule_of if piece_counts.max() <= _MOST_PIECES else None
