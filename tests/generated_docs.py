@@ -52,9 +52,11 @@ def parameters_page():
 
 def columns_page():
     text = (
-        "# Columns of a run's tables\n\nLengths are in the input's unit. Later releases may add "
-        "columns, so read them by name. Only an input with chains has `stem_lengths.csv` and the "
-        "columns on [stems, folds and ties](crystallites.md#stems-folds-ties-and-tails).\n"
+        "# Columns of a run's tables\n\nLengths and times are in [the input's units]"
+        "(limits.md#units). Later releases may add columns, so read them by name. Only an input "
+        "with chains has `stem_lengths.csv` and the columns on [stems, folds and ties]"
+        "(crystallites.md#stems-folds-ties-and-tails). Those are empty in a frame that has lost "
+        "pieces of its chains.\n"
     )
     rows = {
         FRAMES: "frame",
