@@ -19,19 +19,26 @@ _MOST_NAMED = 8
 
 @dataclass(frozen=True)
 class Legend:
-    """What the colours of a picture mean."""
+    """What the colours of a picture mean, and the unit of its lengths if that is known."""
 
     title: str
     colors: Mapping[str, ColorType]
+    length_unit: str = ""
 
     @classmethod
-    def of_clusters(cls, title: str, labels: Array, sizes: Array, least: int) -> "Legend":
+    def of_clusters(
+        cls, title: str, labels: Array, sizes: Array, least: int, length_unit: str = ""
+    ) -> "Legend":
         """Name the largest clusters that have `least` particles, and count the others."""
         named = np.argsort(-sizes, kind="stable")[: min(np.sum(sizes >= least), _MOST_NAMED)]
         colors = {f"{labels[n]} ({sizes[n]:,})": hex_color(labels[n]) for n in named}
         if rest := len(sizes) - len(named):
             colors[f"{rest:,} {'smaller' if len(named) else 'specks'}"] = "none"
-        return cls(title, colors or {"no clusters": "none"})
+        return cls(title, colors or {"no clusters": "none"}, length_unit)
+
+    def scale_label(self, length: float) -> str:
+        """Return the text over a scale bar of this length."""
+        return f"{length:g} {self.length_unit or 'length unit' + 's' * (length != 1)}"
 
 
 def save_annotated(
@@ -54,7 +61,7 @@ def save_annotated(
     length = _round_down(300 / pixels_per_length)
     ends = 440 + np.array([-0.5, 0.5]) * length * pixels_per_length
     axes.plot(ends, [110, 110], color="0.2", linewidth=3, solid_capstyle="butt")
-    axes.text(440, 130, f"{length:g} length unit{'s' * (length != 1)}", ha="center", size=10)
+    axes.text(440, 130, legend.scale_label(length), ha="center", size=10)
 
     handles = [Patch(facecolor=color, label=name) for name, color in legend.colors.items()]
     columns = 1 if max(map(len, legend.colors)) > 20 else -(-len(handles) // 3)

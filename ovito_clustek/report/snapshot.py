@@ -11,7 +11,8 @@ from ..errors import ClusTEKError
 from ..geometry.shapes import drawn_positions
 from ..io.results.run_summary import LEAST_NUCLEUS
 from ..io.simulations.ovito_data import frame_from, read_labels
-from ..io.simulations.reader import compute_frame, find_all_frames
+from ..io.simulations.reader import compute_frame, files_read_by, find_all_frames
+from ..io.simulations.units import units_of
 from ..plugin.palette import cluster_colors
 from ..settings.text_files import PathLike
 from .annotation import Legend
@@ -57,6 +58,7 @@ def render_snapshot(
         drawn_positions(shapes, numbers, shown.box) if wrap else shown.positions[shapes.particles]
     )
     colors = cluster_colors(labels[shapes.particles])
-    legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, LEAST_NUCLEUS)
+    unit = units_of(files[-1]).length if (files := list(files_read_by(pipeline))) else ""
+    legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, LEAST_NUCLEUS, unit)
     scene = Scene.of_colors(positions, shown.box, colors, shown.scales.radius)
     render_picture(scene, legend, Path(path))

@@ -8,10 +8,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ovito.io import import_file
+from ovito.modifiers import ComputePropertyModifier
 
-from ovito_clustek import ClusTEKModifier, ClusTEKWarning, CrystallinityModifier, analyze_kinetics
+from ovito_clustek import (
+    ClusTEKModifier,
+    ClusTEKWarning,
+    CrystallinityModifier,
+    analyze_kinetics,
+    render_snapshot,
+)
 from ovito_clustek.errors import collecting
 from ovito_clustek.io.simulations.trajectory import FileTrajectory
+from ovito_clustek.report.annotation import Legend
 from tests.commands import column, record, run, tables
 from tests.io.writers import pdb_text, write_dcd, write_with_mdanalysis
 from tests.materials.samples import Sample, shuffled_beads, simulated
@@ -141,8 +149,20 @@ def gromacs_file(metal, tmp_path):
     return write
 
 
+@pytest.fixture
+def scale_bars(monkeypatch):
+    """Collect the texts that are drawn over the scale bars of pictures."""
+    texts, label = [], Legend.scale_label
+    monkeypatch.setattr(
+        Legend, "scale_label", lambda *args: texts.append(label(*args)) or texts[-1]
+    )
+    return texts
+
+
 @pytest.mark.parametrize("form", ["gro", "xtc", "trr"])
-def test_the_units_of_gromacs_are_named_everywhere(form, gromacs_file, tmp_path, no_vulkan):
+def test_the_units_of_gromacs_are_named_everywhere(
+    form, gromacs_file, tmp_path, no_vulkan, scale_bars
+):
     folder = run(gromacs_file(form), tmp_path / "out", pictures=form == "xtc")
     assert cells(folder, "volume") == pytest.approx([8000] * 4)
     assert cells(folder, "time") == [0, 2, 4, 6]
@@ -158,6 +178,12 @@ def test_the_units_of_gromacs_are_named_everywhere(form, gromacs_file, tmp_path,
     if form == "xtc":
         assert "length in Å, time in ps" in (folder / "report.html").read_text("utf-8")
         assert "8,000 Å³" in (tmp_path / "rate/report.html").read_text("utf-8")
+        pipeline = import_file(gromacs_file(form))
+        pipeline.modifiers.append(
+            ComputePropertyModifier(output_property="Cluster", expressions=["0"])
+        )
+        render_snapshot(pipeline, tmp_path / "picture.png")
+        assert scale_bars == ["5 Å", "5 Å"]
 
 
 def as_of_an_earlier_release(folder):

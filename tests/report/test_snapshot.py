@@ -55,3 +55,7 @@ def test_a_nucleus_across_the_boundary_is_drawn_whole(tmp_path, no_vulkan):
 def test_the_legend_names_nuclei_and_counts_specks():
     legend = Legend.of_clusters("", np.array([4, 2, 7, 9]), np.array([1, 1500, 3, 10]), 10)
     assert list(legend.colors) == ["2 (1,500)", "9 (10)", "2 smaller"]
+    assert [legend.scale_label(length) for length in (1, 20)] == [
+        "1 length unit",
+        "20 length units",
+    ]

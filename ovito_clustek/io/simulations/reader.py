@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import numpy as np
 from ovito.data import DataCollection
@@ -19,6 +21,7 @@ from ...runtime.arrays import Array
 from ...settings.wording import option
 from .atom_style import guess_atom_style
 from .dump_index import readable_header
+from .file_order import expand_to_files
 from .formats import DCD, form_of, is_general_triclinic_binary
 from .gromacs_index import renumbered_gro
 from .ovito_data import frame_from
@@ -168,7 +171,16 @@ def compute_frame(pipeline: Pipeline | PipelineNode, index: int) -> DataCollecti
         return pipeline.compute(index)
 
 
-def file_sources(pipeline: Pipeline) -> list[FileSource]:
+def files_read_by(pipeline: Pipeline) -> Iterator[str]:
+    """Yield a pipeline's local files. A trajectory that a modifier loads comes last."""
+    for paths in (source.source_path for source in _file_sources(pipeline)):
+        for url in map(urlparse, [paths] if isinstance(paths, str) else paths):
+            if url.scheme in ("", "file") and url.path:
+                with suppress(ClusTEKError):
+                    yield from expand_to_files(url2pathname(url.path))
+
+
+def _file_sources(pipeline: Pipeline) -> list[FileSource]:
     """Return what reads files for a pipeline: its source, and any modifier's."""
     sources = [pipeline.source, *(getattr(step, "source", None) for step in pipeline.modifiers)]
     return [source for source in sources if isinstance(source, FileSource) and source.source_path]
@@ -184,7 +196,7 @@ def find_all_frames(pipeline: Pipeline) -> None:
 
     if QtCore.QCoreApplication.instance() is None:  # Nothing has been rendered.
         return
-    for source in file_sources(pipeline):
+    for source in _file_sources(pipeline):
         is_one_file = isinstance(source.source_path, str) and "*" not in source.source_path
         if is_one_file and getattr(source.importer, "multiple_frames", None) is False:
             source.importer.multiple_frames = True

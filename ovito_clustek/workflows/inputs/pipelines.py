@@ -1,20 +1,16 @@
 """A user's OVITO pipeline as a trajectory, with the parameters of the modifiers in it."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
-from urllib.parse import urlparse
-from urllib.request import url2pathname
 
-from ovito.pipeline import FileSource, ModificationNode, Pipeline
+from ovito.pipeline import ModificationNode, Pipeline
 
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
-from ...io.simulations.file_order import expand_to_files
 from ...io.simulations.ovito_data import frame_from
 from ...io.simulations.packing import was_appended_to
-from ...io.simulations.reader import compute_frame, file_sources, find_all_frames, one_line
+from ...io.simulations.reader import compute_frame, files_read_by, find_all_frames, one_line
 from ...io.simulations.trajectory import Trajectory
 from ...order.choice import kind_asked_for, order_in_input, order_named
 from ...order.from_input import InputColumn
@@ -55,13 +51,13 @@ class PipelineTrajectory(Trajectory):
             )
         steps = _enabled_steps(pipeline)
         find_all_frames(pipeline)
-        self.files = [name for source in file_sources(pipeline) for name in _files_of(source)]
+        self.files = list(files_read_by(pipeline))
         if name := next(filter(was_appended_to, self.files), None):
             raise ClusTEKError(
                 f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
                 "name in place of the pipeline, or unpack it."
             )
-        if self.files:  # A trajectory that a modifier loads comes last.
+        if self.files:
             self._take_units(self.files[-1])
         clustering = _choose_clustering(steps, asked.given_values().get("method"))
         place = steps.index(clustering) if clustering else len(steps)
@@ -201,11 +197,3 @@ def _values(modifier: Modifier, *sets: Any) -> dict[str, Any]:
     known = parameters_of(*sets)
     values = {name: value for name, value in modifier._values().items() if name in known}
     return with_absolute_paths(values)
-
-
-def _files_of(source: FileSource) -> Iterator[str]:
-    paths = source.source_path
-    for url in map(urlparse, [paths] if isinstance(paths, str) else paths):
-        if url.scheme in ("", "file") and url.path:
-            with suppress(ClusTEKError):
-                yield from expand_to_files(url2pathname(url.path))

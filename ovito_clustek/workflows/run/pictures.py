@@ -33,7 +33,7 @@ def draw_pictures(
     from ...report.views import read_views
 
     title = f"Track (particles) in frame {run.frames[-1]}"
-    legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS)
+    legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS, about["units"]["length"])
     render_picture(SceneFile(folder.draft / LAST_SCENE)[0], legend, folder.file(_SNAPSHOT))
     for plot in plots_for(len(run.frames)):
         with panels(folder.file(plot.FILE), size=plot.INCHES) as axes:

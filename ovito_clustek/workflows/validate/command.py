@@ -91,6 +91,7 @@ class _Findings:
         self.figures: list[dict[str, Any]] = []
         self._pairs: list[dict[str, Any]] = []
         self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
+        self._length_unit = planned.trajectory.units.length
         self._plan, self._limits, frames = planned.plan, limits, planned.frames
         results = passing_on_notes(planned.map(self._cluster_both_ways, frames))
         with frame_bar(len(frames), len(frames)) as bar:
@@ -153,4 +154,5 @@ class _Findings:
             f"{name}: {count}": color
             for (name, color), count in zip(_MARKS.items(), counts, strict=True)
         }
-        render_picture(scene, Legend(f"Particles of frame {self._worst_number}", legend), path)
+        title = f"Particles of frame {self._worst_number}"
+        render_picture(scene, Legend(title, legend, self._length_unit), path)
