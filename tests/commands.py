@@ -41,13 +41,13 @@ def column(path, name, kind=int):
 
 
 def tables(folder):
-    return [(folder / name).read_text() for name in TABLES]
+    return [(folder / name).read_text("utf-8") for name in TABLES]
 
 
 def wait_for_frames(process, folder, count):
     """Return once a run has written `count` frames."""
     draft, deadline = folder / "unfinished-run/frames.csv", time.monotonic() + 300
-    while not (draft.exists() and draft.read_text().count("\n") > count):
+    while not (draft.exists() and draft.read_text("utf-8").count("\n") > count):
         assert time.monotonic() < deadline
         assert process.poll() is None
         time.sleep(0.005)
@@ -67,7 +67,7 @@ def run(source, folder, **options):
 
 
 def record(folder, name="run.json"):
-    return json.loads((folder / name).read_text())
+    return json.loads((folder / name).read_text("utf-8"))
 
 
 def python(script, *arguments, **options):

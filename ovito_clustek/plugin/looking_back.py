@@ -17,11 +17,11 @@ _WALK_THROUGH_FRAMES = {
     "GenerateTrajectoryLinesModifier",
 }
 
-_in_cache: WeakValueDictionary[int, Any] = WeakValueDictionary()
-"""Each modifier's memory by the hash of its pipeline node, while OVITO's cache holds it."""
-_prepared: dict[int, Any] = {}
+_in_cache: WeakValueDictionary[str, Any] = WeakValueDictionary()
+"""Each modifier's memory by the `_key_of` its pipeline node, while OVITO's cache holds it."""
+_prepared: dict[str, Any] = {}
 """A memory that `input_caching_hints` has filled, until `modify` puts it into that cache."""
-_asked_once: set[int] = set()
+_asked_once: set[str] = set()
 
 
 class LookingBack(Modifier):
@@ -45,7 +45,7 @@ class LookingBack(Modifier):
         self, frame: int, *, input_slots: Mapping[str, Any], pipeline_node: Any, **kwargs: Any
     ) -> list[int]:
         """Ask OVITO to keep the current input frame alone: each earlier one is read only once."""
-        key = hash(pipeline_node)
+        key = _key_of(pipeline_node)
         if key in _asked_once:  # OVITO asks twice in a row, so what was prepared is still valid.
             _asked_once.remove(key)
             return [frame]
@@ -62,13 +62,18 @@ class LookingBack(Modifier):
         self, data_cache: DataCollection, node: Any, upstream: Any, frame: int
     ) -> Generator[float, None, Any]:
         """Return the memory of the frames before `frame`."""
-        prepared = _prepared.pop(key := hash(node), None)
+        prepared = _prepared.pop(key := _key_of(node), None)
         _asked_once.discard(key)
         if "memory" not in data_cache.attributes:
             data_cache.attributes["memory"] = prepared or self._new_memory()
         _in_cache[key] = memory = data_cache.attributes["memory"]
         yield from self._catch_up(memory, upstream, frame)
         return memory
+
+
+def _key_of(node: Any) -> str:
+    """Return a text with the node's address. In OVITO 3.12, a node cannot be a key itself."""
+    return str(node)
 
 
 def _is_walked_through(node: Any) -> bool:

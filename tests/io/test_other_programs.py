@@ -235,7 +235,7 @@ def test_gro_files_whose_residues_start_at_0_or_whose_atom_numbers_have_gaps(tmp
     expected = tables(run(chains.write(tmp_path / "plain.gro"), tmp_path / "plain"))
     from_zero = replace(chains, molecules=chains.molecules - 1).write(tmp_path / "zero.gro")
     assert tables(run(from_zero, tmp_path / "zero")) == expected
-    title, count, *atoms, box = (tmp_path / "plain.gro").read_text().splitlines()
+    title, count, *atoms, box = (tmp_path / "plain.gro").read_text("utf-8").splitlines()
     atoms = [f"{line[:15]}{n + n // 40 + 1:5d}{line[20:]}" for n, line in enumerate(atoms)]
     (path := tmp_path / "gaps.gro").write_text("\n".join([title, count, *atoms, box, "", ""]))
     assert tables(run(path, tmp_path / "gaps")) == expected
