@@ -8,7 +8,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/has-package
 	$(BIN)/ovito-clustek demo --output demo-output --overwrite
 
+# The tests start many processes, each of which would compile the package if Python may not cache it.
 test: $(VENV)/has-test
+	$(BIN)/python -m compileall -q ovito_clustek
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 test-install: $(VENV)/has-test

@@ -60,7 +60,7 @@ def draw_counts(axes, tables):
     axes.plot(tables.frames, tables.of_frames("cluster_count"))
 
 
-def test_a_new_order_parameter_measure_and_plot(history, tmp_path):
+def test_a_new_order_parameter_measure_and_plot(history, tmp_path, no_vulkan):
     root = Measure("root", "", title="Root", compute=lambda found: np.sqrt(found.clustering.sizes))
     plot = SimpleNamespace(FILE="counts.png", INCHES=(3, 2), FEWEST_FRAMES=1, draw=draw_counts)
     lists = ORDER_PARAMETERS, CLUSTER_MEASURES, PLOTS

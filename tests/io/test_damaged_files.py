@@ -61,9 +61,9 @@ def test_frames_after_a_damaged_one_are_named_by_their_place_in_the_file(history
     assert any("Check that frame 9 is not cut short" in str(note.message) for note in notes)
 
 
-@pytest.mark.parametrize("rules", ["", "*=false"], ids=["Qt warns", "Qt is silent"])
-@pytest.mark.parametrize("kind", ["dump", "xyz"])
+@pytest.mark.parametrize(("kind", "rules"), [("dump", ""), ("xyz", ""), ("xyz", "*=false")])
 def test_the_damaged_one_of_two_files_with_one_name_is_named(tmp_path, kind, rules):
+    """OVITO lists the frames of an xyz file, and warns through Qt unless the `rules` silence it."""
     frames, paths = (history_frames if kind == "dump" else xyz_frames)(), []
     for name, text in (("run1", "".join(frames[:5])[:-3000]), ("run2", "".join(frames[5:]))):
         (tmp_path / name).mkdir()

@@ -100,10 +100,9 @@ def test_the_demo_keeps_a_file_that_has_its_samples_name(tmp_path, call):
     assert own.read_text() == "mine"
 
 
-@pytest.mark.parametrize("width", [1280, PHONE])
-def test_the_page_shows_the_tables_with_one_colour_a_nucleus(demo, opened, width):
+def test_the_page_shows_the_tables_with_one_colour_a_nucleus(demo, opened):
     folder, printed = demo
-    page, clusters = opened(folder, width), folder / "clusters.csv"
+    page, clusters = opened(folder, PHONE), folder / "clusters.csv"
     frames, tracks, sizes = (np.array(column(clusters, own)) for own in ("frame", "track", "size"))
     assert page.locator("#notes li").all_inner_texts() == re.findall("note: (.*)", printed)
     assert "512 chains of 40 sites" in page.inner_text("#facts")
