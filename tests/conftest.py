@@ -4,7 +4,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ovito_clustek.cli.main import main
-from ovito_clustek.report import render
 from tests.commands import run, tables
 from tests.systems import history_frames, retimed
 
@@ -49,24 +48,11 @@ def long_tables(long_dump):
     return tables(run(long_dump, long_dump.with_name("serial")))
 
 
-@pytest.fixture(scope="session")
-def render_until_it_fails():
-    """Start OVITO's renderer until it has failed once, and from then on repeat what it said."""
-    render_with_ovito, failure = render._render_with_ovito, ""
-
-    def attempt(*arguments):
-        nonlocal failure
-        return (failure := failure or render_with_ovito(*arguments))
-
-    return attempt
-
-
 @pytest.fixture
-def no_vulkan(monkeypatch, tmp_path, render_until_it_fails):
+def no_vulkan(monkeypatch, tmp_path):
     """Hide the driver. Matplotlib then draws the pictures, in a fraction of the time."""
     for name in ("VK_ICD_FILENAMES", "VK_DRIVER_FILES"):
         monkeypatch.setenv(name, str(tmp_path / "none"))
-    monkeypatch.setattr(render, "_render_with_ovito", render_until_it_fails)
 
 
 @pytest.fixture
