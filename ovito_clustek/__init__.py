@@ -23,6 +23,7 @@ _HOMES = {
     "Clustering": "cluster.clustering",
     "CrystallinityModifier": "plugin.crystallinity",
     "MorphologyModifier": "plugin.morphology",
+    "PolymorphModifier": "plugin.polymorphs",
     "Settings": "settings",
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",

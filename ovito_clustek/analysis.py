@@ -8,9 +8,10 @@ from .cluster.sites import Sites
 from .errors import warn
 from .frame import Frame
 from .material import Material, follow
-from .measure import STEMS
+from .measure import POLYMORPHS, STEMS
 from .measure.column import ChainInput, Measurements
 from .order.order_parameter import Crystallinity
+from .order.polymorphs import polymorphs_in
 from .plan import Plan
 
 
@@ -44,5 +45,8 @@ def analyze_frame(frame: Frame, plan: Plan) -> FrameResult:
             chains = ChainInput(material.chains, plan.settings.min_stem_length)
         else:
             warn("Parts of chains are missing, so stems are not measured. Their cells stay empty.")
-    measurements = Measurements(frame, clustering, order.members, chains)
+    polymorphs = None
+    if POLYMORPHS in plan.measures.topics:
+        polymorphs = polymorphs_in(frame, material, clustering.labels >= 0)
+    measurements = Measurements(frame, clustering, order.members, chains, polymorphs)
     return FrameResult(material, order, clustering, measurements)

@@ -30,6 +30,8 @@ class Frame:
         Each particle type's mass, if those can be trusted.
     mass_note : str
         What was assumed about the masses, to be said if they are used.
+    elements : mapping of int to str
+        The chemical symbol that each particle type's name suggests, where it has a name.
     has_cell : bool
         False if the input has no box, and `box` was drawn around the particles.
     order_property : str
@@ -52,6 +54,7 @@ class Frame:
     order_property: str = ""
     time: float | None = None
     computed_by: Mapping[str, str] = field(default_factory=dict)
+    elements: Mapping[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -1,5 +1,6 @@
 """Deciding once how the frames of an input are analysed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +11,13 @@ from .errors import ClusTEKError, warn
 from .frame import Frame
 from .geometry.fragments import whole_count
 from .material import Material, recognise
-from .measure import STEMS, Measures
+from .measure import POLYMORPHS, STEMS, Measures
 from .order.c_index import CIndex
 from .order.choice import kind_asked_for, order_in_input, order_to_compute
 from .order.columns import list_candidates
 from .order.computed import ComputedOrder
 from .order.from_input import InputColumn
+from .order.missed_crystals import check_column
 from .order.order_parameter import OrderParameter
 from .settings import AtomSettings, RunSettings, Settings
 
@@ -65,15 +67,23 @@ class Plan:
 
 
 def make_plan(
-    sample: Frame, asked: RunSettings, order: OrderParameter | None = None, with_stems: bool = True
+    sample: Frame,
+    asked: RunSettings,
+    order: OrderParameter | None = None,
+    with_stems: bool = True,
+    to_check: Iterable[Frame] | None = None,
 ) -> Plan:
     """Recognise the material, and settle every choice that the user left open.
 
-    Pass `order` if it is known already, as when a modifier has computed it.
+    Pass `order` if it is known already, as when a modifier has computed it. The order
+    parameter is checked on the frames `to_check`, which by default are just the sample.
     """
     material, chosen = recognise(sample), dict[str, Any]()
+    to_check = [sample] if to_check is None else to_check
     if order is None:
-        order, chosen = _choose_order(sample, material, asked)
+        order, chosen = _choose_order(sample, material, asked, to_check)
+    if isinstance(order, InputColumn) and not (order.origin or order.computed_first):
+        check_column(order, material, to_check, asked)
     if order.property_name and not asked.input_property:
         chosen["input_property"] = order.property_name
     if material.is_part:
@@ -88,11 +98,12 @@ def make_plan(
     sites = order.members(sample, material, asked).frame_of_sites(sample) if len(sample) else sample
     if len(sites) > 1:
         chosen |= choose_lengths(sites, replace(asked, **chosen))
+    topics = {STEMS: with_stems and material.has_whole_chains, POLYMORPHS: asked.polymorphs}
     plan = Plan(
         replace(asked, **chosen),
         order,
         material,
-        Measures(frozenset([STEMS] if with_stems and material.has_whole_chains else [])),
+        Measures(frozenset(topic for topic in topics if topics[topic])),
         automatic=tuple(chosen),
         lengths_are_checked=len(sites) > 1 and not asked.lengths_per_frame,
     )
@@ -102,17 +113,17 @@ def make_plan(
 
 
 def _choose_order(
-    sample: Frame, material: Material, asked: RunSettings
+    sample: Frame, material: Material, asked: RunSettings, to_check: Iterable[Frame]
 ) -> tuple[OrderParameter, dict[str, Any]]:
     """Return the order parameter, and the settings that were chosen with it."""
     chosen: dict[str, Any] = {}
     if kind_asked_for(asked):
-        order = order_to_compute(sample, material, asked)
+        order = order_to_compute(sample, material, asked, to_check)
     elif (in_input := order_in_input(sample, asked)) or not len(sample):
         return in_input or InputColumn(), chosen
     else:
         try:
-            order = order_to_compute(sample, material, asked)
+            order = order_to_compute(sample, material, asked, to_check)
         except ClusTEKError as error:
             raise type(error)(f"{error} {list_candidates(sample.properties)}") from None
         chosen = {"order_parameter": order.name, "compute_c_index": isinstance(order, CIndex)}

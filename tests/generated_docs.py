@@ -3,9 +3,14 @@
 import ovito_clustek
 from ovito_clustek.io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
 from ovito_clustek.kinetics.settings import KineticsSettings
-from ovito_clustek.measure import STEMS, Measures
+from ovito_clustek.measure import POLYMORPHS, STEMS, Measures
 from ovito_clustek.points.settings import SearchSettings
-from ovito_clustek.settings import FileSettings, MethodSettings, ObjectiveSettings
+from ovito_clustek.settings import (
+    FileSettings,
+    MethodSettings,
+    ObjectiveSettings,
+    PolymorphSettings,
+)
 from ovito_clustek.settings.parameters import parameters_of
 from tests.datasets import ROOT
 
@@ -22,6 +27,7 @@ MENU_NAMES = {
     "CrystallinityModifier": "ClusTEK: crystallinity",
     "CIndexModifier": "ClusTEK: C-index",
     "MorphologyModifier": "ClusTEK: morphology",
+    "PolymorphModifier": "ClusTEK: polymorphs",
     "AlphaShapeComparisonModifier": "ClusTEK: compare alpha shapes",
     "TrackClustersModifier": "ClusTEK: track clusters",
 }
@@ -42,7 +48,8 @@ def parameters_page():
     for name, menu in MENU_NAMES.items():
         text += table(f"`{name}` (*{menu}*)", getattr(ovito_clustek, name)._parameters)
         text += LOADING * (name == "ClusTEKModifier")
-    text += table("`run` and `analyze`", parameters_of(MethodSettings, FileSettings), False)
+    of_run = parameters_of(MethodSettings, FileSettings, PolymorphSettings)
+    text += table("`run` and `analyze`", of_run, False)
     text += table("`kinetics` and `analyze_kinetics`", parameters_of(KineticsSettings), False)
     text += table("`tune`", parameters_of(ObjectiveSettings), False)
     return text + table(
@@ -56,7 +63,8 @@ def columns_page():
         "(limits.md#units). Later releases may add columns, so read them by name. Only an input "
         "with chains has `stem_lengths.csv` and the columns on [stems, folds and ties]"
         "(crystallites.md#stems-folds-ties-and-tails). Those are empty in a frame that has lost "
-        "pieces of its chains.\n"
+        "pieces of its chains. The counts of [lattices](materials.md#polymorphs) need "
+        "`--polymorphs`.\n"
     )
     rows = {
         FRAMES: "frame",
@@ -66,7 +74,7 @@ def columns_page():
     }
     for name, row in rows.items():
         text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
-        for column in tables_of(Measures(frozenset([STEMS])))[name]:
+        for column in tables_of(Measures(frozenset([STEMS, POLYMORPHS])))[name]:
             headers = ", ".join(f"`{header}`" for header in column.headers)
             title = f" In OVITO: `{column.title}`." if getattr(column, "title", "") else ""
             text += f"| {headers} | {column.unit} | {column.meaning}{title} |\n"

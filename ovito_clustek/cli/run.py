@@ -31,8 +31,9 @@ class _ShortHelp(argparse.Action):
         _add_everyday(short)
         known = parameters_of(RunSettings)
         add_parameters(short, RunSettings, without=known.keys() - _EVERYDAY)
-        text = known["split_by_orientation"].help
-        short.add_argument("--split-by-orientation", action="store_true", help=text)
+        for name in ("split_by_orientation", "polymorphs"):
+            flag = f"--{name.replace('_', '-')}"
+            short.add_argument(flag, action="store_true", help=known[name].help)
         short.print_help()
         parser.exit()
 

@@ -13,10 +13,12 @@ from ..settings import (
     CIndexSettings,
     FileSettings,
     InputSettings,
+    LatticeOrderSettings,
     MethodSettings,
     ObjectiveSettings,
     RunSettings,
     Settings,
+    SolidBondSettings,
 )
 from ..settings.files import POINT_PARAMETERS, asked_settings, read_point_settings
 from ..settings.parameters import parameters_of
@@ -40,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(
         parser, ObjectiveSettings, SearchSettings, MethodSettings, FileSettings, InputSettings,
-        Settings, AtomSettings, CIndexSettings, ChainOrderSettings,
+        Settings, AtomSettings, CIndexSettings, ChainOrderSettings, SolidBondSettings,
+        LatticeOrderSettings,
         without=("method", "lengths_per_frame"),
     )  # fmt: skip
 

@@ -9,9 +9,11 @@ from ..settings import (
     ComparisonSettings,
     FileSettings,
     InputSettings,
+    LatticeOrderSettings,
     MethodSettings,
     RunSettings,
     Settings,
+    SolidBondSettings,
 )
 from .options import add_input_and_output, add_parameters, flagged
 
@@ -33,6 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ComparisonSettings,
         CIndexSettings,
         ChainOrderSettings,
+        SolidBondSettings,
+        LatticeOrderSettings,
         without=("method", "cluster_property", "reference_property", "output_surfaces"),
     )
 

@@ -39,8 +39,19 @@ def visit_pending(
     pending = np.ones(len(positions), bool) if pending is None else pending
     if not pending.any():
         return
+    cells = CellList.build(positions, box, min(cutoffs), cutoffs[1])
+    visit_pending_in(cells, cutoffs, task, pending, **options)
+
+
+def visit_pending_in(
+    cells: CellList,
+    cutoffs: tuple[float, float],
+    task: Callable[[Batch, Array], None],
+    pending: Array,
+    **options: Any,
+) -> None:
+    """Do the same with particles that are sorted into cells already."""
     cutoff, longest = min(cutoffs), cutoffs[1]
-    cells = CellList.build(positions, box, cutoff, longest)
     while pending.any():
         visit_neighbors(cells, cutoff, task, pending, among=pending, **options)
         if cutoff == longest:

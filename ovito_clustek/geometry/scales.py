@@ -194,10 +194,13 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
     members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
     observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
     surroundings = look_around(grid.wrap(positions, members)[:, :d], observers)
-    return _for_fragments(scales, surroundings, whole / box.volume)
+    fills_box = bool(bulk) or (grid.kept is None and counts.min() > 0)
+    return _for_fragments(scales, surroundings, whole / box.volume, fills_box)
 
 
-def _for_fragments(scales: Scales, surroundings: Surroundings, whole_density: float) -> Scales:
+def _for_fragments(
+    scales: Scales, surroundings: Surroundings, whole_density: float, fills_box: bool
+) -> Scales:
     """Correct scales that were measured on more vacuum than material.
 
     The whole system's density is preferred where the fragments bear it out, because it gives the
@@ -214,8 +217,8 @@ def _for_fragments(scales: Scales, surroundings: Surroundings, whole_density: fl
     else:
         are_specks = tightest > _DENSER_IN_SPECKS * scales.density and surroundings.has_hard_core
         density = tightest if are_specks else 0
-    if not density:
-        return replace(scales, is_guess=not inside)
+    if not density:  # The mean density of a filled box is no guess, however uneven the packing.
+        return replace(scales, is_guess=not inside and not fills_box)
     touching = surroundings.nearest[
         surroundings.nearest < _TOUCHING * density ** (-1 / scales.dimensions)
     ]

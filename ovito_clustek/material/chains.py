@@ -47,15 +47,29 @@ class Chains(SiteMap):
 
         Near its end a chain takes the last whole span: a single bond zigzags away from its axis.
         """
-        chords = np.empty_like(steps)
-        arguments = steps, self.starts, self.is_ring, span, chords
-        in_threads(_chords, len(self.is_ring), *arguments, grain=500)
-        return chords
+        return self._along(steps, span, gives_axis=False)
+
+    def to_axis(self, steps: Array, span: int) -> Array:
+        """Return the vector from each site to the centre of the same bonds: a helix's axis."""
+        return self._along(steps, span, gives_axis=True)
+
+    def _along(self, steps: Array, span: int, gives_axis: bool) -> Array:
+        vectors = np.empty_like(steps)
+        arguments = steps, self.starts, self.is_ring, span, gives_axis, vectors
+        in_threads(_sum_over_spans, len(self.is_ring), *arguments, grain=500)
+        return vectors
 
 
 @kernel
-def _chords(
-    start: int, stop: int, steps: Array, starts: Array, is_ring: Array, span: int, out: Array
+def _sum_over_spans(
+    start: int,
+    stop: int,
+    steps: Array,
+    starts: Array,
+    is_ring: Array,
+    span: int,
+    gives_axis: bool,
+    out: Array,
 ) -> None:
     for chain in range(start, stop):
         first, count = starts[chain], starts[chain + 1] - starts[chain]
@@ -66,6 +80,9 @@ def _chords(
                 begin = min(max(begin, 0), count - 1 - bonds)
             for bond in range(begin, begin + bonds):
                 site = first + (bond if 0 <= bond < count else bond % count)
-                x, y, z = x + steps[site, 0], y + steps[site, 1], z + steps[site, 2]
-            site, length = first + place, np.sqrt(x * x + y * y + z * z)
+                # The centre lies beyond a bond by the share of the span that follows its middle.
+                share = (begin + bonds - bond - 0.5) / bonds - (bond < place) if gives_axis else 1.0
+                x, y = x + share * steps[site, 0], y + share * steps[site, 1]
+                z += share * steps[site, 2]
+            site, length = first + place, 1.0 if gives_axis else np.sqrt(x * x + y * y + z * z)
             out[site, 0], out[site, 1], out[site, 2] = x / length, y / length, z / length

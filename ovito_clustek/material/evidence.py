@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..frame import Frame
-from ..geometry.separations import distances_between
+from ..geometry.box import Box
+from ..geometry.separations import distances_between, vectors_between
 from ..runtime.arrays import Array
 from .site_map import SiteMap
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _OVERLONG = 3.0
 """In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
-_LONGEST_TYPICAL = 1.5
+_SHORTEST_TYPICAL, _LONGEST_TYPICAL = 0.3, 1.5
 """In mean spacings. If the median bond is longer, most of the bonds are wrong themselves."""
 
 
@@ -46,11 +47,17 @@ def longest_bond(frame: Frame, site_map: SiteMap) -> float:
     return float(np.nanmax(distances_between(frame.positions, frame.box, *site_map.bonds())))
 
 
+def shortest_bond(frame: Frame) -> float:
+    """Return a length that any bond may reach, even one that ties a shell to its core."""
+    return float(_SHORTEST_TYPICAL * frame.scales.density ** (-1 / frame.box.dimensions))
+
+
 def is_overlong(frame: Frame, bonds: Array) -> Array:
     """Tell which of one or more pairs are too far apart to be bonded."""
     lengths = bond_lengths(frame, bonds)
     spacing = frame.scales.density ** (-1 / frame.box.dimensions)
-    return lengths > _OVERLONG * min(float(np.median(sampled(lengths))), _LONGEST_TYPICAL * spacing)
+    typical = np.clip(np.median(sampled(lengths)), shortest_bond(frame), _LONGEST_TYPICAL * spacing)
+    return lengths > _OVERLONG * typical
 
 
 def group_means(values: Array, groups: Array) -> Array:
@@ -67,6 +74,21 @@ def spread_sample(count: int, most: int) -> Array:
     places = np.arange(most)  # One from each of as many equal parts.
     starts, ends = places * count // most, (places + 1) * count // most
     return starts + (np.modf(places * _GOLDEN)[0] * (ends - starts)).astype(int)
+
+
+def ball_of(frame: Frame, count: int) -> tuple[Frame, Array]:
+    """Return the `count` particles around one, nearest first, as a frame in an open box, and which.
+
+    A frame that has no more is returned itself.
+    """
+    if len(frame) <= count:
+        return frame, np.arange(len(frame), dtype=np.int32)
+    everyone, centre = np.arange(len(frame)), np.full(len(frame), len(frame) // 2)
+    distances = distances_between(frame.positions, frame.box, centre, everyone)
+    ball = np.argpartition(distances, count)[:count]
+    ball = ball[np.argsort(distances[ball])]
+    offsets = vectors_between(frame.positions, frame.box, centre[:count], ball)
+    return Frame(offsets, Box.around(offsets)), ball
 
 
 def sampled(values: Array) -> Array:

@@ -9,15 +9,13 @@ import numpy as np
 from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
 from ..runtime.arrays import Array
-from .evidence import group_means, kinds_of, molecules_of, spread_sample
+from .evidence import group_means, kinds_of, molecules_of
 
-_NEIGHBORS = 5
+NEIGHBORS = 5
 """One more than an atom has bonds."""
-_VIRTUAL = 0.25
-"""In bonds. A point this close to an atom is none itself, like the fourth site of TIP4P water."""
 _ALONE = 1.3
 """An atom with one bond has its second neighbour this much further away than its first."""
-_SAMPLE, _FEWEST_ENDS = 10_000, 0.01
+SAMPLE, _FEWEST_ENDS = 10_000, 0.01
 """In a liquid of free atoms, a smaller share than this seems to have one bond."""
 _MOSTLY = 0.85
 """If this share of a type has one bond, the rest only seem to have more, in a close encounter."""
@@ -33,17 +31,13 @@ _INNER = 0.9
 _MOLECULAR = 0.25
 """If more of the atoms are ends and no others are bonded, they form molecules such as water."""
 _FEWEST_COMPARED = 100
+_RIGID, _LONGEST_ARM = 1.02, 1.7
+"""The ratio within which rigid bonds agree when rounded, and that of the longest to the median."""
 _BEAD_STEP, _LEAST_STEP = 1.1, 0.02
 """For beads on springs, the third neighbour lies this many times as far beyond the second as that
 does beyond the first, and at least this share of the first's distance."""
 _JOINED = 0.6
 """Bonds between molecules, per molecule that has any. Pairs have 0.5, and monomers nearly 1."""
-
-
-def sampled_distances(frame: Frame) -> Array:
-    """Return the distances from some particles to their nearest neighbours, a row for each."""
-    rows, density = spread_sample(len(frame), _SAMPLE), frame.scales.density
-    return nearest_neighbors(frame.positions, frame.box, _NEIGHBORS, density, rows)[1]
 
 
 def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
@@ -54,18 +48,11 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     the `sample` of distances shows beforehand whether the particles are just free atoms.
     """
     molecules, atoms = molecules_of(frame), np.arange(len(frame))
-    if len(frame) > _SAMPLE and (molecules is None or not np.ptp(molecules)):
+    if len(frame) > SAMPLE and (molecules is None or not np.ptp(molecules)):
         has_ends = np.mean(sample[:, 1] > _ALONE * sample[:, 0]) > _FEWEST_ENDS
         if not has_ends and _gap(sample) is None:
             return None
     neighbors, distances = _nearest_among(frame, atoms, molecules)
-    is_virtual = (distances[:, 0] < _VIRTUAL * np.median(distances[:, 1])) & (
-        neighbors[:, 0] < atoms
-    )
-    virtual_bonds = np.column_stack([atoms, neighbors[:, 0]])[is_virtual]
-    if is_virtual.any():
-        atoms = atoms[~is_virtual]
-        neighbors, distances = _nearest_among(frame, atoms, molecules)
 
     second, is_end = np.zeros(len(frame), np.float32), np.zeros(len(frame), bool)
     second[atoms] = distances[:, 1]
@@ -84,27 +71,47 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
         return end_bonds[np.isfinite(end_lengths)] if is_molecular else None
     is_bond = (distances < np.sqrt(gap[0] * gap[1])) & (neighbors > inner[:, None])
     bonds = np.column_stack([inner[np.nonzero(is_bond)[0]], neighbors[is_bond]])
-    bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]], virtual_bonds])
+    bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]]])
     return bonds if molecules is None else _within_molecules(bonds, molecules)
+
+
+def nearest_bonds(frame: Frame, sample: Array) -> Array | None:
+    """Bond each particle to its nearest neighbour, if those bonds have a few fixed lengths.
+
+    That finds rigid molecules whose arms are hardly shorter than their contacts, such as water with
+    five sites.
+    """
+    lengths = np.sort(sample[np.isfinite(sample[:, 0]), 0])
+    if len(lengths) < _FEWEST_COMPARED:
+        return None
+    window = int(_MOLECULAR * len(lengths))
+    if not (lengths[window:] < _RIGID * lengths[:-window]).any():
+        return None
+    if np.median(sample[:, 3]) < _ALONE * np.median(lengths):  # These are a lattice's contacts.
+        return None
+    neighbors, distances = nearest_neighbors(frame.positions, frame.box, 1, frame.scales.density)
+    is_bond = distances[:, 0] < _LONGEST_ARM * np.median(lengths)
+    return np.column_stack([np.flatnonzero(is_bond), neighbors[is_bond, 0]])
 
 
 def has_close_pairs(sample: Array) -> bool:
     """Tell whether most particles hold two neighbours closer than the rest, as beads on springs do.
 
-    Among free atoms, the step from the second neighbour to the third is no larger than that from
-    the first to the second.
+    The step from the second neighbour to the third is then larger than the steps before and after
+    it. Among free atoms the steps shrink, or in a molten salt they grow.
     """
-    distances = sample[np.isfinite(sample[:, 2]), :3]
+    distances = sample[np.isfinite(sample[:, 3]), :4]
     if len(distances) < _FEWEST_COMPARED:
         return False
-    first, second, third = distances.mean(axis=0, dtype=float)
-    return bool(third - second > max(_BEAD_STEP * (second - first), _LEAST_STEP * first))
+    means = distances.mean(axis=0, dtype=float)
+    before, step, after = np.diff(means)
+    return bool(step > max(_BEAD_STEP * before, after, _LEAST_STEP * means[0]))
 
 
 def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[Array, Array]:
     """Return the neighbours of some particles among themselves, but none in another polymer."""
     density = frame.scales.density * len(rows) / len(frame)
-    neighbors, distances = nearest_neighbors(frame.positions[rows], frame.box, _NEIGHBORS, density)
+    neighbors, distances = nearest_neighbors(frame.positions[rows], frame.box, NEIGHBORS, density)
     neighbors = rows.astype(np.int32)[neighbors]
     if molecules is None:
         return neighbors, distances

@@ -120,6 +120,11 @@ class Numbering:
         is_side = (group_means(is_short, kinds_of(frame)[others]) > _ON_A_CHAIN) & np.isfinite(
             lengths
         )
+        if not self.in_molecule.all():  # Other molecules are solvent, however close they lie.
+            molecules = _chain_molecules(frame)
+            is_side &= (
+                group_means(molecules[others] == molecules[hosts], kinds_of(frame)[others]) > 0.5
+            )
         return np.column_stack([others, hosts])[is_side]
 
     def has_near_misses(self, bonds: Array) -> bool:

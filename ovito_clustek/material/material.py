@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..geometry.scales import Scales
 from ..runtime.arrays import Array
 from .chains import Chains
+from .molecules import Molecules
 from .site_map import SiteMap
 
 BONDS, MOLECULE_IDS, PARTICLE_IDS, DISTANCES = "bonds", "molecule IDs", "particle IDs", "distances"
-GUESSES = PARTICLE_IDS, DISTANCES
+ELEMENTS = "elements' radii"
+GUESSES = PARTICLE_IDS, DISTANCES, ELEMENTS
 
 _NOT_MEASURED = Scales(density=1.0, nearest=1.0, dimensions=3, count=0, is_guess=True)
 
@@ -20,19 +24,23 @@ class Material:
     Attributes
     ----------
     site_map : SiteMap, optional
-        The backbones of the chains, or one site for each molecule. Without it, every particle is
-        a site.
+        The backbones of the chains, one site for each molecule, or the atoms that others lie on top
+        of. Without it, every particle is a site.
     source : str
         What the bonds came from.
     unclear : str
         Why the particles are none of the three kinds, as a sentence that ends in the remedy.
     has_whole_chains : bool
         There are chains, and the input has not cut pieces out of them.
+    all_sites : SiteMap, optional
+        Beside chains, a map that leaves no solvent out, and makes one site of a small molecule.
+    notes : tuple of str
+        What the user should know if an order parameter is computed on these sites.
     is_part : bool
         The particles seem to be a part of a larger system, such as its solid atoms.
     scales : Scales
         The density and spacing of all particles.
-    identifiers, id_order, longest_bond
+    identifiers, id_order, longest_bond, bond_count
         What `follow` needs to know of the frame that `site_map` refers to.
     """
 
@@ -40,11 +48,14 @@ class Material:
     source: str = ""
     unclear: str = ""
     has_whole_chains: bool = False
+    all_sites: SiteMap | None = None
+    notes: tuple[str, ...] = ()
     is_part: bool = False
     scales: Scales = _NOT_MEASURED
     identifiers: Array | None = None
     id_order: Array | None = None
     longest_bond: float = 0.0
+    bond_count: int | None = None
 
     @property
     def chains(self) -> Chains | None:
@@ -54,15 +65,24 @@ class Material:
     @property
     def is_guess(self) -> bool:
         """Whether the sites rest on less than bonds or molecule IDs."""
-        return self.source in GUESSES
+        return self.site_map is not None and self.source in GUESSES
 
     @property
     def description(self) -> str:
         """The start of a sentence on what was recognised, and from what."""
         if self.site_map is None:
             return f"Recognised {self.scales.count:,} free atoms"
+        if isinstance(self.site_map, Molecules):
+            sizes = np.bincount(self.site_map.site_of)
+            atoms = f", and {count:,} free atoms" if (count := np.sum(sizes == 1)) else ""
+            return (
+                f"Recognised {len(sizes) - count:,} small molecules from the {self.source}{atoms}"
+            )
         if (chains := self.chains) is None:
-            return f"Recognised {len(self.site_map.sites):,} small molecules from the {self.source}"
+            return (
+                f"Recognised {len(self.site_map.sites):,} free atoms, with "
+                f"{self.site_map.side_count:,} particles that lie on top of them"
+            )
         shortest, longest = chains.lengths.min(), chains.lengths.max()
         length = f"{shortest:,}" if shortest == longest else f"{shortest:,} to {longest:,}"
         noun = "ring" if chains.is_ring.all() else "chain"

@@ -1,6 +1,7 @@
 """Which particles stand for the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -37,6 +38,12 @@ class SiteMap:
         marks = np.zeros(len(self.site_of), np.int8)
         marks[self.sites] = 1
         return marks
+
+    def renumbered(self, place: Array, count: int) -> Self:
+        """Return the map for a frame of `count` particles, in which particle i is `place[i]`."""
+        site_of = np.full(count, -1, np.int32)
+        site_of[place] = self.site_of
+        return replace(self, sites=place[self.sites], site_of=site_of)
 
     def bonds(self) -> tuple[Array, Array]:
         """Return pairs of particles that stay close for as long as this map holds."""

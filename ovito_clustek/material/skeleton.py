@@ -9,7 +9,7 @@ from ..frame import Frame
 from ..geometry.separations import distances_between, lengths_of, vectors_between
 from ..runtime.arrays import Array, read_only
 from .chains import Chains
-from .molecules import arms_from_centres
+from .molecules import Molecules
 from .site_map import SiteMap
 
 _SAMPLE = 30_000
@@ -32,7 +32,7 @@ class Skeleton:
     @property
     def has_small_molecules(self) -> bool:
         """Whether each site is a whole molecule."""
-        return self.site_map is not None and self.chains is None
+        return isinstance(self.site_map, Molecules)
 
     @cached_property
     def frame(self) -> Frame:
@@ -40,10 +40,10 @@ class Skeleton:
         if self.site_map is None:
             return self.whole
         sites = self.whole.positions_of(self.site_map.sites, with_identifiers=False)
-        if not self.has_small_molecules:
+        if not isinstance(self.site_map, Molecules) or len(self.site_map.central) == len(sites):
             return sites
-        arms = self.of_sites(arms_from_centres(self.whole, self.site_map))
-        return replace(sites, positions=read_only(sites.positions - arms))
+        to_centres = self.site_map.arms(self.whole)[1]
+        return replace(sites, positions=read_only(sites.positions + to_centres))
 
     def steps(self, count: int | None = None) -> Array:
         """Return the bond from each of the first sites to the next, and NaN at a chain's end."""
@@ -81,6 +81,11 @@ class Skeleton:
         """Return the unit vector over the `span` bonds around each site."""
         assert self.chains is not None
         return self.chains.chords(self.steps(), span)
+
+    def on_axes(self, span: int) -> Array:
+        """Return the sites' positions, each moved to the centre of the `span` bonds around it."""
+        assert self.chains is not None
+        return read_only(self.frame.positions + self.chains.to_axis(self.steps(), span))
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""

@@ -6,11 +6,12 @@ modifiers' tables and the manual follow.
 
 from dataclasses import dataclass
 
-from . import chain_columns, conditions, shape, size
+from . import chain_columns, conditions, polymorphs, shape, size
 from .chain_columns import STEMS
 from .column import Measure
+from .polymorphs import POLYMORPHS
 
-__all__ = ["CLUSTER_MEASURES", "FRAME_MEASURES", "STEMS", "Measures"]
+__all__ = ["CLUSTER_MEASURES", "FRAME_MEASURES", "POLYMORPHS", "STEMS", "Measures"]
 
 CLUSTER_MEASURES = [
     size.SIZE,
@@ -20,6 +21,7 @@ CLUSTER_MEASURES = [
     shape.PERCOLATING,
     size.SITE_COUNT,
     *chain_columns.OF_CLUSTERS,
+    *polymorphs.OF_CLUSTERS,
 ]
 
 FRAME_MEASURES = [
@@ -33,6 +35,7 @@ FRAME_MEASURES = [
     conditions.TIME,
     conditions.VOLUME,
     *chain_columns.OF_FRAME,
+    *polymorphs.OF_FRAME,
 ]
 
 

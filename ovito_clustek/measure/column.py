@@ -12,6 +12,7 @@ from ..frame import Frame
 from ..geometry.shapes import Shapes, Unwrapped
 from ..material.chains import Chains
 from ..material.membership import Membership
+from ..order.polymorphs import OTHER
 from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
 from .morphology import Morphology
@@ -32,6 +33,7 @@ class Measurements:
     clustering: Clustering
     members: Membership
     chains: ChainInput | None = None
+    polymorphs: Array | None = None
 
     @cached_property
     def site_counts(self) -> Array:
@@ -41,6 +43,12 @@ class Measurements:
             return sizes
         labels = self.clustering.labels[side_atoms]
         return sizes - np.bincount(labels[labels >= 0], minlength=len(sizes))
+
+    @cached_property
+    def polymorph_counts(self) -> Array:
+        """The sites of each cluster and lattice, if the particles' `polymorphs` are given."""
+        assert self.polymorphs is not None
+        return count_polymorphs(self.polymorphs, self.clustering.labels, self.members)
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -58,6 +66,15 @@ class Measurements:
     @cached_property
     def _unwrapped(self) -> Unwrapped:
         return self.clustering._unwrap()
+
+
+def count_polymorphs(polymorphs: Array, labels: Array, members: Membership) -> Array:
+    """Return the number of sites with a row for each cluster and a column for each lattice."""
+    is_counted = labels >= 0
+    if members.side_atoms is not None:
+        is_counted[members.side_atoms] = False
+    cells = labels[is_counted].astype(int) * OTHER + polymorphs[is_counted] - 1
+    return np.bincount(cells, minlength=(labels.max(initial=-1) + 1) * OTHER).reshape(-1, OTHER)
 
 
 @dataclass(frozen=True)

@@ -23,16 +23,15 @@ PARTICLE_COUNT = Measure(
     compute=lambda result: len(result.frame),
 )  # fmt: skip
 SITE_COUNT = Measure(
-    "site_count", "Its backbone sites: `size` without hydrogens and side groups.", "particles",
-    title="Site Count", compute=lambda result: result.site_counts,
+    "site_count", "Its backbone atoms, or small molecules. `size` counts all their atoms.",
+    "particles", title="Site Count", compute=lambda result: result.site_counts,
 )  # fmt: skip
 LARGEST_SITE_COUNT = Measure(
     "largest_site_count", "The `site_count` of the largest cluster, or 0.", "particles",
     compute=lambda result: int(result.site_counts[:1].sum()),
 )  # fmt: skip
 ALL_SITES = Measure(
-    "site_count", "The backbone sites, or free atoms, that take part in the clustering.",
-    "particles",
+    "site_count", "The backbone atoms, small molecules or free atoms that take part.", "particles",
     compute=lambda result: len(result.frame if (sites := result.members.sites) is None else sites),
 )  # fmt: skip
 SOLVENT_COUNT = Measure(

@@ -19,6 +19,7 @@ from .descriptors.alignment import chord_alignment
 from .descriptors.entropy import pair_entropy
 from .descriptors.steinhardt import averaged_q6
 from .descriptors.voids import find_voids
+from .nematic import minding_nematic
 from .order_parameter import CRYSTALLINITY, DIRECTION, cite
 
 C_INDEX = "C-index"
@@ -148,9 +149,13 @@ class CIndex(ComputedOrder):
             descriptors["p2"] = chord_alignment(skeleton, chords[DIRECTION])
         properties = {DESCRIPTOR_PROPERTIES[name]: descriptors[name] for name in descriptors}
         properties[C_INDEX] = c_index = self.model(descriptors)
+        around = skeleton, chords.get(DIRECTION, np.empty((0, 3))), ZIGZAG_SPAN
+        minding_nematic(c_index, *around, self.title, leaves_out=False)
         if self.fills_gaps:
-            chain_order = from_p2(descriptors["p2"])
-            properties[CRYSTALLINITY] = np.where(np.isnan(c_index), chain_order, c_index)
+            properties[CRYSTALLINITY] = c_index
+        if self.fills_gaps and (is_gap := np.isnan(c_index)).any():
+            chain_order = minding_nematic(from_p2(descriptors["p2"]), *around, "", leaves_out=True)
+            properties[CRYSTALLINITY] = np.where(is_gap, chain_order, c_index)
         return properties | chords
 
     def _sigma_in(self, skeleton: Skeleton) -> float:

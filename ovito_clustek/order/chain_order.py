@@ -5,15 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import warn
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
-from ..settings.wording import order_option
 from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
+from .nematic import ONLY_WITH_LATTICE, minding_nematic
 from .order_parameter import CRYSTALLINITY, DIRECTION
-from .solid_bonds import SolidBonds, is_packed_without_alignment
+from .solid_bonds import is_packed_without_alignment
 
 CRYSTALLINE_P2 = 0.55
 ZIGZAG_SPAN, HELIX_SPAN = 2, 10
@@ -27,7 +26,10 @@ _CHEMICAL_ANGLES = 90, 140
 
 @dataclass(frozen=True)
 class ChainOrder(ComputedOrder):
-    """The local p2 of the chords, scaled so that `CRYSTALLINE_P2` is 0.5 and 1 stays 1."""
+    """The local p2 of the chords, scaled so that `CRYSTALLINE_P2` is 0.5 and 1 stays 1.
+
+    With `needs_lattice`, chains that have no order across them are not crystalline.
+    """
 
     name = "chain-order"
     title = "chain order"
@@ -38,11 +40,17 @@ class ChainOrder(ComputedOrder):
     needs_chains = True
 
     span: int | None = None
+    needs_lattice: bool = False
 
     @classmethod
     def from_settings(cls, asked: RunSettings) -> Self:
-        """Take the chords' span, if it is given."""
-        return cls(asked.chord_span or None)
+        """Take the chords' span, if it is given. The automatic choice counts no nematic."""
+        return cls(asked.chord_span or None, asked.order_parameter == "auto")
+
+    @property
+    def methods(self) -> str:
+        """Also what is left out."""
+        return super().methods + ONLY_WITH_LATTICE * self.needs_lattice
 
     @classmethod
     def suits(cls, skeleton: Skeleton) -> bool:
@@ -59,13 +67,10 @@ class ChainOrder(ComputedOrder):
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
         """Return the crystallinity and the chords."""
-        if is_packed_without_alignment(skeleton):
-            warn(
-                "The beads lie on a lattice although the chains are not parallel, and chain order "
-                f"misses such a crystal. Use {order_option(SolidBonds.name)}."
-            )
-        chords = skeleton.chords(self.span or suitable_span(skeleton))
-        return {CRYSTALLINITY: from_p2(chord_alignment(skeleton, chords)), DIRECTION: chords}
+        chords = skeleton.chords(span := self.span or suitable_span(skeleton))
+        values = from_p2(chord_alignment(skeleton, chords))
+        values = minding_nematic(values, skeleton, chords, span, self.title, self.needs_lattice)
+        return {CRYSTALLINITY: values, DIRECTION: chords}
 
 
 def from_p2(p2: Array) -> Array:

@@ -3,7 +3,9 @@
 To add one, write a class like `ChainOrder` in a file of its own, and list it in `ORDER_PARAMETERS`.
 """
 
-from ..errors import ClusTEKError, suggestion
+from collections.abc import Iterable
+
+from ..errors import ClusTEKError, suggestion, warn
 from ..frame import Frame
 from ..material import Material
 from ..material.skeleton import Skeleton
@@ -14,14 +16,17 @@ from .chain_order import ChainOrder
 from .columns import find_order_parameter
 from .computed import ComputedOrder
 from .from_input import InputColumn, Selection
+from .lattice_order import LatticeOrder
+from .missed_crystals import checked
 from .solid_bonds import SolidBonds
 
 ORDER_PARAMETERS: list[type[ComputedOrder]] = [
     CIndex,
     ChainOrder,
     SolidBonds,
+    LatticeOrder,
 ]
-"""The automatic choice is the first of these that suits the input."""
+"""The automatic choice is the first of these that suits the input, unless it misses a crystal."""
 
 
 def kind_asked_for(asked: RunSettings) -> type[ComputedOrder] | None:
@@ -37,7 +42,15 @@ def kind_asked_for(asked: RunSettings) -> type[ComputedOrder] | None:
             f"Both the C-index and {option('order_parameter', name)} are asked for. Add "
             f"{option('compute_c_index', False)}, or leave out the other."
         )
-    return CIndex if asked.compute_c_index else kinds.get(name)
+    kind = CIndex if asked.compute_c_index else kinds.get(name)
+    if SolidBonds.from_settings(asked) == SolidBonds():
+        return kind
+    if kind not in (None, SolidBonds):
+        raise ClusTEKError(
+            f"Solid bonds are defined, as by {option('solid_bond_cutoff')}, but {kind.title} is "
+            "asked for. Leave out one of the two."
+        )
+    return SolidBonds
 
 
 def order_in_input(frame: Frame, asked: RunSettings) -> InputColumn | Selection | None:
@@ -49,16 +62,25 @@ def order_in_input(frame: Frame, asked: RunSettings) -> InputColumn | Selection 
     return InputColumn(name) if (name := find_order_parameter(frame)) else None
 
 
-def order_to_compute(frame: Frame, material: Material, asked: RunSettings) -> ComputedOrder:
-    """Return the order parameter that is named or that suits, settled on this frame."""
+def order_to_compute(
+    frame: Frame, material: Material, asked: RunSettings, to_check: Iterable[Frame] = ()
+) -> ComputedOrder:
+    """Return the order parameter that is named or that suits, settled on this frame.
+
+    It is checked on the frames `to_check`, and replaced if it was not named and misses a crystal.
+    """
     named = kind_asked_for(asked)
     order = order_named((named or _kind_that_suits(frame, material, asked)).name, asked)
     if not len(frame) or not order.needs_geometry:
         return order
     skeleton = order.skeleton_of(frame, material)
+    for note in material.notes:
+        warn(note)
     if named:
         order.check(skeleton)
-    return order.settled(skeleton, asked)
+    may_switch = not named and not CIndex.is_customised(asked)
+    lattice = LatticeOrder.from_settings(asked)
+    return checked(order.settled(skeleton, asked), lattice, material, to_check, may_switch)
 
 
 def order_named(name: str, asked: RunSettings) -> ComputedOrder:
@@ -67,19 +89,11 @@ def order_named(name: str, asked: RunSettings) -> ComputedOrder:
 
 
 def _kind_that_suits(frame: Frame, material: Material, asked: RunSettings) -> type[ComputedOrder]:
-    solid_bonds = order_option(SolidBonds.name)
     if material.unclear:
         raise ClusTEKError(
             f"{material.unclear} To treat the particles as free atoms all the same, use "
-            f"{solid_bonds}."
+            f"{order_option(SolidBonds.name)} or {order_option(LatticeOrder.name)}."
         )
     if CIndex.is_customised(asked):
         return CIndex
-    for kind in ORDER_PARAMETERS:
-        if kind.suits(Skeleton(frame, material.site_map)):
-            return kind
-    raise ClusTEKError(
-        f"{material.description}. No order parameter here is made for those: compute your own, "
-        f"and name it with {option('input_property')}. If they pack as spheres do, use "
-        f"{solid_bonds}."
-    )
+    return next(kind for kind in ORDER_PARAMETERS if kind.suits(Skeleton(frame, material.site_map)))

@@ -9,6 +9,8 @@ from ..errors import ClusTEKError
 from ..frame import Frame
 from ..material import Material, how_to_give_bonds
 from ..material.membership import Membership, site_columns
+from ..material.molecules import Molecules
+from ..material.site_map import SiteMap
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
@@ -89,9 +91,13 @@ class ComputedOrder(OrderParameter):
         """A sentence with its definition."""
         return f"Crystallinity was measured by {self.definition}."
 
+    def site_map(self, material: Material) -> SiteMap | None:
+        """Return the sites that it needs."""
+        return material.site_map
+
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
         """Return the sites that it is computed on."""
-        site_map = material.site_map if self.needs_geometry else None
+        site_map = self.site_map(material) if self.needs_geometry else None
         return Membership.from_columns(site_columns(site_map), selection_in(frame, settings))
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
@@ -115,10 +121,13 @@ class ComputedOrder(OrderParameter):
                 "your own for a 2D system, and cluster by that property."
             )
         if material.chains is None and self.needs_chains:
-            reason = material.unclear or (
-                "The input has no bonds and no molecule IDs that make any, and its distances show "
-                f"none. For atoms and colloids use {order_option('solid-bonds')}. "
-                + how_to_give_bonds()
-            )
+            if isinstance(material.site_map, Molecules):
+                reason = f"{material.description}. Use {order_option('lattice-order')}."
+            else:
+                reason = material.unclear or (
+                    "The input has no bonds and no molecule IDs that make any, and its distances "
+                    f"show none. For atoms and colloids use {order_option('solid-bonds')}. "
+                    + how_to_give_bonds()
+                )
             raise ClusTEKError(f"There are no chains, which {self.title} needs. {reason}")
-        return Skeleton(frame, material.site_map)
+        return Skeleton(frame, self.site_map(material))

@@ -1,19 +1,25 @@
 """Solid bonds, after ten Wolde, Ruiz-Montero and Frenkel (1996), for atoms and colloids."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ..errors import warn
-from ..geometry.box import Box
-from ..geometry.separations import lengths_of
+from ..errors import ClusTEKError, warn
+from ..material.evidence import ball_of
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
-from ..settings.wording import order_option
+from ..settings import RunSettings, SolidBondSettings
+from ..settings.wording import option, order_option
 from .computed import ComputedOrder
-from .descriptors.steinhardt import NEAREST, solid_bond_counts
+from .descriptors.steinhardt import NEAREST, solid_bond_counts, solid_bonds_within
 from .order_parameter import CRYSTALLINITY, DIRECTION, cite
 
+_REFERENCE = cite(
+    "P. R. ten Wolde, M. J. Ruiz-Montero and D. Frenkel, J. Chem. Phys. 104, 9932 (1996)."
+)
+_USUAL_BONDS = 4, 30
+"""A cutoff that gives a particle fewer or more neighbours than these is in another unit."""
 _BEAD = 0.75
 """In diameters. With bonds longer than this, the beads of a chain can pack as free spheres do."""
 _BALL, _CORE = 4000, 1500
@@ -26,18 +32,38 @@ _FEWEST_PACKED = 0.1
 
 @dataclass(frozen=True)
 class SolidBonds(ComputedOrder):
-    """The share of a particle's twelve bonds that are solid. Seven make it crystalline."""
+    """A bond is solid above `threshold`, and `least_count` of them make a particle crystalline.
+
+    The bonds are those within `cutoff`, or without one, to the twelve nearest neighbours.
+    """
 
     name = "solid-bonds"
     title = "solid bonds"
-    definition = (
-        "the share of solid bonds "
-        + cite(
-            "P. R. ten Wolde, M. J. Ruiz-Montero and D. Frenkel, J. Chem. Phys. 104, 9932 (1996)."
+
+    cutoff: float = SolidBondSettings.solid_bond_cutoff
+    threshold: float = SolidBondSettings.solid_bond_threshold
+    least_count: int = SolidBondSettings.solid_bond_count
+
+    @classmethod
+    def from_settings(cls, asked: RunSettings) -> Self:
+        """Take a definition that may be another group's."""
+        if not asked.solid_bond_cutoff and asked.solid_bond_count > NEAREST:
+            raise ClusTEKError(
+                f"{option('solid_bond_count', asked.solid_bond_count)} is more than the {NEAREST} "
+                f"bonds that a particle has. Lower it, or set {option('solid_bond_cutoff')}."
+            )
+        return cls(asked.solid_bond_cutoff, asked.solid_bond_threshold, asked.solid_bond_count)
+
+    @property
+    def definition(self) -> str:  # type: ignore[override]
+        """With its three numbers."""
+        neighbors = f"{NEAREST} nearest neighbours"
+        return (
+            f"solid bonds {_REFERENCE} to the "
+            + (f"neighbours within {self.cutoff:g} length units" if self.cutoff else neighbors)
+            + f", where a bond is solid above q6\N{MIDDLE DOT}q6* = {self.threshold:g} and "
+            f"{self.least_count} make a particle crystalline"
         )
-        + " among the 12 nearest neighbours, where a bond is solid above q6\N{MIDDLE DOT}q6* = 0.7 "
-        "and seven make a particle crystalline"
-    )
 
     @classmethod
     def suits(cls, skeleton: Skeleton) -> bool:
@@ -45,42 +71,42 @@ class SolidBonds(ComputedOrder):
         return not skeleton.has_small_molecules
 
     def check(self, skeleton: Skeleton) -> None:
-        """Warn of molecules that may not pack as spheres."""
-        if skeleton.has_small_molecules:
-            warn(
-                "Solid bonds are computed on the centres of the molecules. They find only crystals "
-                "in which those pack as spheres, and miss others, such as ice."
-            )
-        if skeleton.chains is not None and not _are_beads(skeleton):
+        """Warn of chains that do not pack as spheres, and of a cutoff in another unit."""
+        if skeleton.chains is not None and not are_beads(skeleton):
             warn(
                 "Solid bonds are for particles that pack as spheres, and miss the crystal of these "
                 f"chains. Use {order_option('chain-order')}."
             )
+        bonds = 4 / 3 * np.pi * self.cutoff**3 * skeleton.frame.scales.density
+        if self.cutoff and not _USUAL_BONDS[0] < bonds < _USUAL_BONDS[1]:
+            warn(
+                f"{option('solid_bond_cutoff', self.cutoff)} may be in the wrong length unit: it "
+                f"gives a particle {bonds:.2g} neighbours, and the first shell holds about 12."
+            )
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
-        """Return the crystallinity and, of chains, the chords."""
+        """Return the crystallinity, which is 0.5 at one bond too few, and of chains the chords."""
         frame = skeleton.frame
-        counts = solid_bond_counts(frame.positions, frame.box, frame.scales.density)
-        return {CRYSTALLINITY: counts / NEAREST} | (
+        if self.cutoff:
+            counts = solid_bonds_within(frame.positions, frame.box, self.cutoff, self.threshold)
+        else:
+            density = frame.scales.density
+            counts = solid_bond_counts(frame.positions, frame.box, density, self.threshold)
+        values = np.minimum(counts / max(2 * (self.least_count - 1), 1), 1)
+        return {CRYSTALLINITY: values} | (
             {DIRECTION: skeleton.chords(2)} if skeleton.chains else {}
         )
 
 
 def is_packed_without_alignment(skeleton: Skeleton) -> bool:
     """Tell from a sample whether flexible chains have frozen into random walks on a lattice."""
-    if not _are_beads(skeleton) or np.median(skeleton.bond_angles) > _STIFF_ANGLE:
+    if not are_beads(skeleton) or np.median(skeleton.bond_angles) > _STIFF_ANGLE:
         return False
-    frame = skeleton.frame
-    positions, box = frame.positions, frame.box
-    if len(frame) > _BALL:
-        offsets = box.shortest(positions - positions[len(frame) // 2])
-        distances = lengths_of(offsets)
-        ball = np.argpartition(distances, _BALL)[:_BALL]
-        positions = offsets[ball[np.argsort(distances[ball])]]
-        box = Box.around(positions)
-    counts = solid_bond_counts(positions, box, frame.scales.density)[:_CORE]
+    ball, density = ball_of(skeleton.frame, _BALL)[0], skeleton.frame.scales.density
+    counts = solid_bond_counts(ball.positions, ball.box, density, SolidBonds.threshold)[:_CORE]
     return bool(np.mean(counts > NEAREST / 2) > _FEWEST_PACKED)
 
 
-def _are_beads(skeleton: Skeleton) -> bool:
+def are_beads(skeleton: Skeleton) -> bool:
+    """Tell whether the sites of some chains are far enough apart to pack as free spheres do."""
     return skeleton.bond_length**3 * skeleton.frame.scales.density > _BEAD**2

@@ -1,21 +1,24 @@
 """`CrystallinityModifier`: the order parameter that suits the material."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
 
+from ..errors import ClusTEKError, collecting
 from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
 from ..material import follow, recognise
 from ..material.membership import IS_BACKBONE, SITE
 from ..order.choice import ORDER_PARAMETERS, order_to_compute
 from ..order.computed import ComputedOrder
+from ..order.missed_crystals import frames_to_check
 from ..order.order_parameter import CRYSTALLINITY, DIRECTION
 from ..plan import Plan
-from ..settings import ChainOrderSettings, RunSettings
+from ..settings import ChainOrderSettings, LatticeOrderSettings, RunSettings, SolidBondSettings
 from ..settings.parameters import ParameterSet, parameter
 from .controls import with_controls
 from .looking_back import LookingBack
@@ -42,15 +45,16 @@ class _FirstFrame:
     plan: Plan | None = None
 
 
-_SETS = CrystallinitySettings, ChainOrderSettings
+_SETS = CrystallinitySettings, SolidBondSettings, ChainOrderSettings, LatticeOrderSettings
 
 
 class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: ignore[misc]
     """Compute each particle's crystallinity, 0 in the melt and 1 in the crystal, for clustering.
 
-    Writes the particle property `Crystallinity` and, for chains, `Chain Direction`,
-    `Backbone Site` and `Is Backbone`. The attributes `Crystallinity.method` and
-    `Crystallinity.recognised` say what was chosen, which is done on the first frame.
+    Writes the particle property `Crystallinity`; for chains, `Chain Direction`; and for chains and
+    molecules, `Backbone Site` and `Is Backbone`. The attributes `Crystallinity.method` and
+    `Crystallinity.recognised` say what was chosen. That is done once, on the first frame, and
+    checked on the middle and the last.
     """
 
     def modify(
@@ -71,8 +75,8 @@ class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: i
         yield "Crystallinity: recognising the material"
         upstream = input_slots["upstream"]
         first: _FirstFrame = yield from self._recall(data_cache, pipeline_node, upstream, frame)
-        self._examine(first, current)
-        plan = first.plan or self._plan(current)
+        self._examine(first, current, [current])
+        plan = first.plan or self._plan(current, [current])
 
         order = plan.order
         assert isinstance(order, ComputedOrder)
@@ -92,17 +96,30 @@ class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: i
         return _FirstFrame()
 
     def _catch_up(self, memory: _FirstFrame, upstream: Any, frame: int) -> Iterator[float]:
-        if frame > 0 and not memory.is_read:
-            self._examine(memory, frame_from(upstream.compute(0)))
+        if not memory.is_read and (frame > 0 or upstream.num_frames > 1):
+            first = frame_from(upstream.compute(0))
+            self._examine(memory, first, _frames_to_check(first, upstream))
             yield 0.3
 
-    def _examine(self, first: _FirstFrame, frame: Frame) -> None:
+    def _examine(self, first: _FirstFrame, frame: Frame, to_check: Iterable[Frame]) -> None:
         if not first.is_read:
-            first.plan, first.is_read = self._plan(frame) if len(frame) >= _FEWEST else None, True
+            first.plan = self._plan(frame, to_check) if len(frame) >= _FEWEST else None
+            first.is_read = True
 
     def _settings(self) -> RunSettings:
-        return RunSettings.of({"order_parameter": self.method, "chord_span": self.chord_span})
+        return RunSettings.of(self._values() | {"order_parameter": self.method, "method": "grid"})
 
-    def _plan(self, sample: Frame) -> Plan:
+    def _plan(self, sample: Frame, to_check: Iterable[Frame]) -> Plan:
         asked, material = self._settings(), recognise(sample)
-        return Plan(asked, order_to_compute(sample, material, asked), material)
+        return Plan(asked, order_to_compute(sample, material, asked, to_check), material)
+
+
+def _frames_to_check(first: Frame, upstream: Any) -> Iterator[Frame]:
+    """Pass over a frame that cannot be read. It shows its error when it is looked at."""
+    yield first
+    for number in frames_to_check(range(upstream.num_frames))[1:]:
+        frame = None
+        with collecting([]), suppress(ClusTEKError, RuntimeError):
+            frame = frame_from(upstream.compute(number))
+        if frame is not None:
+            yield frame

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from ovito.data import DataCollection, DataTable, ElementType
+from ovito.data import DataCollection, DataTable
 
 from ..cluster.clustering import spread_over
 from ..cluster.from_labels import clustering_from
@@ -21,7 +21,7 @@ from ..measure.morphology import CHAIN_PART, PART_NAMES
 from ..runtime.arrays import Array
 from ..settings import MorphologyModifierSettings, StemSettings
 from .controls import with_controls
-from .writing import write_attributes, write_property, write_table
+from .writing import write_attributes, write_table, write_types
 
 _COLORS = np.array([
     (0.97, 0.97, 0.97), (0.0, 0.45, 0.7), (0.9, 0.62, 0.0), (0.8, 0.1, 0.35), (0.0, 0.62, 0.45),
@@ -67,12 +67,8 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         return next((float(attributes[name]) for name in names if name in attributes), 0.0)
 
     def _write(self, data: DataCollection, measured: Measurements, cluster_names: Array) -> None:
-        write_property(data, CHAIN_PART, parts := measured.morphology.parts.astype(np.int32))
-        for number, (name, color) in enumerate(zip(PART_NAMES, _COLORS, strict=True)):
-            kind = ElementType(id=number, name=name, color=tuple(color))
-            data.particles_[f"{CHAIN_PART}_"].types.append(kind)
-        if self.part_coloring:
-            data.particles_.create_property("Color", data=_COLORS[parts])
+        parts = measured.morphology.parts
+        write_types(data, CHAIN_PART, parts, PART_NAMES, _COLORS, self.part_coloring)
 
         measures = chain_columns.OF_CLUSTERS
         columns = {"Cluster Identifier": cluster_names}

@@ -25,11 +25,16 @@ def hex_color(label: int) -> str:
     return "#" + bytes(round(255 * channel) for channel in _color(int(label))).hex()
 
 
+def rgb(code: str) -> tuple[float, ...]:
+    """Return the channels of a colour such as "#1f6fd0", from 0 to 1."""
+    return tuple(channel / 255 for channel in bytes.fromhex(code.removeprefix("#")))
+
+
 def _color(label: int) -> tuple[float, ...]:
     if label < 0:
         return MELT
     if label < len(_FIRST):
-        return tuple(channel / 255 for channel in bytes.fromhex(_FIRST[label]))
+        return rgb(_FIRST[label])
     # Irrational steps never repeat, and put each colour far from the ones just before it.
     hue, saturation, value = (
         label * step % 1 for step in (0.6180339887, 0.7548776662, 0.5698402910)

@@ -1,11 +1,11 @@
 """Writing clusters into the pipeline, so that a later result replaces an earlier one whole."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ovito.data import DataCollection, DataTable, Property
+from ovito.data import DataCollection, DataTable, ElementType, Property
 
 from ..errors import ClusTEKError
 from ..measure import CLUSTER_MEASURES, Measures
@@ -60,6 +60,23 @@ def write_property(data: DataCollection, name: str, values: Array) -> None:
         del particles[name]
     components = None if values.ndim == 1 else ["X", "Y", "Z"]
     particles.create_property(name, data=values, components=components)
+
+
+def write_types(
+    data: DataCollection,
+    name: str,
+    numbers: Array,
+    names: Sequence[str],
+    colors: Array,
+    paints: bool,
+) -> None:
+    """Write a number per particle, with the name and colour that OVITO shows for each."""
+    write_property(data, name, numbers.astype(np.int32))
+    for number, (type_name, color) in enumerate(zip(names, colors, strict=True)):
+        kind = ElementType(id=number, name=type_name, color=tuple(color))
+        data.particles_[f"{name}_"].types.append(kind)
+    if paints:
+        data.particles_.create_property("Color", data=colors[numbers])
 
 
 def check_output_name(name: str) -> None:

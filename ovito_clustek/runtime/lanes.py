@@ -234,6 +234,37 @@ def total(context: Any, builder: Any, kinds: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, _INTEGER(0))
 
 
+@_operation(lambda array, index: _LanesType(array.dtype))
+def totals(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> Any:
+    """Return the `total` of each of the eight lanes that follow each other from a flat index on."""
+    add = builder.fadd if isinstance(kinds[0].dtype, types.Float) else builder.add
+    first = _pointer(context, builder, kinds, array, index)
+    rows = [builder.load(builder.gep(first, [_INTEGER(n)]), align=1) for n in range(WIDTH)]
+    for step in (1, 2, 4):  # Each round folds two rows into one.
+        kept = [n + WIDTH * bool(n & step) for n in range(WIDTH)]
+        picks = [ir.VectorType(_INTEGER, WIDTH)([n ^ flip for n in kept]) for flip in (0, step)]
+        rows = [
+            add(*(builder.shuffle_vector(a, b, pick) for pick in picks))
+            for a, b in zip(rows[::2], rows[1::2], strict=True)
+        ]
+    return rows[0]
+
+
+@_operation(lambda integers: types.int32)
+def largest(context: Any, builder: Any, kinds: Any, integers: Any) -> Any:
+    """Return the largest of the lanes."""
+    return _call(builder, f"llvm.vector.reduce.smax.v{WIDTH}i32", _INTEGER, integers)
+
+
+@_operation(lambda a, b: _INTEGERS)
+def products_of_halves(context: Any, builder: Any, kinds: Any, a: Any, b: Any) -> Any:
+    """Read each lane as two 16-bit integers, and return low * low + high * high."""
+    narrow, wide = (ir.VectorType(ir.IntType(bits), 2 * WIDTH) for bits in (16, 32))
+    products = builder.mul(*(builder.sext(builder.bitcast(x, narrow), wide) for x in (a, b)))
+    halves = (ir.VectorType(_INTEGER, WIDTH)(list(range(n, 2 * WIDTH, 2))) for n in (0, 1))
+    return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
+
+
 @_operation(lambda floats: _FLOATS)
 def root(context: Any, builder: Any, kinds: Any, floats: Any) -> Any:
     """Return the square roots of single-precision lanes."""

@@ -241,6 +241,60 @@ class ChainOrderSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
+class SolidBondSettings(ParameterSet):
+    """A definition of solid bonds, which may be another group's."""
+
+    solid_bond_cutoff: float = parameter(
+        0.0, "Solid bonds", "Bond cutoff (0 = twelve nearest)",
+        "Particles this close have a bond. 0 takes the twelve nearest neighbours.",
+        low=0.0,
+    )  # fmt: skip
+    solid_bond_threshold: float = parameter(
+        0.7, "Solid bonds", "Bond threshold",
+        "A bond is solid if the normalised q6.q6* of its two particles is above this.",
+        low=0.0, high=1.0,
+    )  # fmt: skip
+    solid_bond_count: int = parameter(
+        7, "Solid bonds", "Solid bonds of a crystalline particle",
+        "A particle with this many solid bonds or more is crystalline.",
+        low=1,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LatticeOrderSettings(ParameterSet):
+    """The parameters of lattice order."""
+
+    lattice_neighbors: int = parameter(
+        0, RARE_GROUP, "Lattice neighbors (0 = automatic)",
+        "Lattice order compares a site with this many. 0 is 54, or 248 for a large unit cell.",
+        low=0, high=248,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class PolymorphSettings(ParameterSet):
+    """Whether a run names the lattices."""
+
+    polymorphs: bool = parameter(
+        False, OUTPUT_GROUP, "Polymorphs",
+        "Count each cluster's sites that are fcc, hcp, bcc, simple cubic, diamond or other.",
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class PolymorphModifierSettings(ParameterSet):
+    """What `PolymorphModifier` reads and writes."""
+
+    cluster_property: str = parameter(
+        "Cluster", "Input", "Clusters", "The labels to measure, with -1 for none.", picks="property"
+    )  # fmt: skip
+    polymorph_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by polymorph", "Give each lattice a colour."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
 class ComparisonSettings(ParameterSet):
     """The parameters of `AlphaShapeComparisonModifier`."""
 
@@ -308,8 +362,8 @@ class MethodSettings(ParameterSet):
     )  # fmt: skip
     order_parameter: str = parameter(
         "auto", "Input", "Order parameter to compute",
-        "'c-index', 'chain-order' or 'solid-bonds'. 'auto' takes the input's own C-index if it "
-        "has one, and else computes the one that suits the material.",
+        "'c-index', 'chain-order', 'solid-bonds' or 'lattice-order'. 'auto' takes the input's own "
+        "C-index if it has one, and else computes the one that suits the material.",
     )  # fmt: skip
     lengths_per_frame: bool = parameter(
         False, RARE_GROUP, "Automatic lengths per frame",
@@ -346,9 +400,9 @@ class ObjectiveSettings(ParameterSet):
 @dataclass(frozen=True, kw_only=True)
 class RunSettings(
     # A dataclass lists the fields of its last base first, so records and help begin with those.
-    TrackSettings, StemSettings, ChainOrderSettings, CIndexSettings, GridOutputSettings,
-    ShapeSettings, SplitSettings, AtomSettings, Settings, InputSettings, FileSettings,
-    MethodSettings,
+    TrackSettings, PolymorphSettings, StemSettings, LatticeOrderSettings, SolidBondSettings,
+    ChainOrderSettings, CIndexSettings, GridOutputSettings, ShapeSettings, SplitSettings,
+    AtomSettings, Settings, InputSettings, FileSettings, MethodSettings,
 ):  # fmt: skip
     """What a settings file, `analyze` and the command line take. `given` names what they gave."""
 

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ClusTEKError
+from ..errors import ClusTEKError, warn
 from ..runtime.arrays import Array
+
+_MOST_REPEATS = 0.01
+"""So few repeated IDs, as from a damaged line, cannot mislead the tracking."""
+_UNUSED = 1 << 62
 
 
 class Members(NamedTuple):
@@ -28,13 +32,18 @@ class Members(NamedTuple):
 
     @classmethod
     def of(cls, identifiers: Array, labels: Array, anonymous_count: int = 0) -> "Members":
-        """Sort the particles by ID, and refuse an ID that stands twice."""
+        """Sort the particles by ID, and give a new one to each of a few that repeat an ID."""
         if not (identifiers[1:] > identifiers[:-1]).all():
-            order = np.argsort(identifiers)
+            order = np.argsort(identifiers, kind="stable")
             identifiers, labels = identifiers[order], labels[order]
-            if len(twice := identifiers[1:][identifiers[1:] == identifiers[:-1]]):
-                raise ClusTEKError(
-                    f"The particle ID {twice[0]} stands twice, so clusters cannot be tracked. "
-                    "Give every particle its own ID."
-                )
+            if len(repeats := 1 + np.flatnonzero(identifiers[1:] == identifiers[:-1])):
+                fault = f"The particle ID {identifiers[repeats[0]]} stands twice"
+                if len(repeats) > _MOST_REPEATS * len(identifiers):
+                    raise ClusTEKError(
+                        f"{fault}, so clusters cannot be tracked. Give every particle its own ID."
+                    )
+                warn(f"{fault}. For tracking, {len(repeats)} such particle(s) count as new ones.")
+                identifiers = identifiers.astype(np.int64)
+                identifiers[repeats] = _UNUSED + np.arange(len(repeats))
+                return cls.of(identifiers, labels, anonymous_count)
         return cls(identifiers.astype(np.int64), labels.astype(np.int32), anonymous_count)

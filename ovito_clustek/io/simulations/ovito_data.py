@@ -14,7 +14,7 @@ from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
 from ...order.columns import find_column
 from ...order.order_parameter import CRYSTALLINITY
 from ...runtime.arrays import Array, as_labels, as_positions, check_positions
-from .masses import read_type_masses
+from .masses import read_elements, read_type_masses
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
@@ -37,7 +37,8 @@ def frame_from(data: DataCollection) -> Frame:
         raise ClusTEKError("The particles have no positions. Write x, y and z into the dump.")
     positions = as_positions(arrays.get("Position", np.empty((0, 3))), 3)
     has_bonds = particles.bonds is not None and particles.bonds.count > 0
-    type_masses, mass_note = read_type_masses(particles)
+    elements = read_elements(particles, columns)
+    type_masses, mass_note = read_type_masses(particles, elements)
     cell = data.cell if _is_real(data.cell, positions) else None
     if cell is None and len(positions):
         warn(NO_BOX)
@@ -50,6 +51,7 @@ def frame_from(data: DataCollection) -> Frame:
         mass_note=mass_note,
         timestep=data.attributes.get("Timestep"),
         time=_read_time(data),
+        elements=elements,
         has_cell=cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
         computed_by=_computed_properties(data.attributes),

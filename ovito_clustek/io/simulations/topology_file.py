@@ -17,7 +17,8 @@ from .ovito_data import NO_BOX
 from .reader import ANY_FORMAT, FrameReader
 
 _TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
-_MOST_OVERLONG = 0.001
+_MOST_OVERLONG = 0.1
+"""Fewer bonds may have broken during the run. In the file of another system, most are too long."""
 
 
 def reader_with(topology: str, atom_style: str) -> FrameReader:
@@ -70,6 +71,8 @@ class TopologyFile:
         has_same_types = np.array_equal(frame.types, taken.get("Particle Type", ()))  # type: ignore[arg-type]
         if has_same_types and (content.type_masses or not frame.type_masses):
             frame = replace(frame, type_masses=content.type_masses, mass_note=content.mass_note)
+        if has_same_types and not frame.elements:
+            frame = replace(frame, elements=content.elements)
         if frame.bonds is not None or content.bonds is None:
             return frame
         place = np.full(len(content), -1, np.int32)

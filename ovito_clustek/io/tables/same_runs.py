@@ -15,6 +15,7 @@ from .histories import FRAME_NUMBERS, STEPS, RunHistory
 _WITHOUT_EFFECT = {
     *parameters_of(FileSettings, GridOutputSettings, ShapeSettings, StemSettings),
     "compute_c_index",
+    "polymorphs",
     "lengths_per_frame",
 }
 _FROM_DENSITY = "cell_size", "contact_distance", "sigma"

@@ -29,8 +29,6 @@ from ...runtime.threads import in_threads
 CUTOFF = 1.45
 """In sigma."""
 NEAREST = 12
-SOLID_BOND = 0.7
-"""A bond is solid if the normalised q6 . q6* of its two particles is above this."""
 
 _L = 6
 _PARTS = 2 * _L + 1
@@ -61,8 +59,8 @@ def harmonics_of(directions: Array) -> Array:
     return np.stack([part.real for part in parts] + [part.imag for part in parts[1:]], axis=-1)
 
 
-def solid_bond_counts(positions: Array, box: Box, density: float) -> Array:
-    """Return how many of the bonds to each particle's `NEAREST` neighbours are solid."""
+def solid_bond_counts(positions: Array, box: Box, density: float, threshold: float) -> Array:
+    """Count each particle's `NEAREST` neighbours whose normalised q6 . q6* is over `threshold`."""
     count, radius = len(positions), radius_holding(NEAREST, density)
     neighbors = np.full((count, NEAREST), -1, np.int32)
     harmonics, counts = np.empty((count, _PARTS), np.float32), np.empty(count, np.int8)
@@ -73,23 +71,33 @@ def solid_bond_counts(positions: Array, box: Box, density: float) -> Array:
         _normalise_and_list(batch, harmonics, neighbors)
 
     visit_pending(positions, box, (radius, 1.4 * radius), task, lists=("others", "offsets"))
-    in_threads(_count_solid, count, neighbors, harmonics, counts, grain=10_000)
+    in_threads(_count_solid, count, neighbors, harmonics, threshold, counts, grain=10_000)
     return counts
 
 
-def _polynomials() -> Array:
-    """Row m holds the coefficients of p(z) in Y_6m = p(z) (x + iy)^m, for a unit vector.
+def solid_bonds_within(positions: Array, box: Box, cutoff: float, threshold: float) -> Array:
+    """Count the same among the neighbours within `cutoff`."""
+    cells, counts = CellList.build(positions, box, cutoff), np.empty(len(positions), np.int32)
+    harmonics = np.empty((len(positions), _PARTS), np.float32)
+    visit_neighbors(cells, cutoff, _average_harmonics, harmonics, lists=("offsets",))
+    harmonics /= np.sqrt(np.einsum("ij,ij->i", harmonics, harmonics)).clip(1e-30)[:, None]
+    visit_neighbors(cells, cutoff, _count_solid_in_batch, harmonics, threshold, counts)
+    return counts
 
-    They are scaled so that q6 is the plain norm over m = 0 to 6, with -m counted in m.
+
+def polar_coefficients(degree: int) -> Array:
+    """Row m holds the coefficients of p(z) in Y_lm = p(z) (x + iy)^m, for a unit vector.
+
+    They are scaled so that q_l is the plain norm over m = 0 to l, with -m counted in m.
     """
-    legendre, rows = Legendre.basis(_L).convert(kind=Polynomial), np.zeros((_L + 1, _L + 1))
-    for m in range(_L + 1):
-        scale = sqrt((2 if m else 1) * factorial(_L - m) / factorial(_L + m))
-        rows[m, : _L + 1 - m] = (scale * legendre.deriv(m)).coef
+    legendre, rows = Legendre.basis(degree).convert(kind=Polynomial), np.zeros((degree + 1,) * 2)
+    for m in range(degree + 1):
+        scale = sqrt((2 if m else 1) * factorial(degree - m) / factorial(degree + m))
+        rows[m, : degree + 1 - m] = (scale * legendre.deriv(m)).coef
     return rows.astype(np.float32)
 
 
-_POLYNOMIALS = _polynomials()
+_POLYNOMIALS = polar_coefficients(_L)
 
 
 def _average_harmonics(batch: Batch, out: Array) -> None:
@@ -160,10 +168,21 @@ def _normalise_and_list(batch: Batch, harmonics: Array, neighbors: Array) -> Non
 
 
 @kernel
-def _count_solid(start: int, stop: int, neighbors: Array, harmonics: Array, out: Array) -> None:
+def _count_solid(
+    start: int, stop: int, neighbors: Array, harmonics: Array, threshold: float, out: Array
+) -> None:
     for particle in range(start, stop):
         row, count = _row(harmonics, particle), 0
         for column in range(NEAREST):
             other = neighbors[particle, column]
-            count += (other >= 0) & (_dot(row, _row(harmonics, max(other, 0))) > SOLID_BOND)
+            count += (other >= 0) & (_dot(row, _row(harmonics, max(other, 0))) > threshold)
         out[particle] = count
+
+
+@kernel
+def _count_solid_in_batch(batch: Batch, harmonics: Array, threshold: float, out: Array) -> None:
+    for n in range(len(batch.particles)):
+        row, count = _row(harmonics, batch.particles[n]), 0
+        for pair in range(batch.firsts[n], batch.ends[n]):
+            count += _dot(row, _row(harmonics, batch.others[pair])) > threshold
+        out[batch.particles[n]] = count

@@ -5,7 +5,7 @@ from typing import Any
 
 from ... import __version__
 from ...kinetics.results import Kinetics
-from ...measure import STEMS
+from ...measure import POLYMORPHS, STEMS
 from ...order.from_input import Selection
 from ...order.order_parameter import CITATION_MARK, cite
 from ...plan import Plan
@@ -41,6 +41,11 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
     if STEMS in plan.measures.topics:
         sentences.append(
             f"A stem is a run of {used.min_stem_length} or more backbone sites in a cluster."
+        )
+    if POLYMORPHS in plan.measures.topics:
+        sentences.append(
+            "Each clustered site was assigned to the ideal lattice that is nearest in rotational "
+            "invariants of its spherical harmonics, averaged over its six most similar neighbours."
         )
     if frame_count > 1:
         sentences.append(

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
+from ...measure import POLYMORPHS
 from ...plan import Plan
 from ..charts import Chart, Trace, spread_evenly, thinning_note
-from ..plots import size_distribution, tracks
+from ..plots import polymorphs, size_distribution, tracks
 from ..views import View
 from . import Page, Table, number
 from .methods import methods_of_run
@@ -44,7 +45,7 @@ def page_of_run(
         {what: text for what, text in facts.items() if text},
         list(_headlines(run)),
         about["notes"],
-        list(_charts(run)),
+        list(_charts(run, plan)),
         _table(run),
         *methods_of_run(plan, count, units["length"]),
         plan.settings.values(),
@@ -70,7 +71,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
         yield number(mean), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
 
 
-def _charts(run: RunSummary) -> Iterator[Chart]:
+def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
     if len(run.frames) > 1:
         (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
         curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=_NEUTRAL)
@@ -78,6 +79,8 @@ def _charts(run: RunSummary) -> Iterator[Chart]:
         yield Chart(
             "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
         )
+    if POLYMORPHS in plan.measures.topics:
+        yield polymorphs.chart(run)
     yield size_distribution.chart(run)
     if run.has_stems and not np.isnan(run.in_last_frame("stem_count")):
         counts = np.trim_zeros(run.last_stems, "f")

@@ -20,6 +20,7 @@ from ...plugin.clustering import ClusteringModifier
 from ...plugin.controls import Modifier
 from ...plugin.crystallinity import CrystallinityModifier
 from ...plugin.morphology import MorphologyModifier
+from ...plugin.polymorphs import PolymorphModifier
 from ...plugin.tracks import TrackClustersModifier
 from ...settings import CIndexSettings, RunSettings, StemSettings, TrackSettings
 from ...settings.files import with_absolute_paths
@@ -82,6 +83,8 @@ class PipelineTrajectory(Trajectory):
         for step in steps[place:]:
             if isinstance(step.modifier, MorphologyModifier):
                 parameters |= _values(step.modifier, StemSettings)
+            if isinstance(step.modifier, PolymorphModifier):
+                parameters["polymorphs"] = True
         self.settings = RunSettings.of(parameters | asked.given_values())
         _note_what_is_left_out(steps, clustering)
 

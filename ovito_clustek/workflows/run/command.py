@@ -137,8 +137,9 @@ class _Run:
 
     def file_names(self) -> list[str]:
         """Return every file that the run may write."""
-        names = [*tables_of(self.planned.plan.measures)] + [EXPORT] * self.has_export
-        names += picture_names(len(self.planned.frames)) if self.has_pictures else []
+        plan = self.planned.plan
+        names = [*tables_of(plan.measures)] + [EXPORT] * self.has_export
+        names += picture_names(len(self.planned.frames), plan) if self.has_pictures else []
         return names + list(MOVIES) * self.has_movie
 
     def write_frames(

@@ -12,6 +12,7 @@ from ...io.results.folder import ResultFolder
 from ...io.results.particle_dump import append_frame
 from ...measure import STEMS
 from ...measure.morphology import CHAIN_PART
+from ...order.polymorphs import POLYMORPH
 from ...plan import Plan
 from ...plugin.palette import cluster_colors
 from ...report.scene import Scene
@@ -54,7 +55,7 @@ class ViewWriter:
 
 @dataclass
 class ExportWriter:
-    """Writes every particle with its cluster, its track and its chain part."""
+    """Writes every particle with its cluster, its track, its chain part and its polymorph."""
 
     frames: Container[int]
     folder: ResultFolder
@@ -67,6 +68,8 @@ class ExportWriter:
         labels = {self.plan.settings.output_property: particles.labels, "Track": tracks}
         if STEMS in self.plan.measures.topics:  # Every frame of a dump needs the same columns.
             labels[CHAIN_PART] = np.full(len(frame), -1) if parts is None else parts.astype(int)
+        if particles.polymorphs is not None:
+            labels[POLYMORPH] = particles.polymorphs.astype(int)
         timestep = number if frame.timestep is None else frame.timestep
         frame = replace(frame, timestep=timestep)
         append_frame(self.folder.draft / self.name, self._scratch, frame, labels)

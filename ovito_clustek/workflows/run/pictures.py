@@ -13,11 +13,11 @@ MOVIES = "movie.mp4", "movie.gif"
 _SNAPSHOT = "snapshot.png"
 
 
-def picture_names(frame_count: int) -> list[str]:
+def picture_names(frame_count: int, plan: Plan) -> list[str]:
     """Return the files that `draw_pictures` will write."""
     from ...report.plots import plots_for
 
-    return [_SNAPSHOT, *(plot.FILE for plot in plots_for(frame_count)), PAGE]
+    return [_SNAPSHOT, *(plot.FILE for plot in plots_for(frame_count, plan.measures)), PAGE]
 
 
 def draw_pictures(
@@ -35,7 +35,7 @@ def draw_pictures(
     title = f"Track (particles) in frame {run.frames[-1]}"
     legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS, about["units"]["length"])
     render_picture(SceneFile(folder.draft / LAST_SCENE)[0], legend, folder.file(_SNAPSHOT))
-    for plot in plots_for(len(run.frames)):
+    for plot in plots_for(len(run.frames), plan.measures):
         with panels(folder.file(plot.FILE), size=plot.INCHES) as axes:
             plot.draw(axes, run)
     page_of_run(run, plan, about, list(read_views(folder.draft / VIEWS))).write(folder.file(PAGE))

@@ -36,6 +36,7 @@ class LabelledParticles:
     clustered: Array
     drawn: Array
     chain_parts: Array | None = None
+    polymorphs: Array | None = None
 
 
 Outcome = tuple[Digest, LabelledParticles | None]
@@ -77,4 +78,4 @@ class FrameTask:
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         parts = None if measured.chains is None else measured.morphology.parts
         drawn = drawn_positions(shapes, labels, frame.box)
-        return LabelledParticles(kept, labels, shapes.particles, drawn, parts)
+        return LabelledParticles(kept, labels, shapes.particles, drawn, parts, measured.polymorphs)

@@ -1,0 +1,95 @@
+"""Telling a crystal from chains that are only parallel, as in a nematic or a melt under flow.
+
+An order parameter that sees alignment alone rests on the premise that the melt has none. A sample
+of each frame tests that premise. Where it fails, only the regions with order across the chains stay
+crystalline. Where it holds, nothing changes, so a nucleus too small to diffract is still found.
+"""
+
+import numpy as np
+
+from ..errors import warn
+from ..geometry.grid import Grid
+from ..material.evidence import sampled, spread_sample
+from ..material.skeleton import Skeleton
+from ..runtime.arrays import Array
+from ..settings.wording import order_option
+from .descriptors.averages import average_over_neighbors
+from .descriptors.diffraction import BALL, ball_radius, diffraction_around
+
+ONLY_WITH_LATTICE = (
+    " In frames whose melt was aligned too, only regions that diffract across the chains counted."
+)
+"""For the methods paragraph."""
+
+_LEAST_SHARE = 0.01
+"""If a smaller share of the sites is aligned, it hardly matters what they are."""
+_SAMPLE, _MOST_STEPS = 64, 20_000
+_COILED = 0.4
+"""In bonds. Even a tight helix gains this much along its axis with each site."""
+_DISORDERED, _MOST_DISORDERED = 0.45, 0.1
+"""The melt is aligned if over this share of the aligned sites diffract less than this. In
+polycrystals, under 0.05 do."""
+_ALIGNED_MELT = 0.3
+"""It is also aligned if most sites are melt, and their chords have this nematic order together."""
+_LEAST_AMPLITUDE, _SURE, _AT_SURFACE = 0.55, 0.76, 0.6
+"""A ball is sure if its amplitude is over the first number, and over the second times its nematic
+order: the better a melt is aligned, the more its chains stand in rows by chance. Near a sure ball,
+the third number is enough."""
+_SITES_PER_BALL = 16
+"""So many sites share the verdict on one ball."""
+
+
+def minding_nematic(
+    values: Array, skeleton: Skeleton, chords: Array, span: int, title: str, leaves_out: bool
+) -> Array:
+    """Say how much of what `title` finds is only aligned, and return values with or without it."""
+    of_crystal = without_nematic(values, skeleton, chords, span)
+    if of_crystal is values or not (share := np.mean((values > 0.5) & (of_crystal <= 0.5))):
+        return values
+    finding = (
+        f"{share:.1%} of the sites are only aligned: their chains are parallel but have no order "
+        "across them, as in a nematic or a melt under flow."
+    )
+    if leaves_out:
+        warn(f"{finding} They do not count as crystalline.")
+        return of_crystal
+    warn(
+        f"{finding} By {title} they are crystalline. To leave them out, use {order_option('auto')}."
+    )
+    return values
+
+
+def without_nematic(values: Array, skeleton: Skeleton, chords: Array, span: int) -> Array:
+    """Return the sites' `values` themselves, or a copy that is 0 wherever there is no crystal."""
+    is_aligned = values > 0.5
+    aligned = np.flatnonzero(is_aligned)
+    if skeleton.chains is None or len(values) < BALL or len(aligned) < _LEAST_SHARE * len(values):
+        return values
+    positions, box = skeleton.on_axes(span), skeleton.frame.box
+    density = skeleton.frame.scales.density
+    steps = skeleton.steps(_MOST_STEPS)
+    rise = max(
+        abs(np.nanmean(np.einsum("ij,ij->i", steps, chords[: len(steps)]))),
+        _COILED * skeleton.bond_length,
+    )
+    balls = positions, box, ball_radius(density, rise), chords, is_aligned
+    if not _is_melt_aligned(chords, is_aligned):
+        sample = diffraction_around(aligned[spread_sample(len(aligned), _SAMPLE)], *balls)
+        if np.mean(sample.marked_amplitudes < _DISORDERED) <= _MOST_DISORDERED:
+            return values
+
+    grid = Grid.covering(box.least_tilted(), positions, (_SITES_PER_BALL / density) ** (1 / 3))
+    cell_of = grid.without_vacuum(positions, margin=0).locate(positions)
+    centres = np.sort(aligned[np.unique(cell_of[aligned], return_index=True)[1]])
+    amplitudes, _, alignments = diffraction_around(centres, *balls)
+    is_sure = amplitudes > np.maximum(_LEAST_AMPLITUDE, _SURE * alignments)
+    sure_nearby = average_over_neighbors(positions[centres], box, balls[2], is_sure * 1.0)
+    is_crystal = is_sure | ((sure_nearby > 0) & (amplitudes > _AT_SURFACE * alignments))
+    return np.where(np.isin(cell_of, cell_of[centres[is_crystal]]), values, 0)
+
+
+def _is_melt_aligned(chords: Array, is_aligned: Array) -> bool:
+    if is_aligned.mean() > 0.5:
+        return False
+    melt = np.nan_to_num(chords[sampled(np.flatnonzero(~is_aligned))])
+    return bool(1.5 * np.linalg.eigvalsh(melt.T @ melt / len(melt))[2] - 0.5 > _ALIGNED_MELT)

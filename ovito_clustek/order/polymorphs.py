@@ -1,0 +1,151 @@
+"""Naming the lattice at each site.
+
+1. A site's fingerprint is added to those of its six best matches. That removes thermal noise and,
+   unlike a plain average, keeps a single stacking fault: the matches lie in the fault's own plane.
+2. Twelve *invariants* of the sum say what it is, however it is turned: for each l, the squares of
+   the two shells, their product, and a cubic invariant like Steinhardt's w.
+3. The nearest of some ideal lattices with noise gives the name, or "other" if none is near.
+4. The site and its matches vote.
+"""
+
+import functools
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from ..frame import Frame
+from ..geometry.box import Box
+from ..material import Material
+from ..runtime.arrays import Array
+from .descriptors.repeats import Repeats
+from .descriptors.surroundings import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
+from .lattice_order import LatticeOrder
+
+POLYMORPH = "Polymorph"
+NAMES = "fcc", "hcp", "bcc", "simple cubic", "cubic diamond", "hexagonal diamond", "other"
+"""The property `POLYMORPH` counts them from 1, and is 0 outside the clusters."""
+OTHER = len(NAMES)
+COLORS = "#2ca02c", "#d62728", "#1f6fd0", "#8e4fc4", "#17becf", "#f28118", "#7f7f7f"
+"""In the hues that OVITO gives to these lattices."""
+
+_FACES = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2
+_LAYERS = np.array([[0, 0, 0], [3, 3, 0], [0, 2, 3], [3, 5, 3]]) / 6
+_CUBE, _PRISM = np.ones(3), np.array([1, 3**0.5, (8 / 3) ** 0.5])
+_CELLS = (
+    (_CUBE, _FACES),
+    (_PRISM, _LAYERS),
+    (_CUBE, np.array([[0, 0, 0], [0.5, 0.5, 0.5]])),
+    (_CUBE, np.zeros((1, 3))),
+    (_CUBE, np.r_[_FACES, _FACES + 1 / 4]),
+    (_PRISM, np.r_[_LAYERS, np.add(_LAYERS, [0, 0, 3 / 8])]),
+)
+"""The edges and the sites of each lattice's cell."""
+_NOISES = 0.001, 0.04, 0.08, 0.11, 0.14
+"""In spacings, along each axis. Metals melt at about 0.1."""
+_MODEL_SITES = 400
+_LEAST_SCATTER = 0.01
+"""Of each invariant. Real lattices differ from the models by strain, as well as by noise."""
+_FURTHEST = 0.2
+"""In the quadratic invariants. 99% of a hot crystal is within 0.15 of its model, and a Laves phase
+is 0.3 or more from all."""
+_OUTER_IN_CUBES = -1.0, 0.3, 1.0
+"""For each l, the weight of the outer shell that adds to the inner one in the close packings."""
+_QUADRATIC = 3 * len(DEGREES)
+_OWN_VOTES = 1.5
+_CHUNK = 2048
+
+
+def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Array:
+    """Return the number of each clustered particle's lattice, and 0 for the others."""
+    if not is_clustered.any():
+        return np.zeros(len(frame), np.int8)
+    lattice = LatticeOrder()
+    skeleton = lattice.skeleton_of(frame, material)
+    repeats = lattice.repeats_in(skeleton.frame)
+    is_wanted = is_clustered
+    if (site_map := skeleton.site_map) is not None:
+        is_wanted = np.bincount(site_map.site_of + 1, is_clustered)[1:] > 0
+    rows = np.flatnonzero(is_wanted[repeats.surroundings.order]).astype(np.int32)
+    numbers = repeats.surroundings.by_site(_name_rows(repeats, rows))
+    return skeleton.of_particles(numbers, OTHER) * is_clustered
+
+
+def _name_rows(repeats: Repeats, rows: Array) -> Array:
+    """Return a number for each row, which is right for `rows`."""
+    count = len(repeats.scores)
+    is_voter = np.zeros(count + 1, bool)
+    for chunk in _chunks(rows):
+        is_voter[chunk] = is_voter[repeats.matches_of(chunk)] = True
+    own, voted = np.full((2, count + 1), OTHER, np.int8)
+    for chunk in _chunks(np.flatnonzero(is_voter[:count])):
+        own[chunk] = _nearest_lattices(_invariants(repeats, chunk))
+    for chunk in _chunks(rows):
+        ballots = np.eye(OTHER + 1, dtype=np.float32)
+        votes = ballots[own[repeats.matches_of(chunk).T]].sum(axis=0)
+        voted[chunk] = (votes + _OWN_VOTES * ballots[own[chunk]]).argmax(axis=1)
+    return voted[:count]
+
+
+def _chunks(rows: Array) -> list[Array]:
+    return [rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK)]
+
+
+def _invariants(repeats: Repeats, rows: Array) -> Array:
+    fingerprints = repeats.surroundings.fingerprints.view(np.int16)
+    sums = fingerprints.take(rows, axis=0).astype(np.float32)
+    for matches in repeats.matches_of(rows).T:
+        sums += fingerprints.take(matches, axis=0)
+    sums /= np.sqrt(np.einsum("ij,ij->i", sums, sums)).clip(1)[:, None]
+    quadratic, cubic, (harmonics, weights) = [], [], _on_sphere()
+    for degree, outer_weight in zip(DEGREES, _OUTER_IN_CUBES, strict=True):
+        parts = np.flatnonzero(degree == DEGREE_OF_PART)
+        inner, outer = sums[:, 2 * parts], sums[:, 2 * parts + 1]
+        both = inner + np.float32(outer_weight) * outer
+        pairs = (inner, inner), (outer, outer), (inner, outer), (both, both)
+        *squares, product, size = (np.einsum("ij,ij->i", *pair) for pair in pairs)
+        heights = both @ harmonics[parts]
+        cubes = np.einsum("ij,ij,j->i", heights, heights * heights, weights)
+        quadratic += [*squares, 2**0.5 * product]
+        cubic.append(cubes * ((2 * degree + 1) / (size + 1e-3)) ** 1.5)
+    return np.column_stack(quadratic + cubic)
+
+
+def _nearest_lattices(invariants: Array) -> Array:
+    """Measure distances in units of the thermal scatter, which differs among the invariants."""
+    means, whitening = _models()
+    whitened, models = invariants @ whitening, means @ whitening
+    lattices = ((models**2).sum(axis=1) - 2 * whitened @ models.T).argmin(axis=1) // len(_NOISES)
+    of_lattice = means.reshape(len(_CELLS), len(_NOISES), -1)[lattices, :, :_QUADRATIC]
+    squares = ((of_lattice - invariants[:, None, :_QUADRATIC]) ** 2).sum(axis=2).min(axis=1)
+    return np.where(squares < _FURTHEST**2, lattices + 1, OTHER)
+
+
+@functools.cache
+def _models() -> tuple[Array, Array]:
+    """Return the mean invariants of each lattice at each noise, and a matrix to whiten them."""
+    means, scatters, rng = [], [], np.random.default_rng(0)
+    for edges, sites in _CELLS:
+        edges = edges * (len(sites) / edges.prod()) ** (1 / 3)
+        cells = np.rint(_MODEL_SITES ** (1 / 3) / edges).astype(int)
+        ideal = ((np.indices(cells).reshape(3, -1).T[:, None] + sites) * edges).reshape(-1, 3)
+        for noise in _NOISES:
+            positions = ideal + rng.normal(0, noise, ideal.shape)
+            repeats = Repeats.among(Surroundings.of(positions, Box(cells * edges), 1.0))
+            invariants = _invariants(repeats, np.arange(len(ideal)))
+            means.append(invariants.mean(axis=0))
+            scatters.append(np.cov(invariants.T))
+    # Only fcc, hcp and bcc are hard to tell apart, and only when they are hot.
+    scatter = np.reshape(scatters, (len(_CELLS), len(_NOISES), -1))[:3, -2:].mean(axis=(0, 1))
+    scatter = scatter.reshape(scatters[0].shape) + _LEAST_SCATTER**2 * np.eye(len(means[0]))
+    return np.array(means), np.linalg.cholesky(np.linalg.inv(scatter))
+
+
+@functools.cache
+def _on_sphere() -> tuple[Array, Array]:
+    """Return the harmonics at points of half a sphere, and weights that integrate their cubes."""
+    heights, weights = (values[7:] for values in leggauss(14))
+    turns = np.linspace(0, 2 * np.pi, 3 * max(DEGREES) + 1, endpoint=False)
+    across = np.outer(np.sqrt(1 - heights**2), np.exp(1j * turns)).ravel()
+    directions = np.column_stack([across.real, across.imag, heights.repeat(len(turns))])
+    shares = weights.repeat(len(turns)) / len(turns)
+    return parts_of(directions).T.astype(np.float32), shares.astype(np.float32)

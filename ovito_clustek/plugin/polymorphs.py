@@ -1,0 +1,50 @@
+"""`PolymorphModifier`: the lattice at each site of an earlier modifier's clusters."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from ovito.data import DataCollection
+
+from ..cluster.overlap import compacted
+from ..io.simulations.ovito_data import frame_from, read_labels
+from ..material import recognise
+from ..material.membership import Membership
+from ..measure.column import count_polymorphs
+from ..measure.polymorphs import OF_CLUSTERS
+from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
+from ..settings import PolymorphModifierSettings
+from .controls import with_controls
+from .palette import MELT, rgb
+from .writing import write_attributes, write_table, write_types
+
+_COLORS = np.array([MELT, *map(rgb, COLORS)])
+
+
+class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: ignore[misc]
+    """Name the lattice at each clustered site: fcc, hcp, bcc, simple cubic, a diamond, or other.
+
+    Writes the particle property `Polymorph`, the table `polymorphs` with a row per cluster, and the
+    attributes `Polymorph.fcc_count` and so on. All counts are of sites.
+    """
+
+    def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
+        """Work on one frame. OVITO calls this, and shows what it yields as progress."""
+        yield "Polymorphs: naming the lattices"
+        frame = frame_from(data)
+        labels, names, _ = compacted(read_labels(data, frame, self.cluster_property))
+        material = recognise(frame)
+        yield 0.2
+        with frame.naming_bad_positions():
+            numbers = polymorphs_in(frame, material, labels >= 0)
+        members = Membership.from_columns(frame.properties if frame.order_property else {}, None)
+        counts = count_polymorphs(numbers, labels, members)
+
+        write_types(data, POLYMORPH, numbers, ("none", *NAMES), _COLORS, self.polymorph_coloring)
+        by_measure = list(zip(OF_CLUSTERS, counts.T, strict=True))
+        columns = {measure.title: column.copy() for measure, column in by_measure}
+        columns = {"Cluster Identifier": names[: len(counts)], **columns}
+        write_table(data, "polymorphs", "Polymorphs", columns)
+        totals = {measure.name: int(column.sum()) for measure, column in by_measure}
+        write_attributes(data, POLYMORPH, totals)
+        yield 1.0
