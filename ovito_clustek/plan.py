@@ -11,6 +11,7 @@ from .errors import ClusTEKError, warn
 from .frame import Frame
 from .geometry.fragments import whole_count
 from .material import Material, recognise
+from .material.membership import Membership
 from .measure import POLYMORPHS, STEMS, Measures
 from .order.c_index import CIndex
 from .order.choice import kind_asked_for, order_in_input, order_to_compute
@@ -95,9 +96,10 @@ def make_plan(
     if with_stems and material.chains and not material.has_whole_chains:
         warn("Parts of the chains seem to be missing, so no stems are measured.")
 
-    sites = order.members(sample, material, asked).frame_of_sites(sample) if len(sample) else sample
+    members = order.members(sample, material, asked) if len(sample) else Membership()
+    sites = members.frame_of_sites(sample)
     if len(sites) > 1:
-        chosen |= choose_lengths(sites, replace(asked, **chosen))
+        chosen |= choose_lengths(sites, replace(asked, **chosen), members.side_atoms is not None)
     topics = {STEMS: with_stems and material.has_whole_chains, POLYMORPHS: asked.polymorphs}
     plan = Plan(
         replace(asked, **chosen),

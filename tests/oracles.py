@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 
@@ -191,3 +192,34 @@ def literal_entropy(distances, density, width=0.07, cutoff=5.1):
     g = gaussians.sum(axis=0) / (4 * np.pi * density * r**2 * np.sqrt(2 * np.pi) * width)
     integrand = (xlogy(g, g) - g + 1) * r**2
     return -2 * np.pi * density * width * (integrand.sum() - integrand[-1] / 2)
+
+
+def literal_lattice_order(points, lengths):
+    """Return the crystallinity in an orthogonal box, by the addition theorem and no harmonics."""
+    tree = KDTree(points % lengths, boxsize=lengths)
+    distances, near = tree.query(points % lengths, range(2, 56))
+    offsets = (points[near] - points[:, None] + lengths / 2) % lengths - lengths / 2
+    volumes = [
+        np.linalg.det(np.cov(np.r_[rows, [[0, 0, 0]]].T, bias=True)) ** 0.5 for rows in offsets
+    ]
+    spacings = (4 / 3 * np.pi * 5**1.5 * np.array(volumes) / 55) ** (1 / 3)
+    radii, directions = distances / spacings[:, None], offsets / distances[..., None]
+    inner, both = (np.clip((edge + 0.15 - radii) / 0.3, 0, 1) for edge in (1.2, 1.7))
+    weights = np.stack([inner, both - inner], axis=-1)[:, :36]
+    assert not both[:, 36:].any()
+
+    def products(site, others):
+        cosines = directions[site, :36] @ directions[others, :36].transpose(0, 2, 1)
+        kernel = np.polynomial.legendre.legval(cosines, [0, 0, 0, 0, 1, 0, 1, 0, 1])
+        return np.sum(weights[site] * (kernel @ weights[others]), axis=(1, 2))
+
+    sites = range(len(points))
+    norms = np.sqrt([products(site, [site])[0] for site in sites])
+    matches = (
+        np.array([products(site, near[site]) for site in sites]) / norms[near] / norms[:, None]
+    )
+    scores, is_adjacent = np.sort(matches)[:, -6:].mean(axis=1), radii < 1.45
+    means = (scores + (scores[near] * is_adjacent).sum(axis=1)) / (1 + is_adjacent.sum(axis=1))
+    is_beside_sure = (means > 0.6) | ((means[near] > 0.6) & is_adjacent).any(axis=1)
+    excess = np.where(is_beside_sure, np.maximum(means - 0.6, scores - 0.55), means - 0.6)
+    return np.clip(0.5 + excess / 0.3, 0, 1)

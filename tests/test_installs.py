@@ -31,7 +31,8 @@ def check_main_job(programs, folder, **options):
     listed = subprocess.check_output([programs / "python", "-c", LIST_MODIFIERS], **options)
     assert listed.split() == [
         "AlphaShapeComparisonModifier", "AtomCCAModifier", "CIndexModifier", "ClusTEKModifier",
-        "CrystallinityModifier", "MorphologyModifier", "TrackClustersModifier",
+        "CrystallinityModifier", "MorphologyModifier", "PolymorphModifier",
+        "TrackClustersModifier",
     ]  # fmt: skip
     flags = ["--frames", "0", "--output", "out", "--overwrite"]
     printed = subprocess.check_output(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from ovito_clustek import Box, ClusTEKError, ClusTEKWarning
+from ovito_clustek import Box
 from ovito_clustek.analyzer import Analyzer
 from ovito_clustek.frame import Frame
 from ovito_clustek.io.simulations.ovito_data import frame_from
@@ -60,7 +60,7 @@ def rotors(phase):
     atoms, rng = simulated("fcc", phase), np.random.default_rng(0)
     count = len(atoms)
     one, other = np.linalg.qr(rng.normal(size=(count, 3, 2)))[0].transpose(2, 0, 1)
-    arms = np.stack([-0.4 * one, 0.2 * one + 0.75 * other, 0.2 * one - 0.75 * other], axis=1)
+    arms = np.stack([0 * one, 0.6 * one + 0.75 * other, 0.6 * one - 0.75 * other], axis=1)
     points, rows = (3.1 * atoms.positions[:, None] + arms).reshape(-1, 3), np.arange(3 * count)
     bonds = np.c_[rows // 3 * 3, rows][rows % 3 > 0]
     types = 1 + (rows % 3 > 0)
@@ -87,10 +87,7 @@ def test_a_virtual_site_belongs_to_the_molecule_whose_id_it_has():
 def test_solid_bonds_by_name_find_the_crystal_of_the_molecules_centres(tmp_path):
     for phase in ("crystal", "melt"):
         path = rotors(phase).write(tmp_path / f"{phase}.data")
-        with pytest.raises(ClusTEKError, match=r"small molecules.*solid-bonds"):
-            run(path, tmp_path / phase)
-        with pytest.warns(ClusTEKWarning, match="centres of the molecules"):
-            folder = run(path, tmp_path / phase, order_parameter="solid-bonds")
+        folder = run(path, tmp_path / phase, order_parameter="solid-bonds")
         expected = np.count_nonzero(
             simulated("fcc", phase).clustered().particles["Cluster"][...] + 1
         )
@@ -116,14 +113,14 @@ class LowerHalf(ComputedOrder):
 
 def test_an_order_parameter_for_molecules_is_one_class_and_one_entry(tmp_path):
     sample = rotors("melt")
-    ORDER_PARAMETERS.append(LowerHalf)
+    ORDER_PARAMETERS.insert(0, LowerHalf)
     try:
         folder = run(replace(sample, bonds=None).write(tmp_path / "in.dump"), tmp_path / "out")
         text, references = methods_of_run(
             make_plan(frame_from(sample.data()), RunSettings()), 1, ""
         )
     finally:
-        ORDER_PARAMETERS.pop()
+        ORDER_PARAMETERS.pop(0)
     assert record(folder)["order_parameter"] == "lower-half"
     lower = np.count_nonzero(simulated("fcc", "melt").positions[:, 2] * 3.1 < sample.lengths[2] / 2)
     assert column(folder / "frames.csv", "largest_site_count") == [lower]

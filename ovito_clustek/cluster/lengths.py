@@ -20,7 +20,7 @@ _SUITABLE_CUTOFFS = 1.1, 2.0
 """In diameters. If the default cutoff lies outside these, the input is not in units of sigma."""
 
 
-def choose_lengths(sites: Frame, asked: RunSettings) -> dict[str, float]:
+def choose_lengths(sites: Frame, asked: RunSettings, are_bonded: bool) -> dict[str, float]:
     """Return the lengths that were left open, for a whole trajectory. Warn of unsuitable ones."""
     scales, chosen = sites.scales, {}
     given = {name: getattr(asked, name) for name in ("cell_size", "contact_distance", "cutoff")}
@@ -36,7 +36,7 @@ def choose_lengths(sites: Frame, asked: RunSettings) -> dict[str, float]:
         lengths = {"cell_size": scales.cell_size, "contact_distance": scales.contact_distance}
         chosen |= {name: length for name, length in lengths.items() if not given[name]}
         in_use = ["cutoff"] if asked.method == "atom" else list(lengths)
-        check_lengths(scales, {name: given[name] for name in in_use})
+        check_lengths(scales, {name: given[name] for name in in_use}, are_bonded)
     return chosen
 
 
@@ -52,7 +52,7 @@ def with_lengths(
     if settings.variant == "refined":
         given["contact_distance"] = settings.contact_distance
     if not are_checked:
-        check_lengths(scales, given)
+        check_lengths(scales, given, sites.are_bonded)
     filled = replace(
         settings,
         cell_size=settings.cell_size or scales.cell_size,
@@ -66,9 +66,10 @@ def lengths_used(settings: Settings) -> dict[str, float]:
     return {"cell_size": settings.cell_size, "contact_distance": settings.contact_distance}
 
 
-def check_lengths(scales: Scales, lengths: Mapping[str, float]) -> None:
+def check_lengths(scales: Scales, lengths: Mapping[str, float], are_bonded: bool = False) -> None:
     """Warn of each length that does not suit the material, or is 0 and has to be guessed."""
-    if scales.is_guess and (automatic := [name for name in lengths if not lengths[name]]):
+    automatic = [name for name in lengths if not lengths[name]]
+    if scales.is_guess and automatic and not are_bonded:
         warn(
             "Too few particles touch here to measure the material's density, so the automatic "
             f"lengths are a guess: particles within {scales.contact_distance:.3g} count as "

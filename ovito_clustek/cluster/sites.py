@@ -13,18 +13,23 @@ from ..runtime.indexing import indices_above
 
 @dataclass(frozen=True)
 class Sites:
-    """Checked positions, and values on the scale of 0 to 1. A NaN value leaves its site out."""
+    """Checked positions, and values on the scale of 0 to 1. A NaN value leaves its site out.
+
+    Sites that `are_bonded` stand for whole molecules, however unevenly they fill the space.
+    """
 
     positions: Array
     values: Array
     box: Box
     identifiers: Array | None = None
+    are_bonded: bool = False
 
     @classmethod
     def of(cls, frame: Frame, order: Crystallinity) -> "Sites":
         """Return the particles of a frame that have been given a crystallinity."""
         frame = order.members.frame_of_sites(frame)
-        return cls(frame.positions, read_only(order.values), frame.box, frame.identifiers)
+        values, are_bonded = read_only(order.values), order.members.side_atoms is not None
+        return cls(frame.positions, values, frame.box, frame.identifiers, are_bonded)
 
     def crystalline(self, threshold: float) -> Array:
         """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""

@@ -13,6 +13,7 @@ from .evidence import kinds_of
 from .graph import Graph
 from .material import BONDS, Material
 from .molecules import LARGEST_MOLECULE, find_molecules, with_solvent
+from .overlaps import with_virtual_sites
 from .wholeness import are_whole
 
 _OPEN = 3.2
@@ -22,6 +23,7 @@ _MUCH_FILLER = 0.5
 
 def material_from(frame: Frame, bonds: Array, source: str) -> Material:
     """Return the chains that the bonds make, or else the small molecules, or else free atoms."""
+    bonds = with_virtual_sites(frame, bonds)
     chains = find_backbones(frame, bonds)
     is_whole = chains is not None and are_whole(frame, chains, bonds)
     if chains and len(chains.sites) == len(frame):

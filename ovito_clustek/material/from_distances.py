@@ -24,6 +24,8 @@ _GAP = 1.15
 """The least ratio of the shortest contact to the longest bond. Polyethylene has about 1.4."""
 _STRAYS = 0.0005
 """The share of the distances that may lie in that gap."""
+_MOST_CROWDED = 0.1
+"""If more of the atoms have over four neighbours below the gap, those are contacts and no bonds."""
 _LONGEST = 1.5
 """The longest bond, in shortest ones, between atoms other than hydrogen."""
 _INNER = 0.9
@@ -67,9 +69,14 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     if len(rows):
         neighbors, distances = _nearest_among(frame, inner, molecules)
     if (gap := _gap(distances)) is None:
-        is_molecular = len(rows) > _MOLECULAR * len(frame)
-        return end_bonds[np.isfinite(end_lengths)] if is_molecular else None
-    is_bond = (distances < np.sqrt(gap[0] * gap[1])) & (neighbors > inner[:, None])
+        if len(rows) <= _MOLECULAR * len(frame):
+            return None
+        bonds = end_bonds[end_lengths < _LONGEST_ARM * np.median(end_lengths)]
+        return bonds if molecules is None else _within_molecules(bonds, molecules)
+    is_within = distances < np.sqrt(gap[0] * gap[1])
+    if is_within[:, -1].mean() > _MOST_CROWDED:
+        return None
+    is_bond = is_within & (neighbors > inner[:, None])
     bonds = np.column_stack([inner[np.nonzero(is_bond)[0]], neighbors[is_bond]])
     bonds = np.concatenate([bonds, end_bonds[end_lengths < gap[1]]])
     return bonds if molecules is None else _within_molecules(bonds, molecules)
@@ -89,9 +96,12 @@ def nearest_bonds(frame: Frame, sample: Array) -> Array | None:
         return None
     if np.median(sample[:, 3]) < _ALONE * np.median(lengths):  # These are a lattice's contacts.
         return None
-    neighbors, distances = nearest_neighbors(frame.positions, frame.box, 1, frame.scales.density)
-    is_bond = distances[:, 0] < _LONGEST_ARM * np.median(lengths)
-    return np.column_stack([np.flatnonzero(is_bond), neighbors[is_bond, 0]])
+    neighbors, distances = nearest_neighbors(frame.positions, frame.box, 2, frame.scales.density)
+    is_near = distances < _LONGEST_ARM * np.median(lengths)
+    # The end of another molecule may be a little nearer than the centre, which more atoms choose.
+    choosers = np.bincount(neighbors[is_near[:, 0], 0], minlength=len(frame))
+    partners = neighbors[np.arange(len(frame)), np.argmax(choosers[neighbors] * is_near, axis=1)]
+    return np.column_stack([np.arange(len(frame)), partners])[is_near[:, 0]]
 
 
 def has_close_pairs(sample: Array) -> bool:
@@ -103,9 +113,9 @@ def has_close_pairs(sample: Array) -> bool:
     distances = sample[np.isfinite(sample[:, 3]), :4]
     if len(distances) < _FEWEST_COMPARED:
         return False
-    means = distances.mean(axis=0, dtype=float)
-    before, step, after = np.diff(means)
-    return bool(step > max(_BEAD_STEP * before, after, _LEAST_STEP * means[0]))
+    medians = np.median(distances, axis=0)
+    before, step, after = np.diff(medians)
+    return bool(step > max(_BEAD_STEP * before, after, _LEAST_STEP * medians[0]))
 
 
 def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[Array, Array]:

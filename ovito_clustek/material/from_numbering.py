@@ -169,7 +169,11 @@ class Numbering:
         variance = group_means(
             (lengths / group_means(lengths, sampled_kinds) - 1) ** 2, sampled_kinds
         )
-        repeats = group_means(np.einsum("ij,ij->i", steps, earlier) / lengths**2, sampled_kinds)
+        in_one_run = places[rows] - places[(rows - 4) % len(places)] == 4
+        cosines = in_one_run * np.einsum("ij,ij->i", steps, earlier) / lengths**2
+        repeats = group_means(cosines, sampled_kinds) / group_means(in_one_run, sampled_kinds).clip(
+            1e-9
+        )
         are_alike = (variance < _BOND_SCATTER**2) & (repeats < _REPEATING)
         return np.isin(kinds, sampled_kinds[are_shortest | are_alike])
 

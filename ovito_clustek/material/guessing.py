@@ -42,26 +42,14 @@ def guess(frame: Frame, may_overlap: bool = True) -> Material:
     if numbering.is_flawless:
         return material_from(frame, numbering.bonds(), MOLECULE_IDS)
 
-    molecular, is_bonded, notes = None, False, tuple[str, ...]()
-    for source, find_bonds in (
-        (DISTANCES, lambda: bonds_by_distance(frame, sample)),
-        (ELEMENTS, lambda: bonds_by_elements(frame)),
-    ):
-        if molecular or (bonds := find_bonds()) is None:
-            continue
-        material = material_from(frame, bonds, source)
-        if _is_credible(frame, material.chains, bonds) and not _are_pieces(frame, material, bonds):
-            return material
-        if isinstance(material.site_map, Molecules) and are_alike(frame, material.site_map):
-            molecular = material if are_apart(frame, material.site_map, bonds) else None
-            is_bonded = True
-        is_bonded, notes = is_bonded or material.chains is not None, notes or material.notes
-
+    by_geometry, is_bonded = _by_geometry(frame, sample)
+    if by_geometry and by_geometry.chains:
+        return by_geometry
     by_numbering, is_numbered = _by_numbering(frame, numbering)
-    if by_numbering and (by_numbering.chains or not molecular):
+    if by_numbering and by_numbering.chains:
         return by_numbering
-    if molecular := molecular or _by_nearest_bonds(frame, sample):
-        return molecular
+    if material := _by_nearest_bonds(frame, sample) or by_geometry or by_numbering:
+        return material
     if bodies := find_rigid_bodies(frame):
         return Material(bodies, MOLECULE_IDS)
     if is_bonded or is_numbered or numbering.has_molecules_in_one_piece or has_close_pairs(sample):
@@ -69,7 +57,7 @@ def guess(frame: Frame, may_overlap: bool = True) -> Material:
             unclear="The particles seem to be bonded, but neither their IDs nor their distances "
             f"tell which to which. {how_to_give_bonds()}"
         )
-    return Material(notes=notes)
+    return Material()
 
 
 def _guess_on_hosts(frame: Frame, host_of: Array) -> Material:
@@ -83,6 +71,28 @@ def _guess_on_hosts(frame: Frame, host_of: Array) -> Material:
         site_map=with_guests(material.site_map or SiteMap(sites, sites), hosts, host_of),
         all_sites=material.all_sites and with_guests(material.all_sites, hosts, host_of),
     )
+
+
+def _by_geometry(frame: Frame, sample: Array) -> tuple[Material | None, bool]:
+    """Return what the distances or else the elements show, and whether they show bonds at all."""
+    is_bonded = False
+    for source in (DISTANCES, ELEMENTS):
+        bonds = (
+            bonds_by_distance(frame, sample) if source == DISTANCES else bonds_by_elements(frame)
+        )
+        if bonds is None:
+            continue
+        material = material_from(frame, bonds, source)
+        if _is_credible(frame, material.chains, bonds) and not _are_pieces(frame, material, bonds):
+            return material, True
+        if isinstance(material.site_map, Molecules) and are_alike(frame, material.site_map):
+            if are_apart(frame, material.site_map, bonds):
+                return material, True
+            is_bonded = True
+        elif material.chains is None and len(bonds) > _NETWORK_BONDS * len(frame):
+            return Material(notes=material.notes), False
+        is_bonded |= material.chains is not None
+    return None, is_bonded
 
 
 def _by_nearest_bonds(frame: Frame, sample: Array) -> Material | None:

@@ -12,7 +12,15 @@ from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
 from ..geometry.separations import distances_between
 from ..runtime.arrays import Array, read_only
-from .evidence import group_means, kinds_of, molecules_of, ranks_of, spread_sample
+from .evidence import (
+    bond_lengths,
+    group_means,
+    kinds_of,
+    molecules_of,
+    ranks_of,
+    sampled,
+    spread_sample,
+)
 from .from_elements import is_dummy
 from .graph import Graph
 from .site_map import SiteMap
@@ -22,10 +30,13 @@ _ON_TOP = 0.4
 _MOST_OF_A_TYPE, _MANY_OF_ALL = 0.85, 0.3
 """Such pairs are no chance if they hold this share of a type, or else this share of all particles.
 Among random points they hold 0.06."""
+_FEWEST_OF_A_TYPE = 6
 _SAME_PLACE = 1e-3
 """In mean spacings. Two particles that are this close are one, however few such pairs there are."""
 _NEAREST_ATOMS = 0.9
 """In ångström. No two atoms are closer."""
+_WITHIN_A_BOND = 0.8
+"""In bonds. The lone pairs of five-site water lie at 0.73."""
 _SAMPLE = 2000
 
 
@@ -61,6 +72,21 @@ def find_hosts(frame: Frame) -> Array | None:
     return by_group[np.cumsum(sizes) - sizes][group_of].astype(np.int32)
 
 
+def with_virtual_sites(frame: Frame, bonds: Array) -> Array:
+    """Bond a type that has no bonds to its nearest neighbours, if those are within a bond."""
+    kinds, is_bonded = kinds_of(frame), np.zeros(len(frame), bool)
+    is_bonded[bonds] = True
+    if is_bonded.all() or not len(bonds):
+        return bonds
+    loose = np.flatnonzero(~np.isin(kinds, np.unique(kinds[is_bonded])))
+    neighbors, distances = nearest_neighbors(
+        frame.positions, frame.box, 1, frame.scales.density, loose
+    )
+    is_close = distances[:, 0] < _WITHIN_A_BOND * np.median(bond_lengths(frame, sampled(bonds)))
+    is_virtual = is_close & (group_means(is_close, kinds[loose]) > _MOST_OF_A_TYPE)
+    return np.concatenate([bonds, np.column_stack([loose, neighbors[:, 0]])[is_virtual]])
+
+
 def frame_of_hosts(frame: Frame, hosts: Array) -> Frame:
     """Return some particles, numbered without gaps, with all that a guess reads of them."""
     columns = {"Particle Type": frame.types, "Molecule Identifier": molecules_of(frame)}
@@ -79,7 +105,7 @@ def _lies_on_top(frame: Frame, distances: Array, rows: Array) -> Array:
     is_close = np.isfinite(distances[:, 1]) & (distances[:, 0] < _ON_TOP * distances[:, 1])
     if is_close.mean() < _MANY_OF_ALL:
         kinds = kinds_of(frame)[rows]
-        is_common = np.bincount(kinds - kinds.min())[kinds - kinds.min()] > 1 / _ON_TOP**2
+        is_common = np.bincount(kinds - kinds.min())[kinds - kinds.min()] >= _FEWEST_OF_A_TYPE
         is_close &= is_common & (group_means(is_close, kinds) > _MOST_OF_A_TYPE)
     return is_close | (is_dummy(frame)[rows] & (distances[:, 0] < _NEAREST_ATOMS))
 

@@ -10,7 +10,7 @@ from ..runtime.arrays import Array, check_positions
 from .evidence import is_overlong, longest_bond, shortest_bond
 from .from_bonds import material_from
 from .guessing import guess
-from .material import BONDS, Material
+from .material import BONDS, DISTANCES, ELEMENTS, Material
 from .wholeness import is_part_of_a_system
 
 _MOST_BONDS = 4.5
@@ -64,6 +64,8 @@ def _given_bonds(frame: Frame) -> Array | None:
 def _has_bonds(guessed: Material, given: Material) -> bool:
     """Tell whether a guess has nearly all the backbone bonds that still hold, and more."""
     assert guessed.chains is not None and given.chains is not None
+    if guessed.source not in (DISTANCES, ELEMENTS):  # The numbering knows of no new bond.
+        return False
     keys = [
         np.minimum(a, b)[b >= 0].astype(np.int64) << 32 | np.maximum(a, b)[b >= 0]
         for a, b in (guessed.chains.bonds(), given.chains.bonds())

@@ -85,7 +85,9 @@ class Skeleton:
     def on_axes(self, span: int) -> Array:
         """Return the sites' positions, each moved to the centre of the `span` bonds around it."""
         assert self.chains is not None
-        return read_only(self.frame.positions + self.chains.to_axis(self.steps(), span))
+        positions = self.chains.to_axis(self.steps(), span)
+        positions += self.frame.positions
+        return read_only(positions)
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""

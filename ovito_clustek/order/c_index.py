@@ -150,11 +150,11 @@ class CIndex(ComputedOrder):
         properties = {DESCRIPTOR_PROPERTIES[name]: descriptors[name] for name in descriptors}
         properties[C_INDEX] = c_index = self.model(descriptors)
         around = skeleton, chords.get(DIRECTION, np.empty((0, 3))), ZIGZAG_SPAN
-        minding_nematic(c_index, *around, self.title, leaves_out=False)
+        minding_nematic(c_index, *around, if_kept="The C-index counts them as crystalline.")
         if self.fills_gaps:
             properties[CRYSTALLINITY] = c_index
         if self.fills_gaps and (is_gap := np.isnan(c_index)).any():
-            chain_order = minding_nematic(from_p2(descriptors["p2"]), *around, "", leaves_out=True)
+            chain_order = minding_nematic(from_p2(descriptors["p2"]), *around)
             properties[CRYSTALLINITY] = np.where(is_gap, chain_order, c_index)
         return properties | chords
 

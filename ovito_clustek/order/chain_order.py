@@ -8,6 +8,7 @@ import numpy as np
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
+from ..settings.wording import order_option
 from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
 from .nematic import ONLY_WITH_LATTICE, minding_nematic
@@ -69,7 +70,12 @@ class ChainOrder(ComputedOrder):
         """Return the crystallinity and the chords."""
         chords = skeleton.chords(span := self.span or suitable_span(skeleton))
         values = from_p2(chord_alignment(skeleton, chords))
-        values = minding_nematic(values, skeleton, chords, span, self.title, self.needs_lattice)
+        if_kept = (
+            f"By chain order they are crystalline. To leave them out, use {order_option('auto')}."
+        )
+        values = minding_nematic(
+            values, skeleton, chords, span, "" if self.needs_lattice else if_kept
+        )
         return {CRYSTALLINITY: values, DIRECTION: chords}
 
 

@@ -20,8 +20,9 @@ from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import option
-from .chain_order import suitable_span
+from .chain_order import from_p2, suitable_span
 from .computed import ComputedOrder
+from .descriptors.alignment import chord_alignment
 from .descriptors.repeats import Repeats
 from .descriptors.surroundings import NEIGHBORS, Surroundings
 from .nematic import without_nematic
@@ -91,9 +92,10 @@ class LatticeOrder(ComputedOrder):
         chains = Skeleton(frame, material.chains)
         values, span = properties[CRYSTALLINITY], suitable_span(chains)
         chords = chains.chords(span)
-        of_chains = without_nematic(chains.of_sites(values), chains, chords, span)
-        in_chain = material.chains.site_of >= 0
-        values[in_chain] = np.minimum(values, chains.of_particles(of_chains, 0.0))[in_chain]
+        if (chains.of_sites(values) > 0.5).any():
+            aligned = from_p2(chord_alignment(chains, chords))
+            is_nematic = (aligned > 0.5) & (without_nematic(aligned, chains, chords, span) <= 0.5)
+            values[chains.of_particles(is_nematic, False)] = 0
         return properties | {DIRECTION: chains.of_particles(chords, 0.0)}
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:

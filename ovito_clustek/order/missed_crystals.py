@@ -1,7 +1,7 @@
 """Checking an order parameter: lattice order looks for a crystal that it misses.
 
 Order parameters disagree on where a surface lies, so only the *deep* sites count here: those that
-have a full shell of adjacent sites, all of which lattice order is sure of.
+are away from free surfaces, and whose adjacent sites lattice order is all sure of.
 """
 
 from collections.abc import Iterable, Iterator
@@ -26,16 +26,17 @@ from .order_parameter import OrderParameter
 from .solid_bonds import SolidBonds, are_beads
 
 _FEWEST_SITES = 50
-_FULL_SHELL, _ALL = 10, 0.95
+_ALL = 0.95
 _FEWEST_DEEP = 10
 _MISSED_OF_SPHERES, _MISSED_OF_CHAINS, _MISSED_IF_OPEN = 0.12, 0.25, 0.01
 """The share of the deep sites that may be missed. Solid bonds miss 0.05 of a metal at its melting
 point, and chain order misses the folds. In an open lattice, solid bonds are right only by luck."""
-_NEXT_TO_NONE, _SECOND_CRYSTAL = 0.1, 0.03
+_NEXT_TO_NONE, _SECOND_CRYSTAL = 0.1, 0.005
 """A second crystal, such as ice on a metal, is missed if next to none of the adjacent sites are
 found around this share of the deep sites."""
-_FAR_SAMPLE = 8000
-"""Large unit cells take long to look for, so that is done among so many sites of one frame."""
+_FAR_SAMPLE, _FAR_SHARE = 5000, 0.03
+"""Large unit cells take long to look for, so that is done among so many sites of one frame. This
+share of them must be deep, because a liquid too finds better matches among more neighbours."""
 _SOLUTE = 0.1
 """If a smaller share of the particles is polymer, the crystal of the solvent is what is studied."""
 _SPECKS = 0.02
@@ -156,7 +157,7 @@ class _Look:
             if np.count_nonzero(is_crystal & ~is_found) > max(tolerance * deep_count, _FEWEST_DEEP):
                 return True
             is_unseen = is_crystal & (self._repeats.mean_around(is_found) < _NEXT_TO_NONE)
-            least = max(_SECOND_CRYSTAL * deep_count, _FEWEST_DEEP)
+            least = max(_SECOND_CRYSTAL * deep_count, 3 * _FEWEST_DEEP)
             return chains is None and bool(np.count_nonzero(is_unseen) > least)
 
         # Parallel chains have sure sites with no lattice. Only the finished values leave those out.
@@ -166,12 +167,12 @@ class _Look:
 
     def fills_a_part_missed_by(self, order: ComputedOrder) -> bool:
         """Tell whether a large part is crystal to this lattice order, but to no other."""
-        if self._is_deep.mean() < _SECOND_CRYSTAL:
+        if self._is_deep.mean() < _FAR_SHARE:
             return False
         is_missed = self._is_deep & ~self._is_found_by(order)
-        if is_missed.mean() > _SECOND_CRYSTAL:
+        if is_missed.mean() > _FAR_SHARE:
             is_missed &= ~self._is_found_by(LatticeOrder())
-        return bool(is_missed.mean() > _SECOND_CRYSTAL)
+        return bool(is_missed.mean() > _FAR_SHARE)
 
     def will_freeze_openly(self, order: ComputedOrder) -> bool:
         """Tell whether this is a liquid like water, whose runs need one choice, frozen or not."""
@@ -213,7 +214,7 @@ class _Look:
     @cached_property
     def _is_deep(self) -> Array:
         repeats = self._repeats
-        is_inside = repeats.surroundings.adjacent_counts >= _FULL_SHELL
+        is_inside = repeats.surroundings.is_inside
         return is_inside & (repeats.mean_around(repeats.mean_around(repeats.scores) > SURE) > _ALL)
 
 

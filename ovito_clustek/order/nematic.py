@@ -11,8 +11,7 @@ from ..errors import warn
 from ..geometry.grid import Grid
 from ..material.evidence import sampled, spread_sample
 from ..material.skeleton import Skeleton
-from ..runtime.arrays import Array
-from ..settings.wording import order_option
+from ..runtime.arrays import Array, read_only
 from .descriptors.averages import average_over_neighbors
 from .descriptors.diffraction import BALL, ball_radius, diffraction_around
 
@@ -27,8 +26,8 @@ _SAMPLE, _MOST_STEPS = 64, 20_000
 _COILED = 0.4
 """In bonds. Even a tight helix gains this much along its axis with each site."""
 _DISORDERED, _MOST_DISORDERED = 0.45, 0.1
-"""The melt is aligned if over this share of the aligned sites diffract less than this. In
-polycrystals, under 0.05 do."""
+"""The melt is aligned if over this share of the aligned sites, taken alone, diffract less than
+this. In polycrystals, under 0.05 do."""
 _ALIGNED_MELT = 0.3
 """It is also aligned if most sites are melt, and their chords have this nematic order together."""
 _LEAST_AMPLITUDE, _SURE, _AT_SURFACE = 0.55, 0.76, 0.6
@@ -40,23 +39,21 @@ _SITES_PER_BALL = 16
 
 
 def minding_nematic(
-    values: Array, skeleton: Skeleton, chords: Array, span: int, title: str, leaves_out: bool
+    values: Array, skeleton: Skeleton, chords: Array, span: int, if_kept: str = ""
 ) -> Array:
-    """Say how much of what `title` finds is only aligned, and return values with or without it."""
+    """Say how much is only aligned, and return the values without that.
+
+    With a sentence `if_kept`, which tells what follows, the values are returned as they are.
+    """
     of_crystal = without_nematic(values, skeleton, chords, span)
     if of_crystal is values or not (share := np.mean((values > 0.5) & (of_crystal <= 0.5))):
         return values
-    finding = (
-        f"{share:.1%} of the sites are only aligned: their chains are parallel but have no order "
-        "across them, as in a nematic or a melt under flow."
-    )
-    if leaves_out:
-        warn(f"{finding} They do not count as crystalline.")
-        return of_crystal
     warn(
-        f"{finding} By {title} they are crystalline. To leave them out, use {order_option('auto')}."
+        f"{share:.1%} of the sites are only aligned: their chains are parallel but have no order "
+        "across them, as in a nematic or a melt under flow. "
+        + (if_kept or "They do not count as crystalline.")
     )
-    return values
+    return values if if_kept else of_crystal
 
 
 def without_nematic(values: Array, skeleton: Skeleton, chords: Array, span: int) -> Array:
@@ -65,27 +62,29 @@ def without_nematic(values: Array, skeleton: Skeleton, chords: Array, span: int)
     aligned = np.flatnonzero(is_aligned)
     if skeleton.chains is None or len(values) < BALL or len(aligned) < _LEAST_SHARE * len(values):
         return values
-    positions, box = skeleton.on_axes(span), skeleton.frame.box
-    density = skeleton.frame.scales.density
-    steps = skeleton.steps(_MOST_STEPS)
-    rise = max(
-        abs(np.nanmean(np.einsum("ij,ij->i", steps, chords[: len(steps)]))),
-        _COILED * skeleton.bond_length,
-    )
-    balls = positions, box, ball_radius(density, rise), chords, is_aligned
+    box, density = skeleton.frame.box, skeleton.frame.scales.density
+    radius, positions = ball_radius(density, _rise(skeleton, chords)), skeleton.on_axes(span)
     if not _is_melt_aligned(chords, is_aligned):
-        sample = diffraction_around(aligned[spread_sample(len(aligned), _SAMPLE)], *balls)
-        if np.mean(sample.marked_amplitudes < _DISORDERED) <= _MOST_DISORDERED:
+        among_aligned = read_only(positions[aligned]), box, radius, chords[aligned]
+        sample, _ = diffraction_around(spread_sample(len(aligned), _SAMPLE), *among_aligned)
+        if np.mean(sample < _DISORDERED) <= _MOST_DISORDERED:
             return values
 
     grid = Grid.covering(box.least_tilted(), positions, (_SITES_PER_BALL / density) ** (1 / 3))
     cell_of = grid.without_vacuum(positions, margin=0).locate(positions)
     centres = np.sort(aligned[np.unique(cell_of[aligned], return_index=True)[1]])
-    amplitudes, _, alignments = diffraction_around(centres, *balls)
+    amplitudes, alignments = diffraction_around(centres, positions, box, radius, chords)
     is_sure = amplitudes > np.maximum(_LEAST_AMPLITUDE, _SURE * alignments)
-    sure_nearby = average_over_neighbors(positions[centres], box, balls[2], is_sure * 1.0)
+    sure_nearby = average_over_neighbors(read_only(positions[centres]), box, radius, is_sure * 1.0)
     is_crystal = is_sure | ((sure_nearby > 0) & (amplitudes > _AT_SURFACE * alignments))
     return np.where(np.isin(cell_of, cell_of[centres[is_crystal]]), values, 0)
+
+
+def _rise(skeleton: Skeleton, chords: Array) -> float:
+    """Return the length that a chain gains along its axis with each site."""
+    steps = skeleton.steps(_MOST_STEPS)
+    along = np.einsum("ij,ij->i", steps, chords[: len(steps)])
+    return max(float(np.nanmean(along)), _COILED * skeleton.bond_length)
 
 
 def _is_melt_aligned(chords: Array, is_aligned: Array) -> bool:

@@ -13,6 +13,7 @@ import functools
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from ..errors import ClusTEKError
 from ..frame import Frame
 from ..geometry.box import Box
 from ..material import Material
@@ -57,6 +58,8 @@ _CHUNK = 2048
 
 def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Array:
     """Return the number of each clustered particle's lattice, and 0 for the others."""
+    if frame.box.dimensions == 2:
+        raise ClusTEKError("Polymorphs are defined in 3D. Leave them out for a 2D system.")
     if not is_clustered.any():
         return np.zeros(len(frame), np.int8)
     lattice = LatticeOrder()

@@ -1,5 +1,7 @@
 """Ideal lattices in orthogonal cells: each gives its edges, and its sites with their types."""
 
+from itertools import product
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -45,6 +47,17 @@ def lattice(name, constant, cells):
     corners = np.indices(cells).reshape(3, -1).T
     positions = (corners[:, None] + sites).reshape(-1, 3) * edges * constant
     return positions, edges * cells * constant, np.tile(types, len(corners))
+
+
+def clathrate(cells):
+    """Return the oxygens of a hydrate of structure I, in ångström, and the box's edges."""
+    kinds = np.array([[0, 0.5, 0.25], [0.1841] * 3, [0, 0.31, 0.1154]])
+    signs = np.array(list(product((1, -1), repeat=3)))
+    sites = np.concatenate([np.roll(kinds, n, axis=1) * signs[:, None] for n in range(3)])
+    sites = np.r_[sites, sites[..., [1, 0, 2]] + 0.5].reshape(-1, 3)
+    sites = np.unique((sites % 1).round(4), axis=0)
+    corners = np.indices([cells] * 3).reshape(3, -1).T
+    return (corners[:, None] + sites).reshape(-1, 3) * 12.03, np.full(3, cells * 12.03)
 
 
 def stack(layers, spacing, cells):

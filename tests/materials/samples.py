@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from ovito.io import export_file, import_file
+from ovito.modifiers import PolyhedralTemplateMatchingModifier
 from scipy.spatial import KDTree
 
 from ovito_clustek import Box, ClusTEKModifier, CrystallinityModifier
@@ -200,6 +201,61 @@ def simulated(model, phase):
     return Sample.of(import_file(Path(__file__).with_name(f"{model}-{phase}.data.gz")).compute())
 
 
+def kept_file(model):
+    """Return the frames that `crystals.py` or `aligned.py` kept."""
+    return Path(__file__).with_name("crystals") / f"{model}.dump.gz"
+
+
+@cache
+def kept(model, frame=0):
+    return Sample.of(imported(kept_file(model)).compute(frame))
+
+
+def atoms(points, lengths, types=1):
+    count, lengths = len(points), np.array(lengths, float)
+    return Sample(
+        points % lengths, lengths, np.arange(count) + 1, np.zeros(count, int) + types, None, None
+    )
+
+
+def noisy(sample, noise, seed=0):
+    shifts = np.random.default_rng(seed).normal(0, noise, sample.positions.shape)
+    return replace(sample, positions=(sample.positions + shifts) % sample.lengths)
+
+
+def water(frame, site_count):
+    """Return the four-site model with its oxygens alone, with hydrogens, or with virtual sites."""
+    three = kept("four-site-ice", frame)
+    oxygens = three.positions[::3]
+    one, other = (three.shortest(three.positions[n::3] - oxygens) for n in (1, 2))
+    middle, normal = unit(one + other), unit(np.cross(one, other))
+    lone_pairs = [0.7 * (sign * 0.816 * normal - 0.577 * middle) for sign in (1, -1)]
+    arms = {1: [], 3: [one, other], 4: [one, other, 0.1577 * middle], 5: [one, other, *lone_pairs]}
+    points = oxygens[:, None] + np.stack([0 * one, *arms[site_count]], axis=1)
+    rows = np.arange(len(oxygens) * site_count)
+    place = rows % site_count
+    sample = atoms(points.reshape(-1, 3), three.lengths, np.array([1, 2, 2, 3, 3])[place])
+    bonds = np.c_[rows - place, rows][(place == 1) | (place == 2)]
+    return replace(sample, molecules=rows // site_count + 1, bonds=bonds if len(bonds) else None)
+
+
+def trajectory(path, *samples):
+    """Write samples as the frames of one dump."""
+    frames = (line for n, sample in enumerate(samples) for line in sample._dump(100 * n))
+    path.write_text("\n".join(frames) + "\n")
+    return path
+
+
+def by_template_matching(data):
+    """Return OVITO's structure types, numbered as our polymorphs are, with 0 for none."""
+    matching = PolyhedralTemplateMatchingModifier(rmsd_cutoff=0.15)
+    numbers = np.zeros(len(matching.structures), int)
+    for number, name in enumerate(("FCC", "HCP", "BCC", "SC", "CUBIC_DIAMOND", "HEX_DIAMOND"), 1):
+        kind = getattr(matching.Type, name)
+        matching.structures[kind].enabled, numbers[int(kind)] = True, number
+    return numbers[computed(data, matching).particles["Structure Type"][...]]
+
+
 @cache
 def polyethylene(frame=10):
     """Return a frame of the sample in ångström, with its bonds."""
@@ -219,6 +275,20 @@ def shuffled_beads():
     crystal = simulated("bead-spring", "crystal")
     shuffled = crystal.rows(np.random.default_rng(1).permutation(len(crystal)))
     return replace(shuffled, identifiers=np.arange(len(crystal)) + 1)
+
+
+@cache
+def walks():
+    """Return flexible chains that have frozen into random walks on a lattice."""
+    crystal, rng, bonds = simulated("fcc", "crystal"), np.random.default_rng(0), []
+    near = KDTree(crystal.positions, boxsize=crystal.lengths).query(crystal.positions, 13)[1]
+    is_free = np.ones(len(crystal), bool)
+    while is_free.any():
+        is_free[site := is_free.argmax()] = False
+        while len(onward := near[site][is_free[near[site]]]):
+            bonds.append((site, site := rng.choice(onward)))
+            is_free[site] = False
+    return replace(crystal, molecules=crystal.types, bonds=np.array(bonds))
 
 
 def lamellae(gap, noise=0.1):

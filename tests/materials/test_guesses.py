@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ovito_clustek import ClusTEKWarning
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material import follow, recognise
-from tests.materials.samples import Sample, simulated
+from tests.materials.samples import atoms, simulated
 from tests.systems import lattice
 
 CHEMICAL = "united-atom", "all-atom", "polypropylene", "poly-ethylene-oxide"
@@ -22,11 +22,6 @@ def material_of(sample):
 def links(chains):
     pairs = np.column_stack(chains.bonds())[chains.bonds()[1] >= 0]
     return set(map(frozenset, pairs.tolist()))
-
-
-def atoms(points, lengths):
-    count = len(points)
-    return Sample(points, np.array(lengths), np.arange(count) + 1, np.ones(count, int), None, None)
 
 
 @pytest.mark.parametrize("phase", ["crystal", "melt"])
@@ -104,16 +99,6 @@ def test_a_liquid_sorted_in_space_has_no_chains():
     x, y, z = liquid.positions.T
     in_rows = atoms(liquid.positions[np.lexsort((x, y // 1, z // 1))], liquid.lengths)
     assert (material_of(in_rows).chains, material_of(in_rows).unclear) == (None, "")
-
-
-def test_water_and_diamond_are_refused():
-    oxygens = simulated("fcc", "melt").positions * 3.1
-    arms = [0, 0, 0], [0.96, 0, 0], [-0.24, 0.93, 0]
-    water = atoms((oxygens[:, None] + arms).reshape(-1, 3), simulated("fcc", "melt").lengths * 3.1)
-    filled = simulated("united-atom", "melt").with_filler([20, 20, 20], 12)
-    diamond = filled.rows(filled.types == filled.types.max())
-    for sample in (water, diamond, diamond.without("bonds")):
-        assert "small molecules or an open network" in material_of(sample).unclear
 
 
 @pytest.mark.parametrize("site_count", [3, 4])

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import freud
@@ -5,12 +6,15 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from ovito_clustek import CIndexModifier, ClusTEKWarning, CrystallinityModifier
+from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
+from tests.commands import column, run
 from tests.datasets import DATA, LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
+from tests.materials.crystals import SEED
 from tests.materials.molecules import unit
-from tests.materials.samples import SIGMA, Sample, pe9k, polyethylene
+from tests.materials.samples import SIGMA, Sample, kept, pe9k, polyethylene
+from tests.materials.samples import atoms as free_atoms
 from tests.systems import computed, imported, random_box, scattered
 
 
@@ -74,6 +78,46 @@ def test_solid_bonds_equal_freud(number):
     ours = np.array(data.particles["Crystallinity"])
     assert np.array_equal(np.rint(12 * ours)[is_clear], peer.num_connections[is_clear])
     assert np.array_equal((ours > 0.5)[is_clear], (peer.num_connections >= 7)[is_clear])
+
+
+@pytest.mark.parametrize(
+    ("cutoff", "threshold", "count"), [(1.3, 0.5, 8), (1.43, 0.5, 8), (1.5, 0.7, 6)]
+)
+def test_other_groups_solid_bonds_equal_freud(cutoff, threshold, count, tmp_path):
+    metal = kept("aluminium", SEED)
+    sample = free_atoms(metal.positions.round(2) / 2.6, (metal.lengths / 2.6).round(4))
+    sample = replace(sample, positions=sample.positions.round(4) % sample.lengths)
+    points, box = sample.positions, freud.Box(*sample.lengths)
+    pairs = KDTree(points, boxsize=sample.lengths).query_pairs(cutoff, output_type="ndarray")
+    a, b = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0).T
+    vectors = sample.shortest(points[b] - points[a])
+    neighbors = freud.NeighborList.from_arrays(len(points), len(points), a, b, vectors)
+    system = box, points - sample.lengths / 2
+    peer = freud.order.SolidLiquid(6, threshold, count).compute(system, neighbors)
+    is_clear = np.bincount(a, np.abs(peer.ql_ij - threshold) < 5e-4) == 0
+
+    given = {
+        "solid_bond_cutoff": cutoff,
+        "solid_bond_threshold": threshold,
+        "solid_bond_count": count,
+    }
+    ours = computed(sample.data(), CrystallinityModifier(**given)).particles["Crystallinity"][...]
+    expected = np.minimum(peer.num_connections / (2 * count - 2), 1)
+    assert ours[is_clear] == pytest.approx(expected[is_clear])
+    assert np.array_equal((ours > 0.5)[is_clear], (peer.num_connections >= count)[is_clear])
+    path = sample.write(tmp_path / "in.dump")
+    folder = run(path, tmp_path / "out", method="atom", cutoff=cutoff, **given)
+    largest = column(folder / "frames.csv", "largest_size")
+    assert largest == [pytest.approx(peer.largest_cluster_size, abs=1)]
+
+
+def test_a_definition_of_solid_bonds_that_cannot_work(tmp_path):
+    with pytest.warns(ClusTEKWarning, match="solid_bond_cutoff = 1.5 may be in the wrong length"):
+        computed(kept("aluminium").data(), CrystallinityModifier(solid_bond_cutoff=1.5))
+    with pytest.raises(ClusTEKError, match="more than the 12 bonds"):
+        run(LENNARD_JONES, tmp_path, solid_bond_count=13)
+    with pytest.raises(ClusTEKError, match="but lattice order is asked for"):
+        run(LENNARD_JONES, tmp_path, solid_bond_count=8, order_parameter="lattice-order")
 
 
 def test_chain_order_equals_its_definition_up_to_a_free_surface():

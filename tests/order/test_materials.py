@@ -1,7 +1,5 @@
 """The crystal of each kind of material, from the files that people have, with no flag."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -10,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning
 from tests.commands import column, record, run
 from tests.datasets import reference_file
-from tests.materials.samples import SPOILED, VARIED, jaccard, pe9k, polyethylene, simulated
+from tests.materials.samples import SPOILED, VARIED, jaccard, pe9k, polyethylene, simulated, walks
 from tests.systems import PIPELINE_ERRORS, computed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:.*weigh", "ignore:.*cavity")
@@ -126,18 +124,9 @@ def test_the_other_two_on_what_they_do_not_suit():
 
 
 def test_flexible_chains_that_walk_at_random_on_a_lattice():
-    crystal, rng, bonds = simulated("fcc", "crystal"), np.random.default_rng(0), []
-    near = KDTree(crystal.positions, boxsize=crystal.lengths).query(crystal.positions, 13)[1]
-    is_free = np.ones(len(crystal), bool)
-    while is_free.any():
-        is_free[site := is_free.argmax()] = False
-        while len(onward := near[site][is_free[near[site]]]):
-            bonds.append((site, site := rng.choice(onward)))
-            is_free[site] = False
-    walks = replace(crystal, bonds=np.array(bonds))
-    assert np.mean(walks.labels() >= 0) > 0.9
-    with pytest.warns(ClusTEKWarning, match="lattice.*solid-bonds"):
-        assert np.mean(walks.labels("chain-order") >= 0) < 0.01
+    assert np.mean(walks().labels() >= 0) > 0.9
+    with pytest.warns(ClusTEKWarning, match="missed by chain order.*solid-bonds"):
+        assert np.mean(walks().labels("chain-order") >= 0) < 0.01
 
 
 def test_one_straight_chain_is_no_crystal():
@@ -164,3 +153,31 @@ def test_the_public_files(tmp_path):
     nucleus, *specks = column(frames_of("metal_nucleus.dump").with_name("clusters.csv"), "size")
     assert 130 <= nucleus <= 250
     assert max(specks, default=0) < 5
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+@pytest.mark.parametrize(
+    ("name", "least", "most", "lattice"),
+    [
+        ("ice_cubic.lammpstrj", 0.99, 1, "cubic_diamond"),
+        ("ice_and_water.gro", 0.36, 0.48, "hexagonal_diamond"),
+        ("nematic_5cb.gro", 0, 0.02, ""),
+        ("simple_cubic.gsd", 0.97, 1, "simple_cubic"),
+        ("fcc.pdb", 0.74, 1, "fcc"),
+        ("p3ht.gsd", 0.68, 0.82, ""),
+        ("colloids.gsd", 0.38, 0.95, ""),
+        ("polypropylene_crystal.lammps", 0.95, 1, ""),
+    ],
+)
+def test_more_public_files(name, least, most, lattice, tmp_path):
+    frames = slice(-1, None) if name == "colloids.gsd" else None
+    folder = run(
+        reference_file(f"public/{name}"), tmp_path, polymorphs=bool(lattice), frames=frames
+    )
+    table = folder / "frames.csv"
+    assert all(least <= share <= most for share in column(table, "crystalline_fraction", float))
+    if lattice:
+        assert column(table, "cluster_count")[-1] == 1
+        assert (
+            column(table, f"{lattice}_count")[-1] > 0.99 * column(table, "largest_site_count")[-1]
+        )

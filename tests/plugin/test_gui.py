@@ -21,6 +21,7 @@ SCRIPTS = {
     "atom_cca": ovito_clustek.AtomCCAModifier,
     "alpha_shape_comparison": ovito_clustek.AlphaShapeComparisonModifier,
     "morphology": ovito_clustek.MorphologyModifier,
+    "polymorph": ovito_clustek.PolymorphModifier,
     "track_clusters": ovito_clustek.TrackClustersModifier,
 }
 

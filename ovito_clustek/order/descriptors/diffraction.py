@@ -5,8 +5,6 @@ Each site of the ball is weighted by w = 1 - r²/R². The *amplitude* is the lar
 the chains stand in rows of any kind, and 0.25 to 0.45 by chance.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.fft import rfft2
 
@@ -25,14 +23,6 @@ _PIXELS = 32
 """Across the ball. Its picture is padded to twice that, so that no peak falls between two waves."""
 
 
-class Diffraction(NamedTuple):
-    """For each ball: its amplitude, that of its marked sites alone, and its nematic order."""
-
-    amplitudes: Array
-    marked_amplitudes: Array
-    alignments: Array
-
-
 def ball_radius(density: float, rise: float) -> float:
     """Return the radius, given the length that a chain gains along its axis with each site."""
     by_sites = (BALL / (4 / 3 * np.pi * density)) ** (1 / 3)
@@ -40,22 +30,22 @@ def ball_radius(density: float, rise: float) -> float:
 
 
 def diffraction_around(
-    centres: Array, positions: Array, box: Box, radius: float, chords: Array, is_marked: Array
-) -> Diffraction:
-    """Examine the balls around the sites `centres`, which are in rising order."""
-    is_centre, results = np.zeros(len(positions), bool), np.zeros((3, len(centres)))
+    centres: Array, positions: Array, box: Box, radius: float, chords: Array
+) -> tuple[Array, Array]:
+    """Return the amplitude and the chords' nematic order around some sites, in rising order."""
+    is_centre, results = np.zeros(len(positions), bool), np.zeros((2, len(centres)))
     is_centre[centres] = True
 
     def task(batch: Batch) -> None:
         if len(batch.particles):
-            results[:, np.searchsorted(centres, batch.particles)] = _balls(batch, chords, is_marked)
+            results[:, np.searchsorted(centres, batch.particles)] = _balls(batch, chords)
 
     cells = CellList.build(positions, box, radius)
     visit_neighbors(cells, radius, task, among=is_centre, lists=("others", "offsets"))
-    return Diffraction(*results)
+    return results[0], results[1]
 
 
-def _balls(batch: Batch, chords: Array, is_marked: Array) -> tuple[Array, Array, Array]:
+def _balls(batch: Batch, chords: Array) -> tuple[Array, Array]:
     firsts, ends = (limits[: len(batch.particles), None] for limits in (batch.firsts, batch.ends))
     # The lists are padded to one length with the pair that follows each, whose weight is 0.
     pairs = np.minimum(firsts + np.arange((ends - firsts).max() + 1), ends)
@@ -69,7 +59,7 @@ def _balls(batch: Batch, chords: Array, is_marked: Array) -> tuple[Array, Array,
     alignments = 1.5 * strengths[:, 2] / weights.sum(axis=1).clip(1e-9) - 0.5
     pixels = ((offsets @ axes[..., :2] + 1) * (_PIXELS / 2)).clip(0, _PIXELS - 1).astype(int)
     places = (np.arange(len(pairs))[:, None] * _PIXELS + pixels[..., 0]) * _PIXELS + pixels[..., 1]
-    return _amplitudes(places, weights), _amplitudes(places, weights * is_marked[sites]), alignments
+    return _amplitudes(places, weights), alignments
 
 
 def _amplitudes(places: Array, weights: Array) -> Array:

@@ -56,6 +56,8 @@ UNIT = 32_000
 
 _BALL = 4 / 3 * np.pi * 5**1.5
 """A ball's volume over the root of the determinant of its covariance."""
+_OFF_CENTRE = 0.2
+"""In spacings. The neighbours of a site in the second layer have their centre 0.27 below it."""
 _FURTHEST = 1.4**2
 """In first cutoffs: where a site stops looking for neighbours."""
 _HIGHEST = max(DEGREES)
@@ -81,12 +83,15 @@ class Surroundings:
     neighbors : ndarray of int32, shape (n, columns)
         Rows of the nearest sites, the adjacent ones first. Where there are too few, it holds n.
     adjacent_counts : ndarray, shape (n,)
+    is_inside : ndarray of bool, shape (n,)
+        The site has neighbours on all sides: it lies two layers or more below any free surface.
     """
 
     order: Array
     fingerprints: Array
     neighbors: Array
     adjacent_counts: Array
+    is_inside: Array
 
     @classmethod
     def of(
@@ -97,7 +102,8 @@ class Surroundings:
         columns = -(-neighbor_count // WIDTH) * WIDTH
         cells = CellList.build(positions, box, radius, _FURTHEST * radius)
         fingerprints = aligned((count + 1, PARTS), np.int32)
-        results = fingerprints, np.empty((count, columns), np.int32), np.empty(count, np.int16)
+        neighbors = np.empty((count, columns), np.int32)
+        results = fingerprints, neighbors, np.empty(count, np.int16), np.empty(count, bool)
 
         def task(batch: Batch, pending: Array) -> None:
             keep_nearest(batch, neighbor_count, pending)
@@ -133,12 +139,14 @@ def _describe(
     fingerprints: Array,
     neighbors: Array,
     adjacent_counts: Array,
+    is_inside: Array,
 ) -> None:
-    """Fill in the last three arrays for a batch. The three before them are room to work in."""
+    """Fill in the last four arrays for a batch. The three before them are room to work in."""
     columns = neighbors.shape[1]
     for n in range(len(batch.particles)):
         row, first, end = as_index(batch.particles[n]), as_index(batch.firsts[n]), batch.ends[n]
-        spacing = _spacing(batch, first, end)
+        spacing, off_centre = _spacing(batch, first, end)
+        is_inside[row] = off_centre < _OFF_CENTRE * spacing
         adjacent_counts[row] = _list_adjacent_first(batch, first, end, spacing, listed)
         for column in range(end - first, columns):
             listed[column] = len(neighbors)
@@ -157,8 +165,8 @@ def _offsets(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def _spacing(batch: Batch, first: int, end: int) -> float:
-    """Return the local spacing in the batch's unit, or 0 if the neighbours are flat."""
+def _spacing(batch: Batch, first: int, end: int) -> tuple[float, float]:
+    """Return the local spacing, or 0 among flat neighbours, and the distance to their centre."""
     sx = sy = sz = sxx = syy = szz = sxy = sxz = syz = filled(np.float32(0))
     for pair in range(first, end, WIDTH):
         x, y, z = _offsets(batch, pair)
@@ -170,8 +178,8 @@ def _spacing(batch: Batch, first: int, end: int) -> float:
     xy, xz, yz = total(sxy) * share - u * v, total(sxz) * share - u * w, total(syz) * share - v * w
     determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
     if determinant <= FLAT * ((xx + yy + zz) / 3) ** 3:
-        return 0.0
-    return float((_BALL * share * np.sqrt(determinant)) ** (1 / 3))
+        return 0.0, 0.0
+    return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), np.sqrt(u * u + v * v + w * w)
 
 
 @inlined
