@@ -24,6 +24,7 @@ NAMES = (
     "tuning",
     "accuracy",
     "materials",
+    "lattices",
     "orientation",
     "kinetics",
     "comparison",
@@ -39,7 +40,7 @@ def main(names: list[str]) -> None:
     print(
         ", ".join(
             f"{name} {version(name)}"
-            for name in ("ovito", "numba", "numpy", "freud-analysis", "lammps")
+            for name in ("ovito", "numba", "numpy", "freud-analysis", "mdapy", "lammps")
         )
     )
     print(f"Large systems are tiles of {base_file().name}.", flush=True)

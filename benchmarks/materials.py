@@ -17,7 +17,8 @@ from .common import show
 
 PUBLIC = (
     "cg_polyethylene.lammpstrj", "cg_polyethylene_start.lammps", "metal_nucleus.dump",
-    "metal_liquid.dump",
+    "metal_liquid.dump", "ice_cubic.lammpstrj", "ice_and_water.gro", "nematic_5cb.gro",
+    "simple_cubic.gsd", "fcc.pdb", "p3ht.gsd", "colloids.gsd", "polypropylene_crystal.lammps",
 )  # fmt: skip
 
 
@@ -37,11 +38,11 @@ def simulated_rows(folder: Path) -> Iterator[list[str]]:
 
 
 def public_rows(folder: Path) -> Iterator[list[str]]:
-    """Yield what `run` finds in other groups' files."""
+    """Yield what `run` finds in the last two frames of other groups' files."""
     for name in PUBLIC:
         out = run(DATA / "public" / name, folder / "out", overwrite=True)
-        fractions = column(out / "frames.csv", "crystalline_fraction", float)
-        sizes = column(out / "frames.csv", "largest_size")
+        fractions = column(out / "frames.csv", "crystalline_fraction", float)[-2:]
+        sizes = column(out / "frames.csv", "largest_size")[-2:]
         figures = ", ".join(f"{own:.4f}" for own in fractions), ", ".join(map(str, sizes))
         yield [name, record(out)["order_parameter"], *figures]
 

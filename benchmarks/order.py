@@ -1,9 +1,11 @@
 """Time and memory per atom of `CrystallinityModifier`, with the search for the chains."""
 
+import warnings
 from collections.abc import Callable, Iterator
 
 from ovito_clustek import CrystallinityModifier
-from tests.materials.samples import Sample, simulated
+from tests.materials.crystals import SEED
+from tests.materials.samples import Sample, kept, simulated, water
 
 from .common import applying, race, show
 from .scaling import peak_bytes
@@ -14,13 +16,15 @@ CASES: dict[str, Callable[[], Sample]] = {
     "all-atom, bonds": lambda: simulated("all-atom", "melt"),
     "all-atom, distances": lambda: simulated("all-atom", "melt"),
     "free atoms": lambda: simulated("fcc", "melt"),
+    "ice, lattice order": lambda: kept("hexagonal-ice", SEED),
+    "water, distances": lambda: water(SEED, 3).without("molecules"),
 }
 
 
 def rows() -> Iterator[list[object]]:
     """Yield a row per case. Each evaluation starts from a new frame 0, so nothing is cached."""
     for name, make in CASES.items():
-        samples = [make().tiled([copies] * 3) for copies in (4, 8)]
+        samples = [make().tiled([copies] * 3) for copies in ((3, 6) if "water" in name else (4, 8))]
         samples = [own if name.endswith("bonds") else own.without("bonds") for own in samples]
         jobs = {str(len(own)): applying(own.data(), CrystallinityModifier()) for own in samples}
         few, many = (1e6 * seconds / int(count) for count, seconds in race(jobs, 3).items())
@@ -29,5 +33,6 @@ def rows() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     header = ["input", "atoms", "µs an atom, at an eighth", "at all", "bytes an atom, at an eighth"]
     show("The crystallinity of a first frame", [*header, "at all"], rows())

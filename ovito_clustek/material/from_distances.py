@@ -38,6 +38,8 @@ _RIGID, _LONGEST_ARM = 1.02, 1.7
 _BEAD_STEP, _LEAST_STEP = 1.1, 0.02
 """For beads on springs, the third neighbour lies this many times as far beyond the second as that
 does beyond the first, and at least this share of the first's distance."""
+_MANY_CENTRES = 0.15
+"""If more of the atoms have four close neighbours, the pairs are bridges in a melt like silica."""
 _JOINED = 0.6
 """Bonds between molecules, per molecule that has any. Pairs have 0.5, and monomers nearly 1."""
 
@@ -110,10 +112,13 @@ def has_close_pairs(sample: Array) -> bool:
     The step from the second neighbour to the third is then larger than the steps before and after
     it. Among free atoms the steps shrink, or in a molten salt they grow.
     """
-    distances = sample[np.isfinite(sample[:, 3]), :4]
+    distances = sample[np.isfinite(sample[:, 4])]
     if len(distances) < _FEWEST_COMPARED:
         return False
-    medians = np.median(distances, axis=0)
+    first, _, _, fourth, fifth = distances.T
+    if np.mean((fourth < _ALONE * first) & (fifth > _ALONE * fourth)) > _MANY_CENTRES:
+        return False
+    medians = np.median(distances[:, :4], axis=0)
     before, step, after = np.diff(medians)
     return bool(step > max(_BEAD_STEP * before, after, _LEAST_STEP * medians[0]))
 

@@ -32,15 +32,18 @@ _FEWEST_MOLECULES, _MOST_LOST = 3, 0.1
 def guess(frame: Frame, may_overlap: bool = True) -> Material:
     """Try a flawless numbering, then the distances, and then what is left of the evidence."""
     numbering = Numbering.of(frame)
-    if numbering.is_flawless and not (may_overlap and has_dummies(frame)):
-        return material_from(frame, numbering.bonds(), MOLECULE_IDS)
+    by_ids = (
+        material_from(frame, numbering.bonds(), MOLECULE_IDS) if numbering.is_flawless else None
+    )
+    if by_ids and by_ids.chains and not (may_overlap and has_dummies(frame)):
+        return by_ids
     rows, density = spread_sample(len(frame), SAMPLE), frame.scales.density
     neighbors, sample = nearest_neighbors(frame.positions, frame.box, NEIGHBORS, density, rows)
     seems_to_overlap = may_overlap and has_overlaps(frame, neighbors, sample, rows)
     if seems_to_overlap and (host_of := find_hosts(frame)) is not None:
         return _guess_on_hosts(frame, host_of)
-    if numbering.is_flawless:
-        return material_from(frame, numbering.bonds(), MOLECULE_IDS)
+    if by_ids and by_ids.chains:
+        return by_ids
 
     by_geometry, is_bonded = _by_geometry(frame, sample)
     if by_geometry and by_geometry.chains:

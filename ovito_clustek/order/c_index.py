@@ -92,6 +92,12 @@ class CIndex(ComputedOrder):
         return self.needs_geometry and not (self.sigma and "p2" in self.columns)
 
     @property
+    def span_of_parallel_chains(self) -> int | None:
+        """That of a zigzag, if it is the published index on the model that it was fitted to."""
+        is_published = self.model == POLYETHYLENE and not self.columns
+        return ZIGZAG_SPAN if self.fills_gaps and is_published else None
+
+    @property
     def property_name(self) -> str:
         """The C-index, with its gaps filled if that is wanted."""
         return CRYSTALLINITY if self.fills_gaps else C_INDEX

@@ -53,6 +53,11 @@ class ChainOrder(ComputedOrder):
         """Also what is left out."""
         return super().methods + ONLY_WITH_LATTICE * self.needs_lattice
 
+    @property
+    def span_of_parallel_chains(self) -> int | None:
+        """Its span."""
+        return self.span
+
     @classmethod
     def suits(cls, skeleton: Skeleton) -> bool:
         """Choose it for all chains but those that have frozen without lining up."""

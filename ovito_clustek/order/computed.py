@@ -72,6 +72,11 @@ class ComputedOrder(OrderParameter):
         return False
 
     @property
+    def span_of_parallel_chains(self) -> int | None:
+        """The span of the chords, if it is sure to find chains whose chords are parallel."""
+        return None
+
+    @property
     def property_name(self) -> str:
         """The one of its properties that runs from 0 in the melt to 1 in the crystal."""
         return CRYSTALLINITY

@@ -37,8 +37,8 @@ _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
 _OPEN_SHELL = 1.35
 """The twelfth neighbour over the fourth: up to 1.29 in a liquid of spheres, and 1.46 in water."""
-_DENSE_SHELL = 1.4
-"""The fourth neighbour over the first: under 1.3 in any liquid, and 1.6 in a gas."""
+_HARD_CORE = 0.8
+"""The ratio of the quartiles of the nearest distance: over 0.9 in a liquid, and 0.6 in a gas."""
 
 
 @dataclass(frozen=True)
@@ -125,5 +125,6 @@ def is_open(sites: Frame, among: Array) -> bool:
     """
     rows = among[spread_sample(len(among), 2000)]
     distances = nearest_neighbors(sites.positions, sites.box, 12, sites.scales.density, rows)[1]
-    first, fourth, twelfth = np.median(distances[:, [0, 3, 11]], axis=0)
-    return bool(_OPEN_SHELL * fourth < twelfth < np.inf and fourth < _DENSE_SHELL * first)
+    fourth, twelfth = np.median(distances[:, [3, 11]], axis=0)
+    close, far = np.sort(distances[:, 0])[[len(rows) // 4, 3 * len(rows) // 4]]
+    return bool(_OPEN_SHELL * fourth < twelfth < np.inf and close > _HARD_CORE * far)

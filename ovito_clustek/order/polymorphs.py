@@ -9,15 +9,18 @@
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
+from threadpoolctl import threadpool_limits
 
 from ..errors import ClusTEKError
 from ..frame import Frame
 from ..geometry.box import Box
 from ..material import Material
 from ..runtime.arrays import Array
+from ..runtime.threads import in_threads
 from .descriptors.repeats import Repeats
 from .descriptors.surroundings import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
 from .lattice_order import LatticeOrder
@@ -53,7 +56,7 @@ _OUTER_IN_CUBES = -1.0, 0.3, 1.0
 """For each l, the weight of the outer shell that adds to the inner one in the close packings."""
 _QUADRATIC = 3 * len(DEGREES)
 _OWN_VOTES = 1.5
-_CHUNK = 2048
+_CHUNK = 1024
 
 
 def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Array:
@@ -75,22 +78,35 @@ def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Arra
 
 def _name_rows(repeats: Repeats, rows: Array) -> Array:
     """Return a number for each row, which is right for `rows`."""
-    count = len(repeats.scores)
-    is_voter = np.zeros(count + 1, bool)
-    for chunk in _chunks(rows):
+    count, ballots = len(repeats.scores), np.eye(OTHER + 1, dtype=np.float32)
+    is_voter, (unvoted, voted) = np.zeros(count + 1, bool), np.full((2, count + 1), OTHER, np.int8)
+    _models()  # They are built before the threads need them.
+
+    def call_voters(chunk: Array) -> None:
         is_voter[chunk] = is_voter[repeats.matches_of(chunk)] = True
-    own, voted = np.full((2, count + 1), OTHER, np.int8)
-    for chunk in _chunks(np.flatnonzero(is_voter[:count])):
-        own[chunk] = _nearest_lattices(_invariants(repeats, chunk))
-    for chunk in _chunks(rows):
-        ballots = np.eye(OTHER + 1, dtype=np.float32)
-        votes = ballots[own[repeats.matches_of(chunk).T]].sum(axis=0)
-        voted[chunk] = (votes + _OWN_VOTES * ballots[own[chunk]]).argmax(axis=1)
+
+    def name(chunk: Array) -> None:
+        unvoted[chunk] = _nearest_lattices(_invariants(repeats, chunk))
+
+    def vote(chunk: Array) -> None:
+        votes = ballots.take(unvoted[repeats.matches_of(chunk).T], axis=0).sum(axis=0)
+        voted[chunk] = (votes + _OWN_VOTES * ballots.take(unvoted[chunk], axis=0)).argmax(axis=1)
+
+    _in_chunks(call_voters, rows)
+    _in_chunks(name, np.flatnonzero(is_voter[:count]).astype(np.int32))
+    _in_chunks(vote, rows)
     return voted[:count]
 
 
-def _chunks(rows: Array) -> list[Array]:
-    return [rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK)]
+def _in_chunks(task: Callable[[Array], None], rows: Array) -> None:
+    """Cut the same chunks for any number of threads, which then cannot change a rounding."""
+
+    def work(start: int, stop: int) -> None:
+        for chunk in range(start, stop):
+            task(rows[chunk * _CHUNK : (chunk + 1) * _CHUNK])
+
+    with threadpool_limits(1, "blas"):
+        in_threads(work, -(-len(rows) // _CHUNK), grain=2)
 
 
 def _invariants(repeats: Repeats, rows: Array) -> Array:
@@ -100,16 +116,17 @@ def _invariants(repeats: Repeats, rows: Array) -> Array:
         sums += fingerprints.take(matches, axis=0)
     sums /= np.sqrt(np.einsum("ij,ij->i", sums, sums)).clip(1)[:, None]
     quadratic, cubic, (harmonics, weights) = [], [], _on_sphere()
+    sums = np.ascontiguousarray(sums.T)  # With a row for each part, NumPy's loops are long.
     for degree, outer_weight in zip(DEGREES, _OUTER_IN_CUBES, strict=True):
         parts = np.flatnonzero(degree == DEGREE_OF_PART)
-        inner, outer = sums[:, 2 * parts], sums[:, 2 * parts + 1]
+        inner, outer = sums[2 * parts], sums[2 * parts + 1]
         both = inner + np.float32(outer_weight) * outer
         pairs = (inner, inner), (outer, outer), (inner, outer), (both, both)
-        *squares, product, size = (np.einsum("ij,ij->i", *pair) for pair in pairs)
-        heights = both @ harmonics[parts]
-        cubes = np.einsum("ij,ij,j->i", heights, heights * heights, weights)
+        *squares, product, size = (np.einsum("ij,ij->j", *pair) for pair in pairs)
+        heights = harmonics[parts].T @ both
+        heights *= heights * heights
         quadratic += [*squares, 2**0.5 * product]
-        cubic.append(cubes * ((2 * degree + 1) / (size + 1e-3)) ** 1.5)
+        cubic.append(weights @ heights * ((2 * degree + 1) / (size + 1e-3)) ** 1.5)
     return np.column_stack(quadratic + cubic)
 
 
@@ -140,7 +157,9 @@ def _models() -> tuple[Array, Array]:
     # Only fcc, hcp and bcc are hard to tell apart, and only when they are hot.
     scatter = np.reshape(scatters, (len(_CELLS), len(_NOISES), -1))[:3, -2:].mean(axis=(0, 1))
     scatter = scatter.reshape(scatters[0].shape) + _LEAST_SCATTER**2 * np.eye(len(means[0]))
-    return np.array(means), np.linalg.cholesky(np.linalg.inv(scatter))
+    return np.array(means, np.float32), np.linalg.cholesky(np.linalg.inv(scatter)).astype(
+        np.float32
+    )
 
 
 @functools.cache
