@@ -88,13 +88,13 @@ def summarise(folder: Path) -> None:
         f"Clustered {len(tables.frames)} frame(s) by {source}: {used.method} method, "
         f"{name} {length}."
     )
-    clusters, largest, particles = (
+    clusters, largest, particles, sites = (
         int(tables.of_frames(column)[-1])
-        for column in ("cluster_count", "largest_size", "particle_count")
+        for column in ("cluster_count", "largest_size", "particle_count", "largest_site_count")
     )
     print(
         f"Frame {tables.frames[-1]}: {clusters} cluster(s); the largest has {largest} of "
-        f"{particles} particles."
+        f"{particles} particles{f', on {sites} sites' * (sites != largest)}."
     )
     if len(tables.frames) > 1:
         tracks = max(

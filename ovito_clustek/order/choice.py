@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from ..errors import ClusTEKError, suggestion, warn
 from ..frame import Frame
-from ..material import Material
+from ..material import Material, how_to_give_bonds
 from ..material.skeleton import Skeleton
 from ..settings import RunSettings
 from ..settings.wording import option, order_option
@@ -15,9 +15,11 @@ from .c_index import CIndex
 from .chain_order import ChainOrder
 from .columns import find_order_parameter
 from .computed import ComputedOrder
+from .descriptors.surroundings import NEIGHBORS
 from .from_input import InputColumn, Selection
 from .lattice_order import LatticeOrder
 from .missed_crystals import checked
+from .second_look import looks_at
 from .solid_bonds import SolidBonds
 
 ORDER_PARAMETERS: list[type[ComputedOrder]] = [
@@ -70,6 +72,8 @@ def order_to_compute(
     It is checked on the frames `to_check`, and replaced if it was not named and misses a crystal.
     """
     named = kind_asked_for(asked)
+    if material.unclear and not named:
+        return _for_unclear_bonds(material, asked, to_check)
     order = order_named((named or _kind_that_suits(frame, material, asked)).name, asked)
     if not len(frame) or not order.needs_geometry:
         return order
@@ -80,7 +84,8 @@ def order_to_compute(
         order.check(skeleton)
     may_switch = not named and not CIndex.is_customised(asked)
     lattice = LatticeOrder.from_settings(asked)
-    return checked(order.settled(skeleton, asked), lattice, material, to_check, may_switch)
+    order = checked(order.settled(skeleton, asked), lattice, material, to_check, may_switch)
+    return LatticeOrder(NEIGHBORS) if order == LatticeOrder() else order
 
 
 def order_named(name: str, asked: RunSettings) -> ComputedOrder:
@@ -88,12 +93,24 @@ def order_named(name: str, asked: RunSettings) -> ComputedOrder:
     return next(kind for kind in ORDER_PARAMETERS if kind.name == name).from_settings(asked)
 
 
-def _kind_that_suits(frame: Frame, material: Material, asked: RunSettings) -> type[ComputedOrder]:
-    if material.unclear:
+def _for_unclear_bonds(
+    material: Material, asked: RunSettings, frames: Iterable[Frame]
+) -> LatticeOrder:
+    """Refuse, unless the particles form one crystal. Close pairs are common in those."""
+    lattice = LatticeOrder(LatticeOrder.from_settings(asked).neighbor_count or NEIGHBORS)
+    if not any(look.is_all_crystal for look in looks_at(lattice, material, frames)):
         raise ClusTEKError(
             f"{material.unclear} To treat the particles as free atoms all the same, use "
             f"{order_option(SolidBonds.name)} or {order_option(LatticeOrder.name)}."
         )
+    warn(
+        "The particles lie in close pairs, as in chains, but they form a lattice and are taken as "
+        f"free atoms. Are they chains? {how_to_give_bonds()}"
+    )
+    return lattice
+
+
+def _kind_that_suits(frame: Frame, material: Material, asked: RunSettings) -> type[ComputedOrder]:
     if CIndex.is_customised(asked):
         return CIndex
     return next(kind for kind in ORDER_PARAMETERS if kind.suits(Skeleton(frame, material.site_map)))

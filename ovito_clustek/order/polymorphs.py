@@ -10,6 +10,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -33,17 +34,46 @@ COLORS = "#2ca02c", "#d62728", "#1f6fd0", "#8e4fc4", "#17becf", "#f28118", "#7f7
 """In the hues that OVITO gives to these lattices."""
 
 _FACES = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2
-_LAYERS = np.array([[0, 0, 0], [3, 3, 0], [0, 2, 3], [3, 5, 3]]) / 6
-_CUBE, _PRISM = np.ones(3), np.array([1, 3**0.5, (8 / 3) ** 0.5])
-_CELLS = (
-    (_CUBE, _FACES),
-    (_PRISM, _LAYERS),
-    (_CUBE, np.array([[0, 0, 0], [0.5, 0.5, 0.5]])),
-    (_CUBE, np.zeros((1, 3))),
-    (_CUBE, np.r_[_FACES, _FACES + 1 / 4]),
-    (_PRISM, np.r_[_LAYERS, np.add(_LAYERS, [0, 0, 3 / 8])]),
+_CUBE = np.ones(3)
+
+
+class _Model(NamedTuple):
+    """The edges and the sites of a cell, and which of the sites have the lattice `name`.
+
+    The lattices of one `family` are hard to tell apart when they are hot.
+    """
+
+    family: int
+    name: str
+    edges: Array
+    sites: Array
+    counted: slice = slice(None)
+
+
+def _stacked(layers: str, is_diamond: bool) -> tuple[Array, Array]:
+    """Return the cell of close-packed layers. In a diamond, each site has a second one above it."""
+    sites = [
+        [across / 2, across / 2 + "ABC".index(layer) / 3, (height + lift) / len(layers)]
+        for across in (0, 1)
+        for lift in (0, 0.75)[: 1 + is_diamond]
+        for height, layer in enumerate(layers)
+    ]
+    return np.array([1, 3**0.5, len(layers) * (2 / 3) ** 0.5]), np.array(sites)
+
+
+_MODELS = (
+    _Model(0, "fcc", _CUBE, _FACES),
+    _Model(0, "hcp", *_stacked("AB", is_diamond=False)),
+    _Model(0, "bcc", _CUBE, np.array([[0, 0, 0], [0.5, 0.5, 0.5]])),
+    _Model(1, "simple cubic", _CUBE, np.zeros((1, 3))),
+    _Model(2, "cubic diamond", _CUBE, np.r_[_FACES, _FACES + 1 / 4]),
+    _Model(2, "hexagonal diamond", *_stacked("AB", is_diamond=True)),
+    # A site of a diamond also feels how the next layer is stacked, as in faulted ice.
+    _Model(2, "cubic diamond", *_stacked("ABCB", is_diamond=True), slice(1, None, 2)),
+    _Model(2, "hexagonal diamond", *_stacked("ABCB", is_diamond=True), slice(0, None, 2)),
 )
-"""The edges and the sites of each lattice's cell."""
+_FAMILIES = np.array([model.family for model in _MODELS])
+_NUMBERS = np.array([1 + NAMES.index(model.name) for model in _MODELS])
 _NOISES = 0.001, 0.04, 0.08, 0.11, 0.14
 """In spacings, along each axis. Metals melt at about 0.1."""
 _MODEL_SITES = 400
@@ -131,35 +161,44 @@ def _invariants(repeats: Repeats, rows: Array) -> Array:
 
 
 def _nearest_lattices(invariants: Array) -> Array:
-    """Measure distances in units of the thermal scatter, which differs among the invariants."""
-    means, whitening = _models()
-    whitened, models = invariants @ whitening, means @ whitening
-    lattices = ((models**2).sum(axis=1) - 2 * whitened @ models.T).argmin(axis=1) // len(_NOISES)
-    of_lattice = means.reshape(len(_CELLS), len(_NOISES), -1)[lattices, :, :_QUADRATIC]
-    squares = ((of_lattice - invariants[:, None, :_QUADRATIC]) ** 2).sum(axis=2).min(axis=1)
-    return np.where(squares < _FURTHEST**2, lattices + 1, OTHER)
+    """Find the family by the plain distance, and in it the nearest model for its scatter."""
+    means, whitenings = _models()
+    squares = _squares(invariants[:, :_QUADRATIC], means[:, :_QUADRATIC])
+    families = _FAMILIES.repeat(len(_NOISES))
+    family_of, numbers = families[squares.argmin(axis=1)], np.full(len(invariants), OTHER)
+    family_of[squares.min(axis=1) > _FURTHEST**2] = -1
+    for family, whitening in enumerate(whitenings):
+        rows, models = np.flatnonzero(family_of == family), np.flatnonzero(families == family)
+        nearest = _squares(invariants[rows] @ whitening, means[models] @ whitening).argmin(axis=1)
+        numbers[rows] = _NUMBERS[models[nearest] // len(_NOISES)]
+    return numbers
+
+
+def _squares(points: Array, others: Array) -> Array:
+    """Return the squared distance of each point to each of the others."""
+    return (points**2).sum(axis=1)[:, None] - 2 * points @ others.T + (others**2).sum(axis=1)
 
 
 @functools.cache
 def _models() -> tuple[Array, Array]:
-    """Return the mean invariants of each lattice at each noise, and a matrix to whiten them."""
+    """Return the mean invariants of each model at each noise, and each family's whitening.
+
+    That is the matrix which makes the scatter of its hot models the same in all directions.
+    """
     means, scatters, rng = [], [], np.random.default_rng(0)
-    for edges, sites in _CELLS:
-        edges = edges * (len(sites) / edges.prod()) ** (1 / 3)
+    for _, _, shape, sites, counted in _MODELS:
+        edges = shape * (len(sites) / shape.prod()) ** (1 / 3)
         cells = np.rint(_MODEL_SITES ** (1 / 3) / edges).astype(int)
         ideal = ((np.indices(cells).reshape(3, -1).T[:, None] + sites) * edges).reshape(-1, 3)
         for noise in _NOISES:
             positions = ideal + rng.normal(0, noise, ideal.shape)
             repeats = Repeats.among(Surroundings.of(positions, Box(cells * edges), 1.0))
-            invariants = _invariants(repeats, np.arange(len(ideal)))
+            invariants = _invariants(repeats, np.argsort(repeats.surroundings.order)[counted])
             means.append(invariants.mean(axis=0))
-            scatters.append(np.cov(invariants.T))
-    # Only fcc, hcp and bcc are hard to tell apart, and only when they are hot.
-    scatter = np.reshape(scatters, (len(_CELLS), len(_NOISES), -1))[:3, -2:].mean(axis=(0, 1))
-    scatter = scatter.reshape(scatters[0].shape) + _LEAST_SCATTER**2 * np.eye(len(means[0]))
-    return np.array(means, np.float32), np.linalg.cholesky(np.linalg.inv(scatter)).astype(
-        np.float32
-    )
+            scatters.append(np.cov(invariants.T) + _LEAST_SCATTER**2 * np.eye(len(means[0])))
+    hot = np.reshape(scatters, (len(_MODELS), len(_NOISES), *scatters[0].shape))[:, -2:]
+    pooled = [hot[family == _FAMILIES].mean(axis=(0, 1)) for family in np.unique(_FAMILIES)]
+    return np.array(means, np.float32), np.linalg.cholesky(np.linalg.inv(pooled)).astype(np.float32)
 
 
 @functools.cache

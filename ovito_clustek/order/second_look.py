@@ -60,6 +60,13 @@ class Look:
         return bool(np.count_nonzero(self._is_deep) >= _FEWEST_DEEP)
 
     @property
+    def is_all_crystal(self) -> bool:
+        """Whether nearly all sites are crystalline, but for those at a free surface."""
+        is_inside = self._repeats.surroundings.is_inside
+        is_crystalline = crystallinity_of(self._repeats) > 0.5
+        return self.has_crystal and bool(is_crystalline[is_inside].mean() > _ALL)
+
+    @property
     def is_solution(self) -> bool:
         """Whether there are chains, but only a few in much solvent."""
         chains = self.material.chains

@@ -37,6 +37,8 @@ LATTICES = {
     "hexagonal_diamond": _hexagonal(_dumbbells(1 / 16)),
     "B2": _cubic([[0, 0, 0]], [[0.5, 0.5, 0.5]]),
     "rock salt": _cubic(_FACES, (_FACES + 0.5) % 1),
+    "perovskite": _cubic([[0, 0, 0]], [[0.5, 0.5, 0.5]], _FACES[1:]),
+    "fluorite": _cubic(_FACES, np.r_[_FACES + 0.25, (_FACES + 0.75) % 1]),
     "C14": _hexagonal(_dumbbells(1 / 16), np.r_[[[0, 0, 0], [0, 0, 0.5]], _TRIANGLE, -_TRIANGLE]),
 }
 

@@ -65,7 +65,7 @@ def test_free_atoms(name):
     assert (material.site_map, material.unclear, material.notes) == (None, "", ())
 
 
-@pytest.mark.parametrize("name", LATTICES)
+@pytest.mark.parametrize("name", sorted(LATTICES.keys() - {"perovskite", "fluorite"}))
 def test_a_lattice_that_is_numbered_cell_by_cell_is_free_atoms(name):
     points, lengths, types = lattice(name, 1, (4, 4, 4) if name == "C14" else (6, 6, 6))
     for noise, room in product((0, 0.025), (1, 2)):

@@ -136,3 +136,12 @@ def test_a_column_that_shows_no_crystal_where_there_is_one(tmp_path):
         run(kept_file("silicon"), tmp_path / "all", **options)
     with warnings.catch_warnings(action="error"):
         run(kept_file("silicon"), tmp_path / "liquid", frames=slice(1), **options)
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+@pytest.mark.parametrize("name", ["perovskite", "fluorite"])
+@pytest.mark.parametrize("noise", [0, 0.02, 0.07])
+def test_a_lattice_whose_atoms_seem_bonded_is_not_refused(name, noise):
+    points, lengths, types = lattice(name, 1, (6, 6, 6))
+    spacing = (lengths.prod() / len(points)) ** (1 / 3)
+    assert np.mean(noisy(atoms(points, lengths, types), noise * spacing).labels() == 0) > 0.99

@@ -125,3 +125,15 @@ def test_the_report_plots_them(call, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "cubic diamond" in page
     assert "simple cubic" not in page
+
+
+@pytest.mark.parametrize("order", ["ABCABCABCBCABC", "ABCABACBCBACABAC"])
+def test_the_layers_of_ice_with_stacking_faults(order):
+    """Each site of a close packing becomes two molecules, one above the other."""
+    lower, lengths = stack(order, 4.5, (7, 4))
+    points = np.stack([lower, np.add(lower, [0, 0, 0.75 * lengths[2] / len(order)])], axis=1)
+    layers = numbers_of(noisy(atoms(points.reshape(-1, 3), lengths), 0.25)).reshape(len(order), -1)
+    is_hexagonal = np.roll(list(order), 1) == np.roll(list(order), -1)
+    right = np.mean(layers == 5 + is_hexagonal[:, None], axis=1)
+    assert right.mean() > 0.95
+    assert right.min() > 0.7  # A lone hexagonal layer is the hardest.

@@ -5,7 +5,9 @@ from typing import Any
 
 from ... import __version__
 from ...kinetics.results import Kinetics
+from ...material.molecules import Molecules
 from ...measure import POLYMORPHS, STEMS
+from ...order.computed import ComputedOrder
 from ...order.from_input import Selection
 from ...order.order_parameter import CITATION_MARK, cite
 from ...plan import Plan
@@ -25,6 +27,8 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
         f"{_OVITO}.",
         plan.order.methods,
     ]
+    if isinstance(plan.order, ComputedOrder) and isinstance(plan.material.site_map, Molecules):
+        sentences.append("Each molecule was one site, at the centre of its inner atoms.")
     if not isinstance(plan.order, Selection):
         if (used.start_value, used.end_value) != (0, 1):
             ends = f"{used.start_value:g} (0) to {used.end_value:g} (1)"
