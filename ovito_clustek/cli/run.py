@@ -77,7 +77,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def summarise(folder: Path) -> None:
     """Print what a finished run found."""
-    from ..io.results.run_tables import RECORD, RunTables
+    from ..io.results.csv_files import read_optional_column
+    from ..io.results.run_tables import FRAMES, RECORD, RunTables
 
     record, tables = read_record(folder / RECORD), RunTables(folder)
     used = RunSettings.of(record.parameters)
@@ -88,10 +89,12 @@ def summarise(folder: Path) -> None:
         f"Clustered {len(tables.frames)} frame(s) by {source}: {used.method} method, "
         f"{name} {length}."
     )
-    clusters, largest, particles, sites = (
+    clusters, largest, particles = (
         int(tables.of_frames(column)[-1])
-        for column in ("cluster_count", "largest_size", "particle_count", "largest_site_count")
+        for column in ("cluster_count", "largest_size", "particle_count")
     )
+    site_counts = read_optional_column(folder / FRAMES, "largest_site_count")  # Not in format 1.
+    sites = largest if site_counts is None else int(site_counts[-1])
     print(
         f"Frame {tables.frames[-1]}: {clusters} cluster(s); the largest has {largest} of "
         f"{particles} particles{f', on {sites} sites' * (sites != largest)}."

@@ -5,9 +5,12 @@ To add one, write a class like `ChainOrder` in a file of its own, and list it in
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from ..errors import ClusTEKError, suggestion, warn
 from ..frame import Frame
 from ..material import Material, how_to_give_bonds
+from ..material.evidence import kinds_of, molecules_of
 from ..material.skeleton import Skeleton
 from ..settings import RunSettings
 from ..settings.wording import option, order_option
@@ -73,7 +76,7 @@ def order_to_compute(
     """
     named = kind_asked_for(asked)
     if material.unclear and not named:
-        return _for_unclear_bonds(material, asked, to_check)
+        return _for_unclear_bonds(frame, material, asked, to_check)
     order = order_named((named or _kind_that_suits(frame, material, asked)).name, asked)
     if not len(frame) or not order.needs_geometry:
         return order
@@ -94,11 +97,13 @@ def order_named(name: str, asked: RunSettings) -> ComputedOrder:
 
 
 def _for_unclear_bonds(
-    material: Material, asked: RunSettings, frames: Iterable[Frame]
+    sample: Frame, material: Material, asked: RunSettings, frames: Iterable[Frame]
 ) -> LatticeOrder:
-    """Refuse, unless the particles form one crystal. Close pairs are common in those."""
+    """Refuse, unless the particles are the crystal of a compound, where close pairs are common."""
     lattice = LatticeOrder(LatticeOrder.from_settings(asked).neighbor_count or NEIGHBORS)
-    if not any(look.is_all_crystal for look in looks_at(lattice, material, frames)):
+    molecules, looks = molecules_of(sample), looks_at(lattice, material, frames)
+    is_compound = np.ptp(kinds_of(sample)) > 0 and (molecules is None or not np.ptp(molecules))
+    if not (is_compound and any(look.is_all_crystal for look in looks)):
         raise ClusTEKError(
             f"{material.unclear} To treat the particles as free atoms all the same, use "
             f"{order_option(SolidBonds.name)} or {order_option(LatticeOrder.name)}."

@@ -223,3 +223,15 @@ def test_sparse_backbones_in_a_dense_bulk_draw_no_note_on_the_density(every, tmp
         tmp_path / "out",
     )
     assert not any("Too few" in note for note in record(folder)["about"]["notes"])
+
+
+def test_one_repeated_id_draws_a_note_and_changes_no_size(tmp_path):
+    crystal = simulated("fcc", "crystal")
+    damaged = replace(
+        crystal, identifiers=np.where(crystal.identifiers == 2096, 96, crystal.identifiers)
+    )
+    with pytest.warns(ClusTEKWarning, match="ID 96 stands twice"):
+        folder = run(trajectory(tmp_path / "in.dump", crystal, damaged), tmp_path / "out")
+    first, second = column(folder / "clusters.csv", "size")
+    assert first == second
+    assert column(folder / "clusters.csv", "track") == [0, 0]

@@ -6,11 +6,18 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from ovito_clustek import Box, CIndexModifier, ClusTEKModifier, CrystallinityModifier
+from ovito_clustek import (
+    Box,
+    CIndexModifier,
+    ClusTEKModifier,
+    CrystallinityModifier,
+    PolymorphModifier,
+)
 from ovito_clustek.order.descriptors import voids
 from ovito_clustek.order.descriptors.entropy import pair_entropy
 from tests.datasets import LENNARD_JONES
-from tests.materials.samples import polyethylene, simulated
+from tests.materials.crystals import SEED
+from tests.materials.samples import kept, polyethylene, simulated
 from tests.oracles import literal_entropy
 from tests.systems import as_data, computed, imported, lattice
 
@@ -84,3 +91,19 @@ def test_the_memory_of_the_c_index(monkeypatch):
 def test_the_memory_of_clustering_a_whole_crystal(monkeypatch):
     inputs = [as_data(lattice(n, n, n), np.ones(n**3), Box([n] * 3)) for n in (60, 110)]
     assert 20 < bytes_an_atom(inputs, ClusTEKModifier, monkeypatch) + 4 <= 50  # With OVITO's copy.
+
+
+@pytest.mark.filterwarnings("ignore:There is a crystal")
+def test_the_memory_of_lattice_order(monkeypatch):
+    inputs = [kept("cubic-ice", SEED).tiled(shape).data() for shape in ((3, 3, 2), (4, 4, 3))]
+    assert 300 < bytes_an_atom(inputs, CrystallinityModifier, monkeypatch) <= 500
+
+
+def test_the_thread_count_changes_no_lattice_order_or_polymorph(monkeypatch):
+    data, results = kept("magnesium", SEED).tiled((2, 2, 2)).data(), []
+    for count in (1, 3):
+        monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", count)
+        modifiers = CrystallinityModifier(method="lattice-order"), ClusTEKModifier()
+        particles = computed(data, *modifiers, PolymorphModifier()).particles
+        results.append([np.array(particles[name]) for name in ("Crystallinity", "Polymorph")])
+    assert np.array_equal(*results)

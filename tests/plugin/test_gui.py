@@ -21,8 +21,8 @@ SCRIPTS = {
     "atom_cca": ovito_clustek.AtomCCAModifier,
     "alpha_shape_comparison": ovito_clustek.AlphaShapeComparisonModifier,
     "morphology": ovito_clustek.MorphologyModifier,
-    "polymorph": ovito_clustek.PolymorphModifier,
     "track_clusters": ovito_clustek.TrackClustersModifier,
+    "polymorph": ovito_clustek.PolymorphModifier,
 }
 
 
@@ -73,6 +73,7 @@ def test_a_saved_scene_opens_in_a_new_process(tmp_path):
         {"alpha": 0.4},
         {"min_stem_length": 6},
         {"max_gap": 5},
+        {"polymorph_coloring": True},
     ]
     pipeline.modifiers.extend(
         kind(**own) for kind, own in zip(SCRIPTS.values(), changes, strict=True)
