@@ -162,7 +162,11 @@ class Look:
 
     @cached_property
     def _repeats(self) -> Repeats:
-        return self.lattice.repeats_in(self._sample[0], self._skeleton.frame.scales.density)
+        repeats = self.lattice.repeats_in(self._sample[0], self._skeleton.frame.scales.density)
+        # The fingerprints make room for the order parameter that is checked.
+        return replace(
+            repeats, surroundings=replace(repeats.surroundings, fingerprints=np.empty(0))
+        )
 
     @cached_property
     def _particles(self) -> Array:

@@ -34,6 +34,7 @@ _HELPERS = (
     "geometry/lattice",
     "geometry/neighbors",
     "geometry/unionfind",
+    "order/descriptors/surroundings",
 )
 _HELPERS_CHECKSUM = zlib.crc32(
     b"".join((Path(__file__).parents[1] / f"{name}.py").read_bytes() for name in _HELPERS)
