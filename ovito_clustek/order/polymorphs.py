@@ -145,7 +145,7 @@ def _invariants(repeats: Repeats, rows: Array) -> Array:
     for matches in repeats.matches_of(rows).T:
         sums += fingerprints.take(matches, axis=0)
     sums /= np.sqrt(np.einsum("ij,ij->i", sums, sums)).clip(1)[:, None]
-    quadratic, cubic, (harmonics, weights) = [], [], _on_sphere()
+    quadratic, cubic = [], []
     sums = np.ascontiguousarray(sums.T)  # With a row for each part, NumPy's loops are long.
     for degree, outer_weight in zip(DEGREES, _OUTER_IN_CUBES, strict=True):
         parts = np.flatnonzero(degree == DEGREE_OF_PART)
@@ -153,7 +153,8 @@ def _invariants(repeats: Repeats, rows: Array) -> Array:
         both = inner + np.float32(outer_weight) * outer
         pairs = (inner, inner), (outer, outer), (inner, outer), (both, both)
         *squares, product, size = (np.einsum("ij,ij->j", *pair) for pair in pairs)
-        heights = harmonics[parts].T @ both
+        harmonics, weights = _on_sphere(degree)
+        heights = harmonics @ both
         heights *= heights * heights
         quadratic += [*squares, 2**0.5 * product]
         cubic.append(weights @ heights * ((2 * degree + 1) / (size + 1e-3)) ** 1.5)
@@ -165,8 +166,9 @@ def _nearest_lattices(invariants: Array) -> Array:
     means, whitenings = _models()
     squares = _squares(invariants[:, :_QUADRATIC], means[:, :_QUADRATIC])
     families = _FAMILIES.repeat(len(_NOISES))
-    family_of, numbers = families[squares.argmin(axis=1)], np.full(len(invariants), OTHER)
-    family_of[squares.min(axis=1) > _FURTHEST**2] = -1
+    closest, numbers = squares.argmin(axis=1), np.full(len(invariants), OTHER)
+    is_near = squares[np.arange(len(closest)), closest] < _FURTHEST**2
+    family_of = np.where(is_near, families[closest], -1)
     for family, whitening in enumerate(whitenings):
         rows, models = np.flatnonzero(family_of == family), np.flatnonzero(families == family)
         nearest = _squares(invariants[rows] @ whitening, means[models] @ whitening).argmin(axis=1)
@@ -176,7 +178,10 @@ def _nearest_lattices(invariants: Array) -> Array:
 
 def _squares(points: Array, others: Array) -> Array:
     """Return the squared distance of each point to each of the others."""
-    return (points**2).sum(axis=1)[:, None] - 2 * points @ others.T + (others**2).sum(axis=1)
+    squares = points @ (-2 * others.T)
+    squares += np.einsum("ij,ij->i", others, others)
+    squares += np.einsum("ij,ij->i", points, points)[:, None]
+    return squares
 
 
 @functools.cache
@@ -202,11 +207,13 @@ def _models() -> tuple[Array, Array]:
 
 
 @functools.cache
-def _on_sphere() -> tuple[Array, Array]:
+def _on_sphere(degree: int) -> tuple[Array, Array]:
     """Return the harmonics at points of half a sphere, and weights that integrate their cubes."""
-    heights, weights = (values[7:] for values in leggauss(14))
-    turns = np.linspace(0, 2 * np.pi, 3 * max(DEGREES) + 1, endpoint=False)
+    rings = 3 * degree // 4 + 1
+    heights, weights = (values[rings:] for values in leggauss(2 * rings))
+    turns = np.linspace(0, 2 * np.pi, 3 * degree + 1, endpoint=False)
     across = np.outer(np.sqrt(1 - heights**2), np.exp(1j * turns)).ravel()
     directions = np.column_stack([across.real, across.imag, heights.repeat(len(turns))])
+    harmonics = parts_of(directions)[:, np.flatnonzero(degree == DEGREE_OF_PART)]
     shares = weights.repeat(len(turns)) / len(turns)
-    return parts_of(directions).T.astype(np.float32), shares.astype(np.float32)
+    return harmonics.astype(np.float32), shares.astype(np.float32)

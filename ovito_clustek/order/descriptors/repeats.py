@@ -59,7 +59,9 @@ class Repeats:
 
     def matches_of(self, rows: Array) -> Array:
         """Return the rows that some rows match best, shape (k, `MATCHES`)."""
-        return self.surroundings.neighbors[rows[:, None], self.matches[rows]]
+        neighbors = self.surroundings.neighbors
+        starts = rows.astype(np.int64) * neighbors.shape[1]
+        return neighbors.take(starts[:, None] + self.matches.take(rows, axis=0))
 
     def mean_around(self, values: Array) -> Array:
         """Return the mean of the rows' values over each site and those adjacent to it."""
