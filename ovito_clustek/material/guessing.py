@@ -14,8 +14,15 @@ from .from_distances import NEIGHBORS, SAMPLE, bonds_by_distance, has_close_pair
 from .from_elements import bonds_by_elements, has_dummies
 from .from_numbering import Numbering
 from .graph import Graph
-from .material import DISTANCES, ELEMENTS, MOLECULE_IDS, PARTICLE_IDS, Material
-from .molecules import Molecules, are_alike, are_apart, find_molecules, find_rigid_bodies
+from .material import DISTANCES, ELEMENTS, MOLECULE_IDS, PARTICLE_IDS, RIGID_BODIES, Material
+from .molecules import (
+    Molecules,
+    are_alike,
+    are_apart,
+    declared_bodies,
+    find_molecules,
+    find_rigid_bodies,
+)
 from .overlaps import find_hosts, frame_of_hosts, has_overlaps, with_guests
 from .site_map import SiteMap
 
@@ -31,6 +38,8 @@ _FEWEST_MOLECULES, _MOST_LOST = 3, 0.1
 
 def guess(frame: Frame, may_overlap: bool = True) -> Material:
     """Try a flawless numbering, then the distances, and then what is left of the evidence."""
+    if declared := declared_bodies(frame):
+        return Material(declared, RIGID_BODIES)
     numbering = Numbering.of(frame)
     by_ids = (
         material_from(frame, numbering.bonds(), MOLECULE_IDS) if numbering.is_flawless else None

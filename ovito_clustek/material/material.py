@@ -11,7 +11,7 @@ from .molecules import Molecules
 from .site_map import SiteMap
 
 BONDS, MOLECULE_IDS, PARTICLE_IDS, DISTANCES = "bonds", "molecule IDs", "particle IDs", "distances"
-ELEMENTS = "elements' radii"
+ELEMENTS, RIGID_BODIES = "elements' radii", "rigid bodies"
 GUESSES = PARTICLE_IDS, DISTANCES, ELEMENTS
 
 _NOT_MEASURED = Scales(density=1.0, nearest=1.0, dimensions=3, count=0, is_guess=True)

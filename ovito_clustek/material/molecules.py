@@ -134,16 +134,28 @@ def are_apart(frame: Frame, molecules: Molecules, bonds: Array) -> bool:
     return bool(in_contact.mean() < _MOST_IN_CONTACT)
 
 
-def find_rigid_bodies(frame: Frame) -> Molecules | None:
-    """Return what the molecule IDs mark, if those of one size all have the same extent."""
-    if (identifiers := molecules_of(frame)) is None:
+def declared_bodies(frame: Frame) -> Molecules | None:
+    """Return the rigid bodies of a HOOMD file, if most particles are in those."""
+    if (numbers := frame.properties.get("particles_body")) is None:
         return None
+    is_free = numbers.astype(np.int32) < 0
+    bodies = _bodies(frame, np.where(is_free, -1 - np.arange(len(frame)), numbers))
+    return bodies if bodies and bodies.side_count >= len(frame) / 2 else None
+
+
+def _bodies(frame: Frame, identifiers: Array) -> Molecules | None:
     _, group_of, sizes = np.unique(identifiers, return_inverse=True, return_counts=True)
     if np.count_nonzero((sizes > 1) & (sizes <= LARGEST_MOLECULE)) < _FEWEST_BODIES:
         return None
-    is_free = sizes[group_of] > LARGEST_MOLECULE
-    group_of = np.where(is_free, -1 - np.arange(len(frame)), group_of)
-    bodies = Molecules.of(frame, group_of, np.ones(len(frame), bool))
+    group_of = np.where(sizes[group_of] > LARGEST_MOLECULE, -1 - np.arange(len(frame)), group_of)
+    return Molecules.of(frame, group_of, np.ones(len(frame), bool))
+
+
+def find_rigid_bodies(frame: Frame) -> Molecules | None:
+    """Return what the molecule IDs mark, if those of one size all have the same extent."""
+    identifiers = molecules_of(frame)
+    if identifiers is None or (bodies := _bodies(frame, identifiers)) is None:
+        return None
     sizes = np.bincount(bodies.site_of)
     radii = np.sqrt(np.bincount(bodies.site_of, lengths_of(bodies.arms(frame)[0]) ** 2) / sizes)
     radii, sizes = radii[sizes > 1], sizes[sizes > 1]

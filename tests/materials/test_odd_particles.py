@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ovito_clustek import ClusTEKError, ClusTEKWarning
+from ovito_clustek import ClusTEKError, ClusTEKModifier, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material import recognise
 from tests.commands import column, record, run
@@ -18,7 +18,7 @@ from tests.materials.lattices import LATTICES, lattice
 from tests.materials.molecules import unit
 from tests.materials.samples import atoms, kept, noisy, simulated, trajectory
 from tests.materials.test_guesses import links, material_of
-from tests.systems import imported
+from tests.systems import computed, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:The input gives no masses")
 
@@ -235,3 +235,16 @@ def test_one_repeated_id_draws_a_note_and_changes_no_size(tmp_path):
     first, second = column(folder / "clusters.csv", "size")
     assert first == second
     assert column(folder / "clusters.csv", "track") == [0, 0]
+
+
+def test_the_rigid_bodies_of_hoomd():
+    """OVITO reads their numbers from a gsd file into this property. A free particle has -1."""
+    centres = simulated("fcc", "crystal")
+    rods = np.c_[np.linspace(-0.4, 0.4, 5), np.zeros((5, 2))]
+    turns = Rotation.random(len(centres) - 100, random_state=0).as_matrix()
+    parts = (centres.positions[100:, None] + rods @ turns).reshape(-1, 3)
+    body = np.r_[[-1] * 100, 100 : len(centres), 100 + np.arange(len(parts)) // 5]
+    data = atoms(np.r_[centres.positions, parts], centres.lengths).data()
+    data.particles_.create_property("particles_body", data=body.astype(np.int32))
+    table = computed(data, CrystallinityModifier(), ClusTEKModifier()).tables["clusters"]
+    assert (table["Site Count"][0], table["Cluster Size"][0]) == (len(centres), len(body))

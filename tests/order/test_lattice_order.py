@@ -140,3 +140,9 @@ def test_a_liquid_monolayer_and_straight_rows_are_no_crystal():
 def test_too_few_neighbours_are_refused(tmp_path):
     with pytest.raises(ClusTEKError, match="lattice_neighbors must be 0, or 54 or more"):
         run(kept_file("silicon"), tmp_path, lattice_neighbors=12)
+
+
+def test_in_a_tiny_box_a_site_does_not_match_its_own_images():
+    scattered = atoms(np.random.default_rng(0).uniform(0, 2, (8, 3)), [2] * 3)
+    assert (values_of(scattered.data()) < 0.5).all()
+    assert (values_of(atoms(*lattice("fcc", 4, (1, 1, 1))).data()) > 0.5).all()

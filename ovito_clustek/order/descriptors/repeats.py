@@ -88,7 +88,8 @@ def _match(
         d, e = load(fingerprints, at + 24), load(fingerprints, at + 32)
         for column in range(0, len(products), WIDTH):
             for lane in range(WIDTH):
-                at = as_index(neighbors[np.uint64(row), np.uint64(column + lane)]) * PARTS
+                other = as_index(neighbors[np.uint64(row), np.uint64(column + lane)])
+                at = (len(neighbors) if other == row else other) * PARTS  # Not its own image.
                 parts = products_of_halves(a, load(fingerprints, at))
                 parts += products_of_halves(b, load(fingerprints, at + 8))
                 parts += products_of_halves(c, load(fingerprints, at + 16))
