@@ -25,9 +25,10 @@ _LEAST_SHARE = 0.01
 _SAMPLE, _MOST_STEPS = 64, 20_000
 _COILED = 0.4
 """In bonds. Even a tight helix gains this much along its axis with each site."""
-_DISORDERED, _MOST_DISORDERED = 0.45, 0.1
-"""The melt is aligned if over this share of the aligned sites, taken alone, diffract less than
-this. In polycrystals, under 0.05 do."""
+_DISORDERED, _MOST_DISORDERED = 0.52, 0.15
+"""Take the aligned sites alone. The melt is aligned if, around the second share of them, the
+amplitude is under the first share of the nematic order. That holds around 0.4 or more in a nematic,
+and under 0.04 in a polycrystal, where a ball that spans several grains is low in both."""
 _ALIGNED_MELT = 0.3
 """It is also aligned if most sites are melt, and their chords have this nematic order together."""
 _LEAST_AMPLITUDE, _SURE, _AT_SURFACE = 0.55, 0.76, 0.6
@@ -66,8 +67,9 @@ def without_nematic(values: Array, skeleton: Skeleton, chords: Array, span: int)
     radius, positions = ball_radius(density, _rise(skeleton, chords)), skeleton.on_axes(span)
     if not _is_melt_aligned(chords, is_aligned):
         among_aligned = read_only(positions[aligned]), box, radius, chords[aligned]
-        sample, _ = diffraction_around(spread_sample(len(aligned), _SAMPLE), *among_aligned)
-        if np.mean(sample < _DISORDERED) <= _MOST_DISORDERED:
+        sample = spread_sample(len(aligned), _SAMPLE)
+        amplitudes, alignments = diffraction_around(sample, *among_aligned)
+        if np.mean(amplitudes < _DISORDERED * alignments) <= _MOST_DISORDERED:
             return values
 
     grid = Grid.covering(box.least_tilted(), positions, (_SITES_PER_BALL / density) ** (1 / 3))

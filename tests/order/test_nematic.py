@@ -1,10 +1,12 @@
 """Chains that are parallel, but no crystal."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from ovito_clustek import ClusTEKWarning
 from ovito_clustek.geometry.box import Box
@@ -12,7 +14,7 @@ from ovito_clustek.order.descriptors.diffraction import diffraction_around
 from tests.commands import column, record, run
 from tests.materials.aligned import CRYSTALLITE_RADIUS
 from tests.materials.molecules import unit
-from tests.materials.samples import kept, kept_file
+from tests.materials.samples import atoms, kept, kept_file, noisy
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
@@ -81,3 +83,16 @@ def test_the_amplitude_equals_its_definition():
         waves = np.abs((one.T * weights) @ other)[(lengths > 7) & (lengths < 36)]
         assert amplitude == pytest.approx(waves.max() / weights.sum(), abs=0.08)
         assert alignment == pytest.approx(1.5 * strengths[2] - 0.5, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error:.*only aligned")
+def test_a_polycrystal_of_small_grains_is_no_nematic():
+    """Each ball spans several grains, so it diffracts as weakly as a nematic does."""
+    rng, grain = np.random.default_rng(0), np.indices((7, 7, 7)).reshape(3, -1).T - 3.0
+    turns = Rotation.random(27, random_state=rng)
+    corners = 9.0 * np.indices((3, 3, 3)).reshape(3, -1).T
+    points = np.concatenate([turns[n].apply(grain) + corner for n, corner in enumerate(corners)])
+    grains = replace(noisy(atoms(points, [27] * 3), 0.05), molecules=np.arange(len(points)) // 7)
+    labels = grains.bonded_in_order().labels()
+    assert np.mean(labels >= 0) > 0.3
+    assert np.array_equal(labels, grains.bonded_in_order().labels("chain-order"))
