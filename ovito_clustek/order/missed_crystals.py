@@ -1,6 +1,6 @@
 """Checking an order parameter on a few frames, and replacing one that misses a crystal."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 from ..errors import ClusTEKError, collecting, warn
@@ -15,9 +15,14 @@ from .second_look import looks_at
 from .solid_bonds import SolidBonds
 
 
-def frames_to_check(frames: range) -> list[int]:
-    """Return the first, the middle and the last."""
-    return sorted({frames[0], frames[len(frames) // 2], frames[-1]})
+def frames_to_check(numbers: range, read: Callable[[int], Frame]) -> Iterator[Frame]:
+    """Yield the first, the middle and the last. One that cannot be read fails in its turn."""
+    for number in sorted({numbers[0], numbers[len(numbers) // 2], numbers[-1]}):
+        frame = None
+        with collecting([]), suppress(ClusTEKError, RuntimeError):  # OVITO raises the latter.
+            frame = read(number)
+        if frame is not None:
+            yield frame
 
 
 def checked(

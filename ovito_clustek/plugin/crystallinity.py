@@ -1,14 +1,12 @@
 """`CrystallinityModifier`: the order parameter that suits the material."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
 
-from ..errors import ClusTEKError, collecting
 from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
 from ..material import follow, recognise
@@ -98,7 +96,11 @@ class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: i
     def _catch_up(self, memory: _FirstFrame, upstream: Any, frame: int) -> Iterator[float]:
         if not memory.is_read and (frame > 0 or upstream.num_frames > 1):
             first = frame_from(upstream.compute(0))
-            self._examine(memory, first, _frames_to_check(first, upstream))
+
+            def read(number: int) -> Frame:
+                return frame_from(upstream.compute(number)) if number else first
+
+            self._examine(memory, first, frames_to_check(range(upstream.num_frames), read))
             yield 0.3
 
     def _examine(self, first: _FirstFrame, frame: Frame, to_check: Iterable[Frame]) -> None:
@@ -112,14 +114,3 @@ class CrystallinityModifier(with_controls(*_SETS, base=LookingBack)):  # type: i
     def _plan(self, sample: Frame, to_check: Iterable[Frame]) -> Plan:
         asked, material = self._settings(), recognise(sample)
         return Plan(asked, order_to_compute(sample, material, asked, to_check), material)
-
-
-def _frames_to_check(first: Frame, upstream: Any) -> Iterator[Frame]:
-    """Pass over a frame that cannot be read. It shows its error when it is looked at."""
-    yield first
-    for number in frames_to_check(range(upstream.num_frames))[1:]:
-        frame = None
-        with collecting([]), suppress(ClusTEKError, RuntimeError):
-            frame = frame_from(upstream.compute(number))
-        if frame is not None:
-            yield frame

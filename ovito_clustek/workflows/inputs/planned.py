@@ -1,13 +1,12 @@
 """What `run`, `validate` and `tune` all start from: an open input, and a plan that suits it."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any, Self, TypeAlias
 
 from ovito.pipeline import Pipeline
 
-from ...errors import ClusTEKError, collecting, naming_frame
+from ...errors import collecting, naming_frame
 from ...frame import Frame
 from ...geometry.fragments import whole_count
 from ...io.simulations.trajectory import FileTrajectory, Trajectory
@@ -92,19 +91,12 @@ class PlannedInput:
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):
                 asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)
-            return make_plan(sample, asked, order, with_stems, self._frames_to_check())
+            to_check = frames_to_check(self.frames, self._peek)
+            return make_plan(sample, asked, order, with_stems, to_check)
 
-    def _frames_to_check(self) -> Iterator[Frame]:
-        """Pass over a frame that cannot be read. The run reports it when it gets there."""
-        for number in frames_to_check(self.frames):
-            if number in self._read_ahead:
-                yield self._read_ahead[number][0]
-                continue
-            frame = None
-            with suppress(ClusTEKError):
-                frame = self._read(number)[0]
-            if frame is not None:
-                yield frame
+    def _peek(self, number: int) -> Frame:
+        """Return a frame, and leave one that was read ahead where it is."""
+        return (self._read_ahead.get(number) or self._read(number))[0]
 
     def _sample_frame(self) -> int:
         """Return the frame to make the plan from, and keep it so that it is read only once.
