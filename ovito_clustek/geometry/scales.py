@@ -65,6 +65,11 @@ class Scales:
         return self.count > FEWEST_TO_JUDGE and not self.is_guess
 
     @property
+    def spacing(self) -> float:
+        """The edge of a cube that holds one particle."""
+        return float(self.density ** (-1 / self.dimensions))
+
+    @property
     def cell_size(self) -> float:
         """The automatic width of a grid cell."""
         return cell_size_at(self.density, self.dimensions)

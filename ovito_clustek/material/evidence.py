@@ -49,13 +49,13 @@ def longest_bond(frame: Frame, site_map: SiteMap) -> float:
 
 def shortest_bond(frame: Frame) -> float:
     """Return a length that any bond may reach, even one that ties a shell to its core."""
-    return float(_SHORTEST_TYPICAL * frame.scales.density ** (-1 / frame.box.dimensions))
+    return _SHORTEST_TYPICAL * frame.scales.spacing
 
 
 def is_overlong(frame: Frame, bonds: Array) -> Array:
     """Tell which of one or more pairs are too far apart to be bonded."""
     lengths = bond_lengths(frame, bonds)
-    spacing = frame.scales.density ** (-1 / frame.box.dimensions)
+    spacing = frame.scales.spacing
     typical = np.clip(np.median(sampled(lengths)), shortest_bond(frame), _LONGEST_TYPICAL * spacing)
     return lengths > _OVERLONG * typical
 

@@ -51,21 +51,19 @@ def bonds_by_distance(frame: Frame, sample: Array) -> Array | None:
     single bond are found first, and the gap is looked for among the others. In a large system,
     the `sample` of distances shows beforehand whether the particles are just free atoms.
     """
-    molecules, atoms = molecules_of(frame), np.arange(len(frame))
+    molecules = molecules_of(frame)
     if len(frame) > SAMPLE and (molecules is None or not np.ptp(molecules)):
         has_ends = np.mean(sample[:, 1] > _ALONE * sample[:, 0]) > _FEWEST_ENDS
         if not has_ends and _gap(sample) is None:
             return None
-    neighbors, distances = _nearest_among(frame, atoms, molecules)
+    neighbors, distances = _nearest_among(frame, np.arange(len(frame)), molecules)
 
-    second, is_end = np.zeros(len(frame), np.float32), np.zeros(len(frame), bool)
-    second[atoms] = distances[:, 1]
-    is_alone = second[atoms] > _ALONE * distances[:, 0]
-    is_end[atoms] = is_alone & (second[neighbors[:, 0]] < _INNER * second[atoms])
-    is_end[atoms] |= group_means(is_end[atoms], kinds_of(frame)[atoms]) > _MOSTLY
-    rows, inner = np.flatnonzero(is_end[atoms]), atoms[~is_end[atoms]]
+    second = distances[:, 1]
+    is_end = (second > _ALONE * distances[:, 0]) & (second[neighbors[:, 0]] < _INNER * second)
+    is_end |= group_means(is_end, kinds_of(frame)) > _MOSTLY
+    rows, inner = np.flatnonzero(is_end), np.flatnonzero(~is_end)
     column = np.argmin(is_end[neighbors[rows]], axis=1)
-    end_bonds = np.column_stack([atoms[rows], neighbors[rows, column]])
+    end_bonds = np.column_stack([rows, neighbors[rows, column]])
     end_lengths = distances[rows, column]
 
     if len(rows):

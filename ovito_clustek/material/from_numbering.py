@@ -70,8 +70,7 @@ class Numbering:
         order = frame.id_order[np.argsort(molecules[frame.id_order], kind="stable")]
         lengths = distances_between(frame.positions, frame.box, order[:-1], order[1:])
         in_molecule = np.diff(molecules[order]) == 0
-        spacing = frame.scales.density ** (-1 / frame.box.dimensions)
-        short = lengths[in_molecule & (lengths < _LONGEST_STEP * spacing)]
+        short = lengths[in_molecule & (lengths < _LONGEST_STEP * frame.scales.spacing)]
         typical = float(np.median(sampled(short))) if len(short) else 0.0
         is_close = (lengths > _SHORTEST * typical) & (lengths < _LONGEST * typical)
         if (

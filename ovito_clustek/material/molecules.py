@@ -28,7 +28,7 @@ LARGEST_MOLECULE = 200
 _MOST_PIECES = 3
 """Virtual sites have no bonds, so a molecule of five-site water is in so many pieces."""
 _LONGEST_SMALL = 16
-"""In sites. A longer backbone is a chain to every order parameter. Aspirin has 7, and 5CB 15."""
+"""In sites. A longer backbone is a chain to every order parameter. 5CB has 15."""
 _MOSTLY, _MOST_SIZES = 0.85, 3
 """Molecules hold this share of some type's atoms, and this share of them has so few sizes."""
 _CONTACT, _MOST_IN_CONTACT = 1.6, 0.1
@@ -60,7 +60,7 @@ class Molecules(SiteMap):
         groups, sizes = group_of[central], np.bincount(group_of[central])
         any_atoms = central[np.unique(groups, return_index=True)[1]]
         arms = lengths_of(cls(any_atoms, group_of, central).arms(frame)[0])
-        arms = (arms * frame.scales.density ** (1 / 3)).round(3)  # Rounding must not break ties.
+        arms = (arms / frame.scales.spacing).round(3)  # Rounding must not break ties.
         by_distance = np.lexsort((ranks_of(frame)[central], arms, groups))
         return cls(central[by_distance[np.cumsum(sizes) - sizes]], group_of, central)
 

@@ -51,20 +51,22 @@ def has_overlaps(frame: Frame, neighbors: Array, distances: Array, rows: Array) 
     listed = neighbors[spread_sample(len(neighbors), _SAMPLE)]
     first, second = (listed[:, column].ravel() for column in np.triu_indices(listed.shape[1], 1))
     between = distances_between(frame.positions, frame.box, first, second)
-    return bool((between < _SAME_PLACE * _spacing(frame)).any())
+    return bool((between < _SAME_PLACE * frame.scales.spacing).any())
 
 
 def find_hosts(frame: Frame) -> Array | None:
     """Return each particle's host, which may be itself, or None if each is its own."""
     count, ranks = len(frame), ranks_of(frame)
     shifts = np.random.default_rng(0).uniform(-0.25, 0.25, (count, 3))[ranks]
-    shaken = read_only(frame.positions + shifts * (_SAME_PLACE * _spacing(frame)))
+    shaken = read_only(frame.positions + shifts * (_SAME_PLACE * frame.scales.spacing))
     neighbors, distances = nearest_neighbors(shaken, frame.box, 2, frame.scales.density)
     rows = np.arange(count)
-    joins = _lies_on_top(frame, distances, rows) | (distances[:, 0] < _SAME_PLACE * _spacing(frame))
+    joins = _lies_on_top(frame, distances, rows) | (
+        distances[:, 0] < _SAME_PLACE * frame.scales.spacing
+    )
     if not joins.any():
         return None
-    is_pair = joins[:, None] & (distances < _SAME_PLACE * _spacing(frame))
+    is_pair = joins[:, None] & (distances < _SAME_PLACE * frame.scales.spacing)
     is_pair[:, 0] = joins
     pairs = np.column_stack([np.nonzero(is_pair)[0], neighbors[is_pair]])
     group_of = Graph.of(pairs, count).components()
@@ -108,7 +110,3 @@ def _lies_on_top(frame: Frame, distances: Array, rows: Array) -> Array:
         is_common = np.bincount(kinds - kinds.min())[kinds - kinds.min()] >= _FEWEST_OF_A_TYPE
         is_close &= is_common & (group_means(is_close, kinds) > _MOST_OF_A_TYPE)
     return is_close | (is_dummy(frame)[rows] & (distances[:, 0] < _NEAREST_ATOMS))
-
-
-def _spacing(frame: Frame) -> float:
-    return float(frame.scales.density ** (-1 / 3))

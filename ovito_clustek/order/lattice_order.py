@@ -31,7 +31,7 @@ from .order_parameter import CRYSTALLINITY, DIRECTION
 SURE, AT_SURFACE = 0.6, 0.55
 """Liquids have mean scores of 0.25 to 0.35, and crystals at their melting point 0.7 to 0.9."""
 FAR_NEIGHBORS = 248
-"""They reach to 3.9 spacings, which is past the unit cell of a clathrate or a sigma phase."""
+"""They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""
 
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
