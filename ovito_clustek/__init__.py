@@ -12,6 +12,7 @@ __version__ = "0.3.0"
 _HOMES = {
     "Agreement": "validation.agreement",
     "AlphaShapeComparisonModifier": "plugin.comparison",
+    "Analyzer": "analyzer",
     "AtomCCAModifier": "plugin.atoms",
     "AtomSettings": "settings",
     "CIndexModifier": "plugin.cindex",
@@ -27,6 +28,7 @@ _HOMES = {
     "Settings": "settings",
     "Shapes": "geometry.shapes",
     "TrackClustersModifier": "plugin.tracks",
+    "TrackedClusters": "analyzer",
     "analyze": "workflows.run.command",
     "analyze_kinetics": "workflows.kinetics",
     "analyze_seeding": "workflows.seeding",
@@ -34,6 +36,7 @@ _HOMES = {
     "cluster_field": "array_functions",
     "compare_labels": "validation.agreement",
     "render_snapshot": "report.snapshot",
+    "watch": "workflows.watch.command",
 }
 __all__ = list(_HOMES)
 

@@ -1,124 +1,162 @@
-"""Analysing a series of frames, one at a time, and following each nucleus through it."""
+"""Analysing the frames of any simulation program as they come, from plain arrays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .analysis import FrameResult, analyze_frame
+from .analysis import analyze_frame
+from .errors import ClusTEKError, naming_frame
 from .frame import Frame
-from .measure import STEMS
-from .plan import Plan
-from .runtime.arrays import Array
+from .geometry.box import Box
+from .plan import Plan, make_plan
+from .plan_checks import FRAMES_BETWEEN_CHECKS, check_plan
+from .runtime.arrays import Array, as_labels, as_positions, as_values
+from .settings.files import asked_settings
+from .settings.text_files import PathLike
 from .tracking.members import Members
-from .tracking.tracker import EVENT_NAMES, Tracker
+from .tracking.tracker import Tracker
 
-_NO_TIMESTEP = np.iinfo(np.int64).min
-
-
-@dataclass(frozen=True)
-class Digest:
-    """A frame's measures by column name, and its clusters' members. A worker sends this back."""
-
-    timestep: int | None
-    of_frame: dict[str, Any]
-    of_clusters: dict[str, Array]
-    stem_lengths: tuple[Array, Array] | None
-    members: Members
-
-    @classmethod
-    def of(cls, result: FrameResult, plan: Plan) -> "Digest":
-        """Compute the plan's measures, except for stems in a frame whose chains are cut."""
-        measured, has_stems = result.measurements, result.measurements.chains is not None
-        measures = plan.measures if has_stems else plan.measures.without(STEMS)
-        return cls(
-            measured.frame.timestep,
-            {measure.name: measure.compute(measured) for measure in measures.of_frame},
-            {measure.name: measure.compute(measured) for measure in measures.of_clusters},
-            measured.morphology.length_distribution if has_stems else None,
-            Members.among(measured.frame.identifiers, result.clustering.labels),
-        )
-
-
-class Event(NamedTuple):
-    """A row of `events.csv`."""
-
-    frame: int
-    timestep: int | None
-    event: str
-    track: int
-    other_track: int | None
-    size: int
+_VALUES = "values"
+_FOR_FILES = "topology", "atom_style", "input_property"
+_TO_BEGIN_LATER = "Make a new Analyzer once the system is prepared."
 
 
 @dataclass(frozen=True)
-class TrackedFrame:
-    """Frame `number`, with each cluster's track and, from `Analyzer.add`, each particle's cluster.
+class TrackedClusters:
+    """The k clusters among the n particles of one frame.
 
-    A nucleus that is missing may yet return, so the `events` lag a few frames behind.
+    Attributes
+    ----------
+    labels : ndarray, shape (n,)
+        Each particle's cluster: 0 for the largest, 1 for the next, and -1 for none.
+    sizes : ndarray, shape (k,)
+        The number of particles in each cluster.
+    tracks : ndarray, shape (k,)
+        Each cluster's track: a number that a nucleus keeps from frame to frame.
     """
 
-    number: int
-    digest: Digest
+    labels: Array
+    sizes: Array
     tracks: Array
-    events: list[Event]
-    labels: Array | None = None
 
 
 class Analyzer:
-    """Takes frames one at a time. It needs neither a file nor their number.
+    """Finds and follows nuclei in frames that are given one at a time. It does not need OVITO.
 
-    The frames are numbered `first`, `first + stride`, and so on.
+    The first frame decides what the material is, and with that the order parameter and the
+    lengths. Every hundredth frame checks that choice. A copy (`copy.deepcopy`, or a pickle) goes on
+    by itself, so a path sampler can branch from any frame.
+
+    Parameters
+    ----------
+    settings : path, optional
+        A settings file. `parameters` override it.
+    **parameters
+        Those of `analyze`: see `docs/parameters.md`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> positions, analyzer = np.indices((20, 20, 20)).reshape(3, -1).T, Analyzer()
+    >>> for width in (4, 5):
+    ...     values = (positions < width).all(axis=1)
+    ...     clusters = analyzer.add(positions, Box([20, 20, 20]), values=values)
+    ...     print(clusters.sizes, clusters.tracks)
+    [64] [0]
+    [125] [0]
     """
 
-    def __init__(self, plan: Plan, first: int = 0, stride: int = 1) -> None:
-        self.plan, self._first, self._stride = plan, first, stride
+    def __init__(self, *, settings: PathLike | None = None, **parameters: Any) -> None:
+        for name in parameters.keys() & _FOR_FILES:
+            raise ClusTEKError(f"{name} is for files. Give add() the bonds, types or values.")
+        self._asked = asked_settings(settings, parameters)
+        self._plan: Plan | None = None
         self._tracker = Tracker()
-        self._timesteps = np.empty(0, np.int64)  # Of the last frames, whose events are unsettled.
 
-    @property
-    def frame_count(self) -> int:
-        """The number of frames so far."""
-        return self._tracker.step
+    def add(
+        self,
+        positions: ArrayLike,
+        box: Box,
+        *,
+        values: ArrayLike | None = None,
+        identifiers: ArrayLike | None = None,
+        types: ArrayLike | None = None,
+        molecules: ArrayLike | None = None,
+        bonds: ArrayLike | None = None,
+    ) -> TrackedClusters:
+        """Analyse the next frame. None of the arrays is kept, so the caller may reuse them.
 
-    def add(self, frame: Frame) -> TrackedFrame:
-        """Analyse the next frame, and track its clusters."""
-        result = analyze_frame(frame, self.plan)
-        return replace(self.track(Digest.of(result, self.plan)), labels=result.clustering.labels)
+        Parameters
+        ----------
+        positions : array_like, shape (n, 3), or (n, 2) in a 2D box
+            Wrapped or not, in any unit.
+        box : Box
+        values : array_like, shape (n,), optional
+            Your own order parameter. Without it, the one that suits the material is computed.
+        identifiers : array_like of int, shape (n,), optional
+            Needed only if the particles change their order or their number.
+        types, molecules : array_like of int, shape (n,), optional
+        bonds : array_like of int, shape (m, 2), optional
+            Pairs of rows in `positions`.
+        """
+        frame = _frame_of(positions, box, values, identifiers, types, molecules, bonds)
+        number = self._tracker.step
+        with naming_frame(number):
+            plan = self._plan_for(frame)
+            if number and not number % FRAMES_BETWEEN_CHECKS:
+                check_plan(plan, frame, _TO_BEGIN_LATER)
+            clustering = analyze_frame(frame, plan).clustering
+            members = Members.among(frame.identifiers, clustering.labels)
+            tracks = self._tracker.advance(members, plan.settings)
+        self._tracker.settled_events(plan.settings)  # Nobody reads them, so they must not pile up.
+        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracks))
 
-    def track(self, digest: Digest) -> TrackedFrame:
-        """Track the clusters of the next frame, which another thread or process has analysed."""
-        number, settings = self._number_of(self.frame_count), self.plan.settings
-        tracks = self._tracker.advance(digest.members, settings)
-        timestep = _NO_TIMESTEP if digest.timestep is None else digest.timestep
-        self._timesteps = np.append(self._timesteps, timestep)[-settings.max_gap - 1 :]
-        events = self._events(self._tracker.settled_events(settings))
-        return TrackedFrame(number, digest, tracks, events)
+    def _plan_for(self, frame: Frame) -> Plan:
+        has_values = _VALUES in frame.properties
+        if self._plan is None:
+            asked = self._asked.with_given(input_property=_VALUES) if has_values else self._asked
+            self._plan = make_plan(frame, asked, with_stems=False)
+        if has_values != (self._plan.order.property_name == _VALUES):
+            raise ClusTEKError("Give values with every frame, or with none.")
+        return self._plan
 
-    def finish(self) -> list[Event]:
-        """Return the events that were waiting for frames which will not come."""
-        return self._events(self._tracker.last_events())
 
-    def state(self) -> dict[str, Any]:
-        """Return the numbers and arrays from which `restore` can go on."""
-        return {"timesteps": self._timesteps, **vars(self._tracker)}
+def _frame_of(
+    positions: ArrayLike,
+    box: Box,
+    values: ArrayLike | None,
+    identifiers: ArrayLike | None,
+    types: ArrayLike | None,
+    molecules: ArrayLike | None,
+    bonds: ArrayLike | None,
+) -> Frame:
+    if not isinstance(box, Box):
+        raise ClusTEKError("box must be a Box, such as Box([lx, ly, lz]).")
+    positions = as_positions(positions, box.dimensions)
+    count = len(positions)
+    columns = {} if values is None else {_VALUES: as_values(values, count)}
+    identifiers = np.arange(1, count + 1) if identifiers is None else identifiers
+    for name, argument, given in (
+        ("Particle Identifier", "identifiers", identifiers),
+        ("Particle Type", "types", types),
+        ("Molecule Identifier", "molecules", molecules),
+    ):
+        if given is not None:
+            columns[name] = as_labels(given, argument)
+            if len(columns[name]) != count:
+                raise ClusTEKError(f"{argument} must have one item for each of {count} particles.")
+    return Frame(positions, box, columns, None if bonds is None else _checked_bonds(bonds, count))
 
-    def restore(self, state: Mapping[str, Any]) -> None:
-        """Go on from the `state` of another analyzer with the same plan."""
-        of_tracker = dict(state)
-        self._timesteps = of_tracker.pop("timesteps")
-        self._tracker = Tracker(**of_tracker)
 
-    def _number_of(self, step: int) -> int:
-        return self._first + step * self._stride
-
-    def _events(self, rows: Array) -> list[Event]:
-        events, timesteps = [], self._timesteps.tolist()
-        for step, kind, track, other, size in rows.tolist():
-            timestep = timesteps[step - self.frame_count]
-            when = self._number_of(step), None if timestep == _NO_TIMESTEP else timestep
-            events.append(
-                Event(*when, EVENT_NAMES[kind], track, None if other < 0 else other, size)
-            )
-        return events
+def _checked_bonds(bonds: ArrayLike, count: int) -> Array | None:
+    pairs = np.asarray(bonds)
+    if not pairs.size:
+        return None
+    is_table = pairs.ndim == 2 and pairs.shape[1] == 2 and pairs.dtype.kind in "iu"
+    if not is_table or pairs.min() < 0 or pairs.max() >= count:
+        raise ClusTEKError(
+            f"bonds must have shape (m, 2), and hold rows of positions, from 0 to {count - 1}."
+        )
+    return pairs.astype(np.int64)

@@ -66,6 +66,14 @@ class Plan:
             return f"{self.material.description}, whose stems are measured."
         return ""
 
+    def about(self) -> dict[str, Any]:
+        """Return what a record says of how the parameters came about."""
+        about = {
+            "automatic": {name: getattr(self.settings, name) for name in self.automatic},
+            "clustered_by": self.order.description,
+        }
+        return about | ({"recognised": self.recognised} if self.recognised else {})
+
 
 def make_plan(
     sample: Frame,

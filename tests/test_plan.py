@@ -1,4 +1,4 @@
-"""The material, the plan and the analyzer, without a file."""
+"""The material, the plan and the timeline, without a file."""
 
 import pickle
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box
-from ovito_clustek.analyzer import Analyzer
+from ovito_clustek.analysis import analyze_frame
 from ovito_clustek.frame import Frame
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material import follow, recognise
@@ -17,7 +17,8 @@ from ovito_clustek.order.order_parameter import cite
 from ovito_clustek.plan import make_plan
 from ovito_clustek.report.page.methods import methods_of_run
 from ovito_clustek.settings import RunSettings
-from tests.commands import column, python, record, run
+from ovito_clustek.timeline import Digest, Timeline
+from tests.commands import column, record, run
 from tests.materials.samples import Sample, simulated
 from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, in_balls, lattice
 
@@ -30,29 +31,25 @@ def test_a_plan_leaves_nothing_open_and_survives_pickling(model):
     plan = make_plan(frame, RunSettings.of({"split_by_orientation": True}))
     chosen = plan.clustering.cell_size, plan.clustering.contact_distance, plan.settings.cutoff
     assert all([*chosen, *plan.order.parameters().values(), *vars(plan.splitter).values()])
-    one, other = (Analyzer(each).add(frame) for each in (plan, pickle.loads(pickle.dumps(plan))))
-    assert np.array_equal(one.labels, other.labels)
-    assert one.digest.of_frame == other.digest.of_frame
-    assert ("stem_count" in one.digest.of_frame) == (model != "fcc")
+    one, other = (analyze_frame(frame, each) for each in (plan, pickle.loads(pickle.dumps(plan))))
+    assert np.array_equal(one.clustering.labels, other.clustering.labels)
+    assert Digest.of(one, plan).of_frame == Digest.of(other, plan).of_frame
+    assert ("stem_count" in Digest.of(one, plan).of_frame) == (model != "fcc")
 
 
 @pytest.mark.filterwarnings("ignore:The particles have no IDs")
-def test_the_analyzer_takes_a_stream_of_unknown_length():
+def test_the_timeline_takes_a_stream_of_unknown_length():
     points, box = lattice(28, 10, 10), Box([28, 10, 10])
     frames = (
         Frame(points, box, {"c_index": in_balls(points, (28, 10, 10), *balls)}, timestep=100 * n)
         for n, balls in enumerate(HISTORY)
     )
-    analyzer = Analyzer(make_plan(first := next(frames), RunSettings()))
-    tracked = [analyzer.add(first), *map(analyzer.add, frames)]
+    timeline = Timeline(plan := make_plan(first := next(frames), RunSettings()))
+    tracked = [timeline.track(Digest.of(analyze_frame(f, plan), plan)) for f in (first, *frames)]
     assert [sorted(frame.tracks) for frame in tracked] == HISTORY_TRACKS
-    events = [event for frame in tracked for event in frame.events] + analyzer.finish()
+    events = [event for frame in tracked for event in frame.events] + timeline.finish()
     cells = [["" if cell is None else str(cell) for cell in event[:5]] for event in events]
     assert cells == HISTORY_EVENTS
-
-
-def test_the_plan_and_the_analyzer_need_no_ovito():
-    assert python("import sys, ovito_clustek.analyzer; print('ovito' in sys.modules)") == "False\n"
 
 
 def rotors(phase):

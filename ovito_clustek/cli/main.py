@@ -10,7 +10,7 @@ from .. import __version__
 from ..errors import ClusTEKError, ClusTEKWarning
 from ..runtime.progress import Progress
 from ..settings.wording import shell_wording
-from . import demo, kinetics, run, seeding, tune, validate
+from . import demo, kinetics, run, seeding, tune, validate, watch
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -21,8 +21,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     modules = {
-        "demo": demo, "run": run, "kinetics": kinetics, "seeding": seeding, "validate": validate,
-        "tune": tune,
+        "demo": demo, "run": run, "watch": watch, "kinetics": kinetics, "seeding": seeding,
+        "validate": validate, "tune": tune,
     }  # fmt: skip
     for name, module in modules.items():
         summary = module.execute.__doc__

@@ -56,6 +56,12 @@ def _add_everyday(parser: argparse.ArgumentParser) -> None:
     add_input_and_output(parser, "all")
     add("--resume", action="store_true", help="continue an interrupted run")
     add("--workers", type=int, metavar="N", help="local processes (default: as many as pay off)")
+    add_outputs(parser)
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say what is written beside the tables."""
+    add = parser.add_argument
     add("--no-pictures", dest="pictures", action="store_false", help="write the tables alone")
     add("--movie", action="store_true", help="render every frame, one colour a nucleus")
     add("--export-particles", action="store_true", help="write the labelled particles")

@@ -30,10 +30,14 @@ _SAME_TIME = 0.15
 
 @dataclass(frozen=True)
 class Endings:
-    """What the last rows of the `runs` tell. Sizes from `nucleus_size` on are no melt."""
+    """What the last rows of the `runs` tell. Sizes from `nucleus_size` on are no melt.
+
+    A run `is_on_record` if its folder says that it was not stopped between two rows.
+    """
 
     runs: Sequence[Series]
     nucleus_size: float
+    is_on_record: Array
 
     @cached_property
     def times(self) -> Array:
@@ -58,7 +62,7 @@ class Endings:
         """Tell which runs reached `size` after their last row, given that early ones stop there."""
         is_early = ~self.is_planned & np.array([run.peak < size for run in self.runs])
         if not self._growth_is_seen:
-            return np.asarray(is_early)
+            return np.asarray(is_early & ~self.is_on_record)
         near_the_stop = min(size, float(np.median(self._last_sizes[self._ends_high]))) / 2
         is_halted = is_early & self._ends_high & (self._last_sizes >= near_the_stop)
         if killed := np.count_nonzero(is_early & ~is_halted):
@@ -78,6 +82,9 @@ class Endings:
         often_high = stats.binom.sf(high - 1, count, 1 - _HIGH) < _SIGNIFICANCE
         if self._growth_is_seen:
             return np.asarray(is_early & self._ends_high & often_high)
+        if not often_high:
+            is_early &= ~self.is_on_record
+            count, high = int(is_early.sum()), int((is_early & self._ends_high).sum())
         # If stops fell between rows, many last rows would show a nucleus on its way.
         on_the_way = 1 - _HIGH + _ON_THE_WAY * int((~is_waiting).sum()) / max(count, 1)
         seldom_high = stats.binom.cdf(high, count, min(on_the_way, 0.5)) < _SIGNIFICANCE

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import ClusTEKError, warn
 from ..settings.wording import option
 from .beginnings import first_size, runs_with_a_crystal
 from .endings import Endings, before_heating, with_last_row
@@ -38,9 +38,23 @@ class Premises:
 
 
 def establish(
-    runs: Sequence[Series], nucleus_size: float = 0.0, stopped_at: float = 0.0
+    runs: Sequence[Series],
+    nucleus_size: float = 0.0,
+    stopped_at: float = 0.0,
+    recorded_stops: Sequence[float | None] = (),
 ) -> Premises:
-    """Find how each run began and why it ended. A size of 0 was not given."""
+    """Find how each run began and why it ended. A size of 0 was not given.
+
+    `recorded_stops` has the size at which each watched run was to stop, and None for other runs.
+    """
+    stops = np.array(recorded_stops or [None] * len(runs), float)
+    is_on_record = ~np.isnan(stops)
+    lowest_stop = float(stops[is_on_record].min(initial=stopped_at or np.inf))
+    if nucleus_size > lowest_stop:
+        raise ClusTEKError(
+            f"The runs were watched only up to a size of {lowest_stop:g}. Give a "
+            f"{option('nucleus_size')} within that, or none."
+        )
     threshold = choose_threshold(runs)
     if seeded := runs_with_a_crystal(runs, threshold.size, nucleus_size):
         problem = (
@@ -53,20 +67,22 @@ def establish(
     runs = without_spikes(before_heating(runs))
     threshold = choose_threshold(runs)
     if stopped_at:
-        runs = _with_their_stops(runs, min(threshold.size, stopped_at), stopped_at)
+        endings = Endings(runs, min(threshold.size, stopped_at), is_on_record)
+        runs = _with_their_stops(endings, stopped_at)
         threshold = choose_threshold(runs)
-    size = nucleus_size or min(threshold.size, stopped_at or np.inf)
+    size = nucleus_size or min(threshold.size, lowest_stop)
     if nucleus_size:
         _check_given_size(runs, nucleus_size, threshold)
-    doubtful = 0 if stopped_at else int(Endings(runs, size).perhaps_halted().sum())
+    doubtful = 0 if stopped_at else int(Endings(runs, size, is_on_record).perhaps_halted().sum())
     threshold = replace(threshold, size=size) if threshold.base < size else Threshold(size)
     return Premises(runs, threshold, doubtful)
 
 
-def _with_their_stops(runs: list[Series], nucleus_size: float, stop: float) -> list[Series]:
+def _with_their_stops(endings: Endings, stop: float) -> list[Series]:
+    runs = endings.runs
     if beyond := sum(len(run) - run.first_frames(stop) > _LONG_AFTER for run in runs):
         warn(f"{beyond} run(s) go on long after they reach {option('stopped_at', stop)}. Check it.")
-    is_halted, spacing = Endings(runs, nucleus_size).halted_at(stop), frame_spacing(runs)
+    is_halted, spacing = endings.halted_at(stop), frame_spacing(runs)
     if is_halted.any():
         warn(
             f"{is_halted.sum()} run(s) end early, and are taken to have reached {stop:g} before "

@@ -38,6 +38,8 @@ _RIGID, _LONGEST_ARM = 1.02, 1.7
 _BEAD_STEP, _LEAST_STEP = 1.1, 0.02
 """For beads on springs, the third neighbour lies this many times as far beyond the second as that
 does beyond the first, and at least this share of the first's distance."""
+_EQUAL = 1.002
+"""Distances within this ratio differ only by rounding."""
 _MANY_CENTRES = 0.15
 """If more of the atoms have four close neighbours, the pairs are bridges in a melt like silica."""
 _JOINED = 0.6
@@ -108,9 +110,10 @@ def has_close_pairs(sample: Array) -> bool:
     """Tell whether most particles hold two neighbours closer than the rest, as beads on springs do.
 
     The step from the second neighbour to the third is then larger than the steps before and after
-    it. Among free atoms the steps shrink, or in a molten salt they grow.
+    it. Among free atoms the steps shrink, or in a molten salt they grow. Atoms that are held on a
+    perfect lattice, as in a seed or a wall, have no steps at all, and are left out.
     """
-    distances = sample[np.isfinite(sample[:, 4])]
+    distances = sample[np.isfinite(sample[:, 4]) & (sample[:, 3] > _EQUAL * sample[:, 0])]
     if len(distances) < _FEWEST_COMPARED:
         return False
     first, _, _, fourth, fifth = distances.T

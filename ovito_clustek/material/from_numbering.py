@@ -143,13 +143,24 @@ class Numbering:
         is_bond = self.is_close & is_whole[run_of[1:]]
         in_long_run = (np.bincount(run_of) >= _SHORTEST_RUN)[run_of[1:]]
         if len(doubtful := np.flatnonzero(self.is_close & ~is_bond & in_long_run)):
-            is_bond[doubtful] = self._are_bonds(doubtful)
+            is_bond[doubtful] = self._are_bonds(
+                doubtful, self._have_long_runs(in_long_run)[doubtful]
+            )
         return is_bond
 
-    def _are_bonds(self, places: Array) -> Array:
+    def _have_long_runs(self, in_long_run: Array) -> Array:
+        """Tell of each close step whether most of those of its type are in long runs."""
+        kinds, is_usual = kinds_of(self.frame)[self.order[:-1]], np.zeros_like(in_long_run)
+        is_usual[self.is_close] = (
+            group_means(in_long_run[self.is_close], kinds[self.is_close]) > 0.5
+        )
+        return is_usual
+
+    def _are_bonds(self, places: Array, is_usual: Array) -> Array:
         """Tell chains from the rows of a lattice, whose atoms are also numbered one after another.
 
         Bonds are shorter than other contacts, or else all of one length and in no fixed pattern.
+        The second counts only where a long run `is_usual`: the edge of a lattice has a few too.
         Each type is judged apart, because a wall or a filler has its own.
         """
         frame, kinds = self.frame, kinds_of(self.frame)[self.order[places]]
@@ -174,7 +185,7 @@ class Numbering:
             1e-9
         )
         are_alike = (variance < _BOND_SCATTER**2) & (repeats < _REPEATING)
-        return np.isin(kinds, sampled_kinds[are_shortest | are_alike])
+        return np.isin(kinds, sampled_kinds[are_shortest | (are_alike & is_usual[rows])])
 
     def _ring_closures(self, is_bond: Array) -> Array:
         """Bond the ends of each run that meet, unless so few do that it is chance."""

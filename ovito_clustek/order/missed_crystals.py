@@ -14,6 +14,9 @@ from .order_parameter import OrderParameter
 from .second_look import looks_at
 from .solid_bonds import SolidBonds
 
+TOO_SMALL = "so the sizes are too small"
+"""These words mark the note on a missed crystal, which `kinetics` repeats."""
+
 
 def frames_to_check(numbers: range, read: Callable[[int], Frame]) -> Iterator[Frame]:
     """Yield the first, the middle and the last. One that cannot be read fails in its turn."""
@@ -91,4 +94,4 @@ def _note_miss(order: ComputedOrder, better: ComputedOrder, switches: bool) -> N
         warn(f"{miss}, so all frames are analysed by {better.title}{wider}.")
     else:
         wider = f" with {option('lattice_neighbors', FAR_NEIGHBORS)}" * is_far
-        warn(f"{miss}, so the sizes are too small. Use {order_option(better.name)}{wider}.")
+        warn(f"{miss}, {TOO_SMALL}. Use {order_option(better.name)}{wider}.")

@@ -1,6 +1,6 @@
 """A few frames' nuclei for the page, thinned so that it stays small."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..geometry.box import Box
 from ..runtime.arrays import Array
+from .charts import spread_evenly
 from .scene import Scene
 
 MOST_VIEWS, MOST_PARTICLES = 6, 12_000
@@ -44,3 +45,12 @@ def read_views(path: Path) -> Iterator[View]:
         while file.peek(1):
             frame, count = np.load(file).tolist()
             yield View(frame, count, *(np.load(file) for _ in range(3)))
+
+
+def spread_views(views: Sequence[View]) -> list[View]:
+    """Return at most `MOST_VIEWS`: those that lie nearest to evenly spread frames."""
+    if len(views) <= MOST_VIEWS:
+        return list(views)
+    frames = np.array([view.frame for view in views])
+    wanted = spread_evenly(frames[-1] + 1, MOST_VIEWS)
+    return [views[n] for n in np.unique(np.abs(frames - wanted[:, None]).argmin(axis=1))]

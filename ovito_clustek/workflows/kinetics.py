@@ -99,7 +99,8 @@ def analyze_kinetics(
 
 def _estimate(runs: list[RunHistory], asked: KineticsSettings, time_unit: str) -> Kinetics:
     series = [run.series for run in runs]
-    premises = establish(series, asked.nucleus_size, asked.stopped_at)
+    stops = [run.stop_size for run in runs]
+    premises = establish(series, asked.nucleus_size, asked.stopped_at, stops)
     size = premises.threshold.size
     waits = Waits.until(size, premises.runs)
     volumes = _melt_volumes(runs, waits, asked.volume)

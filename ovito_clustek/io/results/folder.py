@@ -107,6 +107,15 @@ class ResultFolder:
         """Go on with the draft of an interrupted job."""
         self._is_writing = True
 
+    def keep_draft_on_failure(self) -> None:
+        """Leave the draft if the block fails from here on, because it cannot be made again."""
+        self._keeps_draft = True
+
+    def discard_draft(self) -> None:
+        """Delete what this job has written into the draft."""
+        if self._is_writing:
+            self._empty_draft()
+
     def file(self, name: str) -> Path:
         """Return the path of a file in the draft, and note that it is ours.
 
@@ -134,6 +143,14 @@ class ResultFolder:
         self._remove_earlier_results([file["name"] for file in files])
         record.replace(self.draft / self.record)
         self._finish_publishing()
+
+    def hand_over(self, other: "ResultFolder") -> None:
+        """Move the reserved files into the draft of another folder, and empty this one."""
+        (self.draft / self.record).unlink(missing_ok=True)
+        for name in self._reserved:
+            if (self.draft / name).exists() and name in self._written:
+                (self.draft / name).replace(other.file(name))
+        self._empty_draft()
 
     def _refuse_earlier_results(self) -> None:
         if not self._may_replace and (record := self.earlier_record()):

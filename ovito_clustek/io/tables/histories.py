@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from ...errors import ClusTEKError, warn
 from ...kinetics.growth import Tracks
 from ...kinetics.move_counts import Population
 from ...kinetics.series import Series
+from ...order.missed_crystals import TOO_SMALL
 from ...runtime.arrays import Array
 from ...settings.files import Record, read_record
 from ...settings.wording import option
 from ..results.csv_files import read_columns, read_named_rows, read_optional_column
 from ..results.ownership import is_record
 from ..results.run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
+from ..results.watched import FAILED, HALTED, Watched, copy_whole_frames, unfinished_watch
 from ..simulations.units import Units, recorded_units
 from .clocks import FRAME_NUMBERS, STEPS
 from .size_tables import read_size_table
@@ -34,6 +37,8 @@ class RunHistory:
         See `clocks`.
     biased_from : float, optional
         See `SizeTable`.
+    copy : TemporaryDirectory, optional
+        Holds the whole frames of a watch that is unfinished. It is deleted with this object.
     """
 
     path: Path
@@ -45,6 +50,19 @@ class RunHistory:
     fractions: Array | None = None
     volumes: Array | None = None
     units: Units = field(default_factory=Units)
+    copy: "TemporaryDirectory[str] | None" = None
+
+    @property
+    def stop_size(self) -> float | None:
+        """If the folder tells why the run ended: the size at which it was to stop, or infinity."""
+        if not self.record or "watched" not in self.record.about:
+            return None
+        watched = Watched(**self.record.about["watched"])
+        return None if watched.ending == HALTED else watched.stop_size or np.inf
+
+    @property
+    def _tables(self) -> Path:
+        return Path(self.copy.name) if self.copy else self.path
 
     def since(self, start: float, name: str, factor: float = 1.0) -> "RunHistory":
         """Multiply the times by `factor`, and count them from `start`, or from the first frame.
@@ -89,18 +107,18 @@ class RunHistory:
 
     def is_flat(self) -> bool:
         """Tell a result folder whose clusters lie in a plane."""
-        extents = self.record and read_optional_column(self.path / CLUSTERS, "gyration_zz")
+        extents = self.record and read_optional_column(self._tables / CLUSTERS, "gyration_zz")
         return isinstance(extents, np.ndarray) and len(extents) > 0 and not extents.any()
 
     def _column_of_frames(self, name: str) -> Array | None:
-        column = read_optional_column(self.path / FRAMES, name) if self.record else None
+        column = read_optional_column(self._tables / FRAMES, name) if self.record else None
         return None if column is None else column[-len(self.series) :]
 
     def read_tracks(self) -> Tracks:
         """Read a result folder's clusters and events."""
         assert self.frames is not None
         names = "frame", "track", "size", "radius_of_gyration"
-        columns = read_columns(self.path / CLUSTERS, *names)
+        columns = read_columns(self._tables / CLUSTERS, *names)
         rows = np.flatnonzero(columns[0] >= self.frames[0])
         frames, numbers, sizes, radii = columns[
             :, rows[np.argsort(columns[1, rows], kind="stable")]
@@ -108,7 +126,7 @@ class RunHistory:
         is_last = np.append(np.diff(numbers) != 0, True)[: len(rows)]
         exchanged, merged = np.zeros(len(rows)), []
         keys = numbers * (span := self.frames[-1] + 1) + frames
-        for event in read_named_rows(self.path / EVENTS):
+        for event in read_named_rows(self._tables / EVENTS):
             if event["event"] in ("merge", "split"):
                 other = int(event["other_track"])
                 row = np.searchsorted(keys, other * span + int(event["frame"]))
@@ -131,15 +149,20 @@ def read_history(
 
 
 def _read_folder(path: Path, timestep: float) -> RunHistory:
-    if not is_record(path / RECORD):
+    copy, tables = None, path
+    if draft := unfinished_watch(path):
+        copy = TemporaryDirectory(prefix="ovito-clustek-")
+        copy_whole_frames(draft, tables := Path(copy.name))
+        warn(f"{path} is from a job that was killed or is still running. Its rows so far count.")
+    elif not is_record(path / RECORD):
         raise ClusTEKError(
             f"{path} holds no finished run, as it has no {RECORD}. Give result folders of "
             "'ovito-clustek run', trajectories or tables. An interrupted run can be resumed."
         )
     required = "frame", "largest_size", "crystalline_fraction"
-    columns = dict(zip(required, read_columns(path / FRAMES, *required), strict=True))
+    columns = dict(zip(required, read_columns(tables / FRAMES, *required), strict=True))
     for name in ("time", "timestep", "volume"):
-        if (column := read_optional_column(path / FRAMES, name)) is not None:
+        if (column := read_optional_column(tables / FRAMES, name)) is not None:
             columns[name] = column
     if timestep and "timestep" not in columns:
         raise ClusTEKError(
@@ -162,7 +185,8 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         and not np.isclose(np.ptp(times), np.ptp(columns["time"]), 1e-3)
     ):
         warn(f"{option('timestep', timestep)} is used, though the runs record other times.")
-    record = read_record(path / RECORD)
+    record = read_record((draft or path) / RECORD)
+    _repeat_doubts(path, record)
     units = recorded_units(record.about)
     return RunHistory(
         path,
@@ -174,4 +198,14 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         columns["crystalline_fraction"],
         columns.get("volume"),
         units,
+        copy,
     )
+
+
+def _repeat_doubts(path: Path, record: Record) -> None:
+    """Warn again of what may make a folder's sizes or its waiting time mislead."""
+    for note in record.about.get("notes", ()):
+        if TOO_SMALL in note:
+            warn(f"In {path}: {note}")
+    if record.about.get("watched", {}).get("ending") == FAILED:
+        warn(f"The simulation in {path} ended with an error. Its rows count all the same.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
+from ...io.results.watched import Watched
 from ...measure import POLYMORPHS
 from ...plan import Plan
 from ..charts import Chart, Trace, spread_evenly, thinning_note
@@ -25,7 +26,7 @@ def page_of_run(
     """Take the run's tables, its plan, and what the record says `about` it."""
     count, units = len(run.frames), about["units"]
     files = [Path(file[0]).name for file in about["inputs"]]
-    name = files[0] if files else "a pipeline"
+    name = files[0] if files else "a running LAMMPS" if "watched" in about else "a pipeline"
     if len(files) > 1:
         name += f" and {len(files) - 1:,} more"
     frames = (
@@ -35,6 +36,7 @@ def page_of_run(
     )
     facts = {
         "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
+        "Watched": Watched(**about["watched"]).description if "watched" in about else "",
         "Recognised": plan.recognised.removeprefix("Recognised "),
         "Order parameter": plan.order.description,
         "Units": ", ".join(f"{what} in {unit}" for what, unit in units.items() if unit),

@@ -27,12 +27,23 @@ def with_notes(
         return Noted(number, task(number, frame), notes)
 
 
+class FirstNotes:
+    """Warns of the first note of each kind, and keeps quiet about the repeats in later frames."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def pass_on(self, number: int, notes: Iterable[str]) -> None:
+        """Take the notes on frame `number`."""
+        for note in notes:
+            if (kind := kind_of(note)) not in self._seen:
+                self._seen.add(kind)
+                warn(f"Frame {number}, and perhaps later ones: {note}")
+
+
 def passing_on_notes(results: Iterable[Noted[Value]]) -> Generator[Value, None, None]:
     """Yield the frames' results, and warn of the first note of each kind."""
-    seen = set()
+    first_notes = FirstNotes()
     for result in results:
-        for note in result.notes:
-            if (kind := kind_of(note)) not in seen:
-                seen.add(kind)
-                warn(f"Frame {result.number}, and perhaps later ones: {note}")
+        first_notes.pass_on(result.number, result.notes)
         yield result.value

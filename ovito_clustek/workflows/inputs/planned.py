@@ -62,15 +62,8 @@ class PlannedInput:
 
     def about(self) -> dict[str, Any]:
         """Return what a record says of the input, and of how the parameters came about."""
-        plan = self.plan
-        about = {
-            "inputs": self.trajectory.fingerprint(),
-            "automatic": {name: getattr(plan.settings, name) for name in plan.automatic},
-            "clustered_by": plan.order.description,
-        }
-        if plan.recognised:
-            about["recognised"] = plan.recognised
-        return about | self.trajectory.describe()
+        inputs = {"inputs": self.trajectory.fingerprint()}
+        return inputs | self.plan.about() | self.trajectory.describe()
 
     def map(
         self, task: Callable[[int, Frame], Value], frames: Iterable[int]

@@ -23,7 +23,17 @@ _SMALLEST_PIECE, _SMALLEST_SHARE = 50, 0.1
 """A cluster that loses fewer sites than this, or a smaller share of them, is still the same one."""
 
 
-def note_orientations(result: FrameResult, plan: Plan) -> None:
+def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool) -> None:
+    """Make the check that every frame gets and, if it `is_thorough`, those that take time."""
+    if not result.clustering.details.get("converged", True):
+        warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
+    if is_thorough and not plan.splitter:
+        _note_orientations(result, plan)
+    if is_thorough:
+        _note_marginal_gaps(result, plan)
+
+
+def _note_orientations(result: FrameResult, plan: Plan) -> None:
     """Warn if a cluster holds several crystallites, which are not being told apart."""
     labels, sites = result.clustering.labels, result.order.members.sites
     labels = labels if sites is None else labels[sites]
@@ -41,7 +51,7 @@ def note_orientations(result: FrameResult, plan: Plan) -> None:
         )
 
 
-def note_marginal_gaps(result: FrameResult, plan: Plan) -> None:
+def _note_marginal_gaps(result: FrameResult, plan: Plan) -> None:
     """Warn if a slightly shorter or longer contact distance would part or join large clusters."""
     settings, details = plan.clustering, result.clustering.details
     if result.clustering.sizes.sum() < 2 * _SMALLEST_PIECE:

@@ -11,13 +11,9 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
-from ...analyzer import Analyzer
 from ...errors import ClusTEKError, recording, warn
 from ...io.results.folder import ResultFolder
-from ...io.results.run_summary import RunSummary
-from ...io.results.run_tables import tables_of
 from ...io.simulations.trajectory import FileTrajectory
-from ...plugin.writing import check_output_name
 from ...report.charts import spread_evenly
 from ...report.views import MOST_VIEWS
 from ...runtime.progress import Progress, frame_bar
@@ -25,12 +21,13 @@ from ...runtime.threads import in_this_context
 from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
+from ...timeline import Timeline
 from ..inputs.notes import Noted, passing_on_notes
 from ..inputs.planned import PlannedInput, Source
+from .checkpoints import ResumableHistory
 from .history import History, ParticleWriter
+from .outputs import Outputs
 from .pacing import at_best_pace
-from .particle_writers import EXPORT, ExportWriter, SceneWriter, ViewWriter
-from .pictures import LAST_SCENE, MOVIES, SCENES, VIEWS, draw_movie, draw_pictures, picture_names
 from .resuming import check_same_run, is_read_as_before
 from .task import FrameTask, Outcome
 from .workers import Outcomes, in_processes, on_cluster
@@ -89,14 +86,15 @@ def analyze(
         ResultFolder(output, "run", overwrite, resume) as folder,
         PlannedInput(source, asked, frames, with_stems=True) as planned,
     ):
-        run = _Run(planned, folder, pictures, movie, export_particles, notes)
+        run = _Run(planned, folder, Outputs(pictures, movie, export_particles), notes)
         earlier = folder.earlier_record() if resume else None
         if earlier:
             check_same_run(earlier, planned.plan.settings.values(), run.about)
         if earlier == folder.path / folder.record:
             warn(f"The run in {folder.path} was already complete, and is left as it is.")
             return folder.path
-        folder.reserve(run.file_names(), planned.inputs(settings))
+        names = run.outputs.file_names(len(planned.frames), planned.plan.measures)
+        folder.reserve(names, planned.inputs(settings))
         resumes = earlier is not None and is_read_as_before(earlier)
         run.write_frames(resumes, workers, scheduler, progress)
         run.draw_and_publish()
@@ -125,9 +123,7 @@ class _Run:
 
     planned: PlannedInput
     folder: ResultFolder
-    has_pictures: bool
-    has_movie: bool
-    has_export: bool
+    outputs: Outputs
     notes: list[str]
 
     @cached_property
@@ -136,38 +132,27 @@ class _Run:
         frames = self.planned.frames
         return self.planned.about() | {"frames": [frames.start, frames[-1] + 1, frames.step]}
 
-    def file_names(self) -> list[str]:
-        """Return every file that the run may write."""
-        plan = self.planned.plan
-        names = [*tables_of(plan.measures)] + [EXPORT] * self.has_export
-        names += picture_names(len(self.planned.frames), plan) if self.has_pictures else []
-        return names + list(MOVIES) * self.has_movie
-
     def write_frames(
         self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
     ) -> None:
         """Analyse the frames that the draft does not have yet, and append them to it."""
         plan, frames = self.planned.plan, self.planned.frames
-        analyzer = Analyzer(plan, frames.start, frames.step)
-        history = History(self.folder, analyzer, self._writers(), self.notes)
+        timeline = Timeline(plan, frames.start, frames.step)
+        history = ResumableHistory(self.folder, timeline, self._writers(), self.notes)
         is_resumed = resumes and history.restore()
-        remaining = frames[analyzer.frame_count :]
+        remaining = frames[timeline.frame_count :]
         with closing(self._outcomes(remaining, workers, scheduler)) as outcomes:
             first = list(islice(outcomes, 1))  # Bad input fails here, before anything is written.
             if not is_resumed:
                 self.folder.write_record(plan.settings.values(), self.about)
             history.open_files()
             with frame_bar(len(frames), len(remaining), shows_progress) as bar:
-                _write(history, chain(first, outcomes), bar, needs_ovito=self.has_export)
+                _write(history, chain(first, outcomes), bar, needs_ovito=self.outputs.has_export)
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
         plan, about = self.planned.plan, self.about | {"notes": self.notes}
-        if self.has_movie:
-            draw_movie(self.folder)
-        if self.has_pictures:
-            tables = RunSummary(self.folder.draft, self.planned.trajectory.units.time)
-            draw_pictures(self.folder, tables, plan, about)
+        self.outputs.draw(self.folder, plan, about)
         self.folder.publish(plan.settings.values(), about)
 
     @property
@@ -177,20 +162,13 @@ class _Run:
 
     def _writers(self) -> list[ParticleWriter]:
         """The last scene and the views are always kept, in case a resumed run wants pictures."""
-        plan, frames = self.planned.plan, self.planned.frames
-        drawing = self.folder, plan.material.scales
-        writers: list[ParticleWriter] = [SceneWriter(LAST_SCENE, frames[-1:], *drawing)]
-        writers.append(ViewWriter(VIEWS, self._viewed, self.folder))
-        if self.has_movie:
-            writers.append(SceneWriter(SCENES, frames, *drawing))
-        if self.has_export:
-            check_output_name(plan.settings.output_property)
-            writers.append(ExportWriter(frames, self.folder, plan))
-        return writers
+        where, frames = (self.folder, self.planned.plan), self.planned.frames
+        for_pictures = self.outputs.picture_writers(*where, frames[-1:], self._viewed)
+        return for_pictures + self.outputs.frame_writers(*where, frames)
 
     def _outcomes(self, frames: range, workers: int | None, scheduler: str | None) -> Outcomes:
         planned, trajectory = self.planned, self.planned.trajectory
-        with_particles = frames if self.has_movie or self.has_export else self._viewed
+        with_particles = frames if self.outputs.needs_every_frame else self._viewed
         checked = planned.frames[:: -max(len(planned.frames) // _CHECKED_FRAMES, 1)]
         task = FrameTask(planned.plan, with_particles, checked)
         if isinstance(trajectory, FileTrajectory) and scheduler:
@@ -210,7 +188,7 @@ def _write(
     An export is written by OVITO, which works on this thread only.
     """
     with ThreadPoolExecutor(1, "clustek-history") as thread:
-        under_way: list[tuple[Future[None], Outcome]] = []
+        under_way: list[tuple[Future[Any], Outcome]] = []
         for outcome in passing_on_notes(outcomes):
             if needs_ovito:
                 history.add(*outcome)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...geometry.scales import Scales
 from ...io.results.folder import ResultFolder
-from ...io.results.particle_dump import append_frame
 from ...measure import STEMS
 from ...measure.morphology import CHAIN_PART
 from ...order.polymorphs import POLYMORPH
@@ -62,8 +61,15 @@ class ExportWriter:
     plan: Plan
     name: str = EXPORT
 
+    def __post_init__(self) -> None:
+        from ...plugin.writing import check_output_name  # Loads OVITO, as the export does.
+
+        check_output_name(self.plan.settings.output_property)
+
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
+        from ...io.results.particle_dump import append_frame
+
         frame, parts = particles.frame, particles.chain_parts
         labels = {self.plan.settings.output_property: particles.labels, "Track": tracks}
         if STEMS in self.plan.measures.topics:  # Every frame of a dump needs the same columns.

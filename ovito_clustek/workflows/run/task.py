@@ -10,16 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis import FrameResult, analyze_frame
-from ...analyzer import Digest
-from ...errors import warn
 from ...frame import Frame
 from ...geometry.shapes import drawn_positions
 from ...order.c_index import C_INDEX
 from ...order.order_parameter import CRYSTALLINITY
 from ...plan import Plan
 from ...runtime.arrays import Array
-from ...settings.wording import option
-from .checks import note_marginal_gaps, note_orientations
+from ...timeline import Digest
+from .checks import note_doubts
 
 _EXPORTED = "Particle Identifier", "Molecule Identifier", "Particle Type", C_INDEX
 
@@ -37,6 +35,24 @@ class LabelledParticles:
     drawn: Array
     chain_parts: Array | None = None
     polymorphs: Array | None = None
+
+    @classmethod
+    def of(cls, result: FrameResult, plan: Plan) -> "LabelledParticles":
+        """Take them from an analysed frame."""
+        computed, measured = result.order.computed, result.measurements
+        frame, shapes, labels = measured.frame, measured.shapes, result.clustering.labels
+        positions = frame.positions
+        if plan.settings.unwrap_particles:
+            positions = np.array(positions)
+            positions[shapes.particles] = shapes.positions
+        columns = {**frame.properties, **computed}
+        ours = [name for name in (plan.order.property_name, CRYSTALLINITY) if name in computed]
+        names = [*_EXPORTED, *ours, frame.order_property]
+        properties = {name: columns[name] for name in names if name in columns}
+        kept = replace(frame, positions=positions, properties=properties, bonds=None)
+        parts = None if measured.chains is None else measured.morphology.parts
+        drawn = drawn_positions(shapes, labels, frame.box)
+        return cls(kept, labels, shapes.particles, drawn, parts, measured.polymorphs)
 
 
 Outcome = tuple[Digest, LabelledParticles | None]
@@ -56,26 +72,7 @@ class FrameTask:
     def __call__(self, number: int, frame: Frame) -> Outcome:
         """Return the digest of frame `number`, and its particles if they are wanted."""
         result = analyze_frame(frame, self.plan)
-        if not result.clustering.details.get("converged", True):
-            warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
-        if number in self.checked and not self.plan.splitter:
-            note_orientations(result, self.plan)
-        if number in self.checked:
-            note_marginal_gaps(result, self.plan)
+        note_doubts(result, self.plan, is_thorough=number in self.checked)
         digest = Digest.of(result, self.plan)
-        return digest, self._particles(frame, result) if number in self.with_particles else None
-
-    def _particles(self, frame: Frame, result: FrameResult) -> LabelledParticles:
-        positions, computed, measured = frame.positions, result.order.computed, result.measurements
-        shapes, labels = measured.shapes, result.clustering.labels
-        if self.plan.settings.unwrap_particles:
-            positions = np.array(positions)
-            positions[shapes.particles] = shapes.positions
-        columns = {**frame.properties, **computed}
-        ours = [name for name in (self.plan.order.property_name, CRYSTALLINITY) if name in computed]
-        names = [*_EXPORTED, *ours, frame.order_property]
-        properties = {name: columns[name] for name in names if name in columns}
-        kept = replace(frame, positions=positions, properties=properties, bonds=None)
-        parts = None if measured.chains is None else measured.morphology.parts
-        drawn = drawn_positions(shapes, labels, frame.box)
-        return LabelledParticles(kept, labels, shapes.particles, drawn, parts, measured.polymorphs)
+        is_wanted = number in self.with_particles
+        return digest, LabelledParticles.of(result, self.plan) if is_wanted else None

@@ -1,0 +1,78 @@
+"""Whole processes: `run` on a plain dump, against one in which OVITO only reads the file."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from ovito.io import export_file
+
+from ovito_clustek import Box
+from tests.commands import command
+from tests.datasets import POLYETHYLENE
+from tests.materials.crystals import CRYSTAL
+from tests.materials.samples import Sample, kept
+from tests.systems import as_data, imported
+
+from .common import race, show
+
+READ = """
+import sys
+from ovito.io import import_file
+for _ in import_file(sys.argv[1], multiple_frames=True).frames:
+    pass
+"""
+
+
+def write(path: Path, sample: Sample, frames: int) -> Path:
+    """Write frames in which the atoms jiggle, with no order parameter and no bonds."""
+    rng, columns = np.random.default_rng(0), {"Particle Identifier": sample.identifiers}
+    if sample.molecules is not None:
+        columns["Molecule Identifier"] = sample.molecules
+    names, part = [*columns, "Position.X", "Position.Y", "Position.Z"], path.with_suffix(".part")
+    with path.open("wb") as file:
+        for frame in range(frames):
+            moved = sample.positions + rng.normal(0, 0.002, sample.positions.shape)
+            data = as_data(moved, None, Box(sample.lengths), **columns)
+            data.attributes["Timestep"] = 1000 * frame
+            export_file(data, str(part), "lammps/dump", columns=names, precision=6)
+            file.write(part.read_bytes())
+    return path
+
+
+def jobs(folder: Path) -> Iterator[tuple[str, Path, str, int]]:
+    """Yield a title, a dump, a flag for the pictures or none, and the number of rounds."""
+    metal = kept("aluminium", CRYSTAL)
+    small = write(folder / "small.dump", metal.tiled((3, 1, 1)), 1)
+    yield "one frame of 8,748 metal atoms", small, "--no-pictures", 9
+    yield "the same, with pictures", small, "", 5
+    large = write(folder / "metal.dump", metal.tiled((4, 4, 4)), 20)
+    yield "20 frames of 186,624 metal atoms", large, "--no-pictures", 5
+    chains = Sample.of(imported(POLYETHYLENE).compute(10)).bonded_in_order().tiled((3, 3, 1))
+    chains = replace(chains, molecules=np.arange(len(chains)) // 40 + 1)
+    large = write(folder / "polyethylene.dump", chains, 20)
+    yield "20 frames of 184,320 polyethylene sites", large, "--no-pictures", 3
+
+
+def rows(folder: Path) -> Iterator[list[str]]:
+    """Yield the seconds of both processes, and their ratio."""
+    for title, path, flag, rounds in jobs(folder):
+        calls = {
+            "reading": [sys.executable, "-c", READ, path],
+            "ours": command("run", path, "-o", folder / "out", "--overwrite", *flag.split()),
+        }
+        process = partial(subprocess.run, check=True, capture_output=True)
+        reading, ours = race(
+            {n: partial(process, call) for n, call in calls.items()}, rounds
+        ).values()
+        yield [title, f"{reading:.2f}", f"{ours:.2f}", f"{ours / reading:.1f}"]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        header = ["input", "reading (s)", "`run` (s)", "ratio"]
+        show("Whole processes, with their start", header, rows(Path(scratch)))

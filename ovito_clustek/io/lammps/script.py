@@ -1,0 +1,174 @@
+"""Running an input script command by command, so that Python can step in before each.
+
+LAMMPS executes every command, and evaluates every variable and condition. Only the commands that
+decide which line comes next are followed here: `include`, `jump`, `next`, `if` and `quit`.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...errors import ClusTEKError
+from .ranks import Ranks
+
+_QUOTED = r'""".*?"""|"[^"]*"|' r"'[^']*'"
+_BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^#])*", re.DOTALL)
+_WORD = re.compile(rf"{_QUOTED}|(?:\$\((?:[^()]|\([^()]*\))*\)|\S)+", re.DOTALL)
+_ANSWER = "clustek_answer"
+_DEEPEST = 16
+"""LAMMPS allows so many files to include each other."""
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command as it is written, and the place where it begins."""
+
+    text: str
+    place: str
+
+    @property
+    def words(self) -> list[str]:
+        """Its words, with their quotes and without its comment."""
+        uncommented = _BEFORE_COMMENT.match(self.text)
+        return _WORD.findall(uncommented[0] if uncommented else "")
+
+
+@dataclass
+class _Cursor:
+    """A file's commands, and which comes next."""
+
+    commands: list[Command]
+    position: int = 0
+
+
+class _QuitError(Exception):
+    """The script has asked to end."""
+
+
+class Script:
+    """Runs the script in `path`. Every rank has to do so, but only the first reads files.
+
+    Each command for LAMMPS goes through `execute(name, command)`, which has to call `send`.
+
+    Attributes
+    ----------
+    skips_jump : bool
+        The next `jump` is not taken, as after a `next` that has used up its variable.
+    """
+
+    def __init__(self, lmp: Any, ranks: Ranks, path: Path) -> None:
+        self._lmp, self._ranks, self.skips_jump = lmp, ranks, False
+        self._open = [self._read(path)]
+
+    def run(self, execute: Callable[[str, Command], None]) -> None:
+        """Go through the script, to its end or to a `quit`."""
+        try:
+            self._finish_file(execute)
+        except _QuitError:
+            self._open.clear()
+
+    def send(self, command: Command, text: str = "") -> None:
+        """Let LAMMPS execute a command, or some `text` in its place."""
+        try:
+            self._lmp.command(text or command.text)
+        except Exception as error:  # LAMMPS raises nothing more specific.
+            message = str(error).partition("\nLast ")[0].removeprefix("ERROR: ")
+            raise ClusTEKError(f"LAMMPS stopped at {command.place}: {message}") from None
+
+    def _finish_file(self, execute: Callable[[str, Command], None]) -> None:
+        while (cursor := self._open[-1]).position < len(cursor.commands):
+            cursor.position += 1
+            self._follow(cursor.commands[cursor.position - 1], execute)
+        self._open.pop()
+
+    def _follow(self, command: Command, execute: Callable[[str, Command], None]) -> None:
+        name, *arguments = command.words or [""]
+        name = self._value_of(name, command)
+        if name == "if" and "then" in arguments:
+            for text in self._chosen_branch(arguments, command):
+                self._follow(Command(_unquoted(text), command.place), execute)
+        elif name == "include" and len(arguments) == 1:
+            if len(self._open) == _DEEPEST:
+                raise ClusTEKError(f"At {command.place}, too many files include each other.")
+            self._open.append(self._read(Path(self._value_of(arguments[0], command))))
+            self._finish_file(execute)
+        elif name == "jump" and arguments:
+            self._jump(command, *(self._value_of(word, command) for word in arguments[:2]))
+        elif name == "quit":
+            if arguments and (status := self._value_of(arguments[0], command)) != "0":
+                raise ClusTEKError(f"The script quit at {command.place}, with the status {status}.")
+            raise _QuitError
+        else:
+            execute(name, command)
+            if name == "next":
+                variable = self._value_of(arguments[0], command)
+                self.skips_jump |= not self._lmp.has_id("variable", variable)
+
+    def _chosen_branch(self, words: list[str], command: Command) -> list[str]:
+        """Return the commands of the first condition that holds, or those after `else`."""
+        starts = [0, *(n + 1 for n, word in enumerate(words) if word in ("elif", "else"))]
+        for start, end in zip(starts, [*starts[1:], len(words) + 1], strict=True):
+            branch = words[start : end - 1]
+            if start and words[start - 1] == "else":
+                return branch
+            yes, no = (f"'variable {_ANSWER} string {answer}'" for answer in ("yes", "no"))
+            self.send(command, f"if {' '.join(branch[:1])} then {yes} else {no}")
+            if self._lmp.extract_variable(_ANSWER) == "yes":
+                return branch[1 if start else 2 :]
+        return []
+
+    def _jump(self, command: Command, file: str, label: str = "") -> None:
+        if self.skips_jump:
+            self.skips_jump = False
+            return
+        cursor = _Cursor(self._open[-1].commands) if file == "SELF" else self._read(Path(file))
+        if label:
+            labels = [list(map(_unquoted, other.words[:2])) for other in cursor.commands]
+            if ["label", label] not in labels:
+                raise ClusTEKError(f"The jump at {command.place} finds no 'label {label}'. Add it.")
+            cursor.position = labels.index(["label", label])
+        self._open[-1] = cursor
+
+    def _value_of(self, word: str, command: Command) -> str:
+        """Return a word without its quotes, and with its variables filled in."""
+        if "$" not in word:
+            return _unquoted(word)
+        self.send(command, f'variable {_ANSWER} string "{_unquoted(word)}"')
+        return str(self._lmp.extract_variable(_ANSWER))
+
+    def _read(self, path: Path) -> _Cursor:
+        def text() -> str:
+            try:
+                return path.read_text("utf-8-sig", errors="replace")
+            except OSError as error:
+                raise ClusTEKError(
+                    f"Cannot read {path}: {error.strerror}. Check the path."
+                ) from None
+
+        return _Cursor(list(_commands_in(self._ranks.on_first(text), path)))
+
+
+def _commands_in(text: str, path: Path) -> Iterator[Command]:
+    """Join the lines that end in & or lie within triple quotes."""
+    joined, first = "", 1
+    for number, line in enumerate(text.split("\n"), 1):
+        joined += line
+        if joined.count('"""') % 2:
+            joined += "\n"
+        elif joined.rstrip().endswith("&"):
+            joined = joined.rstrip()[:-1]
+        else:
+            if joined.strip():
+                yield Command(joined.rstrip(), f"line {first} of {path}")
+            joined, first = "", number + 1
+    if joined.strip():
+        yield Command(joined, f"line {first} of {path}")
+
+
+def _unquoted(word: str) -> str:
+    for quote in ('"""', '"', "'"):
+        if len(word) >= 2 * len(quote) and word.startswith(quote) and word.endswith(quote):
+            return word[len(quote) : -len(quote)]
+    return word

@@ -1,0 +1,97 @@
+"""What a run writes beside its tables. Matplotlib and Plotly load only if they are used."""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...io.results.folder import PAGE, ResultFolder
+from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
+from ...io.results.run_tables import tables_of
+from ...measure import Measures
+from ...plan import Plan
+from ...report.scene import SceneFile
+from ...report.views import read_views, spread_views
+from .history import ParticleWriter
+from .particle_writers import EXPORT, ExportWriter, SceneWriter, ViewWriter
+
+_LAST_SCENE, _SCENES, _VIEWS = "last-scene.npy", "scenes.npy", "views.npy"
+_MOVIES = "movie.mp4", "movie.gif"
+_SNAPSHOT = "snapshot.png"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which of them are wanted."""
+
+    has_pictures: bool
+    has_movie: bool
+    has_export: bool
+
+    @property
+    def needs_every_frame(self) -> bool:
+        """Whether the particles of all frames are written."""
+        return self.has_movie or self.has_export
+
+    def file_names(self, frame_count: int, measures: Measures) -> list[str]:
+        """Return every file that a run may write."""
+        names = [*tables_of(measures)] + [EXPORT] * self.has_export
+        if self.has_pictures:
+            from ...report.plots import plots_for
+
+            names += [_SNAPSHOT, *(plot.FILE for plot in plots_for(frame_count, measures)), PAGE]
+        return names + list(_MOVIES) * self.has_movie
+
+    def picture_writers(
+        self, folder: ResultFolder, plan: Plan, last: Container[int], viewed: Container[int]
+    ) -> list[ParticleWriter]:
+        """Return those that keep the `last` frame for the snapshot, and some for the page."""
+        last_scene = SceneWriter(_LAST_SCENE, last, folder, plan.material.scales)
+        return [last_scene, ViewWriter(_VIEWS, viewed, folder)]
+
+    def frame_writers(
+        self, folder: ResultFolder, plan: Plan, frames: Container[int]
+    ) -> list[ParticleWriter]:
+        """Return those of the movie and of the export, if they are wanted."""
+        writers: list[ParticleWriter] = []
+        if self.has_movie:
+            writers.append(SceneWriter(_SCENES, frames, folder, plan.material.scales))
+        if self.has_export:
+            writers.append(ExportWriter(frames, folder, plan))
+        return writers
+
+    def draw(self, folder: ResultFolder, plan: Plan, about: Mapping[str, Any]) -> None:
+        """Add what is drawn from the finished draft."""
+        if self.has_movie:
+            _draw_movie(folder)
+        if self.has_pictures:
+            _draw_pictures(folder, RunSummary(folder.draft, about["units"]["time"]), plan, about)
+
+
+def _draw_pictures(
+    folder: ResultFolder, run: RunSummary, plan: Plan, about: Mapping[str, Any]
+) -> None:
+    """Draw the last frame, every plot and the page."""
+    from ...report.annotation import Legend
+    from ...report.figure import panels
+    from ...report.page.of_run import page_of_run
+    from ...report.plots import plots_for
+    from ...report.render import render_picture
+
+    title = f"Track (particles) in frame {run.frames[-1]}"
+    legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS, about["units"]["length"])
+    render_picture(SceneFile(folder.draft / _LAST_SCENE)[0], legend, folder.file(_SNAPSHOT))
+    for plot in plots_for(len(run.frames), plan.measures):
+        with panels(folder.file(plot.FILE), size=plot.INCHES) as axes:
+            plot.draw(axes, run)
+    views = spread_views(list(read_views(folder.draft / _VIEWS)))
+    page_of_run(run, plan, about, views).write(folder.file(PAGE))
+
+
+def _draw_movie(folder: ResultFolder) -> None:
+    """Render every frame, into one of the `_MOVIES`."""
+    from ...report.render import render_movie
+
+    mp4, gif = map(folder.file, _MOVIES)
+    for unfinished in (mp4, gif):
+        unfinished.unlink(missing_ok=True)
+    render_movie(folder.draft / _SCENES, mp4, gif)

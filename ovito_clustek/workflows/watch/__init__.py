@@ -1,0 +1,1 @@
+"""Finding the nuclei inside a running LAMMPS."""

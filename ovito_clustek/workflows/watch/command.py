@@ -1,0 +1,120 @@
+"""`watch`: around a block of Python, or around an input script."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...errors import ClusTEKError
+from ...io.lammps.library import start_lammps
+from ...io.lammps.ranks import Ranks
+from ...io.lammps.script import Command, Script
+from ...settings.files import asked_settings
+from ...settings.text_files import PathLike
+from ...settings.watching import WatchSettings
+from ..run.outputs import Outputs
+from .stage import Request
+from .watcher import Status, Watcher
+
+
+@contextmanager
+def watch(
+    lmp: Any,
+    output: PathLike,
+    *,
+    every: int = WatchSettings.every,
+    stop_size: int = 0,
+    stop_below: int = 0,
+    start_step: int = 0,
+    group: str = "all",
+    settings: PathLike | None = None,
+    overwrite: bool = False,
+    pictures: bool = True,
+    movie: bool = False,
+    export_particles: bool = False,
+    **parameters: Any,
+) -> Iterator[Status]:
+    """Find and follow the nuclei while LAMMPS runs in a `with` block, and write a result folder.
+
+    The trajectory is the same as without it. The variable `v_clustek_largest` holds the size of the
+    largest cluster. Under MPI, every rank has to enter the block.
+
+    Parameters
+    ----------
+    lmp : lammps.lammps
+        It has its box and its atoms.
+    output : path
+        The result folder, as that of `analyze`. It is written even if the block fails.
+    every, start_step : int
+        The steps that are analysed are the multiples of the first, from the second on.
+    stop_size, stop_below : int
+        End the run when the largest cluster has grown to the first size, or has shrunk to under
+        the second. The block's further runs are skipped. 0 is never.
+    group : str
+        The LAMMPS group whose atoms are analysed.
+    settings, overwrite, pictures, movie, export_particles, **parameters
+        As in `analyze`. `input_property` may name a compute or a variable, such as "c_q6[1]".
+
+    Yields
+    ------
+    object
+        Its `largest_size` is that of the latest watched step, and `is_stopped` tells whether a
+        stop has been reached.
+    """
+    if not hasattr(lmp, "set_fix_external_callback"):
+        raise ClusTEKError("The first argument must be a lammps.lammps(), or a PyLammps's .lmp.")
+    watching = WatchSettings(every, stop_size, stop_below, start_step, group)
+    outputs = Outputs(pictures, movie, export_particles)
+    request = Request(asked_settings(settings, parameters), watching, outputs, [])
+    with closing(Ranks(lmp)) as ranks:
+        watcher = Watcher(lmp, ranks, request)
+        with watcher.recording(output, overwrite, [settings, request.asked.coefficients_file]):
+            watcher.hook.attach()
+            yield watcher.status
+
+
+def watch_script(
+    path: Path,
+    output: PathLike,
+    request: Request,
+    flags: Sequence[str] = (),
+    settings: PathLike | None = None,
+    overwrite: bool = False,
+) -> bool:
+    """Run an input script in a new LAMMPS with some `flags`. Return True on the first rank."""
+    with closing(start_lammps(flags)) as lmp, closing(Ranks(lmp)) as ranks:
+        script, stat = Script(lmp, ranks, path), ranks.on_first(path.stat)
+        inputs: list[list[str | int]] = [[str(path.absolute()), stat.st_size, stat.st_mtime_ns]]
+        watcher = Watcher(lmp, ranks, replace(request, inputs=inputs))
+        with watcher.recording(
+            output, overwrite, [path, settings, request.asked.coefficients_file]
+        ):
+            script.run(_Director(script, watcher).execute)
+        return ranks.is_first
+
+
+class _Director:
+    """Steps in around the commands of a script that bear on the watching."""
+
+    def __init__(self, script: Script, watcher: Watcher) -> None:
+        self._script, self._watcher = script, watcher
+        self._skipped_runs: set[Command] = set()
+
+    def execute(self, name: str, command: Command) -> None:
+        """Let LAMMPS execute one command."""
+        watcher, status = self._watcher, self._watcher.status
+        if name in ("clear", "replicate"):  # One deletes the fix, and the other refuses it.
+            watcher.hook.detach()
+        if name in ("clear", "replicate", "reset_timestep"):  # A stop ends only its own stage.
+            watcher.hook.release()
+            status.is_stopped = False
+            self._skipped_runs.clear()
+        if name == "run":
+            watcher.hook.attach()
+            if status.is_stopped:  # A loop that waits for a later step would never end.
+                self._script.skips_jump |= command in self._skipped_runs
+                self._skipped_runs.add(command)
+        self._script.send(command)
+        if name == "run":
+            watcher.raise_any_error()

@@ -1,0 +1,237 @@
+"""`watch` around a block of Python, against `analyze` on a dump of the same steps."""
+
+import _thread
+import gc
+import sys
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from ovito_clustek import ClusTEKError, ClusTEKWarning, watch
+from tests.commands import column, record, run
+from tests.watch.simulations import (
+    CHAINS,
+    GAPS,
+    GROW,
+    LATTICE,
+    MELT,
+    PAIRS,
+    SLAB,
+    assert_same_tables,
+    dump_of,
+    ending_of,
+    lammps_with,
+    state_of,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+
+FLAT = f"""
+dimension 2
+lattice hex 0.9
+region box block 0 12 0 8 -0.1 0.1
+create_box 1 box
+create_atoms 1 box
+{PAIRS}
+velocity all create 1.2 1
+fix move all nve
+fix flat all enforce2d
+compute six all hexorder/atom
+variable order atom sqrt(c_six[1]^2+c_six[2]^2)
+"""
+Q6 = "compute q all orientorder/atom degrees 2 4 6"
+OPEN = "change_box all z delta -3 3 boundary p p s"
+CASES = {
+    "a barostat and gaps in the IDs": (
+        [SLAB, GAPS, "fix move all npt temp 0.6 0.6 0.2 tri 3 3 1"], "", {"polymorphs": True},
+    ),
+    "an open box": ([SLAB, OPEN, GROW], "", {"method": "atom"}),
+    "a group": ([SLAB, GROW, "group heavy id 1:450"], "", {"group": "heavy"}),
+    "a compute": ([SLAB, GROW, Q6], "c_q[2]", {"input_property": "c_q[2]", "end_value": 0.95}),
+    "a variable, in 2D": (
+        [FLAT], "v_order", {"input_property": "v_order", "particle_threshold": 0.85},
+    ),
+}  # fmt: skip
+
+
+def watched(lmp, folder, **options):
+    return watch(lmp, folder, **{"every": 20, "pictures": False} | options)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_tables_are_those_of_a_dump_and_the_trajectory_is_the_same(case, tmp_path):
+    commands, columns, options = CASES[case]
+    runs = "run 50\nrun 30\nrun 0\nrun 45 pre no"
+    dump = dump_of(tmp_path / "in.dump", 20, columns, options.get("group", "all"))
+    with lammps_with(*commands, dump, runs, "run 10") as lmp:
+        unwatched = state_of(lmp)
+    with lammps_with(*commands) as lmp:
+        with watched(lmp, tmp_path / "watched", **options) as status:
+            lmp.commands_string(runs)
+        lmp.command("run 10")
+        assert state_of(lmp) == unwatched
+    parameters = {name: value for name, value in options.items() if name != "group"}
+    dumped = run(tmp_path / "in.dump", tmp_path / "dumped", **parameters)
+    assert_same_tables(tmp_path / "watched", dumped)
+    sizes = column(dumped / "frames.csv", "largest_size")
+    assert len(sizes) == 7
+    assert len(set(sizes)) > 3
+    assert (status.largest_size, status.is_stopped) == (sizes[-1], False)
+    assert ending_of(tmp_path / "watched") == "planned"
+
+
+def test_a_sheared_box_is_seen_before_the_step_deforms_it(tmp_path):
+    commands = SLAB, GROW, "fix shear all deform 1 xy erate 0.4 remap x", "run 0"
+    with lammps_with(*commands, dump_of(tmp_path / "in.dump", 30), "run 150") as lmp:
+        unwatched = state_of(lmp)
+        assert lmp.get_thermo("xy") < 0  # The box has flipped.
+    with lammps_with(*commands) as lmp:
+        with watched(lmp, tmp_path / "watched", every=30):
+            lmp.command("run 150")
+        assert state_of(lmp) == unwatched
+    dumped = run(tmp_path / "in.dump", tmp_path / "dumped")
+    ours, theirs = (
+        column(folder / "frames.csv", "largest_size") for folder in (tmp_path / "watched", dumped)
+    )
+    np.testing.assert_allclose(ours, theirs, atol=5)
+
+
+def test_chains_come_from_the_bonds_and_the_report_is_written(tmp_path, no_vulkan):
+    dump = dump_of(tmp_path / "in.dump", 2, "mol")
+    folder = tmp_path / "watched"
+    with lammps_with(CHAINS, dump) as lmp, watch(lmp, folder, every=2, export_particles=True):
+        lmp.command("run 4")
+    dumped = run(tmp_path / "in.dump", tmp_path / "dumped", export_particles=True)
+    assert_same_tables(folder, dumped)
+    assert (folder / "particles.dump").read_bytes() == (dumped / "particles.dump").read_bytes()
+    assert min(column(folder / "frames.csv", "stem_count")) >= 100
+    about = record(folder)["about"]
+    assert "100 chains of 40 sites from the bonds" in about["recognised"]
+    assert about["units"] == {"length": "Å", "time": "fs"}
+    assert "every 2 steps, until the run" in (folder / "report.html").read_text("utf-8")
+    assert {"snapshot.png", "tracks.png"} <= {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("fix", "stop", "size"), [(GROW, "stop_size", 330), (MELT, "stop_below", 20)]
+)
+def test_a_stop_ends_the_run_at_that_step(fix, stop, size, tmp_path):
+    with lammps_with(SLAB, fix) as lmp:
+        with watched(lmp, tmp_path, **{stop: size}) as status:
+            lmp.commands_list(["run 3000", "run 3000"])
+        *before, last = column(tmp_path / "frames.csv", "largest_size")
+        assert before
+        assert all((earlier >= size) != (last >= size) for earlier in before)
+        assert status.is_stopped
+        assert lmp.get_thermo("step") == 20 * len(before)
+        lmp.command("run 7")
+        assert lmp.get_thermo("step") == 20 * len(before) + 7
+    assert ending_of(tmp_path) == stop
+
+
+def test_a_lattice_that_is_still_to_melt_is_no_nucleus(tmp_path):
+    with (
+        pytest.warns(ClusTEKWarning, match="begins with 600 particles, so stop_size = 300"),
+        lammps_with(LATTICE, PAIRS, "velocity all create 6 1", MELT) as lmp,
+        watched(lmp, tmp_path, stop_size=300),
+    ):
+        lmp.command("run 100")
+    assert column(tmp_path / "frames.csv", "timestep")[-1] == 100
+
+
+def test_thermo_and_fix_halt_see_the_size(tmp_path):
+    with lammps_with(SLAB, GROW, "thermo 20") as lmp:
+        with watched(lmp, tmp_path):
+            lmp.command("thermo_style custom step v_clustek_largest")
+            lmp.command("fix stop all halt 20 v_clustek_largest >= 330 error continue")
+            lmp.command("run 3000")
+        sizes = column(tmp_path / "frames.csv", "largest_size")
+        assert lmp.last_thermo() == {"Step": 20 * len(sizes) - 20, "v_clustek_largest": sizes[-1]}
+        assert max(sizes[:-1]) < 330 <= sizes[-1]
+        lmp.command("run 0")  # The variable outlives the block.
+    assert ending_of(tmp_path) == "halted"
+
+
+def test_each_stage_gets_a_folder_and_a_minimisation_no_rows(tmp_path):
+    with lammps_with(SLAB, GROW) as lmp, watched(lmp, tmp_path, start_step=20):
+        lmp.commands_list(["run 40", "minimize 0 0 40 400", "run 20", "reset_timestep 0", "run 60"])
+    assert column(tmp_path / "earlier-1/frames.csv", "timestep") == [20, 40, 80, 100]
+    assert "from 40 to 79 were not watched" in record(tmp_path / "earlier-1")["about"]["notes"][-1]
+    assert column(tmp_path / "frames.csv", "timestep") == [20, 40, 60]
+
+
+def test_the_rows_outlive_an_error_or_an_interruption(tmp_path):
+    with lammps_with(SLAB, GROW) as lmp:
+        with pytest.raises(Exception, match="Unknown command"), watched(lmp, tmp_path / "error"):
+            lmp.commands_list(["run 40", "fly away"])
+        with pytest.raises(KeyboardInterrupt), watched(lmp, tmp_path / "interrupted"):
+            lmp.command("run 0")
+            threading.Timer(0.2, _thread.interrupt_main).start()
+            lmp.command("run 1000000")
+        steps = list(range(40, int(lmp.get_thermo("step")) + 1, 20))
+    assert column(tmp_path / "error/frames.csv", "timestep") == [0, 20, 40]
+    assert column(tmp_path / "interrupted/frames.csv", "timestep") in (steps, steps[:-1])
+    for ending in ("error", "interrupted"):
+        assert ending_of(tmp_path / ending) == ending
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        ("run_style respa 2 2", {}, "run_style verlet"),
+        ("", {"input_property": "c_none"}, "no compute 'none'"),
+        (Q6, {"input_property": "c_q"}, "not one number for each atom"),
+        ("compute e all pe/atom", {"input_property": "c_e"}, "c_e"),
+        ("", {"input_property": "f_mean"}, "Name a compute"),
+        ("", {"group": "moltn"}, "Did you mean 'molten'"),
+        ("", {"every": 0}, "every must be"),
+        ("", {"start_step": 500}, "No step was watched"),
+        ("", {"stop_size": 5, "stop_below": 9}, "must be under"),
+        ("", {"cell_sise": 2}, "cell_size"),
+        ("clear", {}, "no box yet"),
+    ],
+)
+def test_what_cannot_be_watched_is_refused_and_leaves_nothing(command, options, message, tmp_path):
+    with lammps_with(LATTICE, PAIRS, "group molten id 1", command) as lmp:
+        with pytest.raises(ClusTEKError, match=message), watched(lmp, tmp_path / "out", **options):
+            lmp.command("run 40")
+        assert not lmp.has_id("fix", "clustek")
+    assert not list(tmp_path.rglob("*.*"))
+
+
+def test_earlier_results_are_refused_before_the_first_step(tmp_path):
+    with lammps_with(SLAB, GROW) as lmp:
+        with watched(lmp, tmp_path):
+            lmp.command("run 20")
+        with pytest.raises(ClusTEKError, match="already holds results"), watched(lmp, tmp_path):
+            lmp.command("run 20")
+        with watched(lmp, tmp_path, overwrite=True):
+            lmp.command("run 20")
+    assert column(tmp_path / "frames.csv", "timestep") == [20, 40]
+
+
+def test_a_plan_from_before_the_compression_draws_a_note(tmp_path):
+    with lammps_with(LATTICE.replace("fcc 1.0", "fcc 0.5"), PAIRS) as lmp, watched(lmp, tmp_path):
+        lmp.command("run 30")
+        lmp.command("change_box all x scale 0.8 y scale 0.8 z scale 0.8 remap")
+        lmp.command("run 10")
+    assert "density has changed" in record(tmp_path)["about"]["notes"][-1]
+
+
+def test_memory_does_not_grow_with_the_frames(tmp_path):
+    def held_after(frames):
+        lmp.command(f"run {frames}")
+        gc.collect()
+        sys._clear_type_cache()  # It keeps some thousands of attribute names alive.
+        return tracemalloc.get_traced_memory()[0]
+
+    with lammps_with(SLAB, GROW) as lmp, watched(lmp, tmp_path, every=1):
+        held_after(10)
+        tracemalloc.start()
+        try:
+            early, late = held_after(20), held_after(60)
+        finally:
+            tracemalloc.stop()
+    assert late - early < 2 * 600 * 3 * 8  # Two frames' positions.
