@@ -23,6 +23,7 @@ lint: $(VENV)/has-lint
 
 # For some of them: make bench ONLY="clustering scaling"
 bench: $(VENV)/has-test $(VENV)/has-bench
+	$(BIN)/python -m compileall -q ovito_clustek
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(VENV)/has-package: pyproject.toml

@@ -19,6 +19,8 @@ NAMES = (
     "cindex",
     "order",
     "trajectory",
+    "jobs",
+    "watching",
     "large",
     "points",
     "tuning",

@@ -1,6 +1,7 @@
 """The entry point, which turns errors and warnings into plain lines."""
 
 import argparse
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from ..errors import ClusTEKError, ClusTEKWarning
 from ..runtime.progress import Progress
 from ..settings.wording import shell_wording
 from . import demo, kinetics, run, seeding, tune, validate, watch
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -42,7 +45,18 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = build_parser().parse_args(argv)
+    if argv is not None:
+        return _execute(build_parser().parse_args(argv))
+    # This process is ours. Looking for garbage among the libraries' many objects, while they load
+    # and again at the exit, would take a fifth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return _execute(build_parser().parse_args())
+    finally:
+        gc.freeze()
+
+
+def _execute(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings(), shell_wording():
         warnings.simplefilter("always", ClusTEKWarning)
         warnings.showwarning = _note_printer()

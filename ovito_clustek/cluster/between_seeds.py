@@ -13,7 +13,7 @@ import numpy as np
 
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups, link_contacts
-from ..geometry.unionfind import Links
+from ..geometry.unionfind import Links, components_of
 from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.indexing import take
@@ -83,9 +83,7 @@ def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
     """
     ranks = rank_of[contacts]
     between_leftovers = (ranks < 0).all(axis=1)
-    joined = Links(
-        np.arange(len(rank_of), dtype=np.int32), contacts[between_leftovers]
-    ).components()
+    joined = components_of(contacts[between_leftovers], len(rank_of))
 
     to_part = (ranks < 0).sum(axis=1) == 1
     leftover = joined[contacts[to_part][ranks[to_part] < 0]]

@@ -1,7 +1,6 @@
 """Relating the clusters of two labellings by the particles that they share."""
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from ..runtime.arrays import Array
 
@@ -11,8 +10,14 @@ def shared_counts(first: Array, second: Array) -> tuple[Array, Array, Array]:
     both = (first >= 0) & (second >= 0)
     if not both.any():
         return (np.empty(0, np.int64),) * 3
-    pairs = coo_array((np.ones(both.sum(), np.int64), (first[both], second[both]))).tocsr().tocoo()
-    return pairs.row.astype(np.int64), pairs.col.astype(np.int64), pairs.data
+    width = int(second.max()) + 1
+    keys = first[both].astype(np.int64) * width + second[both]
+    if keys.max() < 4 * len(keys):  # Counting is quicker than sorting, if the pairs are few.
+        counts = np.bincount(keys)
+        keys, counts = np.flatnonzero(counts), counts[counts > 0]
+    else:
+        keys, counts = np.unique(keys, return_counts=True)
+    return keys // width, keys % width, counts
 
 
 def is_best(owners: Array, *scores: Array) -> Array:

@@ -8,7 +8,6 @@ particles the whole system has.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..runtime.arrays import Array
 
@@ -61,6 +60,8 @@ def whole_count(identifiers: Array | None) -> int:
 
 def look_around(points: Array, observers: Array) -> Surroundings:
     """Measure around the rows `observers` of two or more `points`, shape (n, dimensions)."""
+    from scipy.spatial import KDTree  # SciPy takes a while to load, and a bulk never comes here.
+
     count = min(_NEIGHBORS, len(points) - 1)
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     distances, neighbors = tree.query(points[observers], range(2, count + 2))

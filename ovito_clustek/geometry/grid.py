@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ..errors import ClusTEKError
 from ..runtime.arrays import Array, check_positions
@@ -89,7 +88,7 @@ class Grid:
         occupied[:, 0] = not len(positions)
         binning.mark_layers(binning.flat(positions), *self._geometry, occupied)
         kept = tuple(
-            maximum_filter1d(row[:count], 2 * margin + 1, mode="wrap" if wraps else "constant") > 0
+            widened(row[:count] > 0, margin, wraps)
             for row, count, wraps in zip(occupied, self.layers, self.box.periodic, strict=True)
         )
         return replace(self, kept=kept)
@@ -184,3 +183,15 @@ class Grid:
         if self.kept is None:
             return [np.arange(count) for count in self.layers]
         return [np.flatnonzero(kept) for kept in self.kept]
+
+
+def widened(is_marked: Array, margin: int, wraps: bool) -> Array:
+    """Mark also the cells within `margin` steps along each axis, round the ends if it `wraps`."""
+    for axis, count in enumerate(is_marked.shape):
+        reach, rows = min(margin, count), is_marked.swapaxes(0, axis)
+        widths = [(reach, reach)] + [(0, 0)] * (rows.ndim - 1)
+        padded, rows = np.pad(rows, widths, "wrap" if wraps else "constant"), rows.copy()
+        for shift in range(2 * reach + 1):
+            rows |= padded[shift : shift + count]
+        is_marked = rows.swapaxes(0, axis)
+    return is_marked

@@ -3,14 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.threads import in_threads
 from .box import Box
 from .fragments import Surroundings, look_around, whole_count
-from .grid import Grid
+from .grid import Grid, widened
 
 PARTICLES_PER_CELL = 2.2
 """The paper's cells of 1 sigma, in polyethylene."""
@@ -191,7 +190,7 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
     distances = _probe(grid, positions, block_of, numbers)[1]
     scales = bulk or _scales(density, distances, d, count)
 
-    is_near = maximum_filter(numbers.reshape(grid.shape), 3).ravel() > 0
+    is_near = widened(numbers.reshape(grid.shape) > 0, 1, wraps=False).ravel()
     if len(sampled) and not whole and not bulk:
         lower, upper = np.quantile(counts[is_near], [0.25, 0.75])
         if lower > typical / 2 and upper - lower < _BY_CHANCE * np.sqrt(typical):

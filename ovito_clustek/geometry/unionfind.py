@@ -58,6 +58,13 @@ class Links:
         return row_of, image, np.column_stack([self.seams[:, 0], mismatch])[mismatch.any(axis=1)]
 
 
+def components_of(pairs: Array, count: int) -> Array:
+    """Number the connected components of `count` nodes, given the pairs that are linked."""
+    return Links(
+        np.arange(count, dtype=np.int32), np.ascontiguousarray(pairs, np.int32)
+    ).components()
+
+
 @inlined
 def find(parent: Array, node: int) -> int:
     """Return the root of a node's tree, halving the path to it."""

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ..geometry.unionfind import components_of
 from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 
@@ -25,10 +24,12 @@ class Graph:
     @classmethod
     def of(cls, bonds: Array, count: int) -> "Graph":
         """Build from pairs among `count` particles. A pair may stand twice, either way round."""
-        a, b = bonds[bonds[:, 0] != bonds[:, 1]].astype(np.int32).T
-        pairs = np.concatenate([a, b]), np.concatenate([b, a])
-        matrix = coo_array((np.ones(2 * len(a), bool), pairs), (count, count)).tocsr()
-        return cls(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
+        a, b = bonds[bonds[:, 0] != bonds[:, 1]].astype(np.int64).T
+        # A stable sort is quick on bonds that are nearly in order, as most are.
+        keys = np.sort(np.concatenate([a << 32 | b, b << 32 | a]), kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        starts = np.cumsum(np.bincount((keys >> 32) + 1, minlength=count + 1), dtype=np.int32)
+        return cls(starts, keys.astype(np.int32))
 
     @property
     def degrees(self) -> Array:
@@ -46,10 +47,7 @@ class Graph:
 
     def components(self) -> Array:
         """Return a number for each particle that those connected with it share."""
-        count = len(self.starts) - 1
-        pairs = self.owners, self.partners
-        matrix = coo_array((np.ones(len(self.partners), bool), pairs), (count, count))
-        return connected_components(matrix, directed=False)[1]
+        return components_of(np.column_stack([self.owners, self.partners]), len(self.starts) - 1)
 
     def heights(self) -> Array:
         """Peel off the ends round by round, and return the round in which each particle goes."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from scipy.special import expit
+import numpy as np
 
 from ..errors import ClusTEKError
 from ..runtime.arrays import Array
@@ -25,13 +25,12 @@ class Model:
 
     def __call__(self, descriptors: Mapping[str, Array]) -> Array:
         """Return the C-index."""
-        return expit(
-            self.intercept
-            + sum(
-                coefficient * (descriptors[name] - mean) / scale
-                for name, (coefficient, mean, scale) in self.terms.items()
-            )
+        log_odds = self.intercept + sum(
+            coefficient * (descriptors[name] - mean) / scale
+            for name, (coefficient, mean, scale) in self.terms.items()
         )
+        with np.errstate(over="ignore"):
+            return np.asarray(1 / (1 + np.exp(-log_odds)))
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":

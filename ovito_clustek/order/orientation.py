@@ -8,7 +8,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import eval_legendre
 
 from ..errors import warn
 from ..frame import Frame
@@ -53,7 +52,7 @@ class Orientations:
     def likeness_at(self, degrees: float) -> float:
         """Return the likeness of a crystal and a copy that is turned by an angle."""
         if not self.is_lattice:
-            return float(eval_legendre(2, np.cos(np.radians(degrees))))
+            return float(1.5 * np.cos(np.radians(degrees)) ** 2 - 0.5)
         turn = np.radians(min(degrees, _LARGEST_TURN))
         return float(np.cos(turn * np.arange(-6, 7)).mean())  # The mean over all axes of turning.
 

@@ -76,10 +76,16 @@ def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the machine code on disk if possible."""
     function.__qualname__ += f"_{_HELPERS_CHECKSUM:08x}"  # This names the cache's files.
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
         _notice.outlook = "Set NUMBA_CACHE_DIR to a writable folder to keep them for later runs."
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    # Before it reads its cache, Numba sets up its whole compiler, which takes half a second and
+    # loads SciPy. Kernels that allocate nothing need none of that, so go straight to the reading.
+    cache = getattr(compiled, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload"):
+        cache.load_overload = cache._load_overload
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:

@@ -1,9 +1,8 @@
 """From the sites' orientations to the grains within each cluster."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ...geometry.unionfind import components_of
 from ...order.orientation import Orientations, likeness, normalised, share_layers
 from ...runtime.arrays import Array
 from .patches import Patches, summed
@@ -66,5 +65,4 @@ def _join_seeds(
         within = summed(sums, seed_of + 1, len(means) + 1)[borders + 1].sum(axis=1)
         is_coherent = np.divide(*at_border.T) > _COHERENT * np.divide(*within.T)
         is_one[is_coherent & ~is_one] = share_layers(means, borders[is_coherent & ~is_one])
-    graph = coo_array((is_one[is_one], tuple(borders[is_one].T)), (len(means), len(means)))
-    return connected_components(graph, directed=False)[1]
+    return components_of(borders[is_one], len(means))

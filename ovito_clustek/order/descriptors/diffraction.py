@@ -6,7 +6,6 @@ the chains stand in rows of any kind, and 0.25 to 0.45 by chance.
 """
 
 import numpy as np
-from scipy.fft import rfft2
 
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList
@@ -64,7 +63,8 @@ def _balls(batch: Batch, chords: Array) -> tuple[Array, Array]:
 
 def _amplitudes(places: Array, weights: Array) -> Array:
     pictures = np.bincount(places.ravel(), weights.ravel(), len(places) * _PIXELS**2)
-    waves = rfft2(pictures.astype(np.float32).reshape(-1, _PIXELS, _PIXELS), (2 * _PIXELS,) * 2)
+    squares = pictures.astype(np.float32).reshape(-1, _PIXELS, _PIXELS)
+    waves = np.fft.rfft2(squares, (2 * _PIXELS,) * 2)
     return (np.abs(waves) * _GAINS).max(axis=(1, 2)) / weights.sum(axis=1).clip(1e-9)
 
 

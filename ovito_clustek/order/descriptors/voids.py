@@ -8,11 +8,10 @@ Either way the entropy drops as it does in a crystal. Lengths are in units of si
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList, search_grid
-from ...geometry.grid import Grid
+from ...geometry.grid import Grid, widened
 from ...geometry.neighbors import FULL, Batch, visit_neighbors
 from ...runtime.arrays import Array
 from ...runtime.compiled import kernel
@@ -89,7 +88,7 @@ def _probes(positions: Array, box: Box, spacing: float) -> Array:
     grid = grid.without_vacuum(positions, margin)
     cell_of, occupied = grid.locate(positions), np.zeros(grid.shape, bool)
     occupied.flat[cell_of] = True
-    return grid.centers(np.flatnonzero(maximum_filter(occupied, 2 * margin + 1, mode="wrap")))
+    return grid.centers(np.flatnonzero(widened(occupied, margin, wraps=True)))
 
 
 @kernel
