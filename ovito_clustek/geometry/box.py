@@ -108,16 +108,23 @@ class Box:
 
     def least_tilted(self) -> "Box":
         """Return the box with the shortest edges that repeats space in the same way."""
+        return self._least_tilted or self
+
+    @cached_property
+    def _least_tilted(self) -> "Box | None":
+        """None if that is the box itself."""
         vectors, d = self.vectors.copy(), self.dimensions
         if np.count_nonzero(vectors) == 3:
-            return self
+            return None
         axes = np.flatnonzero(self.periodic)
         while any(_shorten(vectors, axis, axes[axes != axis]) for axis in axes.tolist()):
             pass
         if 0 < len(axes) < d:  # An open axis may lean any way, so stand it upright.
             span = vectors[axes]
             vectors[~self.periodic] -= vectors[~self.periodic] @ np.linalg.pinv(span) @ span
-        return Box(vectors[:d, :d], self.origin[:d], self.periodic[:d])
+        least = Box(vectors[:d, :d], self.origin[:d], self.periodic[:d])
+        least.__dict__["_least_tilted"] = None
+        return least
 
     def _with_square_open_axes(self, vectors: Array) -> Array:
         """Replace the open axes, of which files without a box leave some at zero length."""

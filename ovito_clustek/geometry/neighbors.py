@@ -11,11 +11,14 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import as_index, inlined, kernel
 from ..runtime.lanes import (
     WIDTH,
+    Lanes,
     aligned,
     as_floats,
     as_integers,
     bits_of,
     count_bits,
+    filled,
+    largest,
     load,
     store,
     store_marked,
@@ -29,7 +32,12 @@ from .lattice import Lattice, Triple, cell_at, coordinates, displacement
 FULL = 1 << 30
 """The squared cutoff, in the unit of `Batch.squares`."""
 
-_BATCH_BYTES, _MOST_LISTS = 1 << 20, 4096
+_DOUBT, _WIDEST = 2048, 3
+"""A square in single precision is off by less than the first number, if the particle is within the
+second number of cutoffs of the place that it is measured from."""
+_LONGEST = FULL - 64
+"""The largest number under `FULL` that single precision has."""
+_BATCH_BYTES, _MOST_LISTS = 1 << 21, 4096
 
 
 class Batch(NamedTuple):
@@ -41,8 +49,9 @@ class Batch(NamedTuple):
     Attributes
     ----------
     squares : ndarray of int32, shape (pairs,)
-        Squared distances. They are taken in double precision, so that a rotation of the input
-        moves no pair across a cutoff.
+        Squared distances. They are taken in single precision, but from a place nearby, so they are
+        good to a millionth of `FULL` however large the box is. If there are `others` or `offsets`,
+        double precision decides which pairs are within the cutoff.
     others : ndarray of int32, shape (pairs,), or empty
         The neighbours.
     offsets : ndarray of float32, shape (3 * pairs,), or empty
@@ -80,14 +89,14 @@ def visit_neighbors(
     among = np.empty(0, bool) if among is None else among
     most = int(np.diff(cells.starts).max()) * math.prod(2 * r + 1 for r in reach)
     most = (most // WIDTH + 2) * WIDTH
-    others, offsets = "others" in lists, 3 * ("offsets" in lists)
-    room = max(_BATCH_BYTES // (4 * (1 + others + offsets)), 2 * most)
-
     total = len((places or cells).order)
+    others, offsets = "others" in lists, 3 * ("offsets" in lists)
+    room = max(min(_BATCH_BYTES // (4 * (1 + others + offsets)), most * total), 2 * most)
+
     shares = deque(range(0, total, _MOST_LISTS))  # Each thread takes the next when it is free.
 
     def work(*_: int) -> None:
-        near = aligned((3, most), float), *aligned((3, most), np.int32)
+        near = aligned((3, most), np.float32), aligned((most,), np.int32)
         particles, firsts, ends = np.empty((3, _MOST_LISTS), np.int32)
         batch = Batch(
             particles, firsts, ends, np.empty(room, np.int32), np.zeros(others * room, np.int32),
@@ -127,56 +136,90 @@ def _fill(
     space: Space,
     near: Array,
     candidates: Array,
-    every_square: Array,
-    marks: Array,
 ) -> tuple[int, int]:
     """List `centers` until the batch is full. Return the next slot, and how many were listed.
 
-    The last four arrays are for a cell's candidate neighbours: where they are, who they are, how
-    far from one centre, and which of every eight are near enough.
+    The last two arrays are for a cell's candidate neighbours: where they are, and who they are.
     """
     points, order, starts = centers
-    squares, others, offsets, scale = batch.squares, batch.others, batch.offsets, space[3]
-    room, most, listed, at = len(squares), len(candidates), 0, 0
+    squares, scale = batch.squares, space[3]
+    is_bare = not len(batch.others) and not len(batch.offsets)
+    listed, at, radius, is_in_doubt = 0, 0, 0.0, False
     cell, gathered, count, center = first_cell(starts, slot + 1) - 1, -1, 0, (0.0, 0.0, 0.0)
-    while slot < stop and at + most < room:
+    while slot < stop and at + len(candidates) < len(squares):
         particle = order[slot]
         if len(among) and not among[particle]:
             slot += 1
             continue
         while starts[cell + 1] <= slot:
             cell += 1
-        if cell != gathered:
+        if cell != gathered and not is_in_doubt:
             center, radius = _ball_around(points, starts[cell], starts[cell + 1])
-            gathered, count = cell, _gather(cell, center, radius, slots, space, near, candidates)
+            is_in_doubt = radius > _WIDEST * batch.cutoff
+        if is_in_doubt:
+            center = points[0, slot], points[1, slot], points[2, slot]
+        if cell != gathered or is_in_doubt:
+            reach = np.sqrt(FULL) + (0 if is_in_doubt else radius * scale + 1)
+            count = _gather(cell, center, reach, slots, space, near, candidates)
+            gathered = -1 if is_in_doubt else cell
         x, y = (points[0, slot] - center[0]) * scale, (points[1, slot] - center[1]) * scale
-        z = (points[2, slot] - center[2]) * scale
-        batch.particles[listed], batch.firsts[listed] = particle, at
-        for block in range(count // WIDTH + 1):
-            n = block * WIDTH
-            dx, dy, dz = load(near, n) - x, load(near, most + n) - y, load(near, 2 * most + n) - z
-            exact = dx * dx + bias + dy * dy + dz * dz
-            square = as_integers(where(exact < FULL, exact, FULL))
-            store(every_square, n, square)
-            marks[np.uint64(block)] = bits_of(square & FULL == 0)  # Neither FULL nor -1.
-        first = at
-        for block in range(count // WIDTH + 1):
-            bits = as_index(marks[np.uint64(block)])
-            store_marked(squares, at, load(every_square, block * WIDTH), bits)
-            if len(others):
-                store_marked(others, at, load(candidates, block * WIDTH), bits)
-            at += count_bits(bits)
-        for axis in range(3 if len(offsets) else 0):
-            place, origin = axis * room + first, (x, y, z)[axis]
-            for block in range(count // WIDTH + 1):
-                bits = as_index(marks[np.uint64(block)])
-                offset = as_floats(load(near, axis * most + block * WIDTH) - origin)
-                store_marked(offsets, place, offset, bits)
-                place += count_bits(bits)
-        batch.ends[listed] = at
-        store(squares, at, FULL)
-        slot, listed, at = slot + 1, listed + 1, at + WIDTH
+        place = x, y, (points[2, slot] - center[2]) * scale
+        if is_bare:
+            end = _list_squares(squares, at, place, bias, near, count)
+        else:
+            end, longest = _list_pairs(batch, at, place, bias, near, candidates, count)
+            # Single precision cannot tell on which side of the cutoff such a pair lies. So the
+            # candidates are gathered again for this particle alone, which takes double precision.
+            is_in_doubt = not is_in_doubt and longest > FULL - _DOUBT
+            if is_in_doubt:
+                continue
+        batch.particles[listed], batch.firsts[listed], batch.ends[listed] = particle, at, end
+        store(squares, end, FULL)
+        slot, listed, at, is_in_doubt = slot + 1, listed + 1, end + WIDTH, False
     return slot, listed
+
+
+@inlined
+def _offsets_from(place: Vector, near: Array, first: int) -> tuple[Lanes, Lanes, Lanes]:
+    x, y = load(near, first) - place[0], load(near, near.shape[1] + first) - place[1]
+    return x, y, load(near, 2 * near.shape[1] + first) - place[2]
+
+
+@inlined
+def _list_squares(
+    squares: Array, at: int, place: Vector, bias: float, near: Array, count: int
+) -> int:
+    """Append the squares of the candidates within the cutoff of a place. Return their end."""
+    for block in range(count // WIDTH + 1):
+        x, y, z = _offsets_from(place, near, block * WIDTH)
+        square = x * x + bias + y * y + z * z
+        bits = bits_of((square < FULL) & (square > -1))
+        store_marked(squares, at, as_integers(square), bits)  # Those that overflow are not kept.
+        at += count_bits(bits)
+    return at
+
+
+@inlined
+def _list_pairs(
+    batch: Batch, at: int, place: Vector, bias: float, near: Array, candidates: Array, count: int
+) -> tuple[int, int]:
+    """Do the same for all lists, and keep the pairs in doubt. Also return the largest square."""
+    room, longest = len(batch.squares), filled(np.int32(0))
+    for block in range(count // WIDTH + 1):
+        x, y, z = _offsets_from(place, near, block * WIDTH)
+        square = x * x + bias + y * y + z * z
+        is_pair = (square < FULL + _DOUBT) & (square > -1)
+        whole = as_integers(where(square < _LONGEST, square, _LONGEST))
+        bits, longest = bits_of(is_pair), where(is_pair & (whole > longest), whole, longest)
+        store_marked(batch.squares, at, whole, bits)
+        if len(batch.others):
+            store_marked(batch.others, at, load(candidates, block * WIDTH), bits)
+        if len(batch.offsets):
+            store_marked(batch.offsets, at, x, bits)
+            store_marked(batch.offsets, room + at, y, bits)
+            store_marked(batch.offsets, 2 * room + at, z, bits)
+        at += count_bits(bits)
+    return at, as_index(largest(longest))
 
 
 @inlined
@@ -205,16 +248,15 @@ def _ball_around(points: Array, first: int, end: int) -> tuple[Vector, float]:
 def _gather(
     cell: int,
     center: Vector,
-    radius: float,
+    distance: float,
     slots: Slots,
     space: Space,
     near: Array,
     candidates: Array,
 ) -> int:
-    """List the slots around a cell that are within the cutoff of a ball, relative to its centre."""
+    """List the slots around a cell within a scaled `distance` of `center`, relative to it."""
     (lattice, reach, edges, scale), (points, order, starts) = space, slots
     stride, most, count = points.shape[1], len(candidates), 0
-    limit = (np.sqrt(FULL) + radius * scale + 1) ** 2
     i, j, k = coordinates(cell, lattice)
     for a in range(i - reach[0], i + reach[0] + 1):
         for b in range(j - reach[1], j + reach[1] + 1):
@@ -230,14 +272,15 @@ def _gather(
                 while slot < end:
                     x, y = load(points, slot) * scale + u, load(points, stride + slot) * scale + v
                     z = load(points, 2 * stride + slot) * scale + w
-                    bits = bits_of(x * x + y * y + z * z < limit)
+                    bits = bits_of(x * x + y * y + z * z < distance**2)
                     bits &= (1 << min(end - slot, WIDTH)) - 1
                     if bits:
-                        store_marked(near, count, x, bits)
-                        store_marked(near, most + count, y, bits)
-                        store_marked(near, 2 * most + count, z, bits)
+                        store_marked(near, count, as_floats(x), bits)
+                        store_marked(near, most + count, as_floats(y), bits)
+                        store_marked(near, 2 * most + count, as_floats(z), bits)
                         store_marked(candidates, count, load(order, slot), bits)
                     slot, count = slot + WIDTH, count + count_bits(bits)
                 c += run
-    store(near, count, np.inf)
+    for axis in range(3):  # The last lanes are filled with candidates that are too far away.
+        store(near, axis * most + count, FULL)
     return count

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.typing import ColorType
 
 from ..plugin.palette import hex_color
 from ..runtime.arrays import Array
@@ -22,7 +20,7 @@ class Legend:
     """What the colours of a picture mean, and the unit of its lengths if that is known."""
 
     title: str
-    colors: Mapping[str, ColorType]
+    colors: Mapping[str, Any]
     length_unit: str = ""
 
     @classmethod
@@ -42,9 +40,14 @@ class Legend:
 
 
 def save_annotated(
-    picture: Array, camera: Camera, legend: Legend, dimensions: int, path: Path
+    plain: Path, camera: Camera, legend: Legend, dimensions: int, path: Path
 ) -> None:
-    """Write a picture that `camera` took."""
+    """Write the picture in the file `plain`, which `camera` took, with the strip under it."""
+    from matplotlib.figure import Figure
+    from matplotlib.image import imread
+    from matplotlib.patches import Patch
+
+    picture = (255 * imread(plain)).round().astype(np.uint8)  # Bytes are the quickest to draw.
     height, width = picture.shape[0] + _STRIP, max(picture.shape[1], _LEAST_WIDTH)
     figure = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
     figure.figimage(picture, xo=(width - picture.shape[1]) // 2, yo=_STRIP)

@@ -1,4 +1,7 @@
-"""Plots as files. They never touch pyplot, so they need no display."""
+"""Plots as files. They never touch pyplot, so they need no display.
+
+Matplotlib loads when the first plot is drawn, so that it can do so while OVITO renders.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,8 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator, LogLocator, MaxNLocator, NullFormatter
 
 from .charts import Chart
 
@@ -27,6 +28,8 @@ def panels(
     path: Path, rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 4.0)
 ) -> Iterator[Any]:
     """Give the axes of a new figure, each of `size` inches, and save it afterwards."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     yield figure.subplots(rows, columns)
     figure.savefig(path, dpi=200)
@@ -34,6 +37,8 @@ def panels(
 
 def draw_chart(axes: Any, chart: Chart) -> None:
     """Draw a chart. Its labels may hold a user's text, so they are no formulas."""
+    from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
+
     axes.set_title(chart.title, parse_math=False)
     axes.set_xlabel(chart.x_label, parse_math=False)
     axes.set_ylabel(chart.y_label, parse_math=False)
@@ -79,6 +84,8 @@ def _draw_curves(axes: Any, chart: Chart) -> None:
 
 
 def _draw_bars(axes: Any, chart: Chart) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     names = max((trace.x for trace in chart.traces), key=len)
     width = 0.8 / len(chart.traces)
     for n, trace in enumerate(chart.traces):

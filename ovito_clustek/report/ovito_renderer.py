@@ -33,10 +33,7 @@ def render(scenes: SceneFile, path: str) -> None:
     viewport = Viewport(type=Viewport.Type.Ortho, camera_dir=camera.axes[2], fov=camera.half_height)
     viewport.camera_up = camera.axes[1]
     viewport.camera_pos = camera.center - 20 * camera.half_height * camera.axes[2]
-    samples = 2 if is_movie else 3
-    renderer = TachyonRenderer(
-        antialiasing_samples=samples, ambient_occlusion_samples=2 * samples, shadows=False
-    )
+    renderer = TachyonRenderer(antialiasing_samples=2, ambient_occlusion_samples=4, shadows=False)
     if is_movie:
         frames = 0, len(scenes) - 1
         viewport.render_anim(

@@ -5,38 +5,48 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-
-from matplotlib.animation import PillowWriter
-from matplotlib.figure import Figure
-from matplotlib.image import imread
 
 from ..errors import warn
 from ..runtime.interpreter import python_executable
 from .annotation import Legend, save_annotated
 from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
-from .sketch import sketch
 
 
-def render_picture(scene: Scene, legend: Legend, path: Path) -> None:
-    """Write one picture, 1600 pixels on its longer side, over its axes, scale and legend."""
+def render_picture(
+    scene: Scene, legend: Legend, path: Path, meanwhile: Callable[[], object] = lambda: None
+) -> None:
+    """Write one picture, 1600 pixels on its longer side, over its axes, scale and legend.
+
+    `meanwhile` is called while OVITO renders.
+    """
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
         scene.append_to(scenes := Path(folder, "scene.npy"))
         camera, plain = Camera.framing(SceneFile(scenes), False), Path(folder, "plain.png")
-        if failure := _render_with_ovito(scenes, plain):
-            sketch(scene, camera, figure := Figure(dpi=200))
-            figure.savefig(plain)
+        with ThreadPoolExecutor(1, "clustek-render") as thread:
+            rendering = thread.submit(_render_with_ovito, scenes, plain)
+            meanwhile()
+        if failure := rendering.result():
+            from .sketch import sketched
+
+            sketched(scene, camera, dpi=200).savefig(plain)
             _explain_fallback(failure)
-        save_annotated(imread(plain), camera, legend, scene.box.dimensions, path)
+        save_annotated(plain, camera, legend, scene.box.dimensions, path)
 
 
 def render_movie(scenes: Path, mp4: Path, gif: Path) -> None:
     """Write a `SceneFile` as `mp4` or, if OVITO cannot, as `gif`."""
     if not (failure := _render_with_ovito(scenes, mp4)):
         return
+    from matplotlib.animation import PillowWriter
+
+    from .sketch import sketch, sketched
+
     stored = SceneFile(scenes)
     camera = Camera.framing(stored, is_movie=True)
-    sketch(stored[0], camera, figure := Figure(dpi=100))
+    figure = sketched(stored[0], camera, dpi=100)
     with PillowWriter(fps=FRAMES_PER_SECOND).saving(figure, gif, dpi=100) as writer:
         for index in range(len(stored)):
             sketch(stored[index], camera, figure)

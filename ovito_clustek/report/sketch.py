@@ -9,6 +9,12 @@ from matplotlib.figure import Figure
 from .scene import Camera, Scene
 
 
+def sketched(scene: Scene, camera: Camera, dpi: int) -> Figure:
+    """Return a new figure with the `sketch` of a scene."""
+    sketch(scene, camera, figure := Figure(dpi=dpi))
+    return figure
+
+
 def sketch(scene: Scene, camera: Camera, figure: Figure) -> None:
     """Paint the spheres as discs into `figure`, from back to front and darker with depth."""
     width, height = camera.pixels

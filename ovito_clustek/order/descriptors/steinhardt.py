@@ -1,5 +1,6 @@
 """Steinhardt's q6: averaged as by Lechner and Dellago (2008), and compared between neighbours."""
 
+from dataclasses import replace
 from math import factorial, sqrt
 
 import numpy as np
@@ -8,20 +9,24 @@ from numpy.polynomial.polynomial import polyval
 
 from ...geometry.box import Box
 from ...geometry.cell_list import CellList
-from ...geometry.nearest import keep_nearest, radius_holding, visit_pending
+from ...geometry.nearest import keep_nearest, radius_holding, visit_pending_in
 from ...geometry.neighbors import FULL, Batch, visit_neighbors
 from ...runtime.arrays import Array
 from ...runtime.compiled import as_index, inlined, kernel
 from ...runtime.lanes import (
     WIDTH,
     Lanes,
+    aligned,
     as_floats,
+    bits_of,
+    count_bits,
     filled,
     lane_numbers,
     load,
     root,
     store,
     total,
+    totals,
     where,
 )
 from ...runtime.threads import in_threads
@@ -62,16 +67,23 @@ def harmonics_of(directions: Array) -> Array:
 def solid_bond_counts(positions: Array, box: Box, density: float, threshold: float) -> Array:
     """Count each particle's `NEAREST` neighbours whose normalised q6 . q6* is over `threshold`."""
     count, radius = len(positions), radius_holding(NEAREST, density)
-    neighbors = np.full((count, NEAREST), -1, np.int32)
-    harmonics, counts = np.empty((count, _PARTS), np.float32), np.empty(count, np.int8)
+    cells, cutoffs = CellList.build(positions, box, radius, 1.4 * radius), (radius, 1.4 * radius)
+    # The rows are in the order of the cells, in which neighbours lie close in memory.
+    neighbors = np.empty((count, NEAREST), np.int32)
+    harmonics, counts = np.zeros((count + 1, _PARTS), np.float32), np.empty(count, np.int8)
 
     def task(batch: Batch, pending: Array) -> None:
         keep_nearest(batch, NEAREST, pending)
         _average_harmonics(batch, harmonics)
         _normalise_and_list(batch, harmonics, neighbors)
 
-    visit_pending(positions, box, (radius, 1.4 * radius), task, lists=("others", "offsets"))
-    in_threads(_count_solid, count, neighbors, harmonics, threshold, counts, grain=10_000)
+    def count_solid(start: int, stop: int) -> None:
+        sums = aligned((2 * WIDTH, WIDTH), np.float32)
+        _count_solid(start, stop, neighbors, harmonics, threshold, cells.order, sums, counts)
+
+    in_rows = replace(cells, order=np.arange(count, dtype=np.int32))
+    visit_pending_in(in_rows, cutoffs, task, np.ones(count, bool), lists=("others", "offsets"))
+    in_threads(count_solid, count, grain=10_000)
     return counts
 
 
@@ -101,35 +113,47 @@ _POLYNOMIALS = polar_coefficients(_L)
 
 
 def _average_harmonics(batch: Batch, out: Array) -> None:
-    _harmonics(batch, np.zeros((_PARTS, WIDTH), np.float32), out)
+    _harmonics(batch, aligned((_PARTS, WIDTH), np.float32), out)
 
 
 @kernel
 def _harmonics(batch: Batch, sums: Array, out: Array) -> None:
     """Average the harmonics over each particle's bonds, eight bonds at a time."""
     offsets, room = batch.offsets, len(batch.squares)
-    zero, one = filled(np.float32(0)), filled(np.float32(1))
     for n in range(len(batch.particles)):
         first, end = as_index(batch.firsts[n]), batch.ends[n]
+        for part in range(_PARTS):
+            store(sums, part * WIDTH, 0)
         for pair in range(first, end, WIDTH):
             square = load(batch.squares, pair)
             is_bond, inverse = square < FULL, 1 / root(as_floats(square + 1))
             x = where(is_bond, load(offsets, pair) * inverse, 0)
             y = where(is_bond, load(offsets, room + pair) * inverse, 0)
             z = where(is_bond, load(offsets, 2 * room + pair) * inverse, 0)
-            real, imaginary = where(is_bond, one, 0), zero
-            for m in range(_L + 1):
-                polar = zero
-                for power in range(_L, -1, -1):
-                    polar = polar * z + _POLYNOMIALS[m, power]
-                store(sums, m * WIDTH, load(sums, m * WIDTH) + polar * real)
-                if m:
-                    store(sums, (_L + m) * WIDTH, load(sums, (_L + m) * WIDTH) + polar * imaginary)
+            _add(sums, 0, where(is_bond, _polar(0, z), 0))
+            real, imaginary = x, y
+            for m in range(1, _L + 1):
+                polar = _polar(m, z)
+                _add(sums, m, polar * real)
+                _add(sums, _L + m, polar * imaginary)
                 real, imaginary = real * x - imaginary * y, real * y + imaginary * x
-        share = np.float32(1) / np.float32(end - first)
-        for part in range(_PARTS):
-            out[batch.particles[n], part] = total(load(sums, part * WIDTH)) * share
-            store(sums, part * WIDTH, 0)
+        share, at = np.float32(1) / np.float32(end - first), batch.particles[n] * _PARTS
+        store(out, at, totals(sums, 0) * share)
+        store(out, at + _PARTS - WIDTH, totals(sums, (_PARTS - WIDTH) * WIDTH) * share)
+
+
+@inlined
+def _polar(m: int, z: Lanes) -> Lanes:
+    """Return the polynomial of `polar_coefficients`, which has every other power of z."""
+    polar = filled(_POLYNOMIALS[m, _L - m])
+    for term in range((_L - m) // 2):
+        polar = polar * (z * z) + _POLYNOMIALS[m, _L - m - 2 * term - 2]
+    return polar * z if (_L - m) % 2 else polar
+
+
+@inlined
+def _add(sums: Array, row: int, lanes: Lanes) -> None:
+    store(sums, row * WIDTH, load(sums, row * WIDTH) + lanes)
 
 
 @inlined
@@ -157,26 +181,39 @@ def _norm_of_average(batch: Batch, harmonics: Array, out: Array) -> None:
 
 @kernel
 def _normalise_and_list(batch: Batch, harmonics: Array, neighbors: Array) -> None:
+    """A missing neighbour is the last row of `harmonics`, which is zeros."""
     for n in range(len(batch.particles)):
         particle, first = batch.particles[n], batch.firsts[n]
         row = _row(harmonics, particle)
         inverse = 1 / np.sqrt(_dot(row, row))
         store(harmonics, particle * _PARTS, row[0] * inverse)
         store(harmonics, (particle + 1) * _PARTS - WIDTH, row[1] * inverse)
-        for column in range(batch.ends[n] - first):
-            neighbors[particle, column] = batch.others[first + column]
+        for column in (0, NEAREST - WIDTH):
+            is_there = lane_numbers() + column < batch.ends[n] - first
+            others = load(batch.others, min(first + column, batch.ends[n]))
+            store(neighbors, particle * NEAREST + column, where(is_there, others, len(neighbors)))
 
 
 @kernel
 def _count_solid(
-    start: int, stop: int, neighbors: Array, harmonics: Array, threshold: float, out: Array
+    start: int,
+    stop: int,
+    neighbors: Array,
+    harmonics: Array,
+    threshold: float,
+    order: Array,
+    sums: Array,
+    out: Array,
 ) -> None:
+    """The rows of `sums` beyond `NEAREST` stay zero, and no threshold is below that."""
     for particle in range(start, stop):
-        row, count = _row(harmonics, particle), 0
+        head, tail = _row(harmonics, particle)
+        tail = where(lane_numbers() >= 2 * WIDTH - _PARTS, tail, 0)
         for column in range(NEAREST):
-            other = neighbors[particle, column]
-            count += (other >= 0) & (_dot(row, _row(harmonics, max(other, 0))) > threshold)
-        out[particle] = count
+            other = _row(harmonics, as_index(neighbors[np.uint64(particle), np.uint64(column)]))
+            store(sums, column * WIDTH, head * other[0] + tail * other[1])
+        bits = bits_of(totals(sums, 0) > threshold) << WIDTH
+        out[order[particle]] = count_bits(bits | bits_of(totals(sums, WIDTH * WIDTH) > threshold))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """`report.html`: one file that shows a result, and needs no network."""
 
 import base64
+import functools
 import gzip
 import html
 from collections.abc import Mapping, Sequence
@@ -54,11 +55,16 @@ class Page:
         loader = PackageLoader(__name__, ".")
         environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         data = {"charts": list(map(_chart, self.charts)), "views": list(map(_view, self.views))}
-        library = base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
         text = environment.get_template("page.html").render(
-            page=self, data=data, library=library, version=__version__, color=hex_color
+            page=self, data=data, library=packed_plotly(), version=__version__, color=hex_color
         )
         path.write_text(text, encoding="utf-8", errors="replace")
+
+
+@functools.cache
+def packed_plotly() -> str:
+    """Return the library as a page holds it."""
+    return base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
 
 
 def number(value: float | None) -> str:

@@ -1,11 +1,9 @@
 """A paragraph on the methods, with its references, to go into a paper."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ... import __version__
-from ...kinetics.results import Kinetics
-from ...kinetics.seeding.results import Seeding
 from ...material.molecules import Molecules
 from ...measure import POLYMORPHS, STEMS
 from ...order.computed import ComputedOrder
@@ -13,6 +11,10 @@ from ...order.from_input import Selection
 from ...order.order_parameter import CITATION_MARK, cite
 from ...plan import Plan
 from ...settings import RunSettings
+
+if TYPE_CHECKING:  # These load much of SciPy, which the page of a run does not need.
+    from ...kinetics.results import Kinetics
+    from ...kinetics.seeding.results import Seeding
 
 _CLUSTEK = cite("E. Tourani, B. J. Edwards and B. Khomami, ClusTEK, arXiv:2512.16110 (2025).")
 _OVITO = cite("A. Stukowski, Modelling Simul. Mater. Sci. Eng. 18, 015012 (2010).")
@@ -86,7 +88,7 @@ def _on_clusters(used: RunSettings, unit: str) -> str:
 
 
 def methods_of_kinetics(
-    kinetics: Kinetics, figures: Mapping[str, Any], asked: Mapping[str, Any]
+    kinetics: "Kinetics", figures: Mapping[str, Any], asked: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
     unit = f" {figures['length_unit']}³" if figures["length_unit"] else ""
@@ -122,7 +124,7 @@ def methods_of_kinetics(
 
 
 def methods_of_seeding(
-    seeding: Seeding, figures: Mapping[str, Any], asked: Mapping[str, Any]
+    seeding: "Seeding", figures: Mapping[str, Any], asked: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
     sentences = [

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LogNorm
 
 from ...io.results.run_summary import RunSummary
 from ...plugin.palette import hex_color
@@ -42,9 +41,9 @@ def draw(axes: Any, run: RunSummary) -> None:
     middles = times[::stride].astype(float)
     halves = np.diff(middles) / 2
     borders = np.r_[middles[0] - halves[0], middles[:-1] + halves, middles[-1] + halves[-1]]
-    norm = LogNorm(1 / stride, max(counts.max(), 2))
+    scale = {"norm": "log", "vmin": 1 / stride, "vmax": max(counts.max(), 2)}
     edges = 2.0 ** np.arange(classes + 1)
-    mesh = axes.pcolormesh(borders, edges, np.ma.masked_equal(counts, 0), norm=norm)
+    mesh = axes.pcolormesh(borders, edges, np.ma.masked_equal(counts, 0), **scale)
     bar = axes.figure.colorbar(mesh, label="Clusters per frame", format="%g")
     if counts.max() < 10:
         bar.ax.yaxis.set_minor_formatter("{x:g}")

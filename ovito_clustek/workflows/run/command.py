@@ -1,5 +1,6 @@
 """Analysing a whole trajectory into a result folder."""
 
+import math
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
@@ -33,7 +34,7 @@ from .task import FrameTask, Outcome
 from .workers import Outcomes, in_processes, on_cluster
 
 _CHECKED_FRAMES = 3
-"""In about so many frames, the last among them, a run checks its clusters."""
+"""In up to so many frames, the last among them, a run checks its clusters."""
 
 
 def analyze(
@@ -169,7 +170,7 @@ class _Run:
     def _outcomes(self, frames: range, workers: int | None, scheduler: str | None) -> Outcomes:
         planned, trajectory = self.planned, self.planned.trajectory
         with_particles = frames if self.outputs.needs_every_frame else self._viewed
-        checked = planned.frames[:: -max(len(planned.frames) // _CHECKED_FRAMES, 1)]
+        checked = planned.frames[:: -math.ceil(len(planned.frames) / _CHECKED_FRAMES)]
         task = FrameTask(planned.plan, with_particles, checked)
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)

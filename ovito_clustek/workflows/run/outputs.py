@@ -9,6 +9,10 @@ from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
 from ...io.results.run_tables import tables_of
 from ...measure import Measures
 from ...plan import Plan
+from ...report.annotation import Legend
+from ...report.figure import panels
+from ...report.plots import plots_for
+from ...report.render import render_movie, render_picture
 from ...report.scene import SceneFile
 from ...report.views import read_views, spread_views
 from .history import ParticleWriter
@@ -36,8 +40,6 @@ class Outputs:
         """Return every file that a run may write."""
         names = [*tables_of(measures)] + [EXPORT] * self.has_export
         if self.has_pictures:
-            from ...report.plots import plots_for
-
             names += [_SNAPSHOT, *(plot.FILE for plot in plots_for(frame_count, measures)), PAGE]
         return names + list(_MOVIES) * self.has_movie
 
@@ -71,26 +73,26 @@ def _draw_pictures(
     folder: ResultFolder, run: RunSummary, plan: Plan, about: Mapping[str, Any]
 ) -> None:
     """Draw the last frame, every plot and the page."""
-    from ...report.annotation import Legend
-    from ...report.figure import panels
+
+    from ...report.page import packed_plotly
     from ...report.page.of_run import page_of_run
-    from ...report.plots import plots_for
-    from ...report.render import render_picture
+
+    def draw_plots() -> None:
+        for plot in plots_for(len(run.frames), plan.measures):
+            with panels(folder.file(plot.FILE), size=plot.INCHES) as axes:
+                plot.draw(axes, run)
+        packed_plotly()  # The page itself has to wait, in case the rendering adds a note.
 
     title = f"Track (particles) in frame {run.frames[-1]}"
     legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS, about["units"]["length"])
-    render_picture(SceneFile(folder.draft / _LAST_SCENE)[0], legend, folder.file(_SNAPSHOT))
-    for plot in plots_for(len(run.frames), plan.measures):
-        with panels(folder.file(plot.FILE), size=plot.INCHES) as axes:
-            plot.draw(axes, run)
+    scene = SceneFile(folder.draft / _LAST_SCENE)[0]
+    render_picture(scene, legend, folder.file(_SNAPSHOT), meanwhile=draw_plots)
     views = spread_views(list(read_views(folder.draft / _VIEWS)))
     page_of_run(run, plan, about, views).write(folder.file(PAGE))
 
 
 def _draw_movie(folder: ResultFolder) -> None:
     """Render every frame, into one of the `_MOVIES`."""
-    from ...report.render import render_movie
-
     mp4, gif = map(folder.file, _MOVIES)
     for unfinished in (mp4, gif):
         unfinished.unlink(missing_ok=True)
