@@ -3,18 +3,20 @@
 `docs/method.md` gives the reason for each departure from the paper.
 """
 
+import numpy as np
+
 from ..geometry.contacts import Groups, find_groups
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
 from ..runtime.arrays import Array
-from ..runtime.indexing import take_twice
+from ..runtime.indexing import take
 from ..runtime.threads import in_background
 from ..settings import Settings
 from .between_seeds import split_between_seeds
 from .clustering import Clustering, number_groups
 from .field import average_per_cell, fill_unsampled
 from .lengths import lengths_used, with_lengths
-from .published import CellLabels, published
+from .published import published
 from .sites import Sites
 
 FLOOR = 0.25
@@ -33,14 +35,14 @@ def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool)
     binning = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
     settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, binning)
     touching = in_background(_groups_of, sites, settings)
-    cell_of, cells = _grow_seeds(sites, settings, binning if is_bulk else None)
-    groups, details = touching(), lengths_used(settings) | cells.diffusion.details
-    seed_of = take_twice(cells.labels, cell_of, groups.cells.order)
-    del binning, cell_of, cells, touching  # The grid is freed, for the peak memory.
+    seed_of, details = _grow_seeds(sites, settings, binning if is_bulk else None)
+    groups = touching()
+    seed_of = take(seed_of, groups.cells.order)
+    del binning, touching  # They are freed, for the peak memory.
     groups = split_between_seeds(groups, seed_of, sites, settings)
     del seed_of
     clustering = number_groups(groups, sites, settings.min_cluster_size)
-    clustering.details.update(details)
+    clustering.details.update(lengths_used(settings) | details)
     return clustering
 
 
@@ -51,11 +53,13 @@ def _groups_of(sites: Sites, settings: Settings) -> Groups:
 
 def _grow_seeds(
     sites: Sites, settings: Settings, binning: Binning | None
-) -> tuple[Array, CellLabels]:
-    """Return each site's cell, and each cell's seed."""
+) -> tuple[Array, dict[str, float]]:
+    """Return each site's seed or -1, and the details of the diffusion. `binning` is used up."""
     binning, field = refined_field(sites, settings, binning)
     dense = field > settings.dense_threshold
-    return binning.cell_of, published(binning.grid, field, dense, settings, MIN_ITERATIONS)
+    cells = published(binning.grid, field, dense, settings, MIN_ITERATIONS)
+    seed_of = take(np.append(cells.labels, np.int32(-1)), binning.cell_of, out=binning.cell_of)
+    return seed_of, cells.diffusion.details
 
 
 def refined_field(

@@ -16,13 +16,6 @@ def take(array: Array, indices: Array, out: Array | None = None) -> Array:
     return result
 
 
-def take_twice(table: Array, rows: Array, indices: Array) -> Array:
-    """Return `table[rows[indices]]`, and -1 where the row is -1."""
-    result = np.empty(len(indices), table.dtype)
-    _take_twice(table, rows, indices, result)
-    return result
-
-
 def indices_above(values: Array, threshold: float) -> Array:
     """Return where floats are finite and above a threshold."""
     bound = values.dtype.type(min(threshold, float(np.finfo(values.dtype).max)))
@@ -48,13 +41,6 @@ def _take_triples(start: int, stop: int, source: Array, indices: Array, out: Arr
         first = 3 * indices[np.uint64(n)]
         for axis in range(3):
             out[np.uint64(3 * n + axis)] = source[np.uint64(first + axis)]
-
-
-@kernel
-def _take_twice(table: Array, rows: Array, indices: Array, out: Array) -> None:
-    for n in range(len(indices)):
-        row = rows[np.uint32(indices[n])]
-        out[n] = table[np.uint32(row)] if row >= 0 else -1
 
 
 @kernel
