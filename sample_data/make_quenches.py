@@ -1,34 +1,31 @@
-"""Quench small Lennard-Jones liquids with LAMMPS. Each takes half a minute.
+"""Quench small Lennard-Jones liquids, and watch each for nuclei. Each takes half a minute.
 
-Needs LAMMPS: pip install '.[test]'. Usage: make_quenches.py FOLDER [COUNT].
-It writes FOLDER/quench-1.dump, quench-2.dump and so on, and skips those that are there.
+Needs LAMMPS: pip install '.[lammps]'. Usage: make_quenches.py FOLDER [COUNT].
+It writes the result folders FOLDER/quench-1, quench-2 and so on, and skips those that are whole.
 """
 
-import os
-import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS, BIN = Path(__file__).resolve().parent / "lennard_jones", Path(sys.executable).parent
+from ovito_clustek.cli.main import main
+
+SCRIPTS = Path(__file__).resolve().parent / "lennard_jones"
 
 
-def lammps(script: str, **variables: object) -> str:
-    """Run one of the input scripts, and return what it prints."""
-    command = [str(BIN / "lmp"), "-sf", "opt", "-in", str(SCRIPTS / script), "-log", "none"]
-    for name, value in variables.items():
-        command += ["-var", name, str(value)]
-    environment = {"LD_LIBRARY_PATH": str(BIN.parent / "lib")} | os.environ
-    return subprocess.check_output(command, env=environment, text=True)
+def flags_for(**variables: object) -> list[str]:
+    """Return the flags for a quiet LAMMPS with these variables."""
+    pairs = (f"-var {name} {value}" for name, value in variables.items())
+    return " ".join(["-sf opt -log none -screen none", *pairs]).split()
 
 
-def simulate(script: str, dump: Path, **variables: object) -> None:
-    """Write a trajectory, unless it is there. It gets its name only once it is whole."""
-    if not dump.exists():
-        dump.parent.mkdir(exist_ok=True)
-        lammps(script, dump=(draft := dump.with_suffix(".unfinished")), **variables)
-        draft.rename(dump)
+def watch(script: str, folder: Path, every: int, **variables: object) -> None:
+    """Run one of the input scripts through `ovito-clustek watch`, unless its results are there."""
+    command = ["watch", str(SCRIPTS / script), "-o", str(folder), "--every", str(every)]
+    command += ["--no-pictures", "--overwrite", "--lammps-flags", " ".join(flags_for(**variables))]
+    if not (folder / "run.json").exists() and (status := main(command)):
+        sys.exit(status)
 
 
 if __name__ == "__main__":
     for seed in range(1, 1 + (int(sys.argv[2]) if len(sys.argv) > 2 else 60)):
-        simulate("in.quench", Path(sys.argv[1]) / f"quench-{seed}.dump", seed=seed)
+        watch("in.quench", Path(sys.argv[1]) / f"quench-{seed}", every=100, seed=seed)

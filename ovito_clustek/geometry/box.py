@@ -114,8 +114,10 @@ class Box:
     def _least_tilted(self) -> "Box | None":
         """None if that is the box itself."""
         vectors, d = self.vectors.copy(), self.dimensions
-        if np.count_nonzero(vectors) == 3:
-            return None
+        products = vectors @ vectors.T
+        is_upright = self.periodic[:d].all() or np.count_nonzero(vectors) == 3
+        if is_upright and (2 * np.abs(products).sum(axis=1) <= 3 * np.diag(products)).all():
+            return None  # No edge leans on the others by as much as half their length.
         axes = np.flatnonzero(self.periodic)
         while any(_shorten(vectors, axis, axes[axes != axis]) for axis in axes.tolist()):
             pass

@@ -22,6 +22,15 @@ def append_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         )
 
 
+def append_numbers(path: Path, columns: Sequence[Sequence[Any]]) -> None:
+    """Do the same, faster, for columns that each hold floats, whole numbers or None."""
+    if len(columns[0]):
+        formats = {float: "%.10g", type(None): "%.0s"}
+        line = ",".join(formats.get(type(column[0]), "%s") for column in columns) + "\n"
+        with path.open("a", newline="", encoding="utf-8") as file:
+            file.write("".join(line % row for row in zip(*columns, strict=True)))
+
+
 def write_records(path: Path, records: Sequence[dict[str, Any]]) -> None:
     """Write a CSV file with a column for each key of the records."""
     columns = list(dict.fromkeys(key for record in records for key in record))

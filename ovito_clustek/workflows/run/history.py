@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...io.results.csv_files import append_rows
+from ...io.results.csv_files import append_numbers, append_rows
 from ...io.results.folder import ResultFolder
 from ...io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
 from ...runtime.arrays import Array
@@ -88,4 +88,4 @@ class History:
                 continue
             values = np.asarray(cells[column.name])
             columns += values.T.tolist() if column.components else [values.tolist()]
-        append_rows(self._folder.draft / table, zip(*columns, strict=True))
+        append_numbers(self._folder.draft / table, columns)
