@@ -69,8 +69,8 @@ class Analyzer:
     """
 
     def __init__(self, *, settings: PathLike | None = None, **parameters: Any) -> None:
-        for name in parameters.keys() & _FOR_FILES:
-            raise ClusTEKError(f"{name} is for files. Give add() the bonds, types or values.")
+        if names := sorted(parameters.keys() & _FOR_FILES):
+            raise ClusTEKError(f"{names[0]} is for files. Give add() the bonds, types or values.")
         self._asked = asked_settings(settings, parameters)
         self._plan: Plan | None = None
         self._tracker = Tracker()

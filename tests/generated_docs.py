@@ -12,6 +12,7 @@ from ovito_clustek.settings import (
     PolymorphSettings,
 )
 from ovito_clustek.settings.parameters import parameters_of
+from ovito_clustek.settings.watching import WatchSettings
 from tests.datasets import ROOT
 
 INTRODUCTION = """# Parameters
@@ -50,6 +51,7 @@ def parameters_page():
         text += LOADING * (name == "ClusTEKModifier")
     of_run = parameters_of(MethodSettings, FileSettings, PolymorphSettings)
     text += table("`run` and `analyze`", of_run, False)
+    text += table("`watch`", parameters_of(WatchSettings), False)
     text += table("`kinetics` and `analyze_kinetics`", parameters_of(KineticsSettings), False)
     text += table("`seeding` and `analyze_seeding`", parameters_of(SeedingSettings), False)
     text += table("`tune`", parameters_of(ObjectiveSettings), False)

@@ -11,7 +11,7 @@ from ovito_clustek.measure.column import Measure
 from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.order.computed import ComputedOrder
 from ovito_clustek.report.plots import PLOTS
-from tests.commands import column, record, run
+from tests.commands import column, python, record, run
 from tests.datasets import ROOT
 from tests.systems import as_data, computed, three_nuclei
 
@@ -42,6 +42,18 @@ def test_imports_point_down():
         parts = path.relative_to(package).with_suffix("").parts
         upward += [(parts, to) for to in imports_of(path, parts) if depth(to) < depth(parts[0])]
     assert upward == []
+
+
+def test_a_plain_run_loads_no_library_that_it_does_not_use(tmp_path):
+    script = """if True:
+        import sys
+        from ovito_clustek.cli.main import main
+        main(["run", sys.argv[1], "--frames", "0", "-o", sys.argv[2], "--no-pictures"])
+        print(*{"scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib"} & sys.modules.keys())
+    """
+    demo = ROOT / "ovito_clustek/demo.dump.gz"
+    python(script, demo, tmp_path / "first")  # Numba's compiler does load SciPy.
+    assert python(script, demo, tmp_path / "second").splitlines()[-1] == ""
 
 
 class LeftHalf(ComputedOrder):

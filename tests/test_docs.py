@@ -20,6 +20,8 @@ def examples(name, languages="python|sh"):
 @pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 @pytest.mark.parametrize("name", [name for name in PAGES if examples(name)])
 def test_the_examples(name, tmp_path, call, capsys, monkeypatch):
+    if name == "watch.md":
+        pytest.importorskip("lammps")
     (tmp_path / "sample_data").symlink_to(ROOT / "sample_data")
     monkeypatch.chdir(tmp_path)
     for language, code in examples(name):

@@ -7,10 +7,12 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 from ovito_clustek import Box
 from ovito_clustek.frame import Frame
 from ovito_clustek.geometry.cell_list import CellList, search_grid
+from ovito_clustek.geometry.grid import widened
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from ovito_clustek.geometry.neighbors import FULL, visit_neighbors
 from ovito_clustek.geometry.separations import distances_between, vectors_between
@@ -63,6 +65,25 @@ def test_the_lists_equal_brute_force_in_any_box(seed, divisions, monkeypatch):
     found = listed(CellList.build(unwrapped, box, 2.2 / divisions, 2.2), 2.2, among=among)
     assert sorted(found) == np.flatnonzero(among).tolist()
     check_lists(found, points, points, box, 2.2, least=1e-9)
+
+
+@pytest.mark.parametrize("spacing", [4, 400])
+def test_a_pair_that_single_precision_cannot_place_is_on_its_side_of_the_cutoff(spacing):
+    rng = np.random.default_rng(0)
+    firsts = spacing * (lattice(8, 8, 8) + rng.random((512, 3)) / 9)
+    arms, is_within = rng.normal(size=(512, 3)), rng.random(512) < 0.5
+    arms *= (np.where(is_within, 1 - 3e-9, 1 + 3e-9) / np.linalg.norm(arms, axis=1))[:, None]
+    cells = CellList.build(np.r_[firsts, firsts + arms], Box([8 * spacing] * 3), 1.0)
+    found = listed(cells, 1.0)
+    assert [len(found[n]) for n in range(1024)] == 2 * is_within.tolist()
+
+
+@pytest.mark.parametrize("wraps", [False, True])
+@pytest.mark.parametrize("margin", [0, 1, 4])
+def test_widening_equals_scipys_filter(margin, wraps):
+    marked = np.random.default_rng(0).random((3, 17, 23)) < 0.004
+    expected = maximum_filter(marked, 2 * margin + 1, mode="wrap" if wraps else "constant")
+    assert np.array_equal(widened(marked, margin, wraps), expected)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:3])

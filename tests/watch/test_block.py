@@ -5,11 +5,14 @@ import gc
 import sys
 import threading
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, watch
+from ovito_clustek.report.views import spread_views
+from ovito_clustek.workflows.watch.stage import EverFewer
 from tests.commands import column, record, run
 from tests.watch.simulations import (
     CHAINS,
@@ -218,6 +221,14 @@ def test_a_plan_from_before_the_compression_draws_a_note(tmp_path):
         lmp.command("change_box all x scale 0.8 y scale 0.8 z scale 0.8 remap")
         lmp.command("run 10")
     assert "density has changed" in record(tmp_path)["about"]["notes"][-1]
+
+
+@pytest.mark.parametrize("count", [1, 7, 100, 12_345])
+def test_the_views_are_spread_over_any_number_of_frames(count):
+    kept = [n for n in range(count) if n in EverFewer() or n == count - 1]
+    shown = [view.frame for view in spread_views([SimpleNamespace(frame=n) for n in kept])]
+    assert len(kept) < 100
+    assert shown == pytest.approx(np.linspace(0, count - 1, min(count, 6)), abs=count / 12)
 
 
 def test_memory_does_not_grow_with_the_frames(tmp_path):

@@ -37,7 +37,7 @@ def is_lammps_column(name: str) -> bool:
 class Gathered:
     """Each rank's atoms or else its error, and all bonds as rows of a type and two IDs."""
 
-    parts: list[Columns | ClusTEKError]
+    parts: list[Columns | Exception]
     bonds: Array | None
 
 
@@ -54,8 +54,8 @@ class FrameSource:
         if lmp.extract_global("nbonds") and lmp.extract_setting("bond_per_atom"):
             bonds = lmp.numpy.gather_bonds()
         try:
-            part: Columns | ClusTEKError = self._local_atoms()
-        except ClusTEKError as error:
+            part: Columns | Exception = self._local_atoms()
+        except Exception as error:  # Raised here, it would leave the other ranks waiting.
             part = error
         return Gathered(self._ranks.gather(part), bonds)
 
@@ -63,7 +63,7 @@ class FrameSource:
         """Make the frame, on the first rank. It shares no memory with LAMMPS."""
         parts = []
         for part in gathered.parts:
-            if isinstance(part, ClusTEKError):
+            if isinstance(part, Exception):
                 raise part
             parts += [part] * bool(part)
         if not parts:
@@ -133,6 +133,8 @@ class FrameSource:
         lmp = self._lmp
         if lmp.lib.lammps_extract_variable_datatype(lmp.lmp, name.encode()) != _ATOM_STYLE:
             return None
+        if not hasattr(lmp, "clearstep_compute"):
+            raise ClusTEKError("variables need LAMMPS of July 2025 or later. Name a compute.")
         lmp.clearstep_compute()  # Or the variable would use what its computes gave earlier.
         return np.asarray(lmp.extract_variable(name, "all", _ATOM_STYLE) or [], float)
 

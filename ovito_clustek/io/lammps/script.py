@@ -85,7 +85,7 @@ class Script:
 
     def _follow(self, command: Command, execute: Callable[[str, Command], None]) -> None:
         name, *arguments = command.words or [""]
-        name = self._value_of(name, command)
+        name = self._value_of(name, command).partition(" ")[0]
         if name == "if" and "then" in arguments:
             for text in self._chosen_branch(arguments, command):
                 self._follow(Command(_unquoted(text), command.place), execute)

@@ -72,6 +72,7 @@ class Recorder:
                 self._folder.discard_draft()
             elif self._stage.can_finish:
                 self._stage.finish(self._folder, ending)
+                warn(f"The {self._stage.frame_count:,} frame(s) so far are in {self._folder.path}.")
 
     def _set_aside(self, stage: Stage) -> None:
         self._earlier_count += 1

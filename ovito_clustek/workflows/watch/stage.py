@@ -40,7 +40,7 @@ class Request:
     inputs: list[list[str | int]]
 
 
-class _EverFewer:
+class EverFewer:
     """Frames that lie ever further apart. However many there will be, some are spread evenly."""
 
     def __contains__(self, number: Any) -> bool:
@@ -61,7 +61,7 @@ class Stage:
     def __init__(self, first: Frame, request: Request, folder: ResultFolder, units: Units) -> None:
         self._request, self._folder, self._units = request, folder, units
         self._notes, self._first_notes = list[str](), FirstNotes()
-        self._viewed = _EverFewer() if request.outputs.has_pictures else ()
+        self._viewed = EverFewer() if request.outputs.has_pictures else ()
         self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
         try:
             with self._keeping_notes():
