@@ -36,7 +36,10 @@ FAR_NEIGHBORS = 248
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
 _OPEN_SHELL = 1.35
-"""The twelfth neighbour over the fourth: up to 1.29 in a liquid of spheres, and 1.46 in water."""
+"""The twelfth neighbour over the fourth: up to 1.32 in a cold liquid of spheres, 1.46 in water."""
+_THIN_MIDDLE = 0.75
+"""The volume that holds neighbours 5 to 8, over that for 9 to 12. It is 0.35 to 0.7 in a liquid of
+spheres however hot, and 0.85 to 1.8 in water, silicon and salt."""
 _HARD_CORE = 0.8
 """The ratio of the quartiles of the nearest distance: over 0.9 in a liquid, and 0.6 in a gas."""
 
@@ -125,6 +128,8 @@ def is_open(sites: Frame, among: Array) -> bool:
     """
     rows = among[spread_sample(len(among), 2000)]
     distances = nearest_neighbors(sites.positions, sites.box, 12, sites.scales.density, rows)[1]
-    fourth, twelfth = np.median(distances[:, [3, 11]], axis=0)
+    fourth, eighth, twelfth = np.median(distances[:, [3, 7, 11]], axis=0)
     close, far = np.sort(distances[:, 0])[[len(rows) // 4, 3 * len(rows) // 4]]
-    return bool(_OPEN_SHELL * fourth < twelfth < np.inf and close > _HARD_CORE * far)
+    if not (_OPEN_SHELL * fourth < twelfth < np.inf and close > _HARD_CORE * far):
+        return False
+    return bool(eighth**3 - fourth**3 > _THIN_MIDDLE * (twelfth**3 - eighth**3))

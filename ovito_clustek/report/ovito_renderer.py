@@ -16,6 +16,9 @@ from ovito.vis import SimulationCellVis, TachyonRenderer, Viewport
 from ..io.simulations.ovito_cell import make_cell
 from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
 
+_LARGE_RADIUS = 30
+"""In pixels."""
+
 
 def render(scenes: SceneFile, path: str) -> None:
     """Write all scenes as an MP4 file, or the first as a picture."""
@@ -33,7 +36,12 @@ def render(scenes: SceneFile, path: str) -> None:
     viewport = Viewport(type=Viewport.Type.Ortho, camera_dir=camera.axes[2], fov=camera.half_height)
     viewport.camera_up = camera.axes[1]
     viewport.camera_pos = camera.center - 20 * camera.half_height * camera.axes[2]
-    renderer = TachyonRenderer(antialiasing_samples=2, ambient_occlusion_samples=4, shadows=False)
+    # Few rays leave bands of shade, which show on large spheres only.
+    radius = scenes[0].radii.max(initial=0) * camera.pixels[1] / (2 * camera.half_height)
+    samples = 3 if radius > _LARGE_RADIUS and not is_movie else 2
+    renderer = TachyonRenderer(
+        antialiasing_samples=samples, ambient_occlusion_samples=2 * samples, shadows=False
+    )
     if is_movie:
         frames = 0, len(scenes) - 1
         viewport.render_anim(

@@ -144,6 +144,15 @@ def test_a_lattice_that_is_still_to_melt_is_no_nucleus(tmp_path):
     assert column(tmp_path / "frames.csv", "timestep")[-1] == 100
 
 
+@pytest.mark.parametrize("density", [0.7, 1.0])
+def test_a_hot_liquid_gets_the_order_parameter_of_the_cold_one(density, tmp_path):
+    hot = "velocity all create 12 1", "timestep 0.003", "fix move all nvt temp 5 5 0.1", "run 300"
+    lattice = LATTICE.replace("fcc 1.0", f"fcc {density}")
+    with lammps_with(lattice, PAIRS, *hot) as lmp, watched(lmp, tmp_path):
+        lmp.command("run 0")
+    assert record(tmp_path)["order_parameter"] == "solid-bonds"
+
+
 def test_thermo_and_fix_halt_see_the_size(tmp_path):
     with lammps_with(SLAB, GROW, "thermo 20") as lmp:
         with watched(lmp, tmp_path):
