@@ -14,7 +14,7 @@ from ovito.io import export_file
 from ovito_clustek import Box
 from tests.commands import command
 from tests.datasets import POLYETHYLENE
-from tests.materials.crystals import CRYSTAL
+from tests.materials.crystals import CRYSTAL, SEED
 from tests.materials.samples import Sample, kept
 from tests.systems import as_data, imported
 
@@ -46,12 +46,14 @@ def write(path: Path, sample: Sample, frames: int) -> Path:
 
 def jobs(folder: Path) -> Iterator[tuple[str, Path, str, int]]:
     """Yield a title, a dump, a flag for the pictures or none, and the number of rounds."""
-    metal = kept("aluminium", CRYSTAL)
+    metal = kept("aluminium", SEED)
     small = write(folder / "small.dump", metal.tiled((3, 1, 1)), 1)
-    yield "one frame of 8,748 metal atoms", small, "--no-pictures", 9
+    yield "one frame of 8,748 metal atoms, with nuclei in a melt", small, "--no-pictures", 9
     yield "the same, with pictures", small, "", 5
     large = write(folder / "metal.dump", metal.tiled((4, 4, 4)), 20)
-    yield "20 frames of 186,624 metal atoms", large, "--no-pictures", 5
+    yield "20 frames of 186,624 metal atoms, with nuclei in a melt", large, "--no-pictures", 5
+    large = write(folder / "crystal.dump", kept("aluminium", CRYSTAL).tiled((4, 4, 4)), 20)
+    yield "the same, all crystal", large, "--no-pictures", 5
     chains = Sample.of(imported(POLYETHYLENE).compute(10)).bonded_in_order().tiled((3, 3, 1))
     chains = replace(chains, molecules=np.arange(len(chains)) // 40 + 1)
     large = write(folder / "polyethylene.dump", chains, 20)

@@ -56,8 +56,8 @@ class Morphology:
         """The diameter of a cylinder about the axis with the stems' second moment."""
         clusters = self.stems.clusters[self.stems.stem_of]
         arms = self.paths.places(self.stems.sites)
-        arms -= np.column_stack([self._mean(clusters, part) for part in arms.T])[clusters]
-        along = np.einsum("ij,ij->i", arms, self.axes[clusters])
+        arms -= np.column_stack([self._mean(clusters, part) for part in arms.T]).take(clusters, 0)
+        along = np.einsum("ij,ij->i", arms, self.axes.take(clusters, axis=0))
         squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)
         is_percolating = self.paths.windings.any(axis=(1, 2))
         return np.where(is_percolating, np.nan, np.sqrt(8 * np.maximum(squares, 0)))

@@ -90,10 +90,12 @@ class _Bonds:
         """
         following = np.where(self.is_linked, self.ahead, -1)
         steps = np.concatenate([steps * self.is_linked[:, None], np.zeros((1, 3))])
-        chords = (steps[:-1] + steps[self.behind] + steps[following]) * self.is_linked[:, None]
+        chords = steps[:-1] + steps.take(self.behind, axis=0) + steps.take(following, axis=0)
+        chords *= self.is_linked[:, None]
         runs = self.runs()
         axes = principal_axes(chords, runs, runs.max(initial=-1) + 1)
-        cosines = np.einsum("ij,ij->i", chords, axes[runs]) / np.maximum(lengths_of(chords), 1e-30)
+        along = np.einsum("ij,ij->i", chords, axes.take(runs, axis=0))
+        cosines = along / np.maximum(lengths_of(chords), 1e-30)
 
         # A bond across the axis is a kink if the chain goes on as before, and else part of a turn.
         signs = np.sign(np.where(np.abs(cosines) > _STRAIGHT, cosines, 0))
