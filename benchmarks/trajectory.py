@@ -58,10 +58,6 @@ def main(folder: Path) -> None:
         )
         peer = next(iter(seconds.values()))
         rows += [[frames, name, f"{own:.1f}", f"{own / peer:.2f}"] for name, own in seconds.items()]
-    plain = {"order_parameter": "c-index", "workers": None} | options
-    seconds = race({"peer": lambda: read(path), "ours": lambda: analyze(path, **plain)}, 1)
-    ratio = seconds["ours"] / seconds["peer"]
-    rows.append([40, "`analyze`, with the C-index", f"{seconds['ours']:.1f}", f"{ratio:.2f}"])
     show(
         f"Frames of 180,000 atoms, on {os.cpu_count()} cores",
         ["frames", "job", "s", "times the reading"],

@@ -3,8 +3,11 @@
 `docs/method.md` gives the reason for each departure from the paper.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ..geometry.cell_list import are_few
 from ..geometry.contacts import Groups, find_groups
 from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
@@ -28,13 +31,10 @@ leaves no such cells."""
 
 
 def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool) -> Clustering:
-    """Group the crystalline sites that touch, and split a group that holds several seeds.
-
-    The groups are found on another thread, while this one grows the seeds.
-    """
+    """Group the crystalline sites that touch, and split a group that holds several seeds."""
     binning = None if settings.cell_size else bin_as_bulk(sites.positions, sites.box)
     settings, is_bulk = with_lengths(sites, settings, lengths_are_checked, binning)
-    touching = in_background(_groups_of, sites, settings)
+    touching = _start_grouping(sites, settings)
     seed_of, details = _grow_seeds(sites, settings, binning if is_bulk else None)
     groups = touching()
     seed_of = take(seed_of, groups.cells.order)
@@ -46,9 +46,14 @@ def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool)
     return clustering
 
 
-def _groups_of(sites: Sites, settings: Settings) -> Groups:
-    threshold, distance = settings.particle_threshold, settings.contact_distance
-    return find_groups(sites.positions, sites.crystalline(threshold), sites.box, distance)
+def _start_grouping(sites: Sites, settings: Settings) -> Callable[[], Groups]:
+    """Return a function that gives the groups. If memory allows, another thread begins on them."""
+    members = [sites.crystalline(settings.particle_threshold)]  # Popped, so that it is freed.
+
+    def touching() -> Groups:
+        return find_groups(sites.positions, members.pop(), sites.box, settings.contact_distance)
+
+    return in_background(touching) if are_few(members[0], sites.positions) else touching
 
 
 def _grow_seeds(

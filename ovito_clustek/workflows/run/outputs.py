@@ -73,7 +73,6 @@ def _draw_pictures(
     folder: ResultFolder, run: RunSummary, plan: Plan, about: Mapping[str, Any]
 ) -> None:
     """Draw the last frame, every plot and the page."""
-
     from ...report.page import packed_plotly
     from ...report.page.of_run import page_of_run
 

@@ -98,7 +98,6 @@ class Watcher:
 
     def _finish(self, error: BaseException | None) -> str:
         """Publish, and return the text of any rank's error."""
-
         ending = INTERRUPTED if isinstance(error, KeyboardInterrupt) else FAILED
 
         def publish_so_far() -> None:
