@@ -73,7 +73,8 @@ def test_a_script_runs_as_in_lammps_itself(tmp_path, call, monkeypatch):
     assert "until the run's last step" in call("watch", "in.script", "-o", "out", *FLAGS)
     for name in ("said.txt", "last-4.dump", "last-5.dump"):
         assert Path(name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
-    for stage in ("out", "out/earlier-1"):
+    for number, stage in enumerate(("out/earlier-1", "out"), 1):
+        assert record(Path(stage))["about"]["watched"]["stage"] == number
         assert column(Path(stage, "frames.csv"), "timestep") == [0, 20, 40]
         assert column(Path(stage, "frames.csv"), "particle_count") == [1200] * 3
 
@@ -235,6 +236,17 @@ def test_runs_that_end_early_get_a_bound_only_if_nothing_halted_them(ending, tmp
     else:
         waited = sum(series.times[-1] for series in runs)
         assert figures["rate_upper_bound"] == pytest.approx(3 / (1000 * waited), rel=0.1)
+
+
+def test_a_job_that_ended_during_the_preparation_is_no_run(tmp_path):
+    endings = iter(["planned", "planned", "error"])
+    paths = list(watched_folders(tmp_path, Chain().runs(3, seed=1), lambda _: next(endings)))
+    for path in paths[:2]:
+        stored = record(path)
+        stored["about"]["watched"]["stage"] = 2
+        (path / "run.json").write_text(json.dumps(stored))
+    with pytest.raises(ClusTEKError, match="run-2 ended in stage 1"):
+        figures_of(paths, tmp_path)
 
 
 def test_kinetics_repeats_the_note_on_a_missed_crystal(tmp_path):

@@ -23,7 +23,10 @@ _ENDINGS = {
 
 @dataclass(frozen=True)
 class Watched:
-    """The entry `about.watched` of a record: the parameters of `watch`, and the `ending`."""
+    """The entry `about.watched` of a record.
+
+    It has the parameters of `watch`, the `ending`, and which `stage` of the simulation it is.
+    """
 
     every: int
     stop_size: int
@@ -31,6 +34,12 @@ class Watched:
     start_step: int
     group: str
     ending: str = UNFINISHED
+    stage: int = 1
+
+    @property
+    def was_cut_short(self) -> bool:
+        """Whether the simulation did not get to the end of its script."""
+        return self.ending in (FAILED, INTERRUPTED, UNFINISHED)
 
     @property
     def description(self) -> str:

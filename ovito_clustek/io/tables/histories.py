@@ -53,12 +53,17 @@ class RunHistory:
     copy: "TemporaryDirectory[str] | None" = None
 
     @property
+    def watched(self) -> Watched | None:
+        """What a folder of `watch` says of the simulation."""
+        entry = self.record and self.record.about.get("watched")
+        return Watched(**entry) if entry else None
+
+    @property
     def stop_size(self) -> float | None:
         """If the folder tells why the run ended: the size at which it was to stop, or infinity."""
-        if not self.record or "watched" not in self.record.about:
+        if (watched := self.watched) is None or watched.ending == HALTED:
             return None
-        watched = Watched(**self.record.about["watched"])
-        return None if watched.ending == HALTED else watched.stop_size or np.inf
+        return watched.stop_size or np.inf
 
     @property
     def _tables(self) -> Path:

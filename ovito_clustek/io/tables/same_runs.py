@@ -53,6 +53,18 @@ def note_copies(runs: Sequence[RunHistory]) -> None:
         )
 
 
+def refuse_preparations(runs: Sequence[RunHistory]) -> None:
+    """Refuse a watched job that ended in an earlier stage than the finished ones are from."""
+    watched = [(run.path, run.watched) for run in runs if run.watched]
+    first_stage = min((entry.stage for _, entry in watched if not entry.was_cut_short), default=1)
+    for path, entry in watched:
+        if entry.stage < first_stage:
+            raise ClusTEKError(
+                f"{path} ended in stage {entry.stage} of its simulation, and the other runs are "
+                f"of stage {first_stage}. It seems to hold only their preparation. Leave it out."
+            )
+
+
 def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     """Return a sentence on the first setting that makes two folders' sizes differ, if any."""
     records = [(run.path, run.record) for run in runs if run.record]

@@ -15,7 +15,7 @@ from ...io.simulations.file_order import expand
 from ...io.simulations.formats import is_trajectory
 from ...io.tables.clocks import FRAME_NUMBERS, STEPS, common_unit
 from ...io.tables.histories import RunHistory, read_history
-from ...io.tables.same_runs import note_copies, refuse_repeats
+from ...io.tables.same_runs import note_copies, refuse_preparations, refuse_repeats
 from ...report.charts import Chart
 from ...settings.files import read_record
 from ...settings.text_files import PathLike
@@ -103,6 +103,7 @@ class Job:
                     repeats[kind] = repeats.get(kind, 0) + 1
         for kind, note in first_of_kind.items():
             warn(note + (f" So it is with {repeats[kind]} more run(s)." if kind in repeats else ""))
+        refuse_preparations(runs)
         self.time_unit, factors = common_unit({run.time_unit: run.path for run in runs})
         if self.time_unit in (STEPS, FRAME_NUMBERS):
             remedy = f" For the simulation's unit, give {option('timestep')}."

@@ -84,13 +84,19 @@ def watch_script(
 ) -> bool:
     """Run an input script in a new LAMMPS with some `flags`. Return True on the first rank."""
     with closing(start_lammps(flags)) as lmp, closing(Ranks(lmp)) as ranks:
-        script, stat = Script(lmp, ranks, path), ranks.on_first(path.stat)
-        inputs: list[list[str | int]] = [[str(path.absolute()), stat.st_size, stat.st_mtime_ns]]
-        watcher = Watcher(lmp, ranks, replace(request, inputs=inputs))
-        with watcher.recording(
-            output, overwrite, [path, settings, request.asked.coefficients_file]
-        ):
-            script.run(_Director(script, watcher).execute)
+        try:
+            script, stat = Script(lmp, ranks, path), ranks.on_first(path.stat)
+            name = str(path.absolute())
+            request = replace(request, inputs=[[name, stat.st_size, stat.st_mtime_ns]])
+            watcher = Watcher(lmp, ranks, request)
+            with watcher.recording(
+                output, overwrite, [path, settings, request.asked.coefficients_file]
+            ):
+                script.run(_Director(script, watcher).execute)
+        except ClusTEKError:
+            if ranks.is_first:
+                raise
+            raise SystemExit(1) from None  # The first rank prints the error for all.
         return ranks.is_first
 
 

@@ -45,7 +45,7 @@ class Recorder:
             stage = None  # After 'run 0', the script may still have been setting things up.
         if stage is None:
             self._stage = None
-            stage = Stage(frame, self._request, self._folder, units)
+            stage = Stage(frame, self._request, self._folder, units, self._earlier_count + 1)
         if not stage.frame_count or timestep > stage.timestep:  # A run repeats the last one's end.
             stage.add(frame, planned_end)
         self._stage = stage

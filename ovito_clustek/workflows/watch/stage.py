@@ -58,8 +58,10 @@ class Stage:
         The draft holds whole frames, and nothing else.
     """
 
-    def __init__(self, first: Frame, request: Request, folder: ResultFolder, units: Units) -> None:
-        self._request, self._folder, self._units = request, folder, units
+    def __init__(
+        self, first: Frame, request: Request, folder: ResultFolder, units: Units, number: int
+    ) -> None:
+        self._request, self._folder, self._units, self._number = request, folder, units, number
         self._notes, self._first_notes = list[str](), FirstNotes()
         self._viewed = EverFewer() if request.outputs.has_pictures else ()
         self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
@@ -152,7 +154,7 @@ class Stage:
                 )
 
     def _about(self) -> dict[str, Any]:
-        watched = Watched(**self._request.watching.values(), ending=self.ending)
+        watched = Watched(**self._request.watching.values(), ending=self.ending, stage=self._number)
         return {
             "inputs": self._request.inputs,
             **self._plan.about(),
