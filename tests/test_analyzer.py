@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from ovito_clustek import Analyzer, Box, ClusTEKError, ClusTEKWarning, analyzer
 from tests.commands import python
@@ -55,6 +56,17 @@ def test_a_crystal_that_the_first_frame_could_not_foretell_draws_a_warning(monke
     follower.add(liquid.positions, Box(liquid.lengths), types=liquid.types)
     with pytest.warns(ClusTEKWarning, match="missed by solid bonds.*too small.*lattice-order"):
         follower.add(crystal.positions, Box(crystal.lengths), types=crystal.types)
+
+
+@pytest.mark.parametrize("bonded_at_first", [False, True])
+def test_only_bonds_that_are_new_draw_a_warning(bonded_at_first, monkeypatch, recwarn):
+    monkeypatch.setattr(analyzer, "FRAMES_BETWEEN_CHECKS", 1)
+    crystal, follower = simulated("fcc", "crystal"), Analyzer()
+    tree = KDTree(crystal.positions, boxsize=crystal.lengths)
+    contacts = np.c_[np.repeat(range(len(crystal)), 6), tree.query(tree.data, 7)[1][:, 1:].ravel()]
+    for bonds in (contacts if bonded_at_first else None, contacts):
+        follower.add(crystal.positions, Box(crystal.lengths), bonds=bonds)
+    assert any("bonds now" in str(note.message) for note in recwarn) != bonded_at_first
 
 
 @pytest.mark.parametrize(

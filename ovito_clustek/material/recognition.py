@@ -20,7 +20,12 @@ _NEARLY_ALL = 0.99
 
 def recognise(frame: Frame) -> Material:
     """Follow the frame's bonds, or else guess them and check the guess."""
-    material = replace(_find_sites(frame), scales=frame.scales, is_part=is_part_of_a_system(frame))
+    material = replace(
+        _find_sites(frame),
+        scales=frame.scales,
+        is_part=is_part_of_a_system(frame),
+        bond_count=None if frame.bonds is None else len(frame.bonds),
+    )
     if material.site_map is None:
         return material
     return replace(
@@ -28,7 +33,6 @@ def recognise(frame: Frame) -> Material:
         identifiers=None if frame.identifiers is None else np.array(frame.identifiers),
         id_order=frame.id_order,
         longest_bond=max(longest_bond(frame, material.site_map), shortest_bond(frame)),
-        bond_count=None if frame.bonds is None else len(frame.bonds),
     )
 
 
