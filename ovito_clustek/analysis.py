@@ -13,16 +13,33 @@ from .measure.column import ChainInput, Measurements
 from .order.order_parameter import Crystallinity
 from .order.polymorphs import polymorphs_in
 from .plan import Plan
+from .runtime.arrays import Array
+from .tracking.members import Kinship, Members
 
 
 @dataclass(frozen=True)
 class FrameResult:
-    """A frame's sites, its crystallinity, its clusters, and what is measured on them."""
+    """A frame's sites, its crystallinity, its clusters, and what is measured on them.
+
+    It has a `kinship` once it is split by origin.
+    """
 
     material: Material
     order: Crystallinity
     clustering: Clustering
     measurements: Measurements
+    kinship: Kinship | None = None
+
+    @property
+    def site_labels(self) -> Array:
+        """The cluster of each site that takes part."""
+        labels, sites = self.clustering.labels, self.order.members.sites
+        return labels if sites is None else labels[sites]
+
+    def to_track(self) -> Members:
+        """Return what a tracker takes."""
+        members = Members.among(self.measurements.frame.identifiers, self.clustering.labels)
+        return members._replace(kinship=self.kinship)
 
 
 def sites_of(frame: Frame, plan: Plan) -> Sites:

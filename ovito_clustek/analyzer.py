@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis import analyze_frame
+from .by_origin import Unsplit, tracker_for
 from .errors import ClusTEKError, naming_frame
 from .frame import Frame
 from .geometry.box import Box
@@ -15,8 +16,6 @@ from .plan_checks import FRAMES_BETWEEN_CHECKS, check_plan
 from .runtime.arrays import Array, as_labels, as_positions, as_values
 from .settings.files import asked_settings
 from .settings.text_files import PathLike
-from .tracking.members import Members
-from .tracking.tracker import Tracker
 
 _VALUES = "values"
 _FOR_FILES = "topology", "atom_style", "input_property"
@@ -73,7 +72,7 @@ class Analyzer:
             raise ClusTEKError(f"{names[0]} is for files. Give add() the bonds, types or values.")
         self._asked = asked_settings(settings, parameters)
         self._plan: Plan | None = None
-        self._tracker = Tracker()
+        self._tracker = tracker_for(self._asked)
 
     def add(
         self,
@@ -107,11 +106,12 @@ class Analyzer:
             plan = self._plan_for(frame)
             if number and not number % FRAMES_BETWEEN_CHECKS:
                 check_plan(plan, frame, _TO_BEGIN_LATER)
-            clustering = analyze_frame(frame, plan).clustering
-            members = Members.among(frame.identifiers, clustering.labels)
-            tracks = self._tracker.advance(members, plan.settings)
+            result = analyze_frame(frame, plan)
+            if plan.settings.split_by_origin:
+                result = Unsplit.of(result, plan).split(self._tracker)
+            tracks = self._tracker.advance(result.to_track(), plan.settings)
         self._tracker.settled_events(plan.settings)  # Nobody reads them, so they must not pile up.
-        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracks))
+        return TrackedClusters(result.clustering.labels, result.clustering.sizes, np.array(tracks))
 
     def _plan_for(self, frame: Frame) -> Plan:
         has_values = _VALUES in frame.properties

@@ -18,8 +18,8 @@ from tests.systems import as_data, computed, three_nuclei
 WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
 LAYERS = [
     *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analyzer", "timeline",
-    "analysis", "plan_checks", "plan", "tracking", "measure", "cluster", "order", "material",
-    "frame", "geometry", "settings", "runtime",
+    "by_origin", "analysis", "plan_checks", "plan", "tracking", "measure", "cluster", "order",
+    "material", "frame", "geometry", "settings", "runtime",
 ]  # fmt: skip
 
 

@@ -31,7 +31,7 @@ class _ShortHelp(argparse.Action):
         _add_everyday(short)
         known = parameters_of(RunSettings)
         add_parameters(short, RunSettings, without=known.keys() - _EVERYDAY)
-        for name in ("split_by_orientation", "polymorphs"):
+        for name in ("split_by_origin", "split_by_orientation", "polymorphs"):
             flag = f"--{name.replace('_', '-')}"
             short.add_argument(flag, action="store_true", help=known[name].help)
         short.print_help()

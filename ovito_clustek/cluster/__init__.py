@@ -2,19 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..frame import Frame
 from ..material import Material
+from ..material.membership import Membership
 from ..order.order_parameter import Crystallinity
-from ..runtime.indexing import take
 from ..settings import AtomSettings, Settings
 from .atoms import cluster_by_cutoff
 from .clustering import Clustering, contact_distance_of, spread_over
-from .from_labels import clustering_from
 from .lengths import with_lengths
-from .numbering import number_by_size
-from .orientation import Splitter
+from .orientation import Splitter, each_in_one_piece
 from .published import cluster_as_published
 from .refined import cluster_refined
 from .side_atoms import with_side_atoms
@@ -36,15 +32,19 @@ def cluster(
         distance = contact_distance_of(clustering)
         parts = splitter.parts(clustering.labels, frame, material, order, distance)
         if parts is not clustering.labels:
-            numbers, _ = number_by_size(np.bincount(parts + 1)[1:], settings.min_cluster_size)
-            split = clustering_from(take(numbers, parts), sites.positions, sites.box, distance)
+            split = each_in_one_piece(parts, sites, distance, settings.min_cluster_size)
             clustering = replace(split, details=clustering.details)
-    members = order.members
+    clustering = on_particles(clustering, frame, order.members)
+    clustering.details["undefined_count"] = order.undefined_count
+    return clustering
+
+
+def on_particles(clustering: Clustering, frame: Frame, members: Membership) -> Clustering:
+    """Return a clustering of the sites as one of all particles, side atoms included."""
     if members.sites is not None:
         clustering = spread_over(clustering, members.sites, len(frame))
     if members.side_atoms is not None and members.hosts is not None:
         clustering = with_side_atoms(clustering, frame, members.side_atoms, members.hosts)
-    clustering.details["undefined_count"] = order.undefined_count
     return clustering
 
 

@@ -12,13 +12,14 @@ decide what is apart, and the grid decides where touching crystals are cut:
 import numpy as np
 
 from ..geometry.cell_list import CellList
-from ..geometry.contacts import Groups, link_contacts
-from ..geometry.unionfind import Links, components_of
+from ..geometry.contacts import Groups
+from ..geometry.unionfind import Links
 from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.indexing import take
 from ..settings import Settings
 from .numbering import number_components
+from .pieces import Pieces
 from .sites import Sites
 
 SMALLEST_PART = 10
@@ -64,34 +65,11 @@ def split_between_seeds(groups: Groups, seed_of: Array, sites: Sites, settings: 
 
 def _link_parts(cells: CellList, seed_of: Array, distance: float, grows: bool) -> Links:
     """Link the slots within each seed and, if seeds may grow, the leftovers to them."""
-    links = link_contacts(cells, distance, seed_of)
-    kept = seed_of[links.seams[:, 0]] == seed_of[links.seams[:, 1]]
-    if grows:
-        parts = Links(links.parent, links.seams[kept]).components()
-        rank_of, _ = number_components(
-            np.where(seed_of < 0, np.int32(-1), parts), SMALLEST_PART, cells=cells
-        )
-        rank_of = np.pad(rank_of, (0, parts.max(initial=0) + 1), constant_values=-1)
-        kept[~kept] = _attaches_leftover(parts[links.seams[~kept, :2]], rank_of)
-    return Links(links.parent, links.seams[kept])
-
-
-def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
-    """Tell which `contacts`, pairs of parts, attach a leftover to its cluster.
-
-    `rank_of` is 0 for the largest part, 1 for the next, and -1 for a leftover.
-    """
-    ranks = rank_of[contacts]
-    between_leftovers = (ranks < 0).all(axis=1)
-    joined = components_of(contacts[between_leftovers], len(rank_of))
-
-    to_part = (ranks < 0).sum(axis=1) == 1
-    leftover = joined[contacts[to_part][ranks[to_part] < 0]]
-    touched = ranks[to_part].max(axis=1)
-    largest = np.full(len(rank_of), len(rank_of), np.int32)
-    np.minimum.at(largest, leftover, touched)
-    to_part[to_part] = touched == largest[leftover]
-    return between_leftovers | to_part
+    parts = Pieces.of(cells, seed_of, distance)
+    if not grows:
+        return parts.links
+    is_leftover = (parts.kind_of_each() < 0) | (np.bincount(parts.of_slot) < SMALLEST_PART)
+    return parts.with_leftovers_joined(is_leftover).links
 
 
 def _spans_seeds(group_of: Array, seed_of: Array, counts: Array) -> Array:

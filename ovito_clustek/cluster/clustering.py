@@ -52,6 +52,15 @@ def contact_distance_of(clustering: Clustering) -> float:
     return clustering.details.get("cutoff") or clustering.details["contact_distance"]
 
 
+def without_shapes(clustering: Clustering) -> Clustering:
+    """Return the labels and sizes alone, for clusters that will not be measured as they are."""
+    return replace(clustering, _unwrap=_no_shapes)
+
+
+def _no_shapes() -> Unwrapped:
+    raise AssertionError("This clustering has given up its shapes.")
+
+
 def spread_over(clustering: Clustering, particles: Array, count: int) -> Clustering:
     """Return a clustering of some `particles` as one of all `count`."""
     labels = np.full(count, -1, np.int32)

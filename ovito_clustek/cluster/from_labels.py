@@ -7,12 +7,11 @@ import numpy as np
 
 from ..geometry.box import Box
 from ..geometry.cell_list import CellList
-from ..geometry.contacts import link_contacts
 from ..geometry.shapes import Unwrapped
-from ..geometry.unionfind import Links
 from ..runtime.arrays import Array
 from .clustering import Clustering, place
 from .overlap import is_best
+from .pieces import Pieces
 
 _MOST_STRAYS = 0.2
 """If more of all sites lie apart from their cluster's main piece, the distance is too short."""
@@ -33,11 +32,8 @@ def _unwrap(labels: Array, positions: Array, box: Box, distance: float) -> Unwra
     for attempt in range(_TRIES):
         reach = distance * _LONGER**attempt
         cells = CellList.build(positions, box, reach, members=members)
-        kinds = labels[cells.order].astype(np.int32)
-        links = link_contacts(cells, reach, kinds)
-        is_inside = kinds[links.seams[:, 0]] == kinds[links.seams[:, 1]]
-        links = Links(links.parent, links.seams[is_inside])
-        pieces = links.components()
+        linked = Pieces.of(cells, labels[cells.order].astype(np.int32), reach)
+        kinds, links, pieces = linked.kinds, linked.links, linked.of_slot
         sizes = np.bincount(pieces)
         some_slot = np.empty(len(sizes), np.int32)
         some_slot[pieces] = slots = np.arange(len(members), dtype=np.int32)

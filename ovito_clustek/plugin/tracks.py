@@ -1,11 +1,13 @@
 """`TrackClustersModifier`: one number for each nucleus, for all of its life."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from ovito.data import DataCollection
 
+from ..by_origin import Unsplit, tracker_for
 from ..io.simulations.ovito_data import frame_from, read_labels
 from ..runtime.arrays import Array
 from ..settings import TrackModifierSettings, TrackSettings
@@ -13,6 +15,7 @@ from ..tracking.members import Members
 from ..tracking.tracker import Tracker
 from .controls import with_controls
 from .looking_back import LookingBack
+from .origins import Clustered, pack
 from .palette import cluster_colors
 from .writing import write_attributes, write_property, write_table
 
@@ -23,6 +26,9 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
     Writes the particle property `Track` (-1 for none), the table `tracks` and the attribute
     `Tracking.track_count`. A track depends on all earlier frames, so the first visit to a late
     frame works through them once. Any visit after that is immediate.
+
+    With `split_by_origin`, the crystallites replace the clusters in all that the earlier modifier
+    wrote.
     """
 
     def modify(
@@ -38,11 +44,13 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
         """Label one frame. OVITO calls this, and shows what it yields as progress."""
         yield "Tracking clusters"
         upstream = input_slots["upstream"]
-        identifiers, labels = self._identifiers_and_labels(data)
+        labels = read_labels(data, frame_from(data), self.cluster_property)
+        clustered = self._clustered(data, upstream)
         history: _History = yield from self._recall(data_cache, pipeline_node, upstream, frame)
         frame = _within(upstream, frame)
-        if frame == len(history.tracks):
-            self._add(history, frame, Members.among(identifiers, labels))
+        self._add(history, frame, data, clustered)
+        if clustered:
+            labels = clustered.write(data, history.crystallites[frame]).clustering.labels
 
         tracks = history.tracks[frame]
         particle_tracks = np.append(tracks, -1)[np.maximum(labels, -1)]
@@ -60,32 +68,48 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
             data.particles_.create_property("Color", data=cluster_colors(particle_tracks))
 
     def _new_memory(self) -> "_History":
-        return _History()
+        return _History(tracker_for(TrackSettings.taken_from(self)))
 
     def _catch_up(self, memory: "_History", upstream: Any, frame: int) -> Iterator[float]:
         while (step := len(memory.tracks)) < _within(upstream, frame):
             earlier = upstream.compute(step)
-            self._add(memory, step, Members.among(*self._identifiers_and_labels(earlier)))
+            self._add(memory, step, earlier, self._clustered(earlier, upstream))
             yield (step + 1) / (frame + 1)
 
-    def _add(self, history: "_History", step: int, members: Members) -> None:
+    def _clustered(self, data: DataCollection, upstream: Any) -> Clustered | None:
+        """Return what the split by origin takes, if that is wanted."""
+        if not self.split_by_origin:
+            return None
+        return Clustered.read(data, upstream, self.cluster_property)
+
+    def _add(
+        self, history: "_History", step: int, data: DataCollection, clustered: Clustered | None
+    ) -> None:
         """Track a frame, unless another call has done so while this one waited for its input."""
-        if step == len(history.tracks):
-            settings = TrackSettings.taken_from(self)
-            history.tracks.append(history.tracker.advance(members, settings))
-            history.tracker.settled_events(settings)
+        if step != len(history.tracks):
+            return
+        if clustered:
+            split = Unsplit.of(clustered.result, clustered.plan).split(history.tracker)
+            members, history.crystallites[step] = split.to_track(), pack(split)
+        else:
+            frame = frame_from(data)
+            labels = read_labels(data, frame, self.cluster_property)
+            members = Members.among(frame.identifiers, labels)
+        settings = TrackSettings.taken_from(self)
+        history.tracks.append(history.tracker.advance(members, settings))
+        history.tracker.settled_events(settings)
 
-    def _identifiers_and_labels(self, data: DataCollection) -> tuple[Array | None, Array]:
-        frame = frame_from(data)
-        return frame.identifiers, read_labels(data, frame, self.cluster_property)
 
-
+@dataclass
 class _History:
-    """Each label's track in the frames from 0 on, and the tracker that got that far."""
+    """Each label's track in the frames from 0 on, and the tracker that got that far.
 
-    def __init__(self) -> None:
-        self.tracks: list[Array] = []
-        self.tracker = Tracker()
+    If the frames are split by origin, their new labels are kept too.
+    """
+
+    tracker: Tracker
+    tracks: list[Array] = field(default_factory=list)
+    crystallites: dict[int, bytes] = field(default_factory=dict)
 
 
 def _within(upstream: Any, frame: int) -> int:

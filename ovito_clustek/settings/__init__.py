@@ -334,6 +334,10 @@ class TrackSettings(ParameterSet):
         "Two clusters are related if they share this fraction of the smaller one's particles.",
         low=0.0, high=1.0,
     )  # fmt: skip
+    split_by_origin: bool = parameter(
+        False, "Tracking", "Split by origin",
+        "Keep nuclei apart after they meet: each frame's nuclei are the seeds of the next.",
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,30 @@ _MOST_REPEATS = 0.01
 _UNUSED = 1 << 62
 
 
+class Kinship(NamedTuple):
+    """What the split by origin tells the tracker of a frame's k clusters.
+
+    Attributes
+    ----------
+    parent_origins, origins : ndarray
+        Those of the tracker's parents, and of the k clusters. -1 is none.
+    touching : ndarray, shape (n, 2)
+        The pairs of clusters that touch.
+    orientations : ndarray, shape (k, parts)
+    """
+
+    parent_origins: Array
+    origins: Array
+    touching: Array
+    orientations: Array
+    particles_per_site: float
+
+    def allows(self, parents: Array, children: Array) -> Array:
+        """Tell which pairs may be related. No track passes from one origin to another."""
+        before, after = self.parent_origins[parents], self.origins[children]
+        return (before == after) | (before < 0) | (after < 0)
+
+
 class Members(NamedTuple):
     """One frame's clustered particles: their IDs in rising order, and their labels.
 
@@ -21,6 +45,7 @@ class Members(NamedTuple):
     identifiers: Array
     labels: Array
     anonymous_count: int
+    kinship: Kinship | None = None
 
     @classmethod
     def among(cls, identifiers: Array | None, labels: Array) -> "Members":

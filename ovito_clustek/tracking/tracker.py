@@ -8,13 +8,15 @@ from ..cluster.overlap import is_best, is_main_link, shared_counts
 from ..errors import ClusTEKError, warn
 from ..runtime.arrays import Array
 from ..settings import TrackSettings
-from .members import Members
+from .members import Kinship, Members
 
-EVENT_NAMES = ("birth", "split", "merge", "death")
-_BIRTH, _SPLIT, _MERGE, _DEATH = range(4)
+EVENT_NAMES = ("birth", "split", "merge", "death", "touch")
+BIRTH, SPLIT, MERGE, DEATH, TOUCH = range(5)
 
 SPECK = 0.25
 """A cluster under this share of another is a speck beside it."""
+_MOST_UNUSED = 8
+"""If the IDs span no more than so many times their number, a table is quicker than a search."""
 
 
 def _empty(*shape: int) -> Array:
@@ -59,11 +61,9 @@ class Tracker:
         """Take the next frame, and return each label's track, or -1 for an unused label."""
         self._check_order(members)
         sizes = np.bincount(members.labels)
-        places = np.searchsorted(self.identifiers, members.identifiers)
-        known = np.append(self.identifiers, 0)[places] == members.identifiers
-        known &= places < len(self.identifiers)
-        places = places[known]
-        parent, child, shared = self._relatives(places, members.labels[known], sizes, settings)
+        places = self.places_of(members.identifiers)
+        places, labels = places[places >= 0], members.labels[places >= 0]
+        parent, child, shared = self._relatives(places, labels, sizes, settings, members.kinship)
 
         # A track passes from a parent to its largest child, if it is that child's main parent.
         to_largest = is_best(parent, sizes[child], shared)
@@ -75,11 +75,11 @@ class Tracker:
         tracks[new] = self.next_track + np.arange(len(new))
 
         born = np.setdiff1d(new, child)
-        self._log(self.step, _BIRTH, tracks[born], -1, sizes[born])
+        self._log(self.step, BIRTH, tracks[born], -1, sizes[born])
         whole, part = parent[from_main & ~to_largest], child[from_main & ~to_largest]
-        self._log(self.step, _SPLIT, tracks[part], self.tracks[whole], sizes[part])
+        self._log(self.step, SPLIT, tracks[part], self.tracks[whole], sizes[part])
         part, whole = parent[to_largest & ~from_main], child[to_largest & ~from_main]
-        self._log(self.step, _MERGE, self.tracks[part], tracks[whole], self.sizes[part])
+        self._log(self.step, MERGE, self.tracks[part], tracks[whole], self.sizes[part])
         missing = np.ones(len(self.tracks), bool)
         missing[parent] = False
         self._log_deaths(missing & (self.missed >= settings.max_gap))
@@ -96,6 +96,19 @@ class Tracker:
         self.next_track += len(new)
         return tracks
 
+    def places_of(self, identifiers: Array) -> Array:
+        """Return where some IDs stand among the parents' `identifiers`, or -1."""
+        known = self.identifiers
+        if not len(known):
+            return np.full(len(identifiers), -1)
+        lowest, span = int(known[0]), int(known[-1]) - int(known[0]) + 1
+        if span > _MOST_UNUSED * len(identifiers):
+            places = np.searchsorted(known, identifiers).clip(max=len(known) - 1)
+            return np.where(known[places] == identifiers, places, -1)
+        table = np.full(span + 2, -1, np.int32)  # Its two ends stand for the IDs beyond.
+        table[known - (lowest - 1)] = np.arange(len(known), dtype=np.int32)
+        return table.take(identifiers.astype(np.int64, copy=False) - (lowest - 1), mode="clip")
+
     def settled_events(self, settings: TrackSettings) -> Array:
         """Hand over, in order, the events that no later death can be dated before."""
         events = self.events[np.lexsort(self.events[:, 2::-1].T)]
@@ -109,7 +122,12 @@ class Tracker:
         return self.settled_events(TrackSettings(max_gap=0))
 
     def _relatives(
-        self, places: Array, labels: Array, sizes: Array, settings: TrackSettings
+        self,
+        places: Array,
+        labels: Array,
+        sizes: Array,
+        settings: TrackSettings,
+        kinship: Kinship | None,
     ) -> tuple[Array, Array, Array]:
         """Return the related pairs of parent and child, and how many particles each shares."""
         parents = self.parent_of[places]
@@ -120,6 +138,8 @@ class Tracker:
             speck, grown, kept = shared_counts(parents[stayed], labels[stayed])
             enough = kept >= settings.min_overlap * np.minimum(self.sizes[speck], sizes[grown])
             related |= np.isin(parent * len(sizes) + child, (speck * len(sizes) + grown)[enough])
+        if kinship:
+            related &= kinship.allows(parent, child)
         related[related] = is_main_link(parent[related], child[related], shared[related])
         return parent[related], child[related], shared[related]
 
@@ -171,7 +191,7 @@ class Tracker:
         self.missed = np.r_[np.zeros_like(present), self.missed[waiting] + 1]
 
     def _log_deaths(self, dead: Array) -> None:
-        self._log(self.step - self.missed[dead], _DEATH, self.tracks[dead], -1, self.sizes[dead])
+        self._log(self.step - self.missed[dead], DEATH, self.tracks[dead], -1, self.sizes[dead])
 
     def _log(self, *columns: Array | int) -> None:
         self.events = np.concatenate([self.events, np.column_stack(np.broadcast_arrays(*columns))])

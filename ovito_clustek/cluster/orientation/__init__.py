@@ -6,13 +6,16 @@ import numpy as np
 
 from ...errors import ClusTEKError
 from ...frame import Frame
+from ...geometry.cell_list import CellList
 from ...material import Material
 from ...order.order_parameter import Crystallinity
 from ...order.orientation import Orientations, chain_directions, likeness
 from ...runtime.arrays import Array
 from ...runtime.indexing import take
 from ...settings.wording import option
+from ..clustering import Clustering, number_groups
 from ..overlap import is_best
+from ..pieces import Pieces
 from ..sites import Sites
 from .grains import find_grains
 from .patches import Patches
@@ -52,7 +55,7 @@ class Splitter:
             return labels
         sites = np.flatnonzero((labels >= 0) & (labels <= large[-1])).astype(np.int32)
         unsplit = take(labels, sites)
-        orientations, patches = _patches(frame, material, order, sites, unsplit, distance)
+        orientations, patches = orientations_of(frame, material, order, sites, unsplit, distance)
         angle = self.lattice_angle if orientations.is_lattice else self.chain_angle
         if (grains := find_grains(patches, orientations, angle)) is None:
             return labels
@@ -68,7 +71,20 @@ class Splitter:
         return parts
 
 
-def _patches(
+def each_in_one_piece(parts: Array, sites: Sites, distance: float, min_size: int) -> Clustering:
+    """Make clusters of the `parts` of a split, which a grid may have left with loose pieces.
+
+    A small loose piece joins the crystallite that it touches. A large one is one of its own.
+    """
+    clustered = np.flatnonzero(parts >= 0).astype(np.int32)
+    cells = CellList.build(sites.positions, sites.box, distance, members=clustered)
+    pieces = Pieces.of(cells, take(parts, cells.order), distance)
+    sizes = np.bincount(pieces.of_slot)
+    is_leftover = ~is_best(pieces.kind_of_each(), sizes) & (sizes < _SMALLEST_SPLIT)
+    return number_groups(pieces.with_leftovers_joined(is_leftover), sites, min_size)
+
+
+def orientations_of(
     frame: Frame,
     material: Material,
     order: Crystallinity,

@@ -35,10 +35,16 @@ def tables_of(measures: Measures) -> dict[str, list[Column]]:
         EVENTS: [
             _FRAME,
             _TIMESTEP,
-            Column("event", "`birth`, `death`, `merge` or `split`."),
-            Column("track", "The track that begins (birth, split) or ends (death, merge)."),
-            Column("other_track", "The track that it came from, or that takes it in."),
-            Column("size", "Its first size if it begins, and its last if it ends.", "particles"),
+            Column("event", "`birth`, `death`, `merge`, `split` or, if split by origin, `touch`."),
+            Column(
+                "track",
+                "The track that begins (birth, split) or ends (death, merge), or the smaller one.",
+            ),
+            Column(
+                "other_track",
+                "The track that it came from, that takes it in, or that it first touches.",
+            ),
+            Column("size", "Its size in that frame, or its last if it ends.", "particles"),
         ],
     }
     if STEMS in measures.topics:

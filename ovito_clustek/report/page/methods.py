@@ -11,6 +11,7 @@ from ...order.from_input import Selection
 from ...order.order_parameter import CITATION_MARK, cite
 from ...plan import Plan
 from ...settings import RunSettings
+from ...tracking.crystallites import SMALLEST_ORIGIN
 
 if TYPE_CHECKING:  # These load much of SciPy, which the page of a run does not need.
     from ...kinetics.results import Kinetics
@@ -47,6 +48,11 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
         if splitter.lattice_angle != splitter.chain_angle:
             angle += f" for chains or {splitter.lattice_angle:g}° for lattices"
         sentences.append(f"Clusters were split where their orientation changes by over {angle}.")
+    if used.split_by_origin and frame_count > 1:
+        sentences.append(
+            f"Nuclei of {SMALLEST_ORIGIN} or more sites were kept apart after they met: those of "
+            "each frame seeded a watershed through the crystal of the next."
+        )
     if used.min_cluster_size > 1:
         sentences.append(f"Clusters of under {used.min_cluster_size} sites were discarded.")
     if STEMS in plan.measures.topics:

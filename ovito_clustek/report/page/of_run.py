@@ -66,6 +66,8 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
     if len(run.frames) > 1:
         kinds = [event.kind for event in run.exchanges if event.size >= LEAST_NUCLEUS]
         events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
+        if "touch" in kinds:
+            events += f", {kinds.count('touch'):,} pairs touched"
         yield number(run.nucleus_count), "nuclei over time", events
     if run.has_stems and run.last_stems.any():
         mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)

@@ -15,6 +15,7 @@ INCHES = 7, 4
 FEWEST_FRAMES = 2
 
 _MOST_TRACKS, _MOST_EVENTS = 12, 50
+_VERBS = {"merge": "merges into", "split": "splits off"}
 _LINEAR_RANGE = 20
 """A nucleus that is so much larger than the others would flatten them on a linear axis."""
 
@@ -36,13 +37,13 @@ def chart(run: RunSummary) -> Chart:
         (
             event
             for event in run.exchanges
-            if event.other_track in curves and event.size >= LEAST_NUCLEUS
+            if event.other_track in curves and event.size >= LEAST_NUCLEUS and event.kind in _VERBS
         ),
         key=lambda event: -event.size,
     )
 
     def marks() -> Iterator[Trace]:
-        for kind, verb in ("merge", "merges into"), ("split", "splits off"):
+        for kind, verb in _VERBS.items():
             if marked := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
                 yield Trace(
                     [times[event.step] for event in marked],

@@ -1,10 +1,10 @@
 """A user's OVITO pipeline as a trajectory, with the parameters of the modifiers in it."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from ovito.pipeline import ModificationNode, Pipeline
+from ovito.pipeline import Pipeline
 
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
@@ -21,20 +21,13 @@ from ...plugin.controls import Modifier
 from ...plugin.crystallinity import CrystallinityModifier
 from ...plugin.morphology import MorphologyModifier
 from ...plugin.polymorphs import PolymorphModifier
+from ...plugin.steps import Step, enabled_steps
 from ...plugin.tracks import TrackClustersModifier
 from ...settings import CIndexSettings, RunSettings, StemSettings, TrackSettings
 from ...settings.files import with_absolute_paths
 from ...settings.parameters import parameters_of
 from ...settings.wording import option
 from .pipeline_records import describe_step
-
-
-@dataclass(frozen=True)
-class _Step:
-    """A place in the pipeline and its modifier. For one of ours, that is ours, not its wrapper."""
-
-    node: Any
-    modifier: Any
 
 
 class PipelineTrajectory(Trajectory):
@@ -50,7 +43,7 @@ class PipelineTrajectory(Trajectory):
                 f"{option('topology')} goes with file names. In a pipeline, import that file "
                 "and add the trajectory with LoadTrajectoryModifier."
             )
-        steps = _enabled_steps(pipeline)
+        steps = _restored_steps(pipeline)
         find_all_frames(pipeline)
         self.files = list(files_read_by(pipeline))
         if name := next(filter(was_appended_to, self.files), None):
@@ -134,27 +127,19 @@ class PipelineTrajectory(Trajectory):
         return about
 
 
-def _enabled_steps(pipeline: Pipeline) -> list[_Step]:
-    nodes: list[ModificationNode] = []
-    node = pipeline.head
-    while isinstance(node, ModificationNode):
-        if node.modifier.enabled and node.enabled and getattr(node.group, "enabled", True):
-            nodes.insert(0, node)
-        node = node.input
-    if any(getattr(node.modifier, "delegate", ...) is None for node in nodes):
+def _restored_steps(pipeline: Pipeline) -> list[Step]:
+    if any(
+        getattr(step.modifier, "delegate", ...) is None for step in enabled_steps(pipeline.head)
+    ):
         with suppress(RuntimeError):  # OVITO 3.12 restores a scene's modifiers at their first use.
             pipeline.compute(0)
-    delegates = [getattr(node.modifier, "delegate", None) for node in nodes]
-    return [
-        _Step(node, delegate if isinstance(delegate, Modifier) else node.modifier)
-        for node, delegate in zip(nodes, delegates, strict=True)
-    ]
+    return enabled_steps(pipeline.head)
 
 
-def _choose_clustering(steps: list[_Step], method: str | None) -> _Step | None:
+def _choose_clustering(steps: list[Step], method: str | None) -> Step | None:
     """Prefer the `method` asked for, then the one that is tracked, then the one named Cluster."""
 
-    def rank(step: _Step) -> tuple[bool, bool, bool, int]:
+    def rank(step: Step) -> tuple[bool, bool, bool, int]:
         is_tracked = _tracker_of(step, steps) is not None
         is_main = step.modifier.output_property == "Cluster"
         return step.modifier._method == method, is_tracked, is_main, steps.index(step)
@@ -162,11 +147,11 @@ def _choose_clustering(steps: list[_Step], method: str | None) -> _Step | None:
     return max(_clusterings(steps), key=rank, default=None)
 
 
-def _clusterings(steps: list[_Step]) -> list[_Step]:
+def _clusterings(steps: list[Step]) -> list[Step]:
     return [step for step in steps if isinstance(step.modifier, ClusteringModifier)]
 
 
-def _tracker_of(clustering: _Step | None, steps: list[_Step]) -> _Step | None:
+def _tracker_of(clustering: Step | None, steps: list[Step]) -> Step | None:
     """Return the last tracker that gets the labels of `clustering`, or with none, any labels."""
     tracker, name = None, clustering.modifier.output_property.lower() if clustering else None
     for step in steps[steps.index(clustering) + 1 if clustering else 0 :]:
@@ -177,7 +162,7 @@ def _tracker_of(clustering: _Step | None, steps: list[_Step]) -> _Step | None:
     return tracker
 
 
-def _note_what_is_left_out(steps: list[_Step], clustering: _Step | None) -> None:
+def _note_what_is_left_out(steps: list[Step], clustering: Step | None) -> None:
     if clustering is None:
         if any(type(step.modifier).__name__ == "ClusterAnalysisModifier" for step in steps):
             warn(

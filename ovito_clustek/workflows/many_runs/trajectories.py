@@ -17,6 +17,7 @@ from ...io.results.run_tables import FRAMES, RECORD
 from ...io.simulations.packing import unpacked_name
 from ...runtime.progress import frame_bar
 from ...runtime.threads import thread_count
+from ...settings import RunSettings
 from ...settings.files import Record, read_record
 from ...settings.wording import in_shell, option, shell_wording
 from ..run.command import analyze, check_options
@@ -154,7 +155,9 @@ def _is_current(folder: Path, record: Record, plan: Record) -> bool:
         stat = Path(name).stat() if Path(name).exists() else None
         if not stat or (stat.st_size, stat.st_mtime_ns) != (size, changed):
             return False
-    return record.parameters == plan.parameters and folder.name not in plan.about["outdated"]
+    defaults = RunSettings().values()  # An earlier release's plan lacks the later parameters.
+    is_same_plan = defaults | record.parameters == defaults | plan.parameters
+    return is_same_plan and folder.name not in plan.about["outdated"]
 
 
 def _is_whole(folder: Path) -> bool:

@@ -11,7 +11,7 @@ from ...io.results.folder import ResultFolder
 from ...runtime.arrays import Array
 from ...settings.wording import option
 from ...timeline import Digest, Timeline
-from .history import History, ParticleWriter
+from .history import History, ParticleWriter, note_on_merges
 from .task import LabelledParticles
 
 _CHECKPOINT = "checkpoint.npz"
@@ -61,7 +61,8 @@ class ResumableHistory(History):
         for note in state.pop("notes").tolist():
             if note not in self._notes:
                 warn(note)
-        self._timeline.restore(state)
+        self._has_noted_merges = note_on_merges() in self._notes
+        self.timeline.restore(state)
         self._folder.keep_draft()
         return True
 
@@ -87,7 +88,7 @@ class ResumableHistory(History):
     def _save(self) -> None:
         files = list(self._lengths)
         lengths = [(self._folder.draft / name).stat().st_size for name in files]
-        state = {"notes": np.array(self._notes, str), **self._timeline.state()}
+        state = {"notes": np.array(self._notes, str), **self.timeline.state()}
         np.savez(self._scratch, files=files, lengths=lengths, **state)
         self._scratch.replace(self._checkpoint)
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES

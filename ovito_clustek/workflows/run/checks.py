@@ -23,11 +23,12 @@ _SMALLEST_PIECE, _SMALLEST_SHARE = 50, 0.1
 """A cluster that loses fewer sites than this, or a smaller share of them, is still the same one."""
 
 
-def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool) -> None:
+def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool, is_first: bool) -> None:
     """Make the check that every frame gets and, if it `is_thorough`, those that take time."""
     if not result.clustering.details.get("converged", True):
         warn(f"Diffusion stopped at {option('max_iterations')} before it converged.")
-    if is_thorough and not plan.splitter:
+    # The split by origin tells apart all that meet later, but not what has met before it began.
+    if not plan.splitter and (is_first if plan.settings.split_by_origin else is_thorough):
         _note_orientations(result, plan)
     if is_thorough:
         _note_marginal_gaps(result, plan)
@@ -35,8 +36,7 @@ def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool) -> None:
 
 def _note_orientations(result: FrameResult, plan: Plan) -> None:
     """Warn if a cluster holds several crystallites, which are not being told apart."""
-    labels, sites = result.clustering.labels, result.order.members.sites
-    labels = labels if sites is None else labels[sites]
+    labels = result.site_labels
     frame, splitter = result.measurements.frame, Splitter.at(plan.settings.split_angle)
     parts, distance = labels, contact_distance_of(result.clustering)
     # This check is only advice, so skip it where splitting is unsupported, as in 2D.

@@ -12,7 +12,7 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
-from ...errors import ClusTEKError, recording, warn
+from ...errors import ClusTEKError, collecting, naming_frame, recording, warn
 from ...io.results.folder import ResultFolder
 from ...io.simulations.trajectory import FileTrajectory
 from ...report.charts import spread_evenly
@@ -23,14 +23,14 @@ from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
 from ...timeline import Timeline
-from ..inputs.notes import Noted, passing_on_notes
+from ..inputs.notes import FirstNotes, Noted
 from ..inputs.planned import PlannedInput, Source
 from .checkpoints import ResumableHistory
 from .history import History, ParticleWriter
 from .outputs import Outputs
 from .pacing import at_best_pace
 from .resuming import check_same_run, is_read_as_before
-from .task import FrameTask, Outcome
+from .task import FrameTask, Outcome, Unmeasured
 from .workers import Outcomes, in_processes, on_cluster
 
 _CHECKED_FRAMES = 3
@@ -171,7 +171,7 @@ class _Run:
         planned, trajectory = self.planned, self.planned.trajectory
         with_particles = frames if self.outputs.needs_every_frame else self._viewed
         checked = planned.frames[:: -math.ceil(len(planned.frames) / _CHECKED_FRAMES)]
-        task = FrameTask(planned.plan, with_particles, checked)
+        task = FrameTask(planned.plan, with_particles, checked, planned.frames[0])
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)
         if isinstance(trajectory, FileTrajectory) and workers is None:
@@ -188,16 +188,25 @@ def _write(
 
     An export is written by OVITO, which works on this thread only.
     """
+    first_notes = FirstNotes()
+
+    def add(noted: Noted[Outcome]) -> None:
+        if isinstance(outcome := noted.value, Unmeasured):
+            with collecting(noted.notes), naming_frame(noted.number):
+                outcome = outcome.measure(history.timeline)
+        first_notes.pass_on(noted.number, noted.notes)
+        history.add(*outcome)
+
     with ThreadPoolExecutor(1, "clustek-history") as thread:
-        under_way: list[tuple[Future[Any], Outcome]] = []
-        for outcome in passing_on_notes(outcomes):
+        under_way: list[tuple[Future[None], Noted[Outcome]]] = []
+        for outcome in outcomes:
             if needs_ovito:
-                history.add(*outcome)
+                add(outcome)
             else:
                 for written, _ in under_way:
                     written.result()
                 # The list holds the outcome because only this thread may free OVITO's arrays.
-                under_way = [(thread.submit(in_this_context(history.add, *outcome)), outcome)]
+                under_way = [(thread.submit(in_this_context(add, outcome)), outcome)]
             bar.update()
         for written, _ in under_way:
             written.result()

@@ -6,11 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ...errors import warn
 from ...io.results.csv_files import append_numbers, append_rows
 from ...io.results.folder import ResultFolder
 from ...io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
 from ...runtime.arrays import Array
+from ...settings.wording import option
 from ...timeline import Digest, Event, Timeline
+from ...tracking.origins import LARGE_NUCLEUS
 from .task import LabelledParticles
 
 
@@ -34,15 +37,24 @@ def write_particles(
             writer.add(number, particles, of_particles)
 
 
+def note_on_merges() -> str:
+    """Return the note that names the split by origin."""
+    return (
+        f"Nuclei of {LARGE_NUCLEUS} sites or more have merged, and are measured and tracked as one "
+        f"from then on. To keep them apart, use {option('split_by_origin', True)}."
+    )
+
+
 class History:
     """Passes frames through a `Timeline`, and appends what it returns to the draft's files."""
 
     def __init__(
         self, folder: ResultFolder, timeline: Timeline, writers: Sequence[ParticleWriter]
     ) -> None:
-        self._folder, self._timeline, self._writers = folder, timeline, writers
+        self._folder, self.timeline, self._writers = folder, timeline, writers
         self._tables = tables_of(timeline.plan.measures)
         self._lengths = dict.fromkeys([*self._tables, *(writer.name for writer in writers)], 0)
+        self._has_noted_merges = False
 
     def open_files(self) -> None:
         """Create the files, each with as much as is to be kept of it."""
@@ -57,7 +69,7 @@ class History:
 
         Its row in the table of frames comes last, so after a kill every frame there is whole.
         """
-        tracked = self._timeline.track(digest)
+        tracked = self.timeline.track(digest)
         number, tracks = tracked.number, tracked.tracks
         of_clusters = {"cluster": range(len(tracks)), "track": tracks, **digest.of_clusters}
         self._append(CLUSTERS, number, len(tracks), of_clusters)
@@ -66,6 +78,9 @@ class History:
             of_stems = {"stem_length": lengths, "count": counts}
             self._append(STEM_LENGTHS, number, len(lengths), of_stems)
         self._append_events(tracked.events)
+        if tracked.has_large_merge and not self._has_noted_merges:
+            self._has_noted_merges = True
+            warn(note_on_merges())
         of_frame = {"timestep": digest.timestep, **digest.of_frame}
         self._append(FRAMES, number, 1, {name: [cell] for name, cell in of_frame.items()})
         if particles is not None:
@@ -74,7 +89,7 @@ class History:
 
     def finish(self) -> None:
         """Append the events that were still unsettled."""
-        self._append_events(self._timeline.finish())
+        self._append_events(self.timeline.finish())
 
     def _append_events(self, events: list[Event]) -> None:
         append_rows(self._folder.draft / EVENTS, events)

@@ -9,7 +9,7 @@ from ...errors import ClusTEKError, warn
 from ...io.simulations.formats import DCD, form_of
 from ...io.simulations.stored_frame import GRO, PDB
 from ...order.c_index import CIndex
-from ...settings import PolymorphSettings, SolidBondSettings
+from ...settings import PolymorphSettings, SolidBondSettings, TrackSettings
 from ...settings.files import read_record, with_absolute_paths
 from ...settings.wording import option
 
@@ -35,7 +35,9 @@ def check_same_run(record: Path, parameters: Mapping[str, Any], about: Mapping[s
     """Refuse to continue a run that had other settings, frames or input."""
     stored = read_record(record)
     # A record from before these parameters existed had their defaults.
-    unlisted = PolymorphSettings().values() | SolidBondSettings().values()
+    unlisted = (
+        PolymorphSettings().values() | SolidBondSettings().values() | TrackSettings().values()
+    )
     differing = {
         name: value
         for name, value in with_absolute_paths(unlisted | stored.parameters).items()

@@ -1,0 +1,99 @@
+"""Seeds of known orientation that grow in their melt until they fill the box.
+
+    python -m tests.materials.planted SCRATCH_FOLDER MODEL RANDOM_SEED
+
+A box is built of grains. A ball in the middle of each is held still while the rest melts.
+"""
+
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .crystals import MONATOMIC_WATER
+from .lattices import lattice
+from .polycrystals import MODELS, Model, holding, simulate
+
+FRAME_COUNT = 40
+
+
+def hexagonal_ice(reach, rng):
+    cells = np.ceil(2 * reach / (4.42 * np.array([1, 3**0.5, (8 / 3) ** 0.5]))).astype(int)
+    positions, lengths, _ = lattice("hexagonal_diamond", 4.42, cells)
+    return (positions - lengths / 2)[:, None]
+
+
+@dataclass
+class Growth:
+    """`count` seeds of a `radius` in a box of an `edge`, whose melt is made when `hot`."""
+
+    model: Model
+    count: int
+    edge: float
+    radius: float
+    hot: float
+    melting_steps: int
+    temperature: float
+    timestep: float
+    steps: int
+
+
+# The bonds are softened, which allows a longer step.
+POLYETHYLENE = replace(
+    MODELS["united-atom"],
+    force_field=MODELS["united-atom"].force_field.replace("268 1.535", "60 1.535")
+    .replace("lj/cut 10", "lj/cut 9").replace("1.411 -0.271", "1.8 -0.271")
+    + "\nvariable damp equal 500",
+)  # fmt: skip
+ICE = Model(
+    hexagonal_ice, 4, 0, 2.3,
+    f"units real\nread_data start.data\n{MONATOMIC_WATER}\nvariable damp equal 1000", 230,
+)  # fmt: skip
+GROWTHS = {
+    "lennard-jones": Growth(MODELS["lennard-jones"], 8, 30, 4.0, 3, 2000, 0.46, 0.01, 10_000),
+    "bead-spring": Growth(MODELS["bead-spring"], 4, 22, 4.2, 3, 4000, 0.55, 0.01, 120_000),
+    "polyethylene": Growth(POLYETHYLENE, 4, 66, 14, 1200, 8000, 280, 8, 100_000),
+    "ice": Growth(ICE, 4, 66, 14.5, 450, 2000, 230, 12, 60_000),
+}
+
+
+def centers_of(growth, rng):
+    """Return places that lie about evenly in the box."""
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T
+    corners = corners[np.argsort(corners.sum(axis=1) % 2, kind="stable")][: growth.count]
+    return (corners / 2 + 0.25 + rng.uniform(-0.035, 0.035, corners.shape)) * growth.edge
+
+
+def grown(scratch, name, seed):
+    """Return the dump of a growth."""
+    growth, rng = GROWTHS[name], np.random.default_rng(seed)
+    centers, names = centers_of(growth, rng), [f"s{n}" for n in range(growth.count)]
+    spheres = (
+        f"region {name} sphere {x} {y} {z} {growth.radius}"
+        for name, (x, y, z) in zip(names, centers, strict=True)
+    )
+    hot, cold, step = growth.hot, growth.temperature, growth.timestep
+    commands = "\n".join(spheres) + f"""
+        region seeds union {len(names)} {" ".join(names)}
+        group seeds region seeds
+        group melt subtract all seeds
+        timestep {0.4 * step}
+        fix hold melt nvt temp {hot} {hot} {20 * step}
+        run {growth.melting_steps}
+        fix hold melt nvt temp {cold} {cold} {20 * step}
+        run 1000
+        unfix hold
+        timestep {step}
+        reset_timestep 0
+        {holding(cold)}
+        dump frames all custom {growth.steps // FRAME_COUNT} running.dump COLUMNS
+        dump_modify frames sort id format float %.2f delay 1
+        run {growth.steps}
+    """  # fmt: skip
+    folder = Path(scratch, f"{name}-planted-{seed}")
+    return simulate(folder, growth.model, growth.edge, centers, rng, commands)
+
+
+if __name__ == "__main__":
+    grown(sys.argv[1], sys.argv[2], int(sys.argv[3]))
