@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import warn
 from ..runtime.arrays import Array
 from .avrami import Avrami, fit_avrami, median_half_time
+from .counting import MANY_NUCLEI
 from .growth import (
     Growth,
     Tracks,
@@ -17,8 +18,6 @@ from .growth import (
     size_of_even_chance,
 )
 from .resampling import Estimate, median_over_runs
-
-_MANY_NUCLEI = 5
 
 
 @dataclass(frozen=True)
@@ -77,11 +76,16 @@ def estimate_crystallisation(
     return Crystallisation(growth, np.array(attempts), curves, known)
 
 
+def typical_count(nuclei: Array) -> float:
+    """Return how many nuclei a run holds at once, of those that have any."""
+    return float(np.median(nuclei[nuclei > 0])) if nuclei.any() else 0.0
+
+
 def _explain(
     figures: dict[str, Estimate], nuclei: Array, curve_count: int, shows_barrier: bool
 ) -> None:
     """Say why a figure is missing, or what it does not mean."""
-    typical = np.median(nuclei[nuclei > 0]) if nuclei.any() else 0
+    typical = typical_count(nuclei)
     if nuclei.any() and "growth_rate" not in figures:
         warn("No nucleus grows freely for three frames, so there is no growth rate.")
     elif nuclei.any() and "radius_growth_rate" not in figures:
@@ -103,13 +107,8 @@ def _explain(
             f"The Avrami exponent rests on {curve_count} of the {grown} runs with a nucleus. The "
             "others do not follow the law until it levels off."
         )
-    if curve_count and 0 < typical < _MANY_NUCLEI:
+    if curve_count and 0 < typical < MANY_NUCLEI:
         warn(
             f"Avrami's law assumes many nuclei, and a run holds about {typical:.0f}. Its exponent "
             "here only describes how they fill the box."
-        )
-    if typical >= _MANY_NUCLEI:
-        warn(
-            f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
-            "alone. Check them in a smaller box."
         )

@@ -1,7 +1,7 @@
 """What the tracks tell: how fast nuclei grow, and from which size they are likely to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +27,12 @@ class Tracks:
     Attributes
     ----------
     exchanged : array
-        The largest cluster that it took in, or that split off it, since the frame before.
+        The largest cluster that it took in, that split off it or that it first touched, since the
+        frame before.
     is_lost : array
         True in a track's last row if it merged or the run ended, so that its fate is unknown.
+    touches, splits : array, shape (n, 3)
+        Rows (time, track, other track). A touch stands once for each of its two tracks.
     """
 
     numbers: Array
@@ -38,6 +41,13 @@ class Tracks:
     radii: Array
     exchanged: Array
     is_lost: Array
+    touches: Array
+    splits: Array
+
+    def rows(self, kept: Array) -> "Tracks":
+        """Return some of the rows, and all events."""
+        names = "numbers", "times", "sizes", "radii", "exchanged", "is_lost"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
 
 class Growth(NamedTuple):

@@ -51,6 +51,7 @@ def estimate_nucleation(premises: Premises, populations: Sequence[Population] = 
     runs, size = premises.runs, premises.threshold.size
     waits = Waits.until(size, runs)
     if premises.problem:
+        warn(f"{premises.problem} As the runs stand, there is no rate.")
         return Nucleation(waits)
     if has_too_few_events(premises, waits):
         return Nucleation(waits, shortest_wait=shortest_wait(premises, waits))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..runtime.arrays import Array
+from .counting import Count
 from .crystallisation import Crystallisation
 from .nucleation import Nucleation
 from .resampling import flat_figures
@@ -13,6 +14,7 @@ from .series import Series
 FIGURES = {
     "rate": "Rate, from first-passage times",
     "survival_rate": "Rate, from survival",
+    "origin_rate": "Rate, from counting nuclei",
     "critical_size": "Critical size",
     "zeldovich": "Zeldovich factor",
     "barrier": "Barrier, in kT",
@@ -30,7 +32,7 @@ FIGURES = {
 
 @dataclass(frozen=True)
 class Kinetics:
-    """Only result folders have a `crystallisation`, and crystalline `fractions`."""
+    """Only result folders have a `crystallisation`, crystalline `fractions` and a `count`."""
 
     runs: Sequence[Series]
     time_unit: str
@@ -40,11 +42,14 @@ class Kinetics:
     crystallisation: Crystallisation | None = None
     fractions: Sequence[Array] = ()
     are_comparable: bool = True
+    count: Count | None = None
 
     def figures(self) -> dict[str, Any]:
         """Return every figure by name, with None for those that the data cannot carry."""
         waits, estimates = self.nucleation.waits, dict(self.nucleation.figures)
         estimates |= self.crystallisation.figures if self.crystallisation else {}
+        if self.count and self.count.rate:
+            estimates["origin_rate"] = self.count.rate
         for rate, time in (("rate", "nucleation_time"), ("survival_rate", "survival_time")):
             if self.volume and time in estimates:
                 estimates[rate] = estimates[time].inverse(1 / self.volume)
@@ -56,6 +61,7 @@ class Kinetics:
             "run_count": len(self.runs),
             "nucleated_count": waits.event_count if self.are_comparable else None,
             "nucleus_size": self.nucleus_size,
+            "origin_size": self.count.size if self.count else None,
             "volume": self.volume,
             "time_unit": self.time_unit,
         }

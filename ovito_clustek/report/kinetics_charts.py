@@ -96,6 +96,22 @@ def _survival(kinetics: Kinetics) -> Chart | None:
     )
 
 
+def _origins(kinetics: Kinetics) -> Chart | None:
+    if not (count := kinetics.count):
+        return None
+    kept = spread_evenly(len(count.times), _MOST_POINTS)
+    traces = [Trace(count.times[kept], count.counts[kept], "steps", DATA, "All runs")]
+    if count.rate:
+        kept = count.fitted.start + spread_evenly(len(count.times[count.fitted]), _MOST_POINTS)
+        name = f"A rate of {count.rate.value:.3g} in the melt that is left"
+        traces.append(Trace(count.times[kept], count.fitted_counts[kept], "dashed", FIT, name))
+    label, note = (
+        f"Nuclei that have reached {count.size:g}",
+        "Nuclei are counted while a tenth of the box has room for one.",
+    )
+    return Chart("The number of nuclei", time_label(kinetics.time_unit), label, traces, note=note)
+
+
 def _largest_sizes(kinetics: Kinetics) -> Chart:
     traces = []
     for n, run in enumerate(kinetics.runs[:_MOST_RUNS]):
@@ -141,6 +157,7 @@ def _avrami(kinetics: Kinetics) -> Chart | None:
 
 
 FILES: dict[str, Callable[[Kinetics], Chart | None]] = {
+    "origins.png": _origins,
     "first_passage.png": _first_passage,
     "free_energy.png": _free_energy,
     "survival.png": _survival,

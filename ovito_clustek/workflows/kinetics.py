@@ -9,7 +9,8 @@ from ..errors import collecting, warn
 from ..io.results import kinetics_tables
 from ..io.tables.histories import RunHistory
 from ..io.tables.same_runs import difference_in_settings, problem_of_bias
-from ..kinetics.crystallisation import TrackSummary, estimate_crystallisation
+from ..kinetics.counting import MANY_NUCLEI, Count, count_nuclei
+from ..kinetics.crystallisation import TrackSummary, estimate_crystallisation, typical_count
 from ..kinetics.nucleation import Nucleation, estimate_nucleation
 from ..kinetics.premises import Premises, establish
 from ..kinetics.results import Kinetics
@@ -114,33 +115,47 @@ def _estimate(runs: list[RunHistory], asked: KineticsSettings, time_unit: str) -
     volume = float(np.mean(volumes)) if np.isfinite(volumes).all() else None
     if volume is None:
         warn(f"Not all runs record their volume. For a rate per volume, give {option('volume')}.")
-    if premises.problem:  # Growth does not depend on how a crystal came about.
-        warn(f"{premises.problem} As the runs stand, there is no rate.")
     if all(run.record for run in runs):
-        return _with_clusters(runs, premises, waits, time_unit, volume)
+        return _with_clusters(runs, premises, waits, time_unit, volume, asked)
     if any(run.record for run in runs):
         warn("Some runs are tables, so growth and Avrami's law are left out for all.")
+    nucleation = estimate_nucleation(premises)
     return Kinetics(
-        series,
-        time_unit,
-        size,
-        volume,
-        estimate_nucleation(premises),
-        are_comparable=not premises.problem,
+        series, time_unit, size, volume, nucleation, are_comparable=not premises.problem
     )
 
 
 def _with_clusters(
-    runs: list[RunHistory], premises: Premises, waits: Waits, time_unit: str, volume: float | None
+    runs: list[RunHistory],
+    premises: Premises,
+    waits: Waits,
+    time_unit: str,
+    volume: float | None,
+    asked: KineticsSettings,
 ) -> Kinetics:
     """Add what result folders hold beside the largest cluster."""
-    size, summaries, populations = premises.threshold.size, [], []
+    size, summaries, populations, origins = premises.threshold.size, [], [], []
     for run, wait in zip(runs, waits.times, strict=True):
         tracks = run.read_tracks()
         summaries.append(TrackSummary.of(tracks, wait, size))
         if population := run.read_population(tracks, wait):
             populations.append(population)
-    nucleation = estimate_nucleation(premises, populations * (len(populations) == len(runs)))
+        if of_run := run.read_origins(tracks, asked.volume):
+            origins.append(of_run)
+    count = count_nuclei(origins, asked.nucleus_size) if len(origins) == len(runs) else None
+    with collecting(notes := list[str]()):
+        nucleation = estimate_nucleation(premises, populations * (len(populations) == len(runs)))
+    if (
+        count and count.rate and not nucleation.figures
+    ):  # Its notes would say that there is no rate.
+        nucleation = Nucleation(waits)
+        notes = [
+            "The rate is from counting nuclei alone. The critical size and the barrier need ten or "
+            "more runs that each wait for their first nucleus, as in a smaller box."
+        ]
+    for note in notes:
+        warn(note)
+    _note_many_nuclei(summaries, count, nucleation, is_split=bool(origins))
     if (ratio := max((run.particles_per_site for run in populations), default=1)) > 1:
         warn(
             f"Sizes count particles, and a site has {ratio:.3g} of them. For sites, such as "
@@ -151,8 +166,27 @@ def _with_clusters(
     rest = estimate_crystallisation(summaries, histories, nucleation.step is not None)
     series = [run.series for run in runs]
     return Kinetics(
-        series, time_unit, size, volume, nucleation, rest, fractions, not premises.problem
+        series, time_unit, size, volume, nucleation, rest, fractions, not premises.problem, count
     )
+
+
+def _note_many_nuclei(
+    summaries: list[TrackSummary], count: Count | None, nucleation: Nucleation, is_split: bool
+) -> None:
+    """Say if the waits for the first nucleus leave out most of what the runs show."""
+    typical = typical_count(np.array([run.nucleus_count for run in summaries]))
+    if count and count.rate:
+        if nucleation.figures:
+            warn(
+                "A run holds many nuclei. Prefer 'origin_rate': the other rates rest on its first "
+                "alone, and may be too low."
+            )
+    elif not count and typical >= MANY_NUCLEI:
+        remedy = f"To count them all, analyse the runs with {option('split_by_origin', True)}."
+        warn(
+            f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
+            f"alone. {'Too few of them form apart to be counted.' if is_split else remedy}"
+        )
 
 
 def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from .crystals import MONATOMIC_WATER
 from .lattices import lattice
 from .polycrystals import MODELS, Model, holding, simulate
+from .simulate import LENNARD_JONES, run_lammps
 
 FRAME_COUNT = 40
 
@@ -93,6 +94,36 @@ def grown(scratch, name, seed):
     """  # fmt: skip
     folder = Path(scratch, f"{name}-planted-{seed}")
     return simulate(folder, growth.model, growth.edge, centers, rng, commands)
+
+
+def quenched(scratch, temperature, cells, steps, seed):
+    """Return the dump of a Lennard-Jones liquid that nucleates by itself."""
+    folder = Path(scratch, f"quench-{temperature}-{cells}-{seed}")
+    if not (dump := folder / "frames.dump").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        script = f"""
+            lattice fcc 0.95
+            region box block 0 {cells} 0 {cells} 0 {cells}
+            create_box 1 box
+            create_atoms 1 box
+            mass 1 1
+            {LENNARD_JONES}
+            neigh_modify every 1 delay 0 check yes
+            velocity all create 6 {seed}
+            timestep 0.004
+            fix hold all nvt temp 3 3 0.4
+            run 1000
+            reset_timestep 0
+            timestep 0.01
+            velocity all scale {temperature}
+            fix hold all nvt temp {temperature} {temperature} 0.5
+            dump frames all custom {steps // FRAME_COUNT} running.dump id x y z
+            dump_modify frames sort id format float %.2f
+            run {steps}
+        """
+        run_lammps(folder, script)
+        (folder / "running.dump").rename(dump)
+    return dump
 
 
 if __name__ == "__main__":

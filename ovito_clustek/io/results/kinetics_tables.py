@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ...kinetics.growth import growth_probability
 from ...kinetics.results import Kinetics
 
@@ -13,6 +15,7 @@ FILES = {
     "free_energy.csv": "size free_energy free_energy_low free_energy_high holds_for_all_clusters",
     "growth_rates.csv": "run track start_time end_time frame_count growth_rate radius_growth_rate",
     "growth_probability.csv": "size probability cluster_count",
+    "origins.csv": "time origin_count exposure fitted_count",
 }
 
 
@@ -39,6 +42,9 @@ def tables(kinetics: Kinetics) -> Iterator[tuple[str, Any]]:
                 for size, point in zip(energy.sizes, energy.energies, strict=True)
             ],
         )
+    if count := kinetics.count:
+        predicted = [None if np.isnan(value) else value for value in count.fitted_counts.tolist()]
+        yield "origins.csv", zip(count.times, count.counts, count.exposures, predicted, strict=True)
     if rest:
         yield (
             "growth_rates.csv",

@@ -10,11 +10,13 @@ import numpy as np
 from ...errors import ClusTEKError, warn
 from ...kinetics.growth import Tracks
 from ...kinetics.move_counts import Population
+from ...kinetics.origins import Origins, Space
 from ...kinetics.series import Series
 from ...order.missed_crystals import TOO_SMALL
 from ...runtime.arrays import Array
 from ...settings.files import Record, read_record
 from ...settings.wording import option
+from ...tracking.crystallites import SMALLEST_ORIGIN
 from ..results.csv_files import read_columns, read_named_rows, read_optional_column
 from ..results.ownership import is_record
 from ..results.run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
@@ -107,8 +109,11 @@ class RunHistory:
         largest = self.series.sizes[self.series.times < wait].astype(int)
         counts = np.bincount(tracks.sizes[tracks.times < wait].astype(int))
         others = counts - np.bincount(largest, minlength=len(counts))[: len(counts)]
+        return Population(others.clip(0), float(sites.mean()), self._particles_per_site())
+
+    def _particles_per_site(self) -> float:
         ratio = self.series.sizes.sum() / (self.read_site_series().sizes.sum() or 1)
-        return Population(others.clip(0), float(sites.mean()), max(float(ratio), 1.0))
+        return max(float(ratio), 1.0)
 
     def is_flat(self) -> bool:
         """Tell a result folder whose clusters lie in a plane."""
@@ -129,18 +134,63 @@ class RunHistory:
             :, rows[np.argsort(columns[1, rows], kind="stable")]
         ]
         is_last = np.append(np.diff(numbers) != 0, True)[: len(rows)]
-        exchanged, merged = np.zeros(len(rows)), []
-        keys = numbers * (span := self.frames[-1] + 1) + frames
+        events = self._read_events()
+        touches = np.r_[events["touch"], events["touch"][:, [0, 2, 1, 3]]]
+        keys, exchanged = numbers * (span := self.frames[-1] + 1) + frames, np.zeros(len(rows))
+        # The event gives the smaller one's size. The other is at least as large.
+        frame, _, other, size = np.r_[events["merge"], events["split"], touches].T
+        places = np.searchsorted(keys, other * span + frame)
+        is_there = np.append(numbers, -1)[places] == other
+        np.maximum.at(exchanged, places[is_there], size[is_there])
+        is_lost = is_last & (np.isin(numbers, events["merge"][:, 1]) | (frames == self.frames[-1]))
+        touches, splits = (
+            np.column_stack([self._times_of(pairs[:, 0]), pairs[:, 1:3]])
+            for pairs in (touches, events["split"])
+        )
+        times = self._times_of(frames)
+        return Tracks(numbers, times, sizes, radii, exchanged, is_lost, touches, splits)
+
+    def _read_events(self) -> dict[str, Array]:
+        """Return the rows (frame, track, other track, size) of each kind that has two tracks."""
+        events: dict[str, list[list[int]]] = {"merge": [], "split": [], "touch": []}
         for event in read_named_rows(self._tables / EVENTS):
-            if event["event"] in ("merge", "split"):
-                other = int(event["other_track"])
-                row = np.searchsorted(keys, other * span + int(event["frame"]))
-                if row < len(rows) and numbers[row] == other:
-                    exchanged[row] = max(exchanged[row], int(event["size"]))
-                merged += [int(event["track"])] * (event["event"] == "merge")
-        is_lost = is_last & (np.isin(numbers, merged) | (frames == self.frames[-1]))
-        times = self.series.times[np.searchsorted(self.frames, frames)]
-        return Tracks(numbers, times, sizes, radii, exchanged, is_lost)
+            if event["event"] in events:
+                names = "frame", "track", "other_track", "size"
+                events[event["event"]].append([int(event[name]) for name in names])
+        return {kind: np.array(rows, int).reshape(-1, 4) for kind, rows in events.items()}
+
+    def _times_of(self, frames: Array) -> Array:
+        """A frame beyond either end gets the time of that end."""
+        assert self.frames is not None
+        return self.series.times.take(np.searchsorted(self.frames, frames), mode="clip")
+
+    def read_origins(self, tracks: Tracks, volume: float) -> Origins | None:
+        """Return what counting takes, if the run was split by origin and is of a whole system.
+
+        A `volume` other than 0 replaces the recorded ones.
+        """
+        used = self.record.parameters if self.record else {}
+        particles = self._column_of_frames("particle_count")
+        volumes = np.full(len(self.series), volume) if volume else self.volumes
+        if not used.get("split_by_origin") or particles is None or volumes is None:
+            return None
+        if particles.max() > _SAME_SITES * particles.min():
+            warn(
+                "The number of particles changes, so the melt that is left is not known, and the "
+                "nuclei are not counted. Dump all particles."
+            )
+            return None
+        assert self.fractions is not None
+        space = Space(
+            self.series.times,
+            volumes,
+            particles,
+            self.fractions,
+            self._particles_per_site(),
+            used["cutoff" if used["method"] == "atom" else "contact_distance"],
+            2 if self.is_flat() else 3,
+        )
+        return Origins.of(tracks, space, max(SMALLEST_ORIGIN, used["min_cluster_size"]))
 
 
 def read_history(

@@ -24,6 +24,7 @@ _FREE_ENERGY = cite("J. Wedekind and D. Reguera, J. Phys. Chem. B 112, 11060 (20
 _SEEDING = cite(
     "J. R. Espinosa, C. Vega, C. Valeriani and E. Sanz, J. Chem. Phys. 144, 034501 (2016)."
 )
+_COUNTING = cite("K. Yasuoka and M. Matsumoto, J. Chem. Phys. 109, 8451 (1998).")
 _GROWTH = cite("P. Yi, C. R. Locker and G. C. Rutledge, Macromolecules 46, 4723 (2013).")
 
 
@@ -113,19 +114,25 @@ def methods_of_kinetics(
         f"{_GROWTH} that was measured as the mean time from the critical size to each larger one.",
         "survival_time": "The survival rate is that of an exponential with a lag, fitted to the "
         "waiting times by maximum likelihood.",
+        "origin_rate": f"Nuclei were counted once they reached {figures['origin_size'] or 0:g} "
+        "particles without touching an earlier one. The slope of their number against time, per "
+        f"volume of melt with room for another, gave a rate {_COUNTING}, whose interval is that of "
+        "a Poisson process.",
         "barrier": f"The free energy follows from the steady-state sizes of {source} "
         f"{_FREE_ENERGY}, corrected for the flux over the barrier by detailed balance.",
         "rate_upper_bound": "The rate's bound is the one-sided 95% limit of a Poisson process.",
         "growth_critical_size": "A second critical size is that from which half of the tracked "
         "clusters grew into a nucleus.",
-        "growth_rate": "Growth rates are the median slopes of the nuclei before they merged or "
-        "slowed down.",
+        "growth_rate": "Growth rates are the median slopes of the nuclei before they met another "
+        "or slowed down.",
         "avrami_exponent": "The Avrami exponent is the median of fits to each run's crystalline "
         "fraction.",
     }
     sentences += [text for name, text in described.items() if figures[name] is not None]
-    if any(value for name, value in figures.items() if name.endswith("_interval")):
-        sentences.append("Intervals are 95% bootstrap intervals over whole runs.")
+    intervals = {name for name, value in figures.items() if value and name.endswith("_interval")}
+    if intervals - {"origin_rate_interval"}:
+        which = "Other intervals" if "origin_rate_interval" in intervals else "Intervals"
+        sentences.append(f"{which} are 95% bootstrap intervals over whole runs.")
     return _cited(sentences)
 
 
