@@ -1,4 +1,4 @@
-"""Who touches whom, kept as lists, for the steps that walk from particle to particle."""
+"""Who touches whom, kept as lists, for a step that walks from particle to particle."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,21 +18,20 @@ class ContactGraph(NamedTuple):
     others: Array
 
     @classmethod
-    def of(cls, cells: CellList, distance: float) -> "ContactGraph":
-        """List the slots within `distance` of each other."""
-        count = len(cells.order)
-        firsts, ends = np.empty((2, count), np.int64)
-        batches: list[tuple[Array, Array]] = []
+    def of(cls, cells: CellList, distance: float, among: Array) -> "ContactGraph":
+        """List the contacts of the slots that `among` marks. The other lists are empty."""
+        count, batches = len(cells.order), list[tuple[Array, ...]]()
 
         def keep(batch: Batch) -> None:
-            slots = batch.particles.copy()
-            firsts[slots], ends[slots] = batch.firsts[: len(slots)], batch.ends[: len(slots)]
-            batches.append((slots, batch.others[: batch.ends[len(slots) - 1]].copy()))
+            if listed := len(batch.particles):
+                firsts, ends = batch.firsts[:listed], batch.ends[:listed]
+                parts = batch.particles, firsts, ends, batch.others[: ends[-1]]
+                batches.append(tuple(part.copy() for part in parts))
 
-        visit_neighbors(replace(cells, order=np.arange(count, dtype=np.int32)), distance, keep)
-        offset = 0
-        for slots, others in batches:
-            firsts[slots] += offset
-            ends[slots] += offset
+        by_slot = replace(cells, order=np.arange(count, dtype=np.int32))
+        visit_neighbors(by_slot, distance, keep, among=among)
+        (firsts, ends), offset = np.zeros((2, count), np.int64), np.int64(0)
+        for slots, of_batch, to_batch, others in batches:
+            firsts[slots], ends[slots] = of_batch + offset, to_batch + offset
             offset += len(others)
-        return cls(firsts, ends, np.concatenate([others for _, others in batches]))
+        return cls(firsts, ends, np.concatenate([batch[-1] for batch in batches]))

@@ -18,7 +18,6 @@ from ..cluster.pieces import Pieces
 from ..cluster.sites import Sites
 from ..errors import warn
 from ..geometry.cell_list import CellList
-from ..geometry.contact_graph import ContactGraph
 from ..order.orientation import normalised
 from ..runtime.arrays import Array
 from ..runtime.indexing import take
@@ -134,17 +133,15 @@ def _grow_origins(
     crystal: Crystal, cells: CellList, former: Array, is_contested: Array, kinds: Array
 ) -> None:
     """Write into `kinds` the origin of each slot of the clusters that hold several."""
-    slots = np.flatnonzero(take(is_contested, take(crystal.labels, cells.order))).astype(np.int32)
-    contested = cells.only(slots)
-    former = take(former, contested.order)
-    if (known := np.count_nonzero(former >= 0) / len(former)) < _LEAST_KNOWN:
+    among, former = take(is_contested, take(crystal.labels, cells.order)), take(former, cells.order)
+    if (known := np.count_nonzero(among & (former >= 0)) / np.count_nonzero(among)) < _LEAST_KNOWN:
         warn(
             f"Only {known:.0%} of the crystals that touch was there in the frame before, so their "
             "borders are a guess, and nuclei may be missed. Analyse frames that are closer in time."
         )
-    values = take(crystal.sites.values, take(crystal.clustered, contested.order))
-    grown = flood(ContactGraph.of(contested, crystal.distance), values, former)
-    kinds[slots] = np.where(grown >= 0, grown, take(kinds, slots))
+    values = take(crystal.sites.values, take(crystal.clustered, cells.order))
+    grown = flood(cells, crystal.distance, values, former, among)
+    np.copyto(kinds, grown, where=grown >= 0)
 
 
 def _gone_over(crystal: Crystal, parents: Parents, is_contested: Array) -> Array:
