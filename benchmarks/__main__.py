@@ -28,8 +28,10 @@ NAMES = (
     "materials",
     "lattices",
     "orientation",
+    "origins",
     "kinetics",
     "premises",
+    "counting",
     "seeding",
     "comparison",
 )

@@ -3,10 +3,13 @@
 from itertools import product
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import xlogy
+
+from tests.systems import as_data
 
 
 def canonical(labels):
@@ -223,3 +226,49 @@ def literal_lattice_order(points, lengths):
     is_beside_sure = (means > 0.6) | ((means[near] > 0.6) & is_adjacent).any(axis=1)
     excess = np.where(is_beside_sure, np.maximum(means - 0.6, scores - 0.55), means - 0.6)
     return np.clip(0.5 + excess / 0.3, 0, 1)
+
+
+def flooded(touch, values, former, is_sure):
+    """The watershed of `tracking/flooding.py`. The seeds that are `is_sure` lie deepest."""
+    if is_sure.all():
+        return former
+    touch = touch & ~np.eye(len(touch), dtype=bool)
+    weights = np.rint(255 * values**2).astype(int)
+    depths = weights + touch @ weights
+    full = np.quantile(depths[~is_sure], 0.9, method="inverted_cdf")
+    levels = np.where(is_sure, 16, np.minimum(depths * 16 // full, 15))
+    return _flooded_once(touch, levels, _flooded_once(touch, levels, former, is_sure), is_sure)
+
+
+def _flooded_once(touch, levels, former, is_sure):
+    is_alike, new = touch & (former[:, None] == former), (touch & (former < 0)).sum(axis=1)
+    alike = is_alike.sum(axis=1)
+    is_at_border = alike + new < touch.sum(axis=1)
+    may_move = is_at_border & (is_alike @ levels / np.maximum(alike, 1) < 12)
+    is_seed = is_sure | (former >= 0) & ~may_move & (new <= 2 * alike)
+    origins, spreads = np.where(is_seed, former, -1), is_sure.copy()
+    for level in range(15, -1, -1):
+        while True:
+            may_join = is_seed | touch[:, spreads].any(axis=1)
+            if not (joining := may_join & ~spreads & (levels >= level)).any():
+                break
+            before = origins.copy()
+            for site in np.flatnonzero(joining & ~is_seed):
+                around = touch[site] & (before >= 0)
+                votes = np.bincount(before[around], 1 + levels[around])
+                is_held = former[site] in before[around & (levels >= level)]
+                origins[site] = former[site] if is_held else votes.argmax()
+            spreads |= joining
+    return origins
+
+
+def piece_counts(points, labels, box, cutoff):
+    """Return in how many pieces each cluster is, by OVITO's neighbour search."""
+    from ovito.data import CutoffNeighborFinder
+
+    data, labels = as_data(points[labels >= 0], None, box), labels[labels >= 0]
+    pairs = CutoffNeighborFinder(cutoff, data).find_all()[0]
+    pairs = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]]
+    graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(labels),) * 2)
+    pieces = connected_components(graph, directed=False)[1]
+    return np.bincount(labels[np.unique(pieces, return_index=True)[1]])

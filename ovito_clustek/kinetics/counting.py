@@ -7,7 +7,6 @@ spread evenly over it. That is checked, and the slope is taken over the longest 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import stats
@@ -23,8 +22,9 @@ MANY_NUCLEI = 5
 _FEWEST_NUCLEI, _FEWEST_FRAMES = 10, 4
 _LEAST_ROOM = 0.1
 """Once a smaller share of the box has room for a nucleus, that share is too uncertain."""
-_SKIPPED_FIRST, _SKIPPED_LAST = (0, 0.1, 0.25), (0, 0.1, 0.25, 0.5)
-"""Shares of the nuclei that may be left out, while the rate builds up or after it has fallen."""
+_SKIPPED = (0, 0), (0.1, 0), (0, 0.1), (0.1, 0.1), (0.25, 0), (0, 0.25), (0.25, 0.25), (0, 0.5)
+"""The shares of the nuclei that may be left out while the rate builds up, and after it has fallen.
+Any curve looks straight over less than half of it."""
 _SIGNIFICANCE = 0.05
 
 
@@ -89,7 +89,7 @@ def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
     They begin with the frame of a nucleus, so the lag before the first one does not count.
     """
     new, stretches = counts - counts[0], []
-    for early, late in sorted(product(_SKIPPED_FIRST, _SKIPPED_LAST), key=sum):
+    for early, late in _SKIPPED:
         first = int(np.searchsorted(new, early * new[-1], "right"))
         last = int(np.searchsorted(new, (1 - late) * new[-1])) if late else len(new) - 1
         if last - first >= _FEWEST_FRAMES and new[last] - new[first] >= _FEWEST_NUCLEI:

@@ -64,7 +64,7 @@ class Parents(NamedTuple):
     Attributes
     ----------
     of_site : ndarray, shape (m,)
-        The one that each site of the `Crystal` was in, or -1.
+        The one that each site of the `Crystal` was in, if that one is a seed, and else -1.
     origins : ndarray, shape (parents,)
         -1 for one that is too small to have an origin.
     orientations : ndarray, shape (parents, parts)
@@ -150,7 +150,6 @@ def _gone_over(crystal: Crystal, parents: Parents, is_contested: Array) -> Array
     if rows is None or rows.shape[1] != parents.orientations.shape[1]:
         return gone[0]
     sites = np.flatnonzero(is_contested[crystal.labels] & (parents.of_site >= 0))
-    sites = sites[parents.origins[parents.of_site[sites]] >= 0]
     sites = sites[np.argsort(crystal.labels[sites], kind="stable")]
     for of_cluster in np.split(sites, 1 + np.flatnonzero(np.diff(crystal.labels[sites]))):
         rivals, place = np.unique(parents.of_site[of_cluster], return_inverse=True)

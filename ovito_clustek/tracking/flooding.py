@@ -1,9 +1,9 @@
 """Growing seeds through a crystal, from its depths to its faults, without merging.
 
 Where two crystallites have met, the sites are less crystalline and have fewer crystalline
-neighbours. A site's *depth* measures both: it is the sum of its own value and those of the sites
-that it touches. Seeds take the deepest sites first, so they meet in such a valley, however much
-more one of them has grown. Where there is none, they meet halfway.
+neighbours. A site's *depth* measures both: it is the sum of the squared values of itself and of the
+sites that it touches. Seeds take the deepest sites first, so they meet in such a valley, however
+much more one of them has grown. Where there is none, they meet halfway.
 
 This is a watershed, in rounds. All sites of a round choose at once, so their order does not matter.
 """
@@ -16,35 +16,41 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import as_index, inlined, kernel
 from ..runtime.threads import in_threads
 
-LEVELS = 16
+_LEVELS = 16
 """Depths are rounded to so many steps."""
-FULL = 0.75
+_FULL = 0.9
 """From this quantile of the depths on, all count as equal. They differ by thermal noise alone."""
-MOST_STRANGERS = 2
-"""A former site has strayed if it touches over so many new sites for each of its own crystallite."""
+_VALLEY = 12
+"""A border may move only where the mean level on one side is under this. One that lies in a
+perfect crystal would wander with the noise, until the smaller crystallite was gone."""
+_PASSES = 2
+"""Each pass can move a border by one layer of sites."""
+_MOST_STRANGERS = 2
+"""A former site has strayed if it touches over so many new ones for each of its crystallite."""
+_GRAIN = 20_000
 
 
 def flood(cells: CellList, distance: float, values: Array, former: Array, among: Array) -> Array:
     """Return each slot's origin, given its `former` one. Either is -1 for none.
 
-    The seeds are the former sites, except for strays and for those along a border, which may have
-    moved. They grow through the slots that `among` marks.
+    The seeds are the former sites, except for strays and for those along a border in a valley,
+    which may have moved. They grow through the slots that `among` marks.
     """
     origins = np.where(among, former, np.int32(-1))
     is_waiting = among & _is_in_doubt(cells, former)
-    if not is_waiting.any():
+    if not len(sites := np.flatnonzero(is_waiting).astype(np.int32)):
         return origins
     graph = ContactGraph.of(cells, distance, is_waiting)
-    weights, depths = np.rint(255 * values.clip(0, 1)).astype(np.uint8), np.empty_like(origins)
-    sites = np.flatnonzero(is_waiting).astype(np.int32)
-    in_threads(_survey, len(sites), sites, graph, weights, former, depths, origins, grain=20_000)
-    is_waiting &= origins < 0
-    if len(sites := sites[is_waiting[sites]]):
-        below = np.bincount(depths[sites]).cumsum()
-        full = max(int(np.searchsorted(below, FULL * len(sites))), 1)
-        depths[sites] = np.minimum(depths[sites] * LEVELS // full, LEVELS - 1)
-        lists = np.full(LEVELS, -1, np.int32), np.empty_like(origins), np.empty_like(origins)
-        _flood(sites, graph, depths, weights, former, origins, is_waiting, lists)
+    weights, depths = np.rint(255 * values.clip(0, 1) ** 2).astype(np.uint8), np.empty_like(sites)
+    in_threads(_measure_depths, len(sites), sites, graph, weights, depths, grain=_GRAIN)
+    full = max(int(np.searchsorted(np.bincount(depths).cumsum(), _FULL * len(sites))), 1)
+    levels = np.full(len(origins), _LEVELS, np.uint8)  # A seed that is in no doubt lies deepest.
+    levels[sites] = np.minimum(depths * _LEVELS // full, _LEVELS - 1)
+    lists = np.full(_LEVELS, -1, np.int32), np.empty_like(origins), np.empty_like(origins)
+    for _ in range(_PASSES):
+        in_threads(_keep_seeds, len(sites), sites, graph, levels, former, origins, grain=_GRAIN)
+        _flood(sites, graph, levels, former, origins, is_waiting & (origins < 0), lists)
+        former = np.where(among, origins, former)
     return origins
 
 
@@ -67,7 +73,9 @@ def _is_in_doubt(cells: CellList, former: Array) -> Array:
 def _over_neighbors(combine: np.ufunc, of_cells: Array) -> Array:
     """Combine each cell with the 26 around it. Wrapping at an open edge does no harm here."""
     for axis in range(3):
-        of_cells = combine(combine(np.roll(of_cells, 1, axis), np.roll(of_cells, -1, axis)), of_cells)
+        of_cells = combine(
+            combine(np.roll(of_cells, 1, axis), np.roll(of_cells, -1, axis)), of_cells
+        )
     return of_cells
 
 
@@ -84,27 +92,37 @@ def _sum_cells(starts: Array, former: Array, oldest: Array, newest: Array, balan
 
 
 @kernel
-def _survey(
+def _measure_depths(
+    start: int, stop: int, sites: Array, graph: ContactGraph, weights: Array, depths: Array
+) -> None:
+    for n in range(start, stop):
+        depth = as_index(weights[sites[n]])
+        for pair in range(graph.firsts[sites[n]], graph.ends[sites[n]]):
+            depth += weights[np.uint32(graph.others[np.uint64(pair)])]
+        depths[n] = depth
+
+
+@kernel
+def _keep_seeds(
     start: int,
     stop: int,
     sites: Array,
     graph: ContactGraph,
-    weights: Array,
+    levels: Array,
     former: Array,
-    depths: Array,
     origins: Array,
 ) -> None:
-    """Write each site's depth, and take away its origin unless it is a seed."""
+    """Take away the origin of each of the `sites` that is no seed."""
     for site in sites[start:stop]:
         first, end = graph.firsts[site], graph.ends[site]
-        depth, alike, new = as_index(weights[site]), 0, 0
-        for pair in range(first, end):
+        alike, new, levels_of_alike = 0, 0, 0
+        for pair in range(first, end if former[site] >= 0 else first):
             other = np.uint32(graph.others[np.uint64(pair)])
-            depth += weights[other]
             alike += former[other] == former[site]
+            levels_of_alike += (former[other] == former[site]) * levels[other]
             new += former[other] < 0
-        depths[site] = depth
-        if alike + new < end - first or new > MOST_STRANGERS * alike:
+        may_move = alike + new < end - first and levels_of_alike < _VALLEY * max(alike, 1)
+        if may_move or new > _MOST_STRANGERS * alike:
             origins[site] = -1
 
 
@@ -113,7 +131,6 @@ def _flood(
     sites: Array,
     graph: ContactGraph,
     levels: Array,
-    weights: Array,
     former: Array,
     origins: Array,
     is_waiting: Array,
@@ -125,18 +142,25 @@ def _flood(
     list is its first site in `heads`, and after each site the `following` one.
     """
     heads, following, choices = lists
-    for site in sites:
-        for pair in range(graph.firsts[site], graph.ends[site]):
-            if origins[np.uint32(graph.others[np.uint64(pair)])] >= 0:
-                at = levels[site]
-                is_waiting[site], following[site], heads[at] = False, heads[at], site
-                break
+    for site in sites:  # Seeds with no list cannot reach out, so their neighbours look for them.
+        is_listed = origins[site] >= 0
+        for pair in range(
+            graph.firsts[site], graph.firsts[site] if is_listed else graph.ends[site]
+        ):
+            other = np.uint32(graph.others[np.uint64(pair)])
+            is_listed |= (levels[other] == len(heads)) & (origins[other] >= 0)
+        if is_listed:
+            at = levels[site]
+            is_waiting[site], following[site], heads[at] = False, heads[at], site
     for level in range(len(heads) - 1, -1, -1):
         while heads[level] >= 0:
             site = first = heads[level]
             heads[level] = -1
             while site >= 0:
-                choices[site] = _choose(graph, site, weights, origins, former[site])
+                choices[site] = origins[site]
+                if origins[site] < 0:
+                    stays = _is_held(graph, site, levels, origins, former[site], level)
+                    choices[site] = former[site] if stays else _choose(graph, site, levels, origins)
                 site = following[site]
             site = first
             while site >= 0:
@@ -150,8 +174,20 @@ def _flood(
 
 
 @inlined
-def _choose(graph: ContactGraph, site: int, weights: Array, origins: Array, former: int) -> int:
-    """Return the origin with most weight around a site: in a tie its `former`, or the oldest."""
+def _is_held(
+    graph: ContactGraph, site: int, levels: Array, origins: Array, former: int, level: int
+) -> bool:
+    """Tell whether a site touches its `former` origin at this `level` or deeper."""
+    for pair in range(graph.firsts[site], graph.ends[site] if former >= 0 else 0):
+        other = np.uint32(graph.others[np.uint64(pair)])
+        if (origins[other] == former) & (levels[other] >= level):
+            return True
+    return False
+
+
+@inlined
+def _choose(graph: ContactGraph, site: int, levels: Array, origins: Array) -> int:
+    """Return the origin with most depth around a site, and of equal ones the oldest."""
     first, end = graph.firsts[site], graph.ends[site]
     oldest, newest = np.uint32(0xFFFFFFFF), np.int32(-1)
     for pair in range(first, end):
@@ -159,10 +195,10 @@ def _choose(graph: ContactGraph, site: int, weights: Array, origins: Array, form
         oldest, newest = min(oldest, np.uint32(held)), max(newest, held)
     best, most, origin = as_index(oldest), -1, as_index(oldest)
     while origin <= newest and oldest != newest:
-        votes, following = as_index(origin == former), as_index(newest) + 1
+        votes, following = 0, as_index(newest) + 1
         for pair in range(first, end):
             other = np.uint32(graph.others[np.uint64(pair)])
-            votes += (origins[other] == origin) * (2 + 2 * weights[other])
+            votes += (origins[other] == origin) * (1 + levels[other])
             following = min(following, origins[other]) if origins[other] > origin else following
         if votes > most:
             best, most = origin, votes

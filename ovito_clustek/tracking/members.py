@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cluster.overlap import is_best
 from ..errors import ClusTEKError, warn
 from ..runtime.arrays import Array
 
@@ -30,10 +31,15 @@ class Kinship(NamedTuple):
     orientations: Array
     particles_per_site: float
 
-    def allows(self, parents: Array, children: Array) -> Array:
-        """Tell which pairs may be related. No track passes from one origin to another."""
-        before, after = self.parent_origins[parents], self.origins[children]
-        return (before == after) | (before < 0) | (after < 0)
+    def allows(self, parents: Array, children: Array, shared: Array) -> Array:
+        """Tell which pairs may be related. No track passes from one origin to another.
+
+        A child that grew from no seed goes by the parent with which it has `shared` most.
+        """
+        before, origins = self.parent_origins[parents], self.origins.copy()
+        inherits = is_best(children, shared) & (origins[children] < 0)
+        origins[children[inherits]] = before[inherits]
+        return (before == origins[children]) | (before < 0)
 
 
 class Members(NamedTuple):

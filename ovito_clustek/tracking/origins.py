@@ -17,8 +17,8 @@ from .tracker import SPLIT, TOUCH, Tracker
 
 LARGE_NUCLEUS = 100
 """In sites. A cluster of this size is no fluctuation in any melt that we know of."""
-_INDEPENDENT = 2
-"""A large fragment that has grown by this factor is mostly new, and so an origin of its own."""
+_OWN_GROWTH = 0.25
+"""A fragment that has grown by this share, and by a large nucleus, is an origin of its own."""
 
 
 @dataclass
@@ -41,12 +41,14 @@ class OriginTracker(Tracker):
 
     def parents_of(self, crystal: Crystal) -> Parents:
         """Return what the last frame knows of the next one's sites."""
+        sites = self.full_sizes / crystal.particles_per_site
+        origins = np.where(sites >= SMALLEST_ORIGIN, self._origins_of(self.tracks), -1)
         # A small cluster that has gone missing has more likely dissolved, and been overgrown.
-        least = np.where(self.missed > 0, LARGE_NUCLEUS, SMALLEST_ORIGIN)
-        has_origin = self.full_sizes >= least * crystal.particles_per_site
-        origins = np.where(has_origin, self._origins_of(self.tracks), -1)
-        of_site = np.append(self.parent_of, -1)[self.places_of(crystal.identifiers)]
-        return Parents(of_site.astype(np.int32), origins, self.orientations)
+        seeds = sites >= np.where(self.missed > 0, LARGE_NUCLEUS, SMALLEST_ORIGIN)
+        numbers = np.where(seeds, np.arange(len(seeds)), -1).astype(np.int32)
+        of_known = np.append(numbers.take(self.parent_of), np.int32(-1))
+        of_site = of_known.take(self.places_of(crystal.identifiers))
+        return Parents(of_site, origins, self.orientations)
 
     def advance(self, members: Members, settings: TrackSettings) -> Array:
         """Take the next frame, whose `members` have a `kinship`, and return each label's track."""
@@ -70,8 +72,9 @@ class OriginTracker(Tracker):
         _, _, parts, wholes, sizes = splits[np.argsort(splits[:, 2])].T
         rows = np.r_[self.fragments, np.column_stack([parts, self._origins_of(wholes), sizes])]
         _, kept, parents = np.intersect1d(rows[:, 0], self.tracks, True, return_indices=True)
-        is_small = self.sizes[parents] < np.maximum(large_size, _INDEPENDENT * rows[kept, 2])
-        self.fragments = rows[kept[is_small]]
+        rows = rows[kept]
+        growth = self.sizes[parents] - rows[:, 2]
+        self.fragments = rows[growth < np.maximum(large_size, _OWN_GROWTH * rows[:, 2])]
 
     def _log_touches(self, touching: Array, tracks: Array, sizes: Array) -> None:
         """Log the pairs of clusters that touch for the first time."""

@@ -139,7 +139,7 @@ class Tracker:
             enough = kept >= settings.min_overlap * np.minimum(self.sizes[speck], sizes[grown])
             related |= np.isin(parent * len(sizes) + child, (speck * len(sizes) + grown)[enough])
         if kinship:
-            related &= kinship.allows(parent, child)
+            related &= kinship.allows(parent, child, shared)
         related[related] = is_main_link(parent[related], child[related], shared[related])
         return parent[related], child[related], shared[related]
 

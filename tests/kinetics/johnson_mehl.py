@@ -25,8 +25,6 @@ class JohnsonMehl:
         For each nucleus, so many clusters grow to up to 120 sites and dissolve.
     packing : float
         The share of a crystallite's sites that counts as crystalline.
-    bunching : float
-        Above 1, the nuclei come early, as they do from special places.
     """
 
     shape: tuple
@@ -36,7 +34,6 @@ class JohnsonMehl:
     lag: float = 0.0
     failures: float = 0.0
     packing: float = 1.0
-    bunching: float = 1.0
 
     @property
     def rate(self):
@@ -55,7 +52,7 @@ class JohnsonMehl:
     def _attempts(self, factor, seed):
         rng = np.random.default_rng([self.seed, seed])
         count = rng.poisson(factor * self.rate * np.prod(self.shape) * self.duration)
-        times = self.lag + self.duration * np.sort(rng.random(count)) ** self.bunching
+        times = self.lag + self.duration * np.sort(rng.random(count))
         return times, rng.random((count, len(self.shape))) * self.shape
 
     def _distances(self, place, points):
@@ -86,7 +83,9 @@ class JohnsonMehl:
     @cached_property
     def _failed(self):
         times, places = self._attempts(self.failures, 2)
-        peaks = 1.5 + np.random.default_rng(self.seed).exponential(0.5, len(times)).clip(0, 1.55)
+        sizes = 15 + np.random.default_rng(self.seed).exponential(20, len(times)).clip(0, 105)
+        is_flat = len(self.shape) == 2
+        peaks = np.sqrt(sizes / np.pi) if is_flat else np.cbrt(sizes * 3 / 4 / np.pi)
         return times, places, peaks, KDTree(self.points, boxsize=self.shape)
 
     @property

@@ -1,22 +1,30 @@
 """Seeds of known orientation that grow in their melt until they fill the box.
 
-    python -m tests.materials.planted SCRATCH_FOLDER MODEL RANDOM_SEED
+    python -m tests.materials.planted SCRATCH_FOLDER
+
+writes the ones that the tests keep here, with every eighth frame, in about an hour.
+`benchmarks/origins.py` makes more.
 
 A box is built of grains. A ball in the middle of each is held still while the rest melts.
 """
 
+import gzip
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ovito_clustek import ClusTEKModifier, CrystallinityModifier
+from tests.systems import imported
+
 from .crystals import MONATOMIC_WATER
 from .lattices import lattice
 from .polycrystals import MODELS, Model, holding, simulate
-from .simulate import LENNARD_JONES, run_lammps
+from .simulate import HERE, LENNARD_JONES, run_lammps
 
 FRAME_COUNT = 40
+KEPT, KEPT_SEED = ("polyethylene", "bead-spring", "ice"), 1
 
 
 def hexagonal_ice(reach, rng):
@@ -64,6 +72,11 @@ def centers_of(growth, rng):
     corners = np.indices((2, 2, 2)).reshape(3, -1).T
     corners = corners[np.argsort(corners.sum(axis=1) % 2, kind="stable")][: growth.count]
     return (corners / 2 + 0.25 + rng.uniform(-0.035, 0.035, corners.shape)) * growth.edge
+
+
+def places_of(name, seed):
+    """Return where the seeds of a growth are, as shares of the box's edge."""
+    return centers_of(GROWTHS[name], np.random.default_rng(seed)) / GROWTHS[name].edge
 
 
 def grown(scratch, name, seed):
@@ -126,5 +139,29 @@ def quenched(scratch, temperature, cells, steps, seed):
     return dump
 
 
+def frames_of(dump):
+    text = gzip.decompress(dump.read_bytes()).decode() if dump.suffix == ".gz" else dump.read_text()
+    return [f"ITEM: TIMESTEP{frame}" for frame in text.split("ITEM: TIMESTEP")[1:]]
+
+
+def first_apart(dump, name):
+    """Return the first frame with a large cluster for each seed. Chains may bridge them at first."""
+    pipeline = imported(dump)
+    pipeline.modifiers.extend([CrystallinityModifier(), ClusTEKModifier(min_cluster_size=100)])
+    counts = (data.attributes["ClusTEK.cluster_count"] for data in pipeline.frames)
+    return next(n for n, count in enumerate(counts) if count == GROWTHS[name].count)
+
+
+def kept(name):
+    return HERE / f"{name}-planted.dump.gz"
+
+
+def main(scratch):
+    for name in KEPT:
+        frames = frames_of(dump := grown(scratch, name, KEPT_SEED))
+        text = "".join([*frames[first_apart(dump, name) : -1 : 8], frames[-1]])
+        kept(name).write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
 if __name__ == "__main__":
-    grown(sys.argv[1], sys.argv[2], int(sys.argv[3]))
+    main(sys.argv[1])

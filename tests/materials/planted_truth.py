@@ -13,19 +13,16 @@ from scipy.spatial.transform import Rotation
 
 from tests.systems import computed
 
-from .planted import GROWTHS, centers_of
-
 _CHAIN_ANGLE, _LATTICE_ANGLE = 15, 8
 _CUBIC = Matching.Type.FCC, Matching.Type.CUBIC_DIAMOND
 _HEXAGONAL = Matching.Type.HCP, Matching.Type.HEX_DIAMOND
 
 
-def middles(first, name, seed):
-    """Return the sites in the middle of each seed, given the first frame."""
-    growth, edge = GROWTHS[name], first.cell[0, 0]
-    centers = centers_of(growth, np.random.default_rng(seed)) * edge / growth.edge
+def middles(first, places):
+    """Return the sites in the middle of each seed, given the first frame and the seeds' places."""
+    edge = first.cell[0, 0]
     tree = KDTree((first.particles.positions - first.cell[:, 3]) % edge, boxsize=edge)
-    return tree.query(centers, 60)[1]
+    return tree.query(places * edge, 60)[1]
 
 
 def true_grains(data, middles):

@@ -85,6 +85,19 @@ def test_the_tables_are_those_of_a_dump_and_the_trajectory_is_the_same(case, tmp
     assert ending_of(tmp_path / "watched") == "planned"
 
 
+def test_crystals_that_meet_are_split_by_origin_as_in_a_dump(tmp_path):
+    """The order parameter marks two slabs of a crystal, which widen until they meet."""
+    order = "variable order atom abs(z%(lz/2)-lz/4)<0.9+step/40"
+    commands = LATTICE, PAIRS, "velocity all create 0.3 1\nfix move all nve", order
+    options = {"split_by_origin": True, "input_property": "v_order"}
+    with lammps_with(*commands, dump_of(tmp_path / "in.dump", 20, "v_order")) as lmp:
+        with watched(lmp, tmp_path / "watched", pictures=False, **options):
+            lmp.command("run 90")
+    assert_same_tables(tmp_path / "watched", run(tmp_path / "in.dump", tmp_path / "out", **options))
+    assert column(tmp_path / "watched/events.csv", "event", str) == ["birth", "birth", "touch"]
+    assert column(tmp_path / "watched/frames.csv", "crystalline_fraction", float)[-1] == 1
+
+
 def test_a_sheared_box_is_seen_before_the_step_deforms_it(tmp_path):
     commands = SLAB, GROW, "fix shear all deform 1 xy erate 0.4 remap x", "run 0"
     with lammps_with(*commands, dump_of(tmp_path / "in.dump", 30), "run 150") as lmp:
