@@ -24,7 +24,10 @@ from tests.tracking.following import LARGE, follow, ovito_grains
 
 from .common import race, show
 
-PLANTED = {"polyethylene": (1, 2), "bead-spring": (1,), "lennard-jones": (1, 2, 3), "ice": (1, 2)}
+PLANTED = [
+    ("polyethylene", 1), ("polyethylene", 2), ("bead-spring", 1), ("ice", 1), ("lennard-jones", 1),
+    ("lennard-jones", 2), ("lennard-jones", 3),
+]  # fmt: skip
 QUENCHES = (0.5, 17, 16_000, 1), (0.45, 17, 12_000, 2)
 WAYS = (1, False), (4, False), (1, True), (4, True)
 """The stride of the frames, and whether the orientation is used too."""
@@ -32,7 +35,7 @@ WAYS = (1, False), (4, False), (1, True), (4, True)
 
 def seeds(scratch: str) -> Iterator[list[object]]:
     """Yield a row per growth, from the first frame in which all its seeds stand apart."""
-    for name, seed in ((name, seed) for name in PLANTED for seed in PLANTED[name]):
+    for name, seed in PLANTED:
         pipeline = imported(dump := planted.grown(scratch, name, seed))
         first = planted.first_apart(dump, name)
         cores = middles(pipeline.compute(first), planted.places_of(name, seed))
@@ -69,7 +72,7 @@ def quenches(scratch: str) -> Iterator[list[object]]:
             found = follow(dump, frames, split_by_orientation=by_orientation)
             count = np.count_nonzero(np.bincount(found.tracks + 1)[1:] >= LARGE)
             merges, together = (
-                (whole.large_merges, found.large_merges),
+                (whole.large_merges, found.large_merges, found.large_rejoins),
                 found.share_together(grains),
             )
             yield [title, stride, by_orientation, count, *map(len, merges), f"{together:.3f}"]
@@ -107,7 +110,15 @@ if __name__ == "__main__":
         header = ["model", "seed", "tracks kept", "other tracks and merges", "labelled", "known"]
         header += ["ARI", "every 4th frame", "with orientation", "both"]
         show("Planted seeds", header, seeds(scratch))
-        header = ["quench", "stride", "with orientation", "nuclei", "merges unsplit", "split"]
+        header = [
+            "quench",
+            "stride",
+            "with orientation",
+            "nuclei",
+            "merges unsplit",
+            "split",
+            "rejoins",
+        ]
         show("Quenches", [*header, "grains together"], quenches(scratch))
         header = ["input", "atoms", "seconds a frame", "split by origin", "ratio"]
         show("The cost", header, costs(scratch, Path(temporary)))

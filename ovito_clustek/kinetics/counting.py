@@ -59,11 +59,11 @@ class Count:
 
 def count_nuclei(runs: Sequence[Origins], nucleus_size: float = 0.0) -> Count | None:
     """Return the count, or None if a box holds few nuclei. A size of 0 was not given."""
+    if np.median([len(np.unique(run.lasting(run.smallest).numbers)) for run in runs]) < MANY_NUCLEI:
+        return None
     suitable = size_of_no_return(runs)
     size = max(nucleus_size or suitable, *(np.ceil(run.smallest) for run in runs))
     births = [run.births(size) for run in runs]
-    if np.median([run.counts[1:].sum() for run in births]) < MANY_NUCLEI:
-        return None
     if size < suitable:
         warn(f"Clusters still fall back from a size of {size:g}. From {suitable:g} they do not.")
     times, steps = np.unique(np.concatenate([run.times for run in births]), return_inverse=True)
@@ -107,8 +107,9 @@ def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
         "Nuclei do not form at a steady rate, so counting them gives none. They may begin at "
         "special places, or the melt may still be relaxing. Try a shallower quench."
         if stretches
-        else f"Counting gives no rate, as it needs {_FEWEST_NUCLEI} nuclei after the first, over "
-        f"{_FEWEST_FRAMES} frames with room for them. Use more runs or frames, or a larger box."
+        else f"Counting gives no rate. It needs {_FEWEST_NUCLEI} more nuclei after the first, which "
+        f"form apart from others over {_FEWEST_FRAMES} frames or more. Use more runs or frames, or "
+        "a larger box."
     )
     return slice(0, 0)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import warn
 from ..runtime.arrays import Array
+from ..settings.wording import option
 from .avrami import Avrami, fit_avrami, median_half_time
 from .counting import MANY_NUCLEI
 from .growth import (
@@ -67,6 +68,11 @@ def estimate_crystallisation(
         "half_time": median_half_time(curves, histories) if any(curves) else None,
     }
     known = {name: figure for name, figure in figures.items() if figure}
+    if "growth_rate" in known and known["growth_rate"].value < 0:
+        warn(
+            "Most nuclei shrink in the frames before they meet another, so the growth rates are "
+            f"negative and mean little. Raise {option('nucleus_size')}, or use more frames."
+        )
     _explain(
         known,
         np.array([run.nucleus_count for run in summaries]),

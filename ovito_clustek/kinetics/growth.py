@@ -27,12 +27,11 @@ class Tracks:
     Attributes
     ----------
     exchanged : array
-        The largest cluster that it took in, that split off it or that it first touched, since the
-        frame before.
+        The largest cluster that it took in, or that split off it, since the frame before.
     is_lost : array
         True in a track's last row if it merged or the run ended, so that its fate is unknown.
-    touches, splits : array, shape (n, 3)
-        Rows (time, track, other track). A touch stands once for each of its two tracks.
+    touches, splits : array, shape (n, 4)
+        Rows (time, track, other track, the smaller size). A touch stands once for each track.
     """
 
     numbers: Array
@@ -68,6 +67,9 @@ def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[Growth]:
         start += np.argmax(tracks.sizes[start:end] >= nucleus_size)
         sizes = tracks.sizes[start:end]
         jumps = tracks.exchanged[start + 1 : end] > _LARGE_PARTNER * sizes[:-1]
+        when, track, _, smaller = tracks.touches.T
+        met = when[(track == number) & (smaller >= nucleus_size)].min(initial=np.inf)
+        jumps |= tracks.times[start + 1 : end] >= met
         slowed = max(int(np.argmax(sizes >= _SLOWING * sizes.max())) + 1, _FEWEST_FRAMES)
         rows = slice(start, start + min(slowed, np.argmax(np.append(jumps, True)) + 1))
         if len(times := tracks.times[rows]) >= _FEWEST_FRAMES:

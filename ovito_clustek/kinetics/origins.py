@@ -88,33 +88,44 @@ class Origins:
     def fates(self) -> tuple[Array, Array, Array]:
         """Each track's number, its largest size, and the largest from which it fell back, or 0.
 
-        What becomes of a track after it has touched another is left out.
+        In a box that is over half full, one that has touched another may be consumed by it. That is
+        no falling back.
         """
-        tracks, touches = self.tracks, self.tracks.touches
+        tracks, touches, space = self.tracks, self.tracks.touches, self.space
         numbers, firsts, counts = np.unique(tracks.numbers, return_index=True, return_counts=True)
         peaks, falls = np.zeros((2, len(numbers)))
+        half_full = space.times[space.fractions > space.full_fraction / 2].min(initial=np.inf)
         for n, (first, end) in enumerate(zip(firsts, firsts + counts, strict=True)):
-            met = touches[touches[:, 1] == numbers[n], 0].min(initial=np.inf)
-            sizes = tracks.sizes[first:end]
-            peaks[n], sizes = sizes.max(), sizes[tracks.times[first:end] < met]
-            sizes = np.append(sizes, [0, 0] * int(met == np.inf and not tracks.is_lost[end - 1]))
+            crowded = max(half_full, touches[touches[:, 1] == numbers[n], 0].min(initial=np.inf))
+            sizes, times = tracks.sizes[first:end], tracks.times[first:end]
+            has_dissolved = times[-1] < crowded and not tracks.is_lost[end - 1]
+            peaks[n], sizes = (
+                sizes.max(),
+                np.append(sizes[times < crowded], [0, 0] * int(has_dissolved)),
+            )
             if len(sizes):
                 falls[n] = sizes[Series(sizes, sizes).falls].max(initial=0)
         return numbers, peaks, falls
 
+    def lasting(self, size: float) -> Tracks:
+        """Return the tracks that reach a `size`, and do not fall back from their largest."""
+        numbers, peaks, falls = self.fates
+        kept = numbers[(peaks >= size) & (falls < peaks)]
+        return self.tracks.rows(np.isin(self.tracks.numbers, kept))
+
     def births(self, size: float) -> Births:
         """Count the tracks that nucleate by reaching `size`."""
-        tracks, space, (numbers, peaks, falls) = self.tracks, self.space, self.fates
-        lasting = numbers[(peaks >= size) & (falls < peaks)]
-        rows = np.flatnonzero(np.isin(tracks.numbers, lasting) & (tracks.sizes >= size))
-        rows = rows[np.unique(tracks.numbers[rows], return_index=True)[1]]
+        tracks, space = self.lasting(size), self.space
+        rows = np.flatnonzero(tracks.sizes >= size)
+        lasting, firsts = np.unique(tracks.numbers[rows], return_index=True)
+        rows = rows[firsts]
 
         def passage_of(numbers: Array) -> Array:
             places = np.searchsorted(lasting, numbers)
             is_lasting = np.append(lasting, -1)[places] == numbers
             return np.where(is_lasting, np.append(tracks.times[rows], np.inf)[places], np.inf)
 
-        when, track, other = np.r_[tracks.touches, tracks.splits].T
+        when, track, other, _ = np.r_[tracks.touches, tracks.splits].T
         is_late = (when <= passage_of(track)) & (passage_of(other) < passage_of(track))
         born = rows[~np.isin(lasting, track[is_late])]
         steps = np.searchsorted(space.times, tracks.times)

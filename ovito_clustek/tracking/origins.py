@@ -1,8 +1,8 @@
 """Tracking in which each nucleus keeps its origin after it meets another.
 
 An *origin* is known by the track that began it. A *fragment* is a cluster that has broken off
-another. It has a track of its own while it is apart, but the origin of the other, so the two are
-one again when they touch.
+another. It has a track of its own while it is apart, but the origin of the other, so it *rejoins*
+that one when they touch.
 """
 
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from ..runtime.arrays import Array
 from ..settings import TrackSettings
 from .crystallites import SMALLEST_ORIGIN, Crystal, Parents
 from .members import Members
-from .tracker import SPLIT, TOUCH, Tracker
+from .tracker import MERGE, REJOIN, SPLIT, TOUCH, Tracker
 
 LARGE_NUCLEUS = 100
 """In sites. A cluster of this size is no fluctuation in any melt that we know of."""
@@ -55,8 +55,7 @@ class OriginTracker(Tracker):
         kinship, logged = members.kinship, len(self.events)
         assert kinship is not None
         tracks, sizes = super().advance(members, settings), np.bincount(members.labels)
-        splits = self.events[logged:][self.events[logged:, 1] == SPLIT]
-        self._follow_fragments(splits, LARGE_NUCLEUS * kinship.particles_per_site)
+        self._follow_fragments(self.events[logged:], LARGE_NUCLEUS * kinship.particles_per_site)
         self._log_touches(kinship.touching, tracks, sizes)
         waiting = len(self.tracks) - len(tracks)
         self.orientations = np.pad(kinship.orientations, [(0, waiting), (0, 0)])
@@ -67,10 +66,18 @@ class OriginTracker(Tracker):
         rows = rows[np.searchsorted(self.fragments[:, 0], tracks)]
         return np.where(rows[:, 0] == tracks, rows[:, 1], tracks)
 
-    def _follow_fragments(self, splits: Array, large_size: float) -> None:
-        """Add those that the events `splits` began. Drop those that have ended or grown up."""
+    def _follow_fragments(self, events: Array, large_size: float) -> None:
+        """Add those that this frame's `events` began, and drop those that have ended or grown up.
+
+        A merge within one origin is renamed in `events`, as it ends no nucleus.
+        """
+        splits = events[events[:, 1] == SPLIT]
         _, _, parts, wholes, sizes = splits[np.argsort(splits[:, 2])].T
-        rows = np.r_[self.fragments, np.column_stack([parts, self._origins_of(wholes), sizes])]
+        new = np.column_stack([parts, self._origins_of(wholes), sizes])
+        rows = self.fragments = np.r_[self.fragments, new]
+        is_within = self._origins_of(events[:, 2]) == self._origins_of(events[:, 3])
+        events[(events[:, 1] == MERGE) & is_within, 1] = REJOIN
+
         _, kept, parents = np.intersect1d(rows[:, 0], self.tracks, True, return_indices=True)
         rows = rows[kept]
         growth = self.sizes[parents] - rows[:, 2]

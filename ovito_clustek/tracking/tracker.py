@@ -10,8 +10,8 @@ from ..runtime.arrays import Array
 from ..settings import TrackSettings
 from .members import Kinship, Members
 
-EVENT_NAMES = ("birth", "split", "merge", "death", "touch")
-BIRTH, SPLIT, MERGE, DEATH, TOUCH = range(5)
+EVENT_NAMES = ("birth", "split", "merge", "death", "touch", "rejoin")
+BIRTH, SPLIT, MERGE, DEATH, TOUCH, REJOIN = range(6)
 
 SPECK = 0.25
 """A cluster under this share of another is a speck beside it."""

@@ -1,6 +1,7 @@
 """From many runs to a rate, a critical size, a barrier and growth, in a result folder."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from ..errors import collecting, warn
 from ..io.results import kinetics_tables
 from ..io.tables.histories import RunHistory
 from ..io.tables.same_runs import difference_in_settings, problem_of_bias
-from ..kinetics.counting import MANY_NUCLEI, Count, count_nuclei
+from ..kinetics.counting import MANY_NUCLEI, count_nuclei
 from ..kinetics.crystallisation import TrackSummary, estimate_crystallisation, typical_count
+from ..kinetics.growth import growth_rates
+from ..kinetics.move_counts import Population
 from ..kinetics.nucleation import Nucleation, estimate_nucleation
 from ..kinetics.premises import Premises, establish
 from ..kinetics.results import Kinetics
@@ -143,19 +146,23 @@ def _with_clusters(
         if of_run := run.read_origins(tracks, asked.volume):
             origins.append(of_run)
     count = count_nuclei(origins, asked.nucleus_size) if len(origins) == len(runs) else None
-    with collecting(notes := list[str]()):
-        nucleation = estimate_nucleation(premises, populations * (len(populations) == len(runs)))
-    if (
-        count and count.rate and not nucleation.figures
-    ):  # Its notes would say that there is no rate.
-        nucleation = Nucleation(waits)
-        notes = [
-            "The rate is from counting nuclei alone. The critical size and the barrier need ten or "
-            "more runs that each wait for their first nucleus, as in a smaller box."
+    if count:  # Among many nuclei, the largest cluster does not tell which of them fall back.
+        summaries = [
+            replace(summary, growth=list(growth_rates(run.lasting(count.size), count.size)))
+            for summary, run in zip(summaries, origins, strict=True)
         ]
-    for note in notes:
-        warn(note)
-    _note_many_nuclei(summaries, count, nucleation, is_split=bool(origins))
+    of_all = populations if len(populations) == len(runs) else []
+    if count and count.rate:
+        nucleation = _beside_a_count(premises, of_all, waits)
+    else:
+        nucleation = estimate_nucleation(premises, of_all)
+    typical = typical_count(np.array([run.nucleus_count for run in summaries]))
+    if typical >= MANY_NUCLEI and not (count and count.rate):
+        remedy = f" To count them all, analyse the runs with {option('split_by_origin', True)}."
+        warn(
+            f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
+            f"alone.{remedy * (not runs[0].is_split_by_origin)}"
+        )
     if (ratio := max((run.particles_per_site for run in populations), default=1)) > 1:
         warn(
             f"Sizes count particles, and a site has {ratio:.3g} of them. For sites, such as "
@@ -170,23 +177,23 @@ def _with_clusters(
     )
 
 
-def _note_many_nuclei(
-    summaries: list[TrackSummary], count: Count | None, nucleation: Nucleation, is_split: bool
-) -> None:
-    """Say if the waits for the first nucleus leave out most of what the runs show."""
-    typical = typical_count(np.array([run.nucleus_count for run in summaries]))
-    if count and count.rate:
-        if nucleation.figures:
-            warn(
-                "A run holds many nuclei. Prefer 'origin_rate': the other rates rest on its first "
-                "alone, and may be too low."
-            )
-    elif not count and typical >= MANY_NUCLEI:
-        remedy = f"To count them all, analyse the runs with {option('split_by_origin', True)}."
+def _beside_a_count(premises: Premises, populations: list[Population], waits: Waits) -> Nucleation:
+    """Estimate from the waits too. If those give nothing, do not say that there is no rate."""
+    with collecting(notes := list[str]()):
+        nucleation = estimate_nucleation(premises, populations)
+    if not nucleation.figures:
         warn(
-            f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
-            f"alone. {'Too few of them form apart to be counted.' if is_split else remedy}"
+            "The rate is from counting nuclei alone. The critical size and the barrier need ten or "
+            "more runs that each wait in the melt for their first nucleus, as in a smaller box."
         )
+        return Nucleation(waits)
+    for note in notes:
+        warn(note)
+    warn(
+        "A run holds many nuclei. Prefer 'origin_rate': the other rates rest on its first alone, "
+        "and may be too low."
+    )
+    return nucleation
 
 
 def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:

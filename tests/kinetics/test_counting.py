@@ -93,11 +93,11 @@ def origins_of(histories, touches=(), splits=(), frames=100):
         for k, size in enumerate(sizes)
     ]
     numbers, times, sizes = np.array(rows, float).T
-    touches = np.reshape(touches, (-1, 3)).astype(float)
-    touches = np.r_[touches, touches[:, [0, 2, 1]]]
+    touches = np.reshape(touches, (-1, 4)).astype(float)
+    touches = np.r_[touches, touches[:, [0, 2, 1, 3]]]
     is_lost = times == frames - 1
     tracks = Tracks(
-        numbers, times, sizes, sizes, 0 * sizes, is_lost, touches, np.reshape(splits, (-1, 3))
+        numbers, times, sizes, sizes, 0 * sizes, is_lost, touches, np.reshape(splits, (-1, 4))
     )
     ones = np.ones(frames)
     return Origins.of(
@@ -111,7 +111,9 @@ def growing(first, frames=100):
 
 def test_what_touches_or_breaks_off_a_nucleus_before_it_is_one_does_not_count():
     histories = [growing(first) for first in (1, 10, 20, 30, 40)] + [(50, [40, 90, 110, 20])]
-    origins = origins_of(histories, touches=[(12, 1, 0), (24, 2, 0)], splits=[(30, 3, 0)])
+    origins = origins_of(
+        histories, touches=[(12, 1, 0, 80), (24, 2, 0, 120)], splits=[(30, 3, 0, 40)]
+    )
     assert np.flatnonzero(origins.births(100).counts).tolist() == [4, 23, 43]
     assert size_of_no_return([origins]) == 111
 
@@ -121,9 +123,9 @@ def test_what_touches_or_breaks_off_a_nucleus_before_it_is_one_does_not_count():
     [
         (range(5, 100), 1, ""),
         ([*range(5, 60), *range(60, 100, 10)], 1, "from time 5 to 5"),
-        ([*[3] * 40, *[4] * 30, 20, 30, 40, 50], 0, "needs 10 nuclei|steady rate"),
+        ([*[3] * 40, *[4] * 30, 20, 30, 40, 50], 0, "needs 10 more|steady rate"),
         ((np.linspace(0.1, 1, 300) ** 4 * 98 + 1).astype(int), 0, "not form at a steady rate"),
-        (range(10, 90, 10), 0, "needs 10 nuclei"),
+        (range(10, 90, 10), 0, "needs 10 more"),
     ],
 )
 def test_a_rate_is_given_only_where_it_is_steady(firsts, rate, note):

@@ -145,7 +145,7 @@ def frames_of(dump):
 
 
 def first_apart(dump, name):
-    """Return the first frame with a large cluster for each seed. Chains may bridge them at first."""
+    """Return the first frame with a large cluster for each seed. Chains may bridge the seeds."""
     pipeline = imported(dump)
     pipeline.modifiers.extend([CrystallinityModifier(), ClusTEKModifier(min_cluster_size=100)])
     counts = (data.attributes["ClusTEK.cluster_count"] for data in pipeline.frames)

@@ -1,4 +1,4 @@
-"""Following a trajectory through the package's own steps, and judging what becomes of its nuclei."""
+"""Following a trajectory through the package's steps, and judging what becomes of its nuclei."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ LARGE = 100
 
 @dataclass
 class Followed:
-    """The last frame's number and each particle's track in it, all events, and the largest sizes."""
+    """The last frame and each particle's track in it, all events, and each track's peak."""
 
     frame: int
     tracks: np.ndarray
@@ -28,6 +28,10 @@ class Followed:
     @property
     def large_merges(self):
         return [e.size for e in self.events if e.event == "merge" and e.size >= LARGE]
+
+    @property
+    def large_rejoins(self):
+        return [e.size for e in self.events if e.event == "rejoin" and e.size >= LARGE]
 
     @property
     def latecomers(self):

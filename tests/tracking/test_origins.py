@@ -106,7 +106,7 @@ def test_they_meet_in_a_valley_however_unequally_they_have_grown(tmp_path):
 def test_fragments_that_flicker_apart_are_one_again(tmp_path, cut, apart):
     whole, parted = slabs(2, 28), slabs(2, cut, cut + 2, 28)
     events, sizes = followed(tmp_path, whole, *([parted] * apart + [whole]) * 2)
-    assert (kinds(events), sizes) == (["birth", *["split", "merge"] * 2], {0: 26 * 36})
+    assert (kinds(events), sizes) == (["birth", *["split", "rejoin"] * 2], {0: 26 * 36})
 
 
 def test_a_fragment_that_grows_by_itself_becomes_an_origin(tmp_path):

@@ -90,9 +90,9 @@ def test_crystals_that_meet_are_split_by_origin_as_in_a_dump(tmp_path):
     order = "variable order atom abs(z%(lz/2)-lz/4)<0.9+step/40"
     commands = LATTICE, PAIRS, "velocity all create 0.3 1\nfix move all nve", order
     options = {"split_by_origin": True, "input_property": "v_order"}
-    with lammps_with(*commands, dump_of(tmp_path / "in.dump", 20, "v_order")) as lmp:
-        with watched(lmp, tmp_path / "watched", pictures=False, **options):
-            lmp.command("run 90")
+    dump = dump_of(tmp_path / "in.dump", 20, "v_order")
+    with lammps_with(*commands, dump) as lmp, watched(lmp, tmp_path / "watched", **options):
+        lmp.command("run 90")
     assert_same_tables(tmp_path / "watched", run(tmp_path / "in.dump", tmp_path / "out", **options))
     assert column(tmp_path / "watched/events.csv", "event", str) == ["birth", "birth", "touch"]
     assert column(tmp_path / "watched/frames.csv", "crystalline_fraction", float)[-1] == 1

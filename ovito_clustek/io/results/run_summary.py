@@ -27,7 +27,7 @@ class Nucleus:
 
 @dataclass(frozen=True)
 class Exchange:
-    """A `track` of `size` merges into the other, splits off it, or first touches it."""
+    """A `track` of `size` merges into the other, splits off it, rejoins it or first touches it."""
 
     step: int
     kind: str
@@ -80,7 +80,7 @@ class RunSummary(RunTables):
 
     @cached_property
     def exchanges(self) -> list[Exchange]:
-        """The merges, splits and touches of tracks that are more than a speck."""
+        """The events between two tracks, of which the first is more than a speck."""
         steps = {frame: step for step, frame in enumerate(self.frames.tolist())}
         return [
             Exchange(

@@ -35,10 +35,12 @@ def tables_of(measures: Measures) -> dict[str, list[Column]]:
         EVENTS: [
             _FRAME,
             _TIMESTEP,
-            Column("event", "`birth`, `death`, `merge`, `split` or, if split by origin, `touch`."),
+            Column(
+                "event", "`birth`, `death`, `merge`, `split`; by origin also `touch` and `rejoin`."
+            ),
             Column(
                 "track",
-                "The track that begins (birth, split) or ends (death, merge), or the smaller one.",
+                "The track that begins (birth, split) or ends, or of two that touch the smaller.",
             ),
             Column(
                 "other_track",

@@ -68,6 +68,11 @@ class RunHistory:
         return watched.stop_size or np.inf
 
     @property
+    def is_split_by_origin(self) -> bool:
+        """Whether it is a result folder in which nuclei keep their tracks after they meet."""
+        return bool(self.record and self.record.parameters.get("split_by_origin"))
+
+    @property
     def _tables(self) -> Path:
         return Path(self.copy.name) if self.copy else self.path
 
@@ -137,14 +142,13 @@ class RunHistory:
         events = self._read_events()
         touches = np.r_[events["touch"], events["touch"][:, [0, 2, 1, 3]]]
         keys, exchanged = numbers * (span := self.frames[-1] + 1) + frames, np.zeros(len(rows))
-        # The event gives the smaller one's size. The other is at least as large.
-        frame, _, other, size = np.r_[events["merge"], events["split"], touches].T
+        frame, _, other, size = np.r_[events["merge"], events["split"]].T
         places = np.searchsorted(keys, other * span + frame)
         is_there = np.append(numbers, -1)[places] == other
         np.maximum.at(exchanged, places[is_there], size[is_there])
         is_lost = is_last & (np.isin(numbers, events["merge"][:, 1]) | (frames == self.frames[-1]))
         touches, splits = (
-            np.column_stack([self._times_of(pairs[:, 0]), pairs[:, 1:3]])
+            np.column_stack([self._times_of(pairs[:, 0]), pairs[:, 1:]])
             for pairs in (touches, events["split"])
         )
         times = self._times_of(frames)
@@ -154,9 +158,9 @@ class RunHistory:
         """Return the rows (frame, track, other track, size) of each kind that has two tracks."""
         events: dict[str, list[list[int]]] = {"merge": [], "split": [], "touch": []}
         for event in read_named_rows(self._tables / EVENTS):
-            if event["event"] in events:
+            if (kind := event["event"].replace("rejoin", "merge")) in events:
                 names = "frame", "track", "other_track", "size"
-                events[event["event"]].append([int(event[name]) for name in names])
+                events[kind].append([int(event[name]) for name in names])
         return {kind: np.array(rows, int).reshape(-1, 4) for kind, rows in events.items()}
 
     def _times_of(self, frames: Array) -> Array:
@@ -169,10 +173,11 @@ class RunHistory:
 
         A `volume` other than 0 replaces the recorded ones.
         """
-        used = self.record.parameters if self.record else {}
+        if not self.is_split_by_origin:
+            return None
         particles = self._column_of_frames("particle_count")
         volumes = np.full(len(self.series), volume) if volume else self.volumes
-        if not used.get("split_by_origin") or particles is None or volumes is None:
+        if particles is None or volumes is None:
             return None
         if particles.max() > _SAME_SITES * particles.min():
             warn(
@@ -180,7 +185,8 @@ class RunHistory:
                 "nuclei are not counted. Dump all particles."
             )
             return None
-        assert self.fractions is not None
+        assert self.record and self.fractions is not None
+        used = self.record.parameters
         space = Space(
             self.series.times,
             volumes,

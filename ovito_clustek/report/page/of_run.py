@@ -66,8 +66,8 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
     if len(run.frames) > 1:
         kinds = [event.kind for event in run.exchanges if event.size >= LEAST_NUCLEUS]
         events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
-        if "touch" in kinds:
-            events += f", {kinds.count('touch'):,} pairs touched"
+        for kind, words in ("rejoin", "rejoined"), ("touch", "pairs touched"):
+            events += f", {kinds.count(kind):,} {words}" * (kind in kinds)
         yield number(run.nucleus_count), "nuclei over time", events
     if run.has_stems and run.last_stems.any():
         mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)
@@ -99,17 +99,17 @@ def _table(run: RunSummary) -> Table:
     if run.has_stems:
         measures |= {"stem_count": "Stems", "stem_length": "Stem length", "thickness": "Thickness"}
     has_history = len(run.frames) > 1
-    merged = {event.track: event.other_track for event in run.exchanges if event.kind == "merge"}
+    verbs = {"merge": "merged into", "rejoin": "rejoined"}
+    ends = {e.track: f"{verbs[e.kind]} {e.other_track}" for e in run.exchanges if e.kind in verbs}
     rows = []
     for nucleus in run.nuclei:
         row = [str(nucleus.track), *(number(nucleus.last[name]) for name in measures)]
         if has_history:
             fate = "present" if nucleus.steps[-1] == len(run.frames) - 1 else "gone"
-            fate = f"merged into {merged[nucleus.track]}" if nucleus.track in merged else fate
             row += [
                 number(nucleus.sizes.max()),
                 *map(str, run.frames[nucleus.steps[[0, -1]]]),
-                fate,
+                ends.get(nucleus.track, fate),
             ]
         rows.append(row)
     header = ["Track", *measures.values()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
 from ...plugin.palette import hex_color
-from ..charts import DARK, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
+from ..charts import DARK, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
 from ..figure import draw_chart
 
 FILE = "tracks.png"
@@ -15,7 +15,7 @@ INCHES = 7, 4
 FEWEST_FRAMES = 2
 
 _MOST_TRACKS, _MOST_EVENTS = 12, 50
-_VERBS = {"merge": "merges into", "split": "splits off"}
+_VERBS = {"merge": "merges into", "split": "splits off", "rejoin": "rejoins"}
 _LINEAR_RANGE = 20
 """A nucleus that is so much larger than the others would flatten them on a linear axis."""
 
@@ -48,8 +48,8 @@ def chart(run: RunSummary) -> Chart:
                 yield Trace(
                     [times[event.step] for event in marked],
                     [curves[event.other_track][event.step] for event in marked],
-                    "merges" if kind == "merge" else "splits",
-                    DARK,
+                    "splits" if kind == "split" else "merges",
+                    GREY if kind == "rejoin" else DARK,
                     kind.capitalize(),
                     [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in marked],
                 )
