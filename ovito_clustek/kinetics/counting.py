@@ -103,14 +103,17 @@ def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
                     f"{ends[0]:.4g} to {ends[1]:.4g} alone: look at the plot of their number."
                 )
             return stretch
-    warn(
-        "Nuclei do not form at a steady rate, so counting them gives none. They may begin at "
-        "special places, or the melt may still be relaxing. Try a shallower quench."
-        if stretches
-        else f"Counting gives no rate. It needs {_FEWEST_NUCLEI} more nuclei after the first, which "
-        f"form apart from others over {_FEWEST_FRAMES} frames or more. Use more runs or frames, or "
-        "a larger box."
-    )
+    if stretches:
+        warn(
+            "Nuclei do not form at a steady rate, so counting them gives none. They may begin at "
+            "special places, or the melt may still be relaxing. Try a shallower quench."
+        )
+    else:
+        warn(
+            f"Counting gives no rate. It needs {_FEWEST_NUCLEI} more nuclei after the first, which "
+            f"form apart from others over {_FEWEST_FRAMES} frames or more. Use more runs or "
+            "frames, or a larger box."
+        )
     return slice(0, 0)
 
 

@@ -68,10 +68,10 @@ def estimate_crystallisation(
         "half_time": median_half_time(curves, histories) if any(curves) else None,
     }
     known = {name: figure for name, figure in figures.items() if figure}
-    if "growth_rate" in known and known["growth_rate"].value < 0:
+    if any(figure.value < 0 for name, figure in known.items() if name.endswith("growth_rate")):
         warn(
-            "Most nuclei shrink in the frames before they meet another, so the growth rates are "
-            f"negative and mean little. Raise {option('nucleus_size')}, or use more frames."
+            "Most nuclei shrink in the frames before they meet another, so a growth rate is "
+            f"negative and means little. Raise {option('nucleus_size')}, or use more frames."
         )
     _explain(
         known,

@@ -60,8 +60,15 @@ class Space:
 
 @dataclass(frozen=True)
 class Births:
-    """Frame by frame: the new nuclei, the share of the box that had room for one, and the product
-    of that room and the time since the frame before."""
+    """A run's new nuclei, frame by frame.
+
+    Attributes
+    ----------
+    free_shares : ndarray
+        The share of the box that had room for one.
+    exposures : ndarray
+        That room's volume, times the time since the frame before.
+    """
 
     times: Array
     counts: Array
@@ -98,13 +105,11 @@ class Origins:
         for n, (first, end) in enumerate(zip(firsts, firsts + counts, strict=True)):
             crowded = max(half_full, touches[touches[:, 1] == numbers[n], 0].min(initial=np.inf))
             sizes, times = tracks.sizes[first:end], tracks.times[first:end]
-            has_dissolved = times[-1] < crowded and not tracks.is_lost[end - 1]
-            peaks[n], sizes = (
-                sizes.max(),
-                np.append(sizes[times < crowded], [0, 0] * int(has_dissolved)),
-            )
-            if len(sizes):
-                falls[n] = sizes[Series(sizes, sizes).falls].max(initial=0)
+            peaks[n], free = sizes.max(), Series(times, sizes)[: np.searchsorted(times, crowded)]
+            if times[-1] < crowded and not tracks.is_lost[end - 1]:  # It has dissolved.
+                falls[n] = peaks[n]
+            elif len(free):
+                falls[n] = free.sizes[free.falls].max(initial=0)
         return numbers, peaks, falls
 
     def lasting(self, size: float) -> Tracks:

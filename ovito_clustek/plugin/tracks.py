@@ -27,8 +27,8 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
     `Tracking.track_count`. A track depends on all earlier frames, so the first visit to a late
     frame works through them once. Any visit after that is immediate.
 
-    With `split_by_origin`, the crystallites replace the clusters in all that the earlier modifier
-    wrote.
+    With `split_by_origin`, the crystallites replace the clusters in the earlier modifier's
+    property, tables and attributes.
     """
 
     def modify(

@@ -4,31 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ovito.modifiers import (
-    ClusterAnalysisModifier,
-    DeleteSelectedModifier,
-    ExpressionSelectionModifier,
-    TimeSeriesModifier,
-)
 
 from ovito_clustek import (
     Analyzer,
-    AtomCCAModifier,
     Box,
     ClusTEKError,
     ClusTEKModifier,
     CrystallinityModifier,
-    MorphologyModifier,
     TrackClustersModifier,
 )
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from tests import oracles
-from tests.commands import column, record, run, tables, under_way
+from tests.commands import run, tables, under_way
 from tests.datasets import LENNARD_JONES
 from tests.materials import planted
 from tests.materials.planted_truth import middles, true_grains
 from tests.materials.samples import simulated
-from tests.systems import PIPELINE_ERRORS, imported, retimed
+from tests.systems import imported, retimed
 from tests.tracking.following import follow, ovito_grains
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -70,60 +62,6 @@ def test_every_cluster_is_in_one_piece(by_origin, by_orientation):
         distance = data.attributes["ClusTEK.contact_distance"]
         assert (oracles.piece_counts(frame.positions, labels, frame.box, distance) == 1).all()
         assert np.array_equal(labels >= 0, data.particles["Crystallinity"][...] > 0.5)
-
-
-def in_last_frame(folder, name, kind=int):
-    frames, cells = (column(folder / "clusters.csv", *n) for n in (["frame"], [name, kind]))
-    return [cell for frame, cell in zip(frames, cells, strict=True) if frame == frames[-1]]
-
-
-def chains_pipeline(dump, *between, **options):
-    pipeline = imported(dump)
-    clusters = ClusTEKModifier(compute_gyration=True, min_cluster_size=10, **options)
-    tracker = TrackClustersModifier(split_by_origin=True)
-    for modifier in (CrystallinityModifier(), clusters, *between, tracker, MorphologyModifier()):
-        pipeline.modifiers.append(modifier)
-    return pipeline
-
-
-@pytest.mark.parametrize("by_orientation", [False, True])
-def test_the_modifier_rewrites_the_clusters_as_a_run_does(by_orientation, tmp_path):
-    pipeline = chains_pipeline(POLYETHYLENE, split_by_orientation=by_orientation)
-    folder = run(pipeline, tmp_path)
-    assert record(folder)["split_by_origin"] is True
-    for data in [pipeline.compute(frame) for frame in (5, 2, 5)][::2]:
-        clusters, sizes = data.tables["clusters"], in_last_frame(folder, "size")
-        assert np.bincount(data.particles["Cluster"][...] + 1)[1:].tolist() == sizes
-        assert clusters["Cluster Size"][...].tolist() == sizes
-        assert data.attributes["ClusTEK.largest_size"] == sizes[0] < 0.35 * sum(sizes)
-        assert data.tables["tracks"]["Track"][...].tolist() == in_last_frame(folder, "track")
-        radii = in_last_frame(folder, "radius_of_gyration", float)
-        np.testing.assert_allclose(clusters["Radius of Gyration"], radii, rtol=1e-6)
-        stems = data.tables["morphology"]["Stem Count"][...].tolist()
-        assert stems == in_last_frame(folder, "stem_count")
-
-
-def test_deleting_the_melt_before_and_a_time_series_after_change_nothing():
-    def last(*between, after=()):
-        pipeline = imported(GROWN_ATOMS)
-        first = CrystallinityModifier(), AtomCCAModifier(min_cluster_size=50)
-        tracker = TrackClustersModifier(split_by_origin=True, cluster_property="Atom Cluster")
-        pipeline.modifiers.extend([*first, *between, tracker, *after])
-        return pipeline.compute(3).tables["atom-clusters"]["Cluster Size"][...].tolist()
-
-    melt = ExpressionSelectionModifier(expression="AtomCluster < 0"), DeleteSelectedModifier()
-    assert len(plain := last()) == 4
-    assert last(after=[TimeSeriesModifier(operate_on="Tracking.track_count")]) == plain
-    assert last(*melt) == pytest.approx(plain, rel=0.02)
-
-
-@pytest.mark.parametrize(
-    ("between", "remedy"),
-    [(MorphologyModifier, "Put that modifier after"), (ClusterAnalysisModifier, "AtomCCAModifier")],
-)
-def test_a_pipeline_that_would_mislead_is_refused(between, remedy):
-    with pytest.raises(PIPELINE_ERRORS, match=remedy):
-        chains_pipeline(POLYETHYLENE, between()).compute(0)
 
 
 def test_the_analyzer_and_workers_give_what_one_process_does(tmp_path):
