@@ -1,6 +1,6 @@
 """Splitting by orientation against the known grains of polycrystals, and what it costs.
 
-The simulations take half an hour. `CLUSTEK_SCRATCH` names a folder that keeps them.
+The simulations take twenty minutes. `CLUSTEK_SCRATCH` names a folder that keeps them.
 The defaults were chosen on the seeds 101 and 102 and, of atoms, 1 to 5. None of those is reported.
 """
 
@@ -15,20 +15,18 @@ import numpy as np
 from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchingModifier
 from sklearn.metrics import adjusted_rand_score as ari
 
-from ovito_clustek import ClusTEKModifier, CrystallinityModifier, analyze
-from ovito_clustek.io.results.run_tables import RunTables
+from ovito_clustek import ClusTEKModifier, CrystallinityModifier
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material import follow
 from ovito_clustek.plan import make_plan
 from ovito_clustek.settings import RunSettings
-from tests.materials.polycrystals import MODELS, growth, polycrystal
+from tests.materials.polycrystals import MODELS, polycrystal
 from tests.materials.samples import Sample, simulated
 from tests.systems import computed, imported
 
 from .common import Array, applying, race, show
 
 SEEDS_OF_CHAINS, SEEDS_OF_ATOMS = range(1, 6), range(6, 14)
-GROWN = ("bead-spring", 1), ("lennard-jones", 6), ("lennard-jones", 7)
 CRYSTALLITE = 100
 
 
@@ -55,20 +53,6 @@ def accuracy(scratch: str) -> Iterator[list[object]]:
             found = np.count_nonzero(np.bincount(split[ours]) >= CRYSTALLITE)
             scores = (f"{ari(truth[ours], own[ours]):.3f}" for own in (whole, split))
             yield [name, seed, f"{found} of {model.grains}", f"{ours.mean():.2f}", *scores, *theirs]
-
-
-def tracks(scratch: str) -> Iterator[list[object]]:
-    """Yield, for four growing seeds, the large clusters of each frame that kept a first track."""
-    for name, seed in GROWN:
-        row: list[object] = [name, seed]
-        for splits in (False, True):
-            with TemporaryDirectory() as folder:
-                dump = growth(scratch, name, seed)
-                analyze(dump, folder, pictures=False, split_by_orientation=splits)
-                rows = np.hstack(list(RunTables(Path(folder)).of_clusters("track", "size"))).T
-            steps, own, _ = rows[rows[:, 2] >= CRYSTALLITE].T.astype(int)
-            row += ["".join(map(str, np.bincount(steps[own < 4]))), len(set(own) - {0, 1, 2, 3})]
-        yield row
 
 
 def costs(scratch: str) -> Iterator[list[object]]:
@@ -102,7 +86,5 @@ if __name__ == "__main__":
         scratch = os.environ.get("CLUSTEK_SCRATCH", temporary)
         header = ["model", "seed", "grains", "labelled", "ARI unsplit", "ARI split"]
         show("Polycrystals", [*header, "OVITO, its atoms", "OVITO, our atoms"], accuracy(scratch))
-        header = ["model", "seed", "first tracks, unsplit", "others", "split", "others"]
-        show("Four seeds that meet", header, tracks(scratch))
         header = ["input", "atoms", "order parameter", "its seconds", "the split's", "ratio"]
         show("The cost", header, costs(scratch))

@@ -1,6 +1,6 @@
 """The split by origin against planted seeds and OVITO's grains, and what it costs.
 
-The simulations take three hours. `CLUSTEK_SCRATCH` names a folder that keeps them. The constants
+The simulations take two hours. `CLUSTEK_SCRATCH` names a folder that keeps them. The constants
 were chosen on the sample and on the runs with seed 1.
 """
 
@@ -25,7 +25,7 @@ from tests.tracking.following import LARGE, follow, ovito_grains
 from .common import race, show
 
 PLANTED = [
-    ("polyethylene", 1), ("polyethylene", 2), ("bead-spring", 1), ("ice", 1), ("lennard-jones", 1),
+    ("polyethylene", 1), ("bead-spring", 1), ("ice", 1), ("lennard-jones", 1),
     ("lennard-jones", 2), ("lennard-jones", 3),
 ]  # fmt: skip
 QUENCHES = (0.5, 17, 16_000, 1), (0.45, 17, 12_000, 2)

@@ -17,7 +17,7 @@ from tests.kinetics.johnson_mehl import JohnsonMehl
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
-MODEL = JohnsonMehl((72, 72, 72), 180, seed=0, spacing=0.7, lag=3)
+MODEL = JohnsonMehl((76, 76, 76), 190, seed=0, spacing=0.7, lag=3)
 
 
 @pytest.fixture(scope="module")

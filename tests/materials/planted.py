@@ -2,7 +2,7 @@
 
     python -m tests.materials.planted SCRATCH_FOLDER
 
-writes the ones that the tests keep here, with every eighth frame, in about an hour.
+writes the ones that the tests keep here, with every eighth frame, in over an hour.
 `benchmarks/origins.py` makes more.
 
 A box is built of grains. A ball in the middle of each is held still while the rest melts.
@@ -55,13 +55,18 @@ POLYETHYLENE = replace(
     .replace("lj/cut 10", "lj/cut 9").replace("1.411 -0.271", "1.8 -0.271")
     + "\nvariable damp equal 500",
 )  # fmt: skip
+# Softer chains stop growing before they meet.
+STIFF_BEADS = replace(
+    MODELS["bead-spring"],
+    force_field=MODELS["bead-spring"].force_field.replace("equal 2.5", "equal 4"),
+)
 ICE = Model(
     hexagonal_ice, 4, 0, 2.3,
     f"units real\nread_data start.data\n{MONATOMIC_WATER}\nvariable damp equal 1000", 230,
 )  # fmt: skip
 GROWTHS = {
     "lennard-jones": Growth(MODELS["lennard-jones"], 8, 30, 4.0, 3, 2000, 0.46, 0.01, 10_000),
-    "bead-spring": Growth(MODELS["bead-spring"], 4, 22, 4.2, 3, 4000, 0.55, 0.01, 120_000),
+    "bead-spring": Growth(STIFF_BEADS, 4, 22, 3.8, 4, 2000, 0.62, 0.01, 40_000),
     "polyethylene": Growth(POLYETHYLENE, 4, 66, 14, 1200, 8000, 280, 8, 100_000),
     "ice": Growth(ICE, 4, 66, 14.5, 450, 2000, 230, 12, 60_000),
 }

@@ -161,12 +161,9 @@ def polycrystal(scratch, name, seed):
     return simulate(Path(scratch, f"{name}-{seed}"), model, model.edge, centers, rng, commands)
 
 
-GROWTH = {"lennard-jones": (24, 0.46, 6000), "bead-spring": (22, 0.55, 40_000)}
-
-
-def growth(scratch, name, seed):
-    """Return the dump of four seeds that grow in their melt until they meet."""
-    edge, temperature, steps = GROWTH[name]
+def growth(scratch, seed):
+    """Return the dump of four Lennard-Jones seeds that grow in their melt until they meet."""
+    name, edge, temperature, steps = "lennard-jones", 24, 0.46, 6000
     centers = (np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2 + 0.25) * edge
     spheres = (f"region s{n} sphere {x} {y} {z} 4.2" for n, (x, y, z) in enumerate(centers))
     commands = "\n".join(spheres) + f"""
@@ -205,7 +202,7 @@ def main(scratch):
         keep((dump := polycrystal(scratch, name, 1)).read_text(), f"{name}-polycrystal")
         sizes[name] = np.bincount(np.load(dump.with_name("grains.npy"))).tolist()
     (HERE / "grain-sizes.json").write_text(json.dumps(sizes) + "\n")
-    frames = growth(scratch, "lennard-jones", 2).read_text().split("ITEM: TIMESTEP")[1:]
+    frames = growth(scratch, 2).read_text().split("ITEM: TIMESTEP")[1:]
     keep("".join(f"ITEM: TIMESTEP{frame}" for frame in frames[1::3]), "lennard-jones-growth")
 
 

@@ -72,6 +72,7 @@ def test_a_dask_cluster_even_when_a_worker_is_killed(long_dump, long_tables, tmp
     with dask_cluster(tmp_path, [1, 3]) as (address, workers):
         check_that_workers_need_no_access_to_the_coefficients(address, tmp_path, monkeypatch)
         check_that_kinetics_works_there(address, long_dump, long_tables, tmp_path)
+        check_that_frames_are_split_by_origin_in_turn(address, long_dump, tmp_path)
         assert [worker.poll() for worker in workers] == [None, None]
         with under_way(long_dump, tmp_path / "harmed", "--scheduler", address) as process:
             workers[0].kill()
@@ -113,6 +114,13 @@ def check_that_workers_need_no_access_to_the_coefficients(address, folder, monke
     by_dask = run(POLYETHYLENE, home / "dask", scheduler=address, **options)
     assert tables(by_dask) == tables(run(POLYETHYLENE, home / "here", **options))
     assert 100 < column(by_dask / "frames.csv", "largest_size")[0] < 700  # 719 as published.
+
+
+def check_that_frames_are_split_by_origin_in_turn(address, long_dump, home):
+    options = {"split_by_origin": True, "frames": slice(20)}
+    by_dask = run(long_dump, home / "origins", scheduler=address, **options)
+    assert tables(by_dask) == tables(run(long_dump, home / "origins here", **options))
+    assert "touch" in column(by_dask / "events.csv", "event", str)
 
 
 def check_that_kinetics_works_there(address, long_dump, long_tables, home):
