@@ -54,14 +54,15 @@ def test_the_room_for_a_nucleus_is_that_of_a_distance_transform(folder):
     births = history.read_origins(history.read_tracks(), 0).births(30)
     sizes, tracks = (np.array(column(folder / "clusters.csv", name)) for name in ("size", "track"))
     firsts = sizes[sizes >= 30][np.unique(tracks[sizes >= 30], return_index=True)[1]]
-    distance = np.cbrt(firsts * 3 / 4 / np.pi).mean() + 1.5
+    radius = np.cbrt(firsts * 3 / 4 / np.pi).mean()
     for step in (12, 15, 18):
         is_melt = np.pad(MODEL.freezing[0].reshape(MODEL.shape) > MODEL.times[step], 6, "wrap")
         # Those that are still under the nucleus size take no room.
         bodies = ndimage.label(~is_melt)[0]
         is_melt |= np.bincount(bodies.ravel())[bodies] < 80
-        room = ndimage.distance_transform_edt(is_melt)[6:-6, 6:-6, 6:-6] > distance
-        assert births.free_shares[step] == pytest.approx(room.mean(), rel=0.15)
+        gaps = ndimage.distance_transform_edt(is_melt)[6:-6, 6:-6, 6:-6] - radius
+        # Sites touch within 1.5, and the outermost of a new nucleus lie up to 0.5 inside its ball.
+        assert np.mean(gaps > 1.5) < births.free_shares[step] < np.mean(gaps > 1)
 
 
 def test_without_the_split_a_note_names_it(tmp_path):
@@ -101,7 +102,7 @@ def origins_of(histories, touches=(), splits=(), frames=100):
     )
     ones = np.ones(frames)
     return Origins.of(
-        tracks, Space(np.arange(frames), 1e9 * ones, 1e9 * ones, 0 * ones, 1, 1.5, 3), 30
+        tracks, Space(np.arange(frames, dtype=float), 1e9 * ones, 1e9 * ones, 0 * ones, 1, 1.5, 3), 30
     )
 
 
