@@ -26,6 +26,8 @@ from .many_runs.job import Job, write_pictures, write_tables
 from .many_runs.shared_plan import TrajectoryOptions
 
 _VOLUME_TOLERANCE = 0.1
+_CLEAR_GROWTH = 2
+"""Up to this multiple of the size of no return, a nucleus wanders more than it grows."""
 
 
 def analyze_kinetics(
@@ -147,8 +149,9 @@ def _with_clusters(
             origins.append(of_run)
     count = count_nuclei(origins, asked.nucleus_size) if len(origins) == len(runs) else None
     if count:  # Among many nuclei, the largest cluster does not tell which of them fall back.
+        growing = _CLEAR_GROWTH * count.size
         summaries = [
-            replace(summary, growth=list(growth_rates(run.lasting(count.size), count.size)))
+            replace(summary, growth=list(growth_rates(run.lasting(growing), growing)))
             for summary, run in zip(summaries, origins, strict=True)
         ]
     of_all = populations if len(populations) == len(runs) else []
