@@ -90,15 +90,17 @@ def costs(scratch: str, folder: Path) -> Iterator[list[object]]:
             ]
         else:
             tiles = [sample.tiled(copies) for sample in samples]
-        for title, frames in (("growing", tiles), ("filled", [tiles[0], *tiles[-13:] * 3])):
-            dumps = [trajectory(folder / f"{n}.dump", *frames[::n]) for n in (1, 13)]
+        filled = [("filled", [tiles[0], *tiles[-13:] * 3])] * (name == "lennard-jones")
+        for title, frames in [("growing", tiles), *filled]:
+            # Runs of 40 frames and of 3 check their clusters equally often.
+            dumps = [trajectory(folder / f"{n}.dump", *frames[::n]) for n in (1, 19)]
             job = partial(analyze, output=folder / "out", overwrite=True, pictures=False)
             jobs = {
                 f"{dump} {splits}": partial(job, dump, split_by_origin=splits)
                 for splits in (False, True)
                 for dump in dumps
             }
-            plain, split = -np.diff(np.reshape([*race(jobs, 5).values()], (2, 2))).ravel() / 36
+            plain, split = -np.diff(np.reshape([*race(jobs, 5).values()], (2, 2))).ravel() / 37
             figures = f"{plain:.3f}", f"{split:.3f}", f"{split / plain:.2f}"
             yield [f"{name}, {title}", f"{len(frames[0]):,}", *figures]
 
