@@ -99,7 +99,7 @@ def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
             if is_part:
                 ends = times[stretch][[0, -1]]
                 warn(
-                    f"Nuclei do not form at one steady rate. 'origin_rate' is that from time "
+                    "Nuclei do not form at one steady rate. 'origin_rate' is that from time "
                     f"{ends[0]:.4g} to {ends[1]:.4g} alone: look at the plot of their number."
                 )
             return stretch

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ovito.data import DataCollection
@@ -18,6 +18,13 @@ from .looking_back import LookingBack
 from .origins import Clustered, pack
 from .palette import cluster_colors
 from .writing import write_attributes, write_property, write_table
+
+
+class _Labelled(NamedTuple):
+    """Each particle's ID, if it has one, and its cluster."""
+
+    identifiers: Array | None
+    labels: Array
 
 
 class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, base=LookingBack)):  # type: ignore[misc]
@@ -44,13 +51,14 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
         """Label one frame. OVITO calls this, and shows what it yields as progress."""
         yield "Tracking clusters"
         upstream = input_slots["upstream"]
-        labels = read_labels(data, frame_from(data), self.cluster_property)
-        clustered = self._clustered(data, upstream)
+        given = self._read(data, upstream)
         history: _History = yield from self._recall(data_cache, pipeline_node, upstream, frame)
         frame = _within(upstream, frame)
-        self._add(history, frame, data, clustered)
-        if clustered:
-            labels = clustered.write(data, history.crystallites[frame]).clustering.labels
+        self._add(history, frame, given)
+        if isinstance(given, Clustered):
+            labels = given.write(data, history.crystallites[frame]).clustering.labels
+        else:
+            labels = given.labels
 
         tracks = history.tracks[frame]
         particle_tracks = np.append(tracks, -1)[np.maximum(labels, -1)]
@@ -73,28 +81,25 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
     def _catch_up(self, memory: "_History", upstream: Any, frame: int) -> Iterator[float]:
         while (step := len(memory.tracks)) < _within(upstream, frame):
             earlier = upstream.compute(step)
-            self._add(memory, step, earlier, self._clustered(earlier, upstream))
+            self._add(memory, step, self._read(earlier, upstream))
             yield (step + 1) / (frame + 1)
 
-    def _clustered(self, data: DataCollection, upstream: Any) -> Clustered | None:
-        """Return what the split by origin takes, if that is wanted."""
-        if not self.split_by_origin:
-            return None
-        return Clustered.read(data, upstream, self.cluster_property)
+    def _read(self, data: DataCollection, upstream: Any) -> Clustered | _Labelled:
+        """Return a frame's labels, or all that the split by origin takes."""
+        if self.split_by_origin:
+            return Clustered.read(data, upstream, self.cluster_property)
+        frame = frame_from(data)
+        return _Labelled(frame.identifiers, read_labels(data, frame, self.cluster_property))
 
-    def _add(
-        self, history: "_History", step: int, data: DataCollection, clustered: Clustered | None
-    ) -> None:
+    def _add(self, history: "_History", step: int, given: Clustered | _Labelled) -> None:
         """Track a frame, unless another call has done so while this one waited for its input."""
         if step != len(history.tracks):
             return
-        if clustered:
-            split = Unsplit.of(clustered.result, clustered.plan).split(history.tracker)
+        if isinstance(given, Clustered):
+            split = Unsplit.of(given.result, given.plan).split(history.tracker)
             members, history.crystallites[step] = split.to_track(), pack(split)
         else:
-            frame = frame_from(data)
-            labels = read_labels(data, frame, self.cluster_property)
-            members = Members.among(frame.identifiers, labels)
+            members = Members.among(given.identifiers, given.labels)
         settings = TrackSettings.taken_from(self)
         history.tracks.append(history.tracker.advance(members, settings))
         history.tracker.settled_events(settings)

@@ -23,7 +23,7 @@ _OWN_GROWTH = 0.25
 
 @dataclass
 class OriginTracker(Tracker):
-    """A tracker for frames that were split between its `parents_of` their crystal.
+    """A tracker that gives the seeds for each frame's split, and then takes its crystallites.
 
     Attributes
     ----------

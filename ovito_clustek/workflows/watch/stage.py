@@ -79,7 +79,7 @@ class Stage:
         writers += outputs.frame_writers(folder, plan, _ALL_FRAMES)
         self._history = History(folder, self._timeline, writers)
         self._history.open_files()
-        self._last: tuple[FrameResult, FrameResult, Array]  # Before and after any split by origin.
+        self._last: tuple[FrameResult, Array]
         self._stops: Stops
         self.can_finish = self._is_next_frame_due = False
 
@@ -96,14 +96,13 @@ class Stage:
             with self._in_frame(number):
                 result = analyze_frame(frame, plan)
                 self._check(result, number, is_thorough=not number % FRAMES_BETWEEN_CHECKS)
-                unsplit = result
                 if plan.settings.split_by_origin:
                     result = self._timeline.split(Unsplit.of(result, plan))
                 digest, particles = Digest.of(result, plan), None
                 if self._request.outputs.needs_every_frame or number in self._viewed:
                     particles = LabelledParticles.of(result, plan)
             self.can_finish = False
-            self._last = unsplit, result, self._history.add(digest, particles)
+            self._last = result, self._history.add(digest, particles)
             self.can_finish, self.timestep = True, frame.timestep or 0
             self._is_next_frame_due = self.timestep + self._request.watching.every <= planned_end
             self.largest_size = int(result.clustering.sizes.max(initial=0))
@@ -125,13 +124,13 @@ class Stage:
             self.ending = failure or (HALTED if self._is_next_frame_due else PLANNED)
         if failure == INTERRUPTED:  # The user is waiting for the end.
             outputs = replace(outputs, has_pictures=False, has_movie=False)
-        (unsplit, result, tracks), number = self._last, self.frame_count - 1
+        (result, tracks), number = self._last, self.frame_count - 1
         with self._keeping_notes():
             self._history.finish()
             self._note_unwatched(self.timestep if last_step is None else last_step + 1)
             if number % FRAMES_BETWEEN_CHECKS:
                 with self._in_frame(number):
-                    self._check(unsplit, number, is_thorough=True)
+                    self._check(result, number, is_thorough=True)
         folder.write_record(plan.settings.values(), self._about())
         with self._keeping_notes():
             if outputs.has_pictures:
