@@ -32,6 +32,7 @@ def execute(arguments: argparse.Namespace) -> None:
             f"{sample} is not the sample, which would replace it. Choose another folder with "
             f"{option('output')}."
         )
-    print(f"Running: ovito-clustek run {sample} --output {folder}", flush=True)
-    summarise(analyze(sample, folder, overwrite=overwrite, resume=not overwrite, progress=True))
-    print_location(folder, has_pictures=True)
+    print(f"Running: ovito-clustek run {sample} --output {folder} --export-particles", flush=True)
+    again = {"overwrite": overwrite, "resume": not overwrite}
+    summarise(analyze(sample, folder, export_particles=True, progress=True, **again))
+    print_location(folder, has_pictures=True, has_export=True)

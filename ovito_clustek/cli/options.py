@@ -72,11 +72,13 @@ def flagged(arguments: argparse.Namespace, *sets: type[ParameterSet]) -> dict[st
     return {name: value for name, value in vars(arguments).items() if name in parameters_of(*sets)}
 
 
-def print_location(folder: Path, has_pictures: bool) -> None:
+def print_location(folder: Path, has_pictures: bool, has_export: bool = False) -> None:
     """End a command by saying where its results are."""
     print(f"Results are in {folder}")
     if has_pictures and (page := folder / "report.html").exists():
         print(f"To see them, open {page}")
+    if has_export and (export := folder / "particles.dump").exists():
+        print(f"To see the nuclei in OVITO, open {export}")
 
 
 def frame_slice(text: str) -> slice:

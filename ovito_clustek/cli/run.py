@@ -64,7 +64,11 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--no-pictures", dest="pictures", action="store_false", help="write the tables alone")
     add("--movie", action="store_true", help="render every frame, one colour a nucleus")
-    add("--export-particles", action="store_true", help="write the labelled particles")
+    add(
+        "--export-particles",
+        action="store_true",
+        help="write a dump that OVITO shows in colour",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -78,7 +82,7 @@ def execute(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in names} | flagged(arguments, RunSettings)
     folder = analyze(arguments.files, arguments.output, progress=True, **options)
     summarise(folder)
-    print_location(folder, arguments.pictures)
+    print_location(folder, arguments.pictures, arguments.export_particles)
 
 
 def summarise(folder: Path) -> None:

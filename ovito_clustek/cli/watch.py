@@ -47,4 +47,4 @@ def execute(arguments: argparse.Namespace) -> None:
     if watch_script(arguments.script, folder, request, *options):
         print(f"Watched {Watched(**read_record(folder / RECORD).about['watched']).description}.")
         summarise(folder)
-        print_location(folder, arguments.pictures)
+        print_location(folder, arguments.pictures, arguments.export_particles)

@@ -86,6 +86,16 @@ class Box:
         """The distance between each pair of opposite faces, shape (3,)."""
         return (self.inverse**2).sum(axis=0) ** -0.5
 
+    @property
+    def corners(self) -> Array:
+        """The eight corners. Two are joined by an edge if their indices differ in one bit."""
+        steps = np.indices((2, 2, 2)).reshape(3, -1).T * (np.arange(3) < self.dimensions)
+        return self.origin + steps @ self.vectors
+
+    def flattened(self, positions: Array) -> Array:
+        """Return positions as they are drawn: those of a 2D box have no z."""
+        return positions * (np.arange(3) < self.dimensions)
+
     def at_least(self, width: float) -> "Box":
         """Return the box with any thinner open axis widened to `width` about its middle."""
         d = self.dimensions

@@ -11,6 +11,7 @@ from .stems import Stems, find_stems, principal_axes
 
 CHAIN_PART = "Chain Part"
 PART_NAMES = "no chain", "stem", "fold", "tie", "tail", "free chain"
+PART_COLORS = "#f7f7f7", "#0073b3", "#e69e00", "#cc1a59", "#009e73", "#bfbfbf"
 NO_CHAIN, STEM, FOLD, TIE, TAIL, FREE_CHAIN = range(len(PART_NAMES))
 
 

@@ -17,16 +17,11 @@ from ..material.chains import Chains
 from ..material.membership import Membership
 from ..measure import chain_columns
 from ..measure.column import ChainInput, Measurements
-from ..measure.morphology import CHAIN_PART, PART_NAMES
+from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from ..runtime.arrays import Array
 from ..settings import MorphologyModifierSettings, StemSettings
 from .controls import with_controls
 from .writing import write_attributes, write_table, write_types
-
-_COLORS = np.array([
-    (0.97, 0.97, 0.97), (0.0, 0.45, 0.7), (0.9, 0.62, 0.0), (0.8, 0.1, 0.35), (0.0, 0.62, 0.45),
-    (0.75, 0.75, 0.75),
-])  # fmt: skip
 
 
 class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)):  # type: ignore[misc]
@@ -68,7 +63,7 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
 
     def _write(self, data: DataCollection, measured: Measurements, cluster_names: Array) -> None:
         parts = measured.morphology.parts
-        write_types(data, CHAIN_PART, parts, PART_NAMES, _COLORS, self.part_coloring)
+        write_types(data, CHAIN_PART, parts, PART_NAMES, PART_COLORS, self.part_coloring)
 
         measures = chain_columns.OF_CLUSTERS
         columns = {"Cluster Identifier": cluster_names}

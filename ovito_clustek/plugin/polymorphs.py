@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from ovito.data import DataCollection
 
 from ..cluster.overlap import compacted
+from ..io.palette import hex_color
 from ..io.simulations.ovito_data import frame_from, read_labels
 from ..material import recognise
 from ..material.membership import Membership
@@ -15,10 +15,9 @@ from ..measure.polymorphs import OF_CLUSTERS
 from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
 from ..settings import PolymorphModifierSettings
 from .controls import with_controls
-from .palette import MELT, rgb
 from .writing import write_attributes, write_table, write_types
 
-_COLORS = np.array([MELT, *map(rgb, COLORS)])
+_COLORS = hex_color(-1), *COLORS
 
 
 class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: ignore[misc]

@@ -8,6 +8,7 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..by_origin import Unsplit, tracker_for
+from ..io.palette import cluster_colors
 from ..io.simulations.ovito_data import frame_from, read_labels
 from ..runtime.arrays import Array
 from ..settings import TrackModifierSettings, TrackSettings
@@ -16,7 +17,6 @@ from ..tracking.tracker import Tracker
 from .controls import with_controls
 from .looking_back import LookingBack
 from .origins import Clustered, pack
-from .palette import cluster_colors
 from .writing import write_attributes, write_property, write_table
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from ovito.data import DataCollection, DataTable, ElementType, Property
 
 from ..errors import ClusTEKError
+from ..io.palette import cluster_colors, rgb
 from ..measure import CLUSTER_MEASURES, Measures
 from ..measure.column import Measurements
 from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
 from ..runtime.arrays import Array
 from ..settings import ShapeSettings
 from ..settings.wording import option
-from .palette import cluster_colors
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,12 @@ def write_types(
     name: str,
     numbers: Array,
     names: Sequence[str],
-    colors: Array,
+    codes: Sequence[str],
     paints: bool,
 ) -> None:
     """Write a number per particle, with the name and colour that OVITO shows for each."""
     write_property(data, name, numbers.astype(np.int32))
+    colors = np.array([rgb(code) for code in codes])
     for number, (type_name, color) in enumerate(zip(names, colors, strict=True)):
         kind = ElementType(id=number, name=type_name, color=tuple(color))
         data.particles_[f"{name}_"].types.append(kind)

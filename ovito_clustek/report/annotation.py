@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..plugin.palette import hex_color
+from ..io.palette import Palette
+from ..io.results.run_summary import LEAST_NUCLEUS
 from ..runtime.arrays import Array
+from .figure import pixels_of
 from .scene import Camera
 
 _DPI, _LEAST_WIDTH, _STRIP, _ARROW = 200, 1500, 300, 75
+"""The lengths are in the pixels of a picture whose longer side has eight inches."""
 _MOST_NAMED = 8
 
 
@@ -25,11 +27,13 @@ class Legend:
 
     @classmethod
     def of_clusters(
-        cls, title: str, labels: Array, sizes: Array, least: int, length_unit: str = ""
+        cls, title: str, labels: Array, sizes: Array, palette: Palette, length_unit: str = ""
     ) -> "Legend":
-        """Name the largest clusters that have `least` particles, and count the others."""
-        named = np.argsort(-sizes, kind="stable")[: min(np.sum(sizes >= least), _MOST_NAMED)]
-        colors = {f"{labels[n]} ({sizes[n]:,})": hex_color(labels[n]) for n in named}
+        """Name the largest clusters that are more than a speck, and count the others."""
+        named = np.argsort(-sizes, kind="stable")[
+            : min(np.sum(sizes >= LEAST_NUCLEUS), _MOST_NAMED)
+        ]
+        colors = {f"{labels[n]} ({sizes[n]:,})": palette.hex(labels[n]) for n in named}
         if rest := len(sizes) - len(named):
             colors[f"{rest:,} {'smaller' if len(named) else 'specks'}"] = "none"
         return cls(title, colors or {"no clusters": "none"}, length_unit)
@@ -39,20 +43,19 @@ class Legend:
         return f"{length:g} {self.length_unit or 'length unit' + 's' * (length != 1)}"
 
 
-def save_annotated(
-    plain: Path, camera: Camera, legend: Legend, dimensions: int, path: Path
-) -> None:
-    """Write the picture in the file `plain`, which `camera` took, with the strip under it."""
+def annotated(
+    picture: Array, camera: Camera, legend: Legend, dimensions: int, caption: str = ""
+) -> Array:
+    """Return the pixels of a `picture` that `camera` took, with the strip under it."""
     from matplotlib.figure import Figure
-    from matplotlib.image import imread
     from matplotlib.patches import Patch
 
-    picture = (255 * imread(plain)).round().astype(np.uint8)  # Bytes are the quickest to draw.
-    height, width = picture.shape[0] + _STRIP, max(picture.shape[1], _LEAST_WIDTH)
-    figure = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
-    figure.figimage(picture, xo=(width - picture.shape[1]) // 2, yo=_STRIP)
-    axes = figure.add_axes((0, 0, 1, _STRIP / height), xlim=(0, width), ylim=(0, _STRIP))
+    scale = max(camera.pixels) / (8 * _DPI)
+    width = max(camera.pixels[0] / scale, _LEAST_WIDTH)
+    figure = Figure(figsize=(width / _DPI, _STRIP / _DPI), dpi=_DPI * scale)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, _STRIP))
     axes.set_axis_off()
+    axes.text(440, 40, caption, ha="center", size=10)
 
     origin = np.array([90, 110])
     for name, direction in zip("xyz"[:dimensions], camera.axes[:2].T, strict=False):
@@ -60,7 +63,7 @@ def save_annotated(
         x, y = origin + _ARROW * direction + 42 * direction / np.linalg.norm(direction)
         axes.text(x, y, name, ha="center", va="center", style="italic", size=11)
 
-    pixels_per_length = picture.shape[0] / (2 * camera.half_height)
+    pixels_per_length = camera.pixels[1] / scale / (2 * camera.half_height)
     length = _round_down(300 / pixels_per_length)
     ends = 440 + np.array([-0.5, 0.5]) * length * pixels_per_length
     axes.plot(ends, [110, 110], color="0.2", linewidth=3, solid_capstyle="butt")
@@ -70,11 +73,19 @@ def save_annotated(
     columns = 1 if max(map(len, legend.colors)) > 20 else -(-len(handles) // 3)
     box = figure.legend(
         handles=handles, title=legend.title, ncols=columns, frameon=False, fontsize=9,
-        loc="center right", bbox_to_anchor=(0.99, _STRIP / height / 2), alignment="left",
+        loc="center right", bbox_to_anchor=(0.99, 0.5), alignment="left",
         handlelength=1, columnspacing=1, labelspacing=0.3,
     )  # fmt: skip
     box.get_title().set_parse_math(False)
-    figure.savefig(path)
+    strip = pixels_of(figure)
+    whole_width = 2 * round(width * scale / 2)
+    return np.concatenate([_centred(part, whole_width) for part in (picture, strip)])
+
+
+def _centred(pixels: Array, width: int) -> Array:
+    spare = width - pixels.shape[1]
+    margins = (0, 0), (spare // 2, spare - spare // 2), (0, 0)
+    return np.pad(pixels, margins, constant_values=255)
 
 
 def _round_down(length: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..plugin.palette import hex_color
+from ..io.palette import hex_color
 from ..runtime.arrays import Array
 
 SIZE_LABEL = "Cluster size (particles)"

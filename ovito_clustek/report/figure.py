@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.arrays import Array
 from .charts import Chart
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -33,6 +34,14 @@ def panels(
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     yield figure.subplots(rows, columns)
     figure.savefig(path, dpi=200)
+
+
+def pixels_of(figure: Any) -> Array:
+    """Return a figure as rows of pixels, each with three bytes."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    (canvas := FigureCanvasAgg(figure)).draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
 def draw_chart(axes: Any, chart: Chart) -> None:

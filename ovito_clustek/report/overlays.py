@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..plugin.palette import cluster_colors
+from ..io.palette import cluster_colors
 from ..runtime.arrays import Array
 from .figure import panels
 

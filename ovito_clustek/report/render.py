@@ -1,6 +1,7 @@
 """Rendering scenes with OVITO, or with Matplotlib where OVITO cannot."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -9,10 +10,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import warn
 from ..runtime.interpreter import python_executable
-from .annotation import Legend, save_annotated
-from .scene import FRAMES_PER_SECOND, Camera, Scene, SceneFile
+from .annotation import Legend, annotated
+from .movie import Draw, Movie
+from .scene import Camera, Scene
 
 
 def render_picture(
@@ -22,52 +26,36 @@ def render_picture(
 
     `meanwhile` is called while OVITO renders.
     """
+    from PIL.Image import fromarray
+
+    camera = Camera.framing([scene], is_movie=False)
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
-        scene.append_to(scenes := Path(folder, "scene.npy"))
-        camera, plain = Camera.framing(SceneFile(scenes), False), Path(folder, "plain.png")
         with ThreadPoolExecutor(1, "clustek-render") as thread:
-            rendering = thread.submit(_render_with_ovito, scenes, plain)
+            rendering = thread.submit(_render_with_ovito, scene, plain := Path(folder, "plain.npy"))
             meanwhile()
-        if failure := rendering.result():
-            from .sketch import sketched
-
-            sketched(scene, camera, dpi=200).savefig(plain)
-            _explain_fallback(failure)
-        save_annotated(plain, camera, legend, scene.box.dimensions, path)
-
-
-def render_movie(scenes: Path, mp4: Path, gif: Path) -> None:
-    """Write a `SceneFile` as `mp4` or, if OVITO cannot, as `gif`."""
-    if not (failure := _render_with_ovito(scenes, mp4)):
-        return
-    from matplotlib.animation import PillowWriter
-
-    from .sketch import sketch, sketched
-
-    stored = SceneFile(scenes)
-    camera = Camera.framing(stored, is_movie=True)
-    figure = sketched(stored[0], camera, dpi=100)
-    with PillowWriter(fps=FRAMES_PER_SECOND).saving(figure, gif, dpi=100) as writer:
-        for index in range(len(stored)):
-            sketch(stored[index], camera, figure)
-            writer.grab_frame()
-    _explain_fallback(failure)
+        pixels = (
+            _sketcher(failure)(scene, camera) if (failure := rendering.result()) else np.load(plain)
+        )
+    fromarray(annotated(pixels, camera, legend, scene.box.dimensions)).save(
+        path, dpi=(200, 200), quality=95
+    )
 
 
-def _render_with_ovito(scenes: Path, path: Path) -> str:
+def render_movie(movie: Movie, mp4: Path, gif: Path) -> None:
+    """Write a movie as `mp4` or, if OVITO cannot render, as `gif`."""
+    if failure := _render_with_ovito(movie, mp4):
+        movie.write_gif(gif, _sketcher(failure))
+
+
+def _render_with_ovito(job: Scene | Movie, path: Path) -> str:
     """Run the renderer's process, and return what it printed if it failed."""
     import_paths = [str(Path(entry).absolute()) for entry in sys.path]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(import_paths)}
     # It writes elsewhere, so that it cannot touch `path` if it outlives a killed run.
     with tempfile.TemporaryDirectory(prefix="ovito-clustek-") as folder:
-        rendered = Path(folder, f"rendered{path.suffix}")
-        command = [
-            python_executable(),
-            "-m",
-            f"{__package__}.ovito_renderer",
-            scenes.absolute(),
-            rendered,
-        ]
+        pickled, rendered = Path(folder, "job.pickle"), Path(folder, f"rendered{path.suffix}")
+        pickled.write_bytes(pickle.dumps(job))
+        command = [python_executable(), "-m", f"{__package__}.ovito_renderer", pickled, rendered]
         try:
             done = subprocess.run(
                 list(map(str, command)), cwd=folder, env=environment, stdin=subprocess.DEVNULL,
@@ -81,8 +69,10 @@ def _render_with_ovito(scenes: Path, path: Path) -> str:
     return ""
 
 
-def _explain_fallback(failure: str) -> None:
-    """The note is the same for a picture and a movie, so that it is printed once."""
+def _sketcher(failure: str) -> Draw:
+    """Return what draws in OVITO's place, and say so in the same words for pictures and movies."""
+    from .sketch import sketched
+
     if "vulkan" in failure.lower():
         warn(
             "OVITO found no Vulkan driver, so Matplotlib drew the particles. For rendered pictures "
@@ -90,3 +80,4 @@ def _explain_fallback(failure: str) -> None:
         )
     else:
         warn(f"Matplotlib drew the particles, because OVITO could not: {failure.splitlines()[-1]}")
+    return sketched

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..io.palette import hex_color
 from ..kinetics.seeding.curves import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding.results import Seeding
-from ..plugin.palette import hex_color
 from .charts import DARK, DATA, FIT, GREY, Chart, Trace, spread_evenly
 from .kinetics_charts import marks_at, time_label
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..plugin.palette import hex_color
+from ..io.palette import hex_color
 from ..runtime.arrays import Array
 from .charts import SIZE_LABEL, Chart, Trace
 

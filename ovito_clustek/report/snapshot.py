@@ -9,11 +9,10 @@ from ..cluster.from_labels import clustering_from
 from ..cluster.overlap import compacted
 from ..errors import ClusTEKError
 from ..geometry.shapes import drawn_positions
-from ..io.results.run_summary import LEAST_NUCLEUS
+from ..io.palette import Palette
 from ..io.simulations.ovito_data import frame_from, read_labels
 from ..io.simulations.reader import compute_frame, files_read_by, find_all_frames
 from ..io.simulations.units import units_of
-from ..plugin.palette import cluster_colors
 from ..settings.text_files import PathLike
 from .annotation import Legend
 from .render import render_picture
@@ -57,8 +56,10 @@ def render_snapshot(
     positions = (
         drawn_positions(shapes, numbers, shown.box) if wrap else shown.positions[shapes.particles]
     )
-    colors = cluster_colors(labels[shapes.particles])
+    palette = Palette.favouring(names[np.argsort(-sizes, kind="stable")].tolist())
     unit = units_of(files[-1]).length if (files := list(files_read_by(pipeline))) else ""
-    legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, LEAST_NUCLEUS, unit)
-    scene = Scene.of_colors(positions, shown.box, colors, shown.scales.radius)
+    legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, palette, unit)
+    scene = Scene(
+        positions, palette.colors(labels[shapes.particles]), shown.scales.radius, shown.box
+    )
     render_picture(scene, legend, Path(path))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.colors import SymLogNorm
 
-from ..plugin.palette import cluster_colors
+from ..io.palette import cluster_colors
 from ..runtime.arrays import Array
 from .figure import panels
 

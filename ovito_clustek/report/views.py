@@ -1,50 +1,97 @@
 """A few frames' nuclei for the page, thinned so that it stays small."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..geometry.box import Box
+from ..io.results.run_summary import LEAST_NUCLEUS
+from ..measure.morphology import CHAIN_PART, FOLD, STEM, TIE
+from ..order.polymorphs import POLYMORPH
 from ..runtime.arrays import Array
 from .charts import spread_evenly
-from .scene import Scene
 
 MOST_VIEWS, MOST_PARTICLES = 6, 12_000
+TRACK = "Track"
+
+_REACH = 0.25
+"""A nucleus that would stick out of the box by more than this share is wrapped into it."""
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Some of `count` particles. Each has a track, and a number that stands for its colour."""
+
+    count: int
+    positions: Array
+    tracks: Array
+    kinds: Array
+
+    @classmethod
+    def of(cls, positions: Array, tracks: Array, kinds: Array) -> "Cloud":
+        """Keep a random sample, if there are too many."""
+        count = len(tracks)
+        kept = np.random.default_rng(0).choice(count, min(count, MOST_PARTICLES), replace=False)
+        return cls(count, positions[kept], tracks[kept], kinds[kept])
 
 
 @dataclass(frozen=True)
 class View:
-    """Some of the `count` clustered particles of a frame, and the corners of its box."""
+    """The corners of a frame's box, and a cloud for each property that it can be coloured by."""
 
     frame: int
-    count: int
-    positions: Array
-    tracks: Array
     corners: Array
+    clouds: Mapping[str, Cloud]
 
     @classmethod
-    def of(cls, frame: int, positions: Array, tracks: Array, box: Box) -> "View":
-        """Keep a random sample, if there are too many."""
-        count = len(tracks)
-        kept = np.random.default_rng(0).choice(count, min(count, MOST_PARTICLES), replace=False)
-        scene = Scene.of_colors(positions[kept], box, tracks[kept], 0)
-        return cls(frame, count, scene.positions, tracks[kept], scene.corners)
+    def of(
+        cls,
+        frame: int,
+        positions: Array,
+        tracks: Array,
+        box: Box,
+        polymorphs: Array | None = None,
+        chain_parts: Array | None = None,
+    ) -> "View":
+        """Take every particle's place and track, where each nucleus is whole. Leave specks out."""
+        sizes = np.bincount(tracks + 1, minlength=1)
+        shown = np.flatnonzero((tracks >= 0) & (sizes >= LEAST_NUCLEUS)[tracks + 1])
+        nuclei = box.flattened(_near_the_box(positions[shown], tracks[shown], box)), tracks[shown]
+        clouds = {TRACK: Cloud.of(*nuclei, tracks[shown])}
+        if polymorphs is not None:
+            clouds[POLYMORPH] = Cloud.of(*nuclei, polymorphs[shown])
+        if chain_parts is not None:  # A tie has to reach both its nuclei, so all is wrapped.
+            shown = np.flatnonzero(np.isin(chain_parts, (STEM, FOLD, TIE)))
+            wrapped = box.flattened(box.wrap(positions[shown]))
+            clouds[CHAIN_PART] = Cloud.of(wrapped, tracks[shown], chain_parts[shown])
+        return cls(frame, box.corners, clouds)
 
     def append_to(self, path: Path) -> None:
         """Add it to a file for `read_views`."""
+        of_clouds = [part for cloud in self.clouds.values() for part in vars(cloud).values()]
         with path.open("ab") as file:
-            for array in ([self.frame, self.count], self.positions, self.tracks, self.corners):
-                np.save(file, array)
+            for part in (self.frame, self.corners, list(self.clouds), *of_clouds):
+                np.save(file, np.asarray(part))
+
+
+def _near_the_box(positions: Array, tracks: Array, box: Box) -> Array:
+    is_far = (np.abs((positions - box.origin) @ box.inverse - 0.5) > 0.5 + _REACH) & box.periodic
+    is_wrapped = np.isin(tracks, tracks[is_far.any(axis=1)])
+    return np.where(is_wrapped[:, None], box.wrap(positions), positions)
 
 
 def read_views(path: Path) -> Iterator[View]:
     """Yield the views in a file."""
     with path.open("rb") as file:
         while file.peek(1):
-            frame, count = np.load(file).tolist()
-            yield View(frame, count, *(np.load(file) for _ in range(3)))
+            frame, corners, names = (np.load(file) for _ in range(3))
+            clouds = {
+                name: Cloud(int(np.load(file)), *(np.load(file) for _ in range(3)))
+                for name in names.tolist()
+            }
+            yield View(int(frame), corners, clouds)
 
 
 def spread_views(views: Sequence[View]) -> list[View]:

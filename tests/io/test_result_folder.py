@@ -13,7 +13,7 @@ import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
 from ovito_clustek.io.results.folder import ResultFolder
-from tests.commands import column, python, record, run, tables, under_way
+from tests.commands import column, record, run, tables, under_way
 from tests.systems import imported
 
 
@@ -137,25 +137,6 @@ def test_an_export_is_whole_or_absent(long_dump, long_tables, tmp_path, at_first
     if later:
         frames = imported(tmp_path / "particles.dump").frames
         assert [data.attributes["Timestep"] for data in frames] == list(range(100))
-
-
-def test_an_interruption_at_any_moment_of_an_export_does_not_abort(history, tmp_path):
-    script = """
-import dataclasses, os, pathlib, signal, sys, threading
-from ovito_clustek.io.results.particle_dump import append_frame
-from ovito_clustek.io.simulations.trajectory import FileTrajectory
-
-frame = dataclasses.replace(FileTrajectory(sys.argv[1], "", "").read(0), properties={})
-labels, part = dict.fromkeys("ABC", frame.positions[:, 0]), pathlib.Path("part")
-for n in range(300):
-    try:
-        threading.Timer(0.002 + n * 2e-5, os.kill, (os.getpid(), signal.SIGINT)).start()
-        while True:
-            append_frame(pathlib.Path(os.devnull), part, frame, labels)
-    except KeyboardInterrupt:
-        print(n)
-"""
-    assert len(python(script, history, cwd=tmp_path).split()) == 300
 
 
 @pytest.mark.filterwarnings("ignore:The run in")

@@ -66,6 +66,7 @@ ICE = Model(
 )  # fmt: skip
 GROWTHS = {
     "lennard-jones": Growth(MODELS["lennard-jones"], 8, 30, 4.0, 3, 2000, 0.46, 0.01, 10_000),
+    "lennard-jones-4": Growth(MODELS["lennard-jones"], 4, 24, 4.0, 3, 2000, 0.46, 0.01, 14_000),
     "bead-spring": Growth(STIFF_BEADS, 4, 22, 3.8, 4, 2000, 0.62, 0.01, 40_000),
     "polyethylene": Growth(POLYETHYLENE, 4, 66, 14, 1200, 8000, 280, 8, 100_000),
     "ice": Growth(ICE, 4, 66, 14.5, 450, 2000, 230, 12, 60_000),

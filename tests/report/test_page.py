@@ -10,10 +10,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from ovito_clustek import Box, __version__, analyze_kinetics, analyze_seeding
+from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.run_summary import RunSummary
 from ovito_clustek.order.from_input import InputColumn
 from ovito_clustek.plan import Plan
-from ovito_clustek.plugin.palette import hex_color
 from ovito_clustek.report.page.of_run import page_of_run
 from ovito_clustek.report.views import View
 from ovito_clustek.settings import RunSettings

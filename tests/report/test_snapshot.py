@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from scipy.ndimage import binary_dilation, label
 
 from ovito_clustek import Box, ClusTEKModifier, render_snapshot
-from ovito_clustek.plugin.palette import cluster_colors
+from ovito_clustek.io.palette import Palette, cluster_colors
 from ovito_clustek.report.annotation import Legend
 from tests.systems import as_data, in_balls, lattice, pipeline_of, three_nuclei
 
@@ -53,7 +53,7 @@ def test_a_nucleus_across_the_boundary_is_drawn_whole(tmp_path, no_vulkan):
 
 
 def test_the_legend_names_nuclei_and_counts_specks():
-    legend = Legend.of_clusters("", np.array([4, 2, 7, 9]), np.array([1, 1500, 3, 10]), 10)
+    legend = Legend.of_clusters("", np.array([4, 2, 7, 9]), np.array([1, 1500, 3, 10]), Palette())
     assert list(legend.colors) == ["2 (1,500)", "9 (10)", "2 smaller"]
     assert [legend.scale_label(length) for length in (1, 20)] == [
         "1 length unit",

@@ -11,21 +11,20 @@ from ...errors import ClusTEKError, suggestion
 from ...frame import Frame
 from ...geometry.box import Box
 from ...runtime.arrays import Array, read_only
-from ..simulations.units import Units
+from ..simulations.units import OF_LAMMPS, Units
 from .ranks import Ranks
 
 _IDENTIFIER, _POSITION = "Particle Identifier", "Position"
 _COLUMN = re.compile(r"([cv])_(\w+)(?:\[([1-9]\d*)\])?")
 _PER_ATOM, _VECTOR, _ARRAY, _COLUMN_COUNT, _ATOM_STYLE = 1, 1, 2, 5, 1
 """Constants of the LAMMPS library."""
-_UNITS = {"real": Units("Å", "fs"), "metal": Units("Å", "ps")}
 
 Columns = dict[str, Array]
 
 
 def units_in(lmp: Any) -> Units:
     """Return the units of length and time, where the style of units is a common one."""
-    return _UNITS.get(lmp.extract_global("units"), Units())
+    return OF_LAMMPS.get(lmp.extract_global("units"), Units())
 
 
 def is_lammps_column(name: str) -> bool:

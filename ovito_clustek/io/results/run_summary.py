@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...runtime.arrays import Array
+from ..palette import Palette
 from .csv_files import read_chunks, read_named_rows
 from .run_tables import EVENTS, FRAMES, STEM_LENGTHS, RunTables
 
 LEAST_NUCLEUS = 10
 """A cluster that never has so many particles is a speck, which legends and tables leave out."""
-MOST_NUCLEI = 100
+MOST_NUCLEI, MOST_PLOTTED = 100, 12
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,23 @@ class RunSummary(RunTables):
         tracks, sizes = self._first_pass[1]
         return tracks, sizes
 
+    @property
+    def peaks(self) -> tuple[Array, Array]:
+        """All tracks and the largest size that each reaches, from the largest down."""
+        tracks = np.argsort(-self._first_pass[0], kind="stable")
+        return tracks, self._first_pass[0][tracks]
+
+    @cached_property
+    def palette(self) -> Palette:
+        """Distinct colours for the nuclei that are plotted, and then for the last frame's."""
+        largest, (last, sizes) = self.peaks[0][: self.nucleus_count].tolist(), self.last_clusters
+        last = last[sizes >= LEAST_NUCLEUS]
+        return Palette.favouring([*largest[:MOST_PLOTTED], *last.tolist(), *largest])
+
     @cached_property
     def nuclei(self) -> list[Nucleus]:
         """The `MOST_NUCLEI` that grow largest, in that order."""
-        tracks = np.argsort(-self._first_pass[0], kind="stable")
-        tracks = tracks[: min(self.nucleus_count, MOST_NUCLEI)]
+        tracks = self.peaks[0][: min(self.nucleus_count, MOST_NUCLEI)]
         names = ["track", "size", "radius_of_gyration"]
         names += ["stem_count", "stem_length", "thickness"] * self.has_stems
         parts = [

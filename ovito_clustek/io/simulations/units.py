@@ -1,5 +1,6 @@
 """The units of the numbers that OVITO gives for a file, where its format settles them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from .formats import DCD, first_bytes, form_of
 from .packing import unpacked_name
-from .stored_frame import GRO, TRR, XTC
+from .stored_frame import DUMP, GRO, TRR, XTC
 
 _AKMA = 0.04888821
 """CHARMM's unit of time, in picoseconds."""
@@ -35,6 +36,7 @@ class Units:
         return None if time is None or self.time_factor is None else time * self.time_factor
 
 
+OF_LAMMPS = {"real": Units("Å", "fs"), "metal": Units("Å", "ps")}
 _OF_GROMACS = Units(
     "Å",
     "ps",
@@ -59,6 +61,8 @@ def units_of(path: str) -> Units:
     """Return a file's units. Those of a dcd file depend on the program that its title names."""
     if (form := form_of(path)) in (GRO, XTC, TRR):
         return _OF_GROMACS
+    if form == DUMP:
+        return _units_of_dump(first_bytes(path, 256).decode(errors="replace"))
     if form != DCD:
         return Units()
     if b"LAMMPS" in (title := first_bytes(path, 1024).upper()):
@@ -66,6 +70,13 @@ def units_of(path: str) -> Units:
     if any(program in title for program in (b"OPENMM", b"NAMD", b"CHARMM")):
         return Units("Å", "ps", _AKMA)
     return _OF_OTHER_DCD
+
+
+def _units_of_dump(start: str) -> Units:
+    """A dump names its style of units after `dump_modify units yes`."""
+    style = re.search(r"ITEM: UNITS\s+(\w+)", start)
+    units = OF_LAMMPS.get(style[1] if style else "", Units())
+    return units if re.search(r"ITEM: TIME\s", start) else Units(units.length)
 
 
 def recorded_units(about: Mapping[str, Any]) -> Units:

@@ -14,9 +14,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from ... import __version__
-from ...plugin.palette import hex_color
+from ...io.palette import Palette
+from ...measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
+from ...order import polymorphs
 from ..charts import Chart, Trace
-from ..views import View
+from ..views import TRACK, View
+
+_LOOKS = {
+    CHAIN_PART: dict(enumerate(zip(PART_NAMES, PART_COLORS, strict=True))),
+    polymorphs.POLYMORPH: dict(enumerate(zip(polymorphs.NAMES, polymorphs.COLORS, strict=True), 1)),
+}
+"""The name and the colour of each number in a cloud."""
 
 
 @dataclass(frozen=True)
@@ -49,14 +57,20 @@ class Page:
     references: Sequence[str]
     settings: Mapping[str, Any]
     views: Sequence[View] = field(default_factory=list)
+    palette: Palette = field(default_factory=Palette)
+    length_unit: str = ""
 
     def write(self, path: Path) -> None:
         """Write the page, with Plotly packed into it."""
         loader = PackageLoader(__name__, ".")
         environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-        data = {"charts": list(map(_chart, self.charts)), "views": list(map(_view, self.views))}
+        data = {
+            "charts": list(map(_chart, self.charts)),
+            "views": [_view(view, self.palette) for view in self.views],
+            "lengthUnit": self.length_unit,
+        }
         text = environment.get_template("page.html").render(
-            page=self, data=data, library=packed_plotly(), version=__version__, color=hex_color
+            page=self, data=data, library=packed_plotly(), version=__version__
         )
         path.write_text(text, encoding="utf-8", errors="replace")
 
@@ -101,14 +115,19 @@ def _trace(trace: Trace) -> dict[str, Any]:
     }
 
 
-def _view(view: View) -> dict[str, Any]:
+def _view(view: View, palette: Palette) -> dict[str, Any]:
     """Coordinates keep a thousandth of the box."""
     decimals = max(3 - int(np.floor(np.log10(np.ptp(view.corners, axis=0).max()))), 0)
-    return {
-        "frame": view.frame,
-        "count": view.count,
-        "positions": view.positions.T.astype(float).round(decimals).tolist(),
-        "corners": view.corners.round(decimals).tolist(),
-        "tracks": view.tracks.tolist(),
-        "colors": {track: hex_color(track) for track in np.unique(view.tracks).tolist()},
-    }
+    clouds = {}
+    for name, cloud in view.clouds.items():
+        present = np.unique(cloud.kinds).tolist()
+        clouds[name] = {
+            "count": cloud.count,
+            "positions": cloud.positions.T.astype(float).round(decimals).tolist(),
+            "tracks": cloud.tracks.tolist(),
+            "kinds": None if name == TRACK else cloud.kinds.tolist(),
+            "looks": {
+                n: ("", palette.hex(n)) if name == TRACK else _LOOKS[name][n] for n in present
+            },
+        }
+    return {"frame": view.frame, "corners": view.corners.round(decimals).tolist(), "clouds": clouds}

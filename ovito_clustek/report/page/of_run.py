@@ -46,12 +46,14 @@ def page_of_run(
         f"Nuclei in {name}",
         {what: text for what, text in facts.items() if text},
         list(_headlines(run)),
-        about["notes"],
+        [note for note in about["notes"] if note != plan.recognised],
         list(_charts(run, plan)),
-        _table(run),
+        _table(run, units["length"]),
         *methods_of_run(plan, count, units["length"]),
         plan.settings.values(),
         views,
+        run.palette,
+        units["length"],
     )
 
 
@@ -94,10 +96,15 @@ def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
         yield Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
 
 
-def _table(run: RunSummary) -> Table:
-    measures = {"size": "Size", "radius_of_gyration": "Radius of gyration"}
+def _table(run: RunSummary, length_unit: str) -> Table:
+    unit = f" ({length_unit})" if length_unit else ""
+    measures = {"size": "Size", "radius_of_gyration": f"Radius of gyration{unit}"}
     if run.has_stems:
-        measures |= {"stem_count": "Stems", "stem_length": "Stem length", "thickness": "Thickness"}
+        measures |= {
+            "stem_count": "Stems",
+            "stem_length": "Stem length (sites)",
+            "thickness": f"Thickness{unit}",
+        }
     has_history = len(run.frames) > 1
     verbs = {"merge": "merged into", "rejoin": "rejoined"}
     ends = {e.track: f"{verbs[e.kind]} {e.other_track}" for e in run.exchanges if e.kind in verbs}

@@ -1,6 +1,6 @@
 "use strict";
 const element = (id) => document.getElementById(id);
-const { charts, views } = JSON.parse(element("data").textContent);
+const { charts, views, lengthUnit } = JSON.parse(element("data").textContent);
 const rows = [...element("table").tBodies[0].rows];
 const CONFIG = {
   responsive: true,
@@ -9,6 +9,8 @@ const CONFIG = {
   toImageButtonOptions: { format: "svg" },
 };
 let picked = null; // The track that stands out everywhere.
+
+const extent = (numbers) => [numbers.reduce((a, b) => Math.min(a, b), Infinity), numbers.reduce((a, b) => Math.max(a, b), -Infinity)];
 
 async function unpackPlotly() {
   const bytes = Uint8Array.from(atob(element("library").textContent), (c) => c.charCodeAt(0));
@@ -41,6 +43,13 @@ function plotlyTrace({ x, y, style, color, name, hints, track }) {
   };
 }
 
+// Plotly would label every digit of a decade, and those overlap.
+function logarithmicTicks(traces) {
+  const [low, high] = extent(traces.flatMap((trace) => trace.y).filter((y) => y > 0));
+  if (high < 10 * low) return { minorloglabels: "complete", nticks: 5 };
+  return { minorloglabels: "complete", dtick: high < 300 * low ? "D2" : Math.ceil(Math.log10(high / low) / 8) };
+}
+
 function drawChart({ labels, logarithmic, traces }, index) {
   const place = element("chart-" + index);
   if (!place) return;
@@ -49,7 +58,7 @@ function drawChart({ labels, logarithmic, traces }, index) {
     exponentformat: "power", minexponent: 6, separatethousands: true,
   });
   const bars = { type: "category", dtick: Math.ceil(traces[0].x.length / 12), autotickangles: [0, -45] };
-  const powers = { type: "log", minorloglabels: "complete", exponentformat: "none" };
+  const powers = { type: "log", exponentformat: "none", ...logarithmicTicks(traces) };
   const layout = {
     xaxis: { ...axis(labels[0]), ...(traces[0].style === "bars" && bars) },
     yaxis: { ...axis(labels[1]), rangemode: "tozero", ...(logarithmic && powers) },
@@ -60,65 +69,6 @@ function drawChart({ labels, logarithmic, traces }, index) {
     uirevision: "kept",
   };
   return Plotly.react(place, traces.map(plotlyTrace), layout, CONFIG);
-}
-
-function boxEdges(corners) {
-  // Two corners are joined if their indices differ in one bit.
-  const path = corners.flatMap((from, a) =>
-    [1, 2, 4].filter((bit) => !(a & bit)).flatMap((bit) => [from, corners[a | bit], [null, null, null]]));
-  const [x, y, z] = [0, 1, 2].map((axis) => path.map((point) => point[axis]));
-  return { type: "scatter3d", mode: "lines", x, y, z, line: { color: "#444", width: 2 }, hoverinfo: "skip" };
-}
-
-// The same in all frames, so that stepping does not move the box.
-const ranges = [0, 1, 2].map((axis) => {
-  const all = views.flatMap((view) => [...view.positions[axis], ...view.corners.map((c) => c[axis])]);
-  return [all.reduce((a, b) => Math.min(a, b), Infinity), all.reduce((a, b) => Math.max(a, b), -Infinity)];
-});
-
-const darker = (hex) => `rgb(${hex.match(/\w\w/g).map((pair) => Math.round(0.6 * parseInt(pair, 16)))})`;
-
-function drawView() {
-  const step = Number(element("step").value);
-  const { frame, count, positions: [x, y, z], tracks, colors, corners } = views[step];
-  const sample = tracks.length < count ? `a random ${tracks.length.toLocaleString("en")} of ` : "";
-  element("shown").textContent = `Frame ${frame}: ${sample}${count.toLocaleString("en")} clustered particles.`;
-  element("earlier").disabled = step === 0;
-  element("later").disabled = step === views.length - 1;
-
-  const longest = Math.max(...ranges.map(([low, high]) => high - low));
-  const sides = ranges.map(([low, high]) => Math.max(high - low, longest / 100) / longest);
-  const isFlat = ranges[2][0] === ranges[2][1];
-  const place = element("view");
-  const zoom = (1.9 * Math.min(place.clientWidth / place.clientHeight, 1)) / Math.hypot(...sides);
-  const axis = (n) => {
-    const middle = (ranges[n][0] + ranges[n][1]) / 2, half = 0.51 * sides[n] * longest;
-    return { range: [middle - half, middle + half], showspikes: false, showgrid: false, zeroline: false, nticks: 4, visible: n < 2 || !isFlat };
-  };
-  const fills = tracks.map((track) => (picked === null || track === picked ? colors[track] : "#e4e7ea"));
-  const particles = {
-    type: "scatter3d", mode: "markers", x, y, z,
-    customdata: tracks,
-    hovertemplate: "Track %{customdata}<extra></extra>",
-    marker: {
-      size: Math.max(2.5, Math.min(7, 400 / Math.sqrt(tracks.length + 1))) * Math.min(place.clientWidth / 550, 1),
-      color: fills,
-      line: { color: fills.map(darker), width: 1 },
-    },
-  };
-  const scene = {
-    xaxis: axis(0), yaxis: axis(1), zaxis: axis(2),
-    aspectmode: "manual",
-    aspectratio: { x: zoom * sides[0], y: zoom * sides[1], z: zoom * sides[2] },
-    camera: {
-      projection: { type: "orthographic" },
-      eye: isFlat ? { x: 0, y: -0.01, z: 2 } : { x: 0.84, y: -2, z: 0.72 },
-    },
-  };
-  const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, uirevision: "kept" };
-  const buttons = [["toImage", "zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]];
-  const config = { responsive: true, displaylogo: false, scrollZoom: false, modeBarButtons: buttons };
-  return Plotly.react(place, [particles, boxEdges(corners)], layout, config);
 }
 
 function pick(track) {
@@ -162,7 +112,10 @@ async function start() {
       drawView();
     };
     element("step").value = views.length - 1;
-    element("step").oninput = drawView;
+    const colorings = new Set(views.flatMap((view) => Object.keys(view.clouds)));
+    for (const name of colorings) element("coloring").add(new Option(name.toLowerCase(), name));
+    element("colors").hidden = colorings.size < 2;
+    element("step").oninput = element("coloring").onchange = drawView;
     element("earlier").onclick = move(-1);
     element("later").onclick = move(1);
     for (const row of rows) {

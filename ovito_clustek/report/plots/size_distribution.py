@@ -3,7 +3,6 @@
 from typing import Any
 
 from ...io.results.run_summary import RunSummary
-from ...plugin.palette import hex_color
 from ..charts import SIZE_LABEL, Chart, Trace
 from ..figure import draw_chart
 from ..sizes import FEW, size_chart
@@ -19,7 +18,7 @@ def chart(run: RunSummary) -> Chart:
     title = f"Cluster sizes in frame {run.frames[-1]}"
     if len(sizes) > FEW:
         return size_chart({"": sizes}, title)
-    bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(hex_color, tracks)))
+    bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(run.palette.hex, tracks)))
     return Chart(title, "Track", SIZE_LABEL, [bars])
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...io.results.run_summary import RunSummary
-from ...plugin.palette import hex_color
 from ..charts import SIZE_LABEL, Chart, Trace
 from ..figure import draw_chart
 from ..sizes import size_class
@@ -25,7 +24,7 @@ def draw(axes: Any, run: RunSummary) -> None:
     chart = Chart(_TITLE, unit, SIZE_LABEL, [], is_logarithmic=True)
     if run.of_frames("cluster_count").sum() <= _MOST_DOTS:
         dots = [
-            Trace(times[steps], sizes, "dots", list(map(hex_color, tracks.astype(int))))
+            Trace(times[steps], sizes, "dots", list(map(run.palette.hex, tracks.astype(int))))
             for steps, tracks, sizes in run.of_clusters("track", "size")
         ]
         draw_chart(axes, replace(chart, traces=dots, note="A dot per cluster, coloured by track."))

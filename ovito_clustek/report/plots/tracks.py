@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
-from ...plugin.palette import hex_color
+from ...io.results.run_summary import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
 from ..charts import DARK, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
 from ..figure import draw_chart
 
@@ -14,7 +13,7 @@ FILE = "tracks.png"
 INCHES = 7, 4
 FEWEST_FRAMES = 2
 
-_MOST_TRACKS, _MOST_EVENTS = 12, 50
+_MOST_EVENTS = 50
 _VERBS = {"merge": "merges into", "split": "splits off", "rejoin": "rejoins"}
 _LINEAR_RANGE = 20
 """A nucleus that is so much larger than the others would flatten them on a linear axis."""
@@ -24,14 +23,14 @@ def chart(run: RunSummary) -> Chart:
     """Return a curve per track, with its larger merges and splits."""
     times, unit = run.time_axis
     kept, curves, traces = spread_evenly(len(times)), {}, []
-    for nucleus in sorted(run.nuclei[:_MOST_TRACKS], key=lambda nucleus: nucleus.track):
+    for nucleus in sorted(run.nuclei[:MOST_PLOTTED], key=lambda nucleus: nucleus.track):
         curves[track := nucleus.track] = sizes = np.full(len(times), np.nan)
         sizes[nucleus.steps] = nucleus.sizes
         shown = np.union1d(kept, nucleus.steps[[0, int(nucleus.sizes.argmax()), -1]])
         shown = shown[(shown >= nucleus.steps[0]) & (shown <= nucleus.steps[-1])]
         name = f"Track {track}"
         traces.append(
-            Trace(times[shown], sizes[shown], "line", hex_color(track), name, name, track)
+            Trace(times[shown], sizes[shown], "line", run.palette.hex(track), name, name, track)
         )
     events = sorted(
         (
@@ -55,11 +54,11 @@ def chart(run: RunSummary) -> Chart:
                 )
 
     notes = []
-    if run.nucleus_count > _MOST_TRACKS:
-        notes.append(f"The {_MOST_TRACKS} largest of {run.nucleus_count:,} nuclei.")
+    if run.nucleus_count > MOST_PLOTTED:
+        notes.append(f"The {MOST_PLOTTED} largest of {run.nucleus_count:,} nuclei.")
     if len(events) > _MOST_EVENTS:
         notes.append(f"The {_MOST_EVENTS} largest of {len(events):,} events.")
-    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei[:_MOST_TRACKS]]
+    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei[:MOST_PLOTTED]]
     return Chart(
         "The nuclei that grow largest",
         unit,

@@ -15,6 +15,8 @@ from .history import History, ParticleWriter, note_on_merges
 from .task import LabelledParticles
 
 _CHECKPOINT = "checkpoint.npz"
+_LAYOUT = 1
+"""This rises whenever the files of a draft change, so that no run mixes two forms."""
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -43,7 +45,7 @@ class ResumableHistory(History):
         try:
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
-            if "notes" not in state:
+            if state.pop("layout", 0) != _LAYOUT:
                 warn("An earlier release began this run, so it starts again from its first frame.")
                 return False
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
@@ -89,6 +91,6 @@ class ResumableHistory(History):
         files = list(self._lengths)
         lengths = [(self._folder.draft / name).stat().st_size for name in files]
         state = {"notes": np.array(self._notes, str), **self.timeline.state()}
-        np.savez(self._scratch, files=files, lengths=lengths, **state)
+        np.savez(self._scratch, layout=_LAYOUT, files=files, lengths=lengths, **state)
         self._scratch.replace(self._checkpoint)
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES

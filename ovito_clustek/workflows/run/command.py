@@ -148,7 +148,7 @@ class _Run:
                 self.folder.write_record(plan.settings.values(), self.about)
             history.open_files()
             with frame_bar(len(frames), len(remaining), shows_progress) as bar:
-                _write(history, chain(first, outcomes), bar, needs_ovito=self.outputs.has_export)
+                _write(history, chain(first, outcomes), bar)
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
@@ -181,13 +181,8 @@ class _Run:
         return planned.map(task, frames)
 
 
-def _write(
-    history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress, needs_ovito: bool
-) -> None:
-    """Track and write each frame on a second thread, while this one reads the next.
-
-    An export is written by OVITO, which works on this thread only.
-    """
+def _write(history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress) -> None:
+    """Track and write each frame on a second thread, while this one reads the next."""
     first_notes = FirstNotes()
 
     def add(noted: Noted[Outcome]) -> None:
@@ -200,13 +195,10 @@ def _write(
     with ThreadPoolExecutor(1, "clustek-history") as thread:
         under_way: list[tuple[Future[None], Noted[Outcome]]] = []
         for outcome in outcomes:
-            if needs_ovito:
-                add(outcome)
-            else:
-                for written, _ in under_way:
-                    written.result()
-                # The list holds the outcome because only this thread may free OVITO's arrays.
-                under_way = [(thread.submit(in_this_context(add, outcome)), outcome)]
+            for written, _ in under_way:
+                written.result()
+            # The list holds the outcome because only this thread may free OVITO's arrays.
+            under_way = [(thread.submit(in_this_context(add, outcome)), outcome)]
             bar.update()
         for written, _ in under_way:
             written.result()

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...io.results.folder import PAGE, ResultFolder
-from ...io.results.run_summary import LEAST_NUCLEUS, RunSummary
+from ...io.results.particle_dump import repaint
+from ...io.results.run_summary import RunSummary
 from ...io.results.run_tables import tables_of
 from ...measure import Measures
 from ...plan import Plan
 from ...report.annotation import Legend
 from ...report.figure import panels
+from ...report.movie import Movie
 from ...report.plots import plots_for
 from ...report.render import render_movie, render_picture
 from ...report.scene import SceneFile
@@ -63,10 +65,13 @@ class Outputs:
 
     def draw(self, folder: ResultFolder, plan: Plan, about: Mapping[str, Any]) -> None:
         """Add what is drawn from the finished draft."""
+        run = RunSummary(folder.draft, about["units"]["time"])
+        if self.has_export:
+            repaint(folder.draft / EXPORT, run.palette)
         if self.has_movie:
-            _draw_movie(folder)
+            _draw_movie(folder, run, about["units"]["length"])
         if self.has_pictures:
-            _draw_pictures(folder, RunSummary(folder.draft, about["units"]["time"]), plan, about)
+            _draw_pictures(folder, run, plan, about)
 
 
 def _draw_pictures(
@@ -83,16 +88,19 @@ def _draw_pictures(
         packed_plotly()  # The page itself has to wait, in case the rendering adds a note.
 
     title = f"Track (particles) in frame {run.frames[-1]}"
-    legend = Legend.of_clusters(title, *run.last_clusters, LEAST_NUCLEUS, about["units"]["length"])
-    scene = SceneFile(folder.draft / _LAST_SCENE)[0]
+    legend = Legend.of_clusters(title, *run.last_clusters, run.palette, about["units"]["length"])
+    scene = SceneFile(folder.draft / _LAST_SCENE, run.palette)[0]
     render_picture(scene, legend, folder.file(_SNAPSHOT), meanwhile=draw_plots)
     views = spread_views(list(read_views(folder.draft / _VIEWS)))
     page_of_run(run, plan, about, views).write(folder.file(PAGE))
 
 
-def _draw_movie(folder: ResultFolder) -> None:
+def _draw_movie(folder: ResultFolder, run: RunSummary, length_unit: str) -> None:
     """Render every frame, into one of the `_MOVIES`."""
     mp4, gif = map(folder.file, _MOVIES)
     for unfinished in (mp4, gif):
         unfinished.unlink(missing_ok=True)
-    render_movie(folder.draft / _SCENES, mp4, gif)
+    times, name = run.time_axis
+    captions = [f"{name}: {time:,.10g}" for time in times.tolist()]
+    legend = Legend.of_clusters("Track (particles at most)", *run.peaks, run.palette, length_unit)
+    render_movie(Movie(SceneFile(folder.draft / _SCENES, run.palette), captions, legend), mp4, gif)

@@ -2,29 +2,28 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from ...geometry.scales import Scales
 from ...io.results.folder import ResultFolder
+from ...io.results.particle_dump import TRACK, append_frame
 from ...measure import STEMS
 from ...measure.morphology import CHAIN_PART
 from ...order.polymorphs import POLYMORPH
 from ...plan import Plan
-from ...plugin.palette import cluster_colors
-from ...report.scene import Scene
+from ...report.scene import append_scene
 from ...report.views import View
 from ...runtime.arrays import Array
 from .task import LabelledParticles
 
 EXPORT = "particles.dump"
+_DERIVED = "Position.", "Velocity Magnitude"
 
 
 @dataclass
 class SceneWriter:
-    """Keeps the clustered particles of some frames, each nucleus in the colour of its track."""
+    """Keeps the clustered particles of some frames, each with its track."""
 
     name: str
     frames: Container[int]
@@ -33,9 +32,8 @@ class SceneWriter:
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
-        colors = cluster_colors(tracks[particles.clustered])
-        scene = Scene.of_colors(particles.drawn, particles.frame.box, colors, self.scales.radius)
-        scene.append_to(self.folder.draft / self.name)
+        spheres = particles.drawn, tracks[particles.clustered], self.scales.radius
+        append_scene(self.folder.draft / self.name, *spheres, particles.frame.box)
 
 
 @dataclass
@@ -48,13 +46,15 @@ class ViewWriter:
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
-        view = View.of(number, particles.drawn, tracks[particles.clustered], particles.frame.box)
+        positions, box = np.array(particles.frame.positions), particles.frame.box
+        positions[particles.clustered] = particles.drawn
+        view = View.of(number, positions, tracks, box, particles.polymorphs, particles.chain_parts)
         view.append_to(self.folder.draft / self.name)
 
 
 @dataclass
 class ExportWriter:
-    """Writes every particle with its cluster, its track, its chain part and its polymorph."""
+    """Writes every particle with all its columns, and its cluster, track, part and polymorph."""
 
     frames: Container[int]
     folder: ResultFolder
@@ -68,18 +68,21 @@ class ExportWriter:
 
     def add(self, number: int, particles: LabelledParticles, tracks: Array) -> None:
         """Append a frame, given each particle's track."""
-        from ...io.results.particle_dump import append_frame
-
         frame, parts = particles.frame, particles.chain_parts
-        labels = {self.plan.settings.output_property: particles.labels, "Track": tracks}
+        positions = {
+            f"Position.{'XYZ'[n]}": frame.positions[:, n] for n in range(frame.box.dimensions)
+        }
+        labels = {self.plan.settings.output_property: particles.labels, TRACK: tracks}
         if STEMS in self.plan.measures.topics:  # Every frame of a dump needs the same columns.
-            labels[CHAIN_PART] = np.full(len(frame), -1) if parts is None else parts.astype(int)
+            labels[CHAIN_PART] = np.full(len(frame), -1) if parts is None else parts
         if particles.polymorphs is not None:
-            labels[POLYMORPH] = particles.polymorphs.astype(int)
-        timestep = number if frame.timestep is None else frame.timestep
-        frame = replace(frame, timestep=timestep)
-        append_frame(self.folder.draft / self.name, self._scratch, frame, labels)
-
-    @cached_property
-    def _scratch(self) -> Path:
-        return self.folder.file("frame.dump")
+            labels[POLYMORPH] = particles.polymorphs
+        # Wrapping counts would be wrong for positions that have been moved.
+        left_out = _DERIVED + ("Periodic Image.",) * self.plan.settings.unwrap_particles
+        others = {n: column for n, column in frame.properties.items() if not n.startswith(left_out)}
+        first = {name: others[name] for name in particles.main_names if name in others}
+        frame = replace(frame, timestep=number if frame.timestep is None else frame.timestep)
+        columns = [*first.items(), *positions.items(), *labels.items(), *others.items()]
+        append_frame(
+            self.folder.draft / self.name, frame, columns, self.plan.material.scales.radius
+        )

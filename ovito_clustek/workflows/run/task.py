@@ -22,23 +22,25 @@ from ...runtime.arrays import Array
 from ...timeline import Digest, Timeline
 from .checks import note_doubts
 
-_EXPORTED = "Particle Identifier", "Molecule Identifier", "Particle Type", C_INDEX
+_MAIN = "Particle Identifier", "Molecule Identifier", "Particle Type", C_INDEX
 
 
-def _exported_names(result: FrameResult, plan: Plan) -> list[str]:
+def _main_names(result: FrameResult, plan: Plan) -> list[str]:
+    """Return the properties that an export begins with, if they exist."""
     computed = result.order.computed
     ours = [name for name in (plan.order.property_name, CRYSTALLINITY) if name in computed]
-    return [*_EXPORTED, *ours, result.measurements.frame.order_property]
+    return [*_MAIN, *ours, result.measurements.frame.order_property]
 
 
 @dataclass(frozen=True)
 class LabelledParticles:
-    """A frame with only the properties worth exporting, and each particle's cluster.
+    """A frame with the order parameter among its properties, and each particle's cluster.
 
     Pictures show the `clustered` particles at their `drawn` positions, where each nucleus is whole.
     """
 
     frame: Frame
+    main_names: list[str]
     labels: Array
     clustered: Array
     drawn: Array
@@ -54,13 +56,17 @@ class LabelledParticles:
         if plan.settings.unwrap_particles:
             positions = np.array(positions)
             positions[shapes.particles] = shapes.positions
-        columns = {**frame.properties, **computed}
-        names = _exported_names(result, plan)
-        properties = {name: columns[name] for name in names if name in columns}
+        names = _main_names(result, plan)
+        ours = {name: _in_short(computed[name]) for name in names if name in computed}
+        properties = {**frame.properties, **ours}
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         parts = None if measured.chains is None else measured.morphology.parts
         drawn = drawn_positions(shapes, labels, frame.box)
-        return cls(kept, labels, shapes.particles, drawn, parts, measured.polymorphs)
+        return cls(kept, names, labels, shapes.particles, drawn, parts, measured.polymorphs)
+
+
+def _in_short(column: Array) -> Array:
+    return column.round(6).astype(np.float32) if column.dtype.kind == "f" else column
 
 
 Measured = tuple[Digest, LabelledParticles | None]
@@ -82,7 +88,7 @@ class Unmeasured:
         """Leave out what is no longer needed, as a worker has to send the rest."""
         crystal, measured = Unsplit.of(result, plan).crystal, result.measurements
         frame, order = measured.frame, result.order
-        names = {*_exported_names(result, plan), "Mass"}
+        names = {*_main_names(result, plan), "Mass", *(frame.properties if with_particles else ())}
 
         def needed(columns: Mapping[str, Array]) -> dict[str, Array]:
             return {name: column for name, column in columns.items() if name in names}

@@ -147,12 +147,15 @@ class _Findings:
         marks = self._worst_marks[shown]
         colors = np.array(list(_MARKS.values()))[marks]
         positions = frame.box.wrap(frame.positions[shown])
-        scene = Scene.of_colors(positions, frame.box, colors, frame.scales.radius)
-        scene = replace(scene, radii=scene.radii * np.where(marks, 1, 0.35))
+        radii = frame.scales.radius * np.where(marks, 1, 0.35)
         counts = np.bincount(marks, minlength=len(_MARKS))
         legend = {
             f"{name}: {count}": color
             for (name, color), count in zip(_MARKS.items(), counts, strict=True)
         }
         title = f"Particles of frame {self._worst_number}"
-        render_picture(scene, Legend(title, legend, self._length_unit), path)
+        render_picture(
+            Scene(positions, colors, radii, frame.box),
+            Legend(title, legend, self._length_unit),
+            path,
+        )
