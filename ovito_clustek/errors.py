@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,14 +21,22 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
 
+def in_gui() -> bool:
+    """Tell whether messages go to someone who works in OVITO Pro's window."""
+    return bool(getattr(sys.modules.get("ovito"), "gui_mode", False))
+
+
 def warn(message: str) -> None:
     """Issue a `ClusTEKWarning`, unless this thread is `collecting` them."""
-    if (notes := _collected.get()) is None:
-        if (record := _recorded.get()) is not None and message not in record:
-            record.append(message)
-        warnings.warn(message, ClusTEKWarning, stacklevel=3)
-    else:
+    if (notes := _collected.get()) is not None:
         notes.append(message)
+        return
+    if (record := _recorded.get()) is not None and message not in record:
+        record.append(message)
+    if in_gui():  # Python shows a warning only once, and a modifier's log lasts for one frame.
+        print(f"Note: {message}")
+    else:
+        warnings.warn(message, ClusTEKWarning, stacklevel=3)
 
 
 @contextmanager

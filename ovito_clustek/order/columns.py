@@ -66,8 +66,8 @@ def require_order_parameter(frame: Frame) -> str:
     if name := find_order_parameter(frame):
         return name
     raise ClusTEKError(
-        "The particles have no C-index and no computed crystallinity. Put CrystallinityModifier "
-        f"first, or set {option('input_property')} to another order parameter. "
+        f"The particles have no C-index and no computed crystallinity. Set "
+        f"{option('input_property')} to another order parameter. "
         + list_candidates(frame.properties)
     )
 

@@ -5,11 +5,17 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..settings import AtomOutputSettings, AtomSettings, InputSettings, ShapeSettings
+from ..settings import (
+    AtomOutputSettings,
+    AtomSettings,
+    DisplaySettings,
+    InputSettings,
+    ShapeSettings,
+)
 from .clustering import ClusteringModifier
 from .controls import with_controls
 
-_SETS = InputSettings, AtomSettings, ShapeSettings, AtomOutputSettings
+_SETS = InputSettings, AtomSettings, DisplaySettings, ShapeSettings, AtomOutputSettings
 
 
 class AtomCCAModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: ignore[misc]
@@ -26,6 +32,5 @@ class AtomCCAModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Cluster one frame. OVITO calls this, and shows what it yields as progress."""
-        result = yield from self._analyze(data)
-        self._write(data, result)
+        yield from self._analyze(data, kwargs)
         yield 1.0

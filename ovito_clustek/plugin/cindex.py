@@ -23,12 +23,12 @@ class CIndexModifier(with_controls(CIndexSettings)):  # type: ignore[misc]
     `CIndex.sigma` and `CIndex.undefined_count`. Near a free surface the C-index is NaN.
     """
 
-    def _settings(self) -> RunSettings:
+    def _order_settings(self) -> RunSettings:
         return RunSettings.of(self._values() | {"compute_c_index": True})
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
-        frame, asked = frame_from(data), self._settings()
+        frame, asked = frame_from(data), self._order_settings()
         yield "C-index: finding the chains"
         is_formula = not CIndex.from_settings(asked).needs_geometry
         material = Material() if is_formula else recognise(frame)

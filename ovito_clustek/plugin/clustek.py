@@ -11,6 +11,7 @@ from traits.api import Button
 from ..analysis import sites_of
 from ..io.simulations.ovito_data import frame_from
 from ..settings import (
+    DisplaySettings,
     GridOutputSettings,
     InputSettings,
     Settings,
@@ -25,7 +26,15 @@ from .controls import input_of, with_controls
 from .voxels import VOXELS, write_voxels
 from .writing import remove
 
-_SETS = InputSettings, Settings, SplitSettings, ShapeSettings, GridOutputSettings, VoxelSettings
+_SETS = (
+    InputSettings,
+    Settings,
+    SplitSettings,
+    DisplaySettings,
+    ShapeSettings,
+    GridOutputSettings,
+    VoxelSettings,
+)
 
 
 class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: ignore[misc]
@@ -34,6 +43,9 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
     Writes the particle property `Cluster` (0 for the largest, -1 for none), the tables
     `clusters` and `cluster-sizes`, and the attributes `ClusTEK.*`. `docs/parameters.md` lists
     the parameters, and `docs/results.md` the results.
+
+    If the input has no order parameter, it computes the one that suits as `CrystallinityModifier`
+    does, says which in a warning, and shows the nuclei in colour.
     """
 
     _method = "grid"
@@ -68,7 +80,10 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
         from ..validation.tuning import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
-        frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))
+        upstream, number = input_of(self), ovito.scene.anim.current_frame
+        if self._needs_order(frame_from(data := upstream.compute(number))):
+            yield from self._add_order(data, self._new_memory(), upstream, number)
+        frame = frame_from(data)
         sites = sites_of(frame, self._plan(frame))
         tuning = ReferenceTuning([sites], Settings.taken_from(self), cutoff=self.contact_distance)
         yield from tuning.run()
@@ -76,9 +91,8 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Cluster one frame. OVITO calls this, and shows what it yields as progress."""
-        result = yield from self._analyze(data)
+        result = yield from self._analyze(data, kwargs)
         remove(data, data.grids, VOXELS)
         if self.output_grid:
             write_voxels(data, result, Settings.taken_from(self))
-        self._write(data, result)
         yield 1.0

@@ -1,7 +1,7 @@
 """The base of the modifiers that read earlier frames, and remember what they found there."""
 
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -58,16 +58,13 @@ class LookingBack(Modifier):
                 _asked_once.add(key)
         return [frame]
 
-    def _recall(
-        self, data_cache: DataCollection, node: Any, upstream: Any, frame: int
-    ) -> Generator[float, None, Any]:
-        """Return the memory of the frames before `frame`."""
+    def _memory(self, data_cache: DataCollection, node: Any) -> Any:
+        """Return the memory as it stands. It may have to catch up."""
         prepared = _prepared.pop(key := _key_of(node), None)
         _asked_once.discard(key)
         if "memory" not in data_cache.attributes:
             data_cache.attributes["memory"] = prepared or self._new_memory()
         _in_cache[key] = memory = data_cache.attributes["memory"]
-        yield from self._catch_up(memory, upstream, frame)
         return memory
 
 

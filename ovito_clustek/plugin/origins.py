@@ -18,7 +18,7 @@ from ..errors import ClusTEKError, collecting
 from ..io.simulations.ovito_data import frame_from, read_labels
 from ..measure.column import Measurements
 from ..plan import Plan
-from ..settings.wording import option
+from ..settings.wording import in_menu, option
 from .clustering import ClusteringModifier
 from .morphology import MorphologyModifier
 from .polymorphs import PolymorphModifier
@@ -83,12 +83,13 @@ def _clustering_before(upstream: Any, name: str) -> ClusteringModifier:
         is_measure = isinstance(modifier, MorphologyModifier | PolymorphModifier)
         if is_measure and modifier.cluster_property.strip().lower() == wanted:
             raise ClusTEKError(
-                f"{split} changes the clusters that {type(modifier).__name__} has measured. Put "
-                "that modifier after this one."
+                f"{split} changes the clusters that {in_menu(type(modifier).__name__)} has "
+                "measured. Put that modifier after this one."
             )
         if type(modifier).__name__ == "ClusterAnalysisModifier" and wanted == "cluster":
             break
     raise ClusTEKError(
-        f"{split} needs ClusTEKModifier or AtomCCAModifier earlier in the same pipeline, as the "
-        f"one that writes '{name}'. The latter gives the clusters of OVITO's own analysis."
+        f"{split} needs {in_menu('ClusTEKModifier')} or {in_menu('AtomCCAModifier')} earlier in "
+        f"the same pipeline, as the one that writes '{name}'. The latter gives the clusters of "
+        "OVITO's own analysis."
     )

@@ -52,7 +52,8 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
         yield "Tracking clusters"
         upstream = input_slots["upstream"]
         given = self._read(data, upstream)
-        history: _History = yield from self._recall(data_cache, pipeline_node, upstream, frame)
+        history: _History = self._memory(data_cache, pipeline_node)
+        yield from self._catch_up(history, upstream, frame)
         frame = _within(upstream, frame)
         self._add(history, frame, given)
         if isinstance(given, Clustered):

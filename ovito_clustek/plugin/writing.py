@@ -52,6 +52,12 @@ def write_clusters(
         data.particles_.create_property("Color", data=cluster_colors(clustering.labels))
 
 
+def show_nuclei(data: DataCollection, labels: Array) -> None:
+    """Colour the clusters, and make the rest invisible. No analysis reads either property."""
+    data.particles_.create_property("Color", data=cluster_colors(labels))
+    data.particles_.create_property("Transparency", data=labels < 0)
+
+
 def write_property(data: DataCollection, name: str, values: Array) -> None:
     """Write a scalar or a vector per particle. An old one is removed first, with its references."""
     particles = data.particles_

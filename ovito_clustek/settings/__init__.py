@@ -19,9 +19,9 @@ class InputSettings(ParameterSet):
     """Which particles and which of their properties a modifier reads."""
 
     input_property: str = parameter(
-        "", "Input", "Order parameter",
+        "", "Input", "Crystallinity (empty = automatic)",
         "A scalar property or vector component, in any letter case. "
-        "Empty finds the computed crystallinity, or else the C-index.",
+        "Empty takes a computed crystallinity or a C-index, and else computes one.",
         picks="property",
     )  # fmt: skip
     only_selected: bool = parameter(
@@ -41,7 +41,7 @@ class SharedSettings(ParameterSet):
         1.0, "Input", "End value (crystal)", "The value that maps to 1. May be below the start."
     )  # fmt: skip
     particle_threshold: float = parameter(
-        0.5, "Clustering", "Particle threshold",
+        0.5, "Clustering", "Particle threshold (0 to 1)",
         "A particle is crystalline above this mapped value. The paper variant ignores it.",
         low=0.0, high=1.0,
     )  # fmt: skip
@@ -174,6 +174,17 @@ class ShapeSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
+class DisplaySettings(ParameterSet):
+    """What a clustering modifier does to the viewport."""
+
+    show_nuclei: str = parameter(
+        "auto", OUTPUT_GROUP, "Color nuclei and hide the melt",
+        "Sets `Color` and `Transparency`. 'auto' does so if the input had no order parameter.",
+        choices=("auto", "always", "never"),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
 class GridOutputSettings(ParameterSet):
     """Where `ClusTEKModifier` writes."""
 
@@ -220,7 +231,8 @@ class CIndexSettings(ParameterSet):
         picks="property"
     )  # fmt: skip
     p2_property: str = parameter(
-        "", _FROM_INPUT, "p2", "A property to use as p2. Empty computes it.", picks="property"
+        "", _FROM_INPUT, "Chain alignment p2", "A property to use as p2. Empty computes it.",
+        picks="property"
     )  # fmt: skip
     coefficients_file: str = parameter(
         "", RARE_GROUP, "Coefficients file",
@@ -306,7 +318,7 @@ class ComparisonSettings(ParameterSet):
         picks="property",
     )  # fmt: skip
     alpha: float = parameter(
-        0.5, "Comparison", "Alpha",
+        0.5, "Comparison", "Alpha (1 / probe radius)",
         "The inverse of the probe radius, which is in the input's length unit.",
         positive=True,
     )  # fmt: skip

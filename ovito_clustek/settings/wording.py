@@ -1,9 +1,10 @@
 """Naming a parameter in the reader's own words: a flag, a Python argument or a control's label."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from ..errors import in_gui
 
 CONTROL_LABELS: dict[str, str] = {}
 """Each parameter's label in the GUI. The modifiers enter theirs when they are imported."""
@@ -39,7 +40,7 @@ def option(name: str, value: bool | float | str | None = None) -> str:
     if in_shell():
         flag = ("--no-" if value is False else "--") + name.replace("_", "-")
         return flag if value is None or isinstance(value, bool) else f"{flag} {text}"
-    if name in CONTROL_LABELS and getattr(sys.modules.get("ovito"), "gui_mode", False):
+    if name in CONTROL_LABELS and in_gui():
         label = f"'{CONTROL_LABELS[name]}'"
         return label if value is None else f"{label} = {text}"
     if value is None:
@@ -49,4 +50,16 @@ def option(name: str, value: bool | float | str | None = None) -> str:
 
 def order_option(name: str) -> str:
     """Return how the reader asks for an order parameter, which a modifier calls its method."""
-    return option("order_parameter", name) if in_shell() else f"the order parameter '{name}'"
+    if in_shell():
+        return option("order_parameter", name)
+    return f"the order parameter '{name}'" + f" in {in_menu('CrystallinityModifier')}" * in_gui()
+
+
+def in_menu(class_name: str) -> str:
+    """Return a modifier's name for a message. In the GUI that is the name of its menu entry."""
+    if not in_gui():
+        return class_name
+    from importlib.metadata import entry_points  # Slow to load, and only errors need it.
+
+    names = {point.attr: f"'{point.name}'" for point in entry_points(group="OVITO.Modifier")}
+    return names.get(class_name, class_name)

@@ -14,6 +14,7 @@ from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
 from ...order.columns import find_column
 from ...order.order_parameter import CRYSTALLINITY
 from ...runtime.arrays import Array, as_labels, as_positions, check_positions
+from ...settings.wording import in_menu
 from .masses import read_elements, read_type_masses
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
@@ -66,8 +67,8 @@ def read_labels(data: DataCollection, frame: Frame, name: str) -> Array:
         labels = as_labels(find_column(frame.properties, name), f"'{name}'")
     except ClusTEKError as error:
         raise ClusTEKError(
-            f"{error} Put ClusTEKModifier (for 'Cluster') or AtomCCAModifier (for 'Atom Cluster') "
-            "before this modifier."
+            f"{error} Put {in_menu('ClusTEKModifier')} (for 'Cluster') or "
+            f"{in_menu('AtomCCAModifier')} (for 'Atom Cluster') before this modifier."
         ) from None
     built_in = name.lower() == "cluster" and "ClusterAnalysis.cluster_count" in data.attributes
     if built_in and ovito.version < (3, 17):  # Until then OVITO's own analysis wrote 0 for none.

@@ -114,7 +114,7 @@ class PipelineTrajectory(Trajectory):
             return column
         kind = CrystallinityModifier if name == CRYSTALLINITY.lower() else CIndexModifier
         writers = [modifier for modifier in self._upstream if isinstance(modifier, kind)]
-        of_writer = writers[-1]._settings() if writers else RunSettings()
+        of_writer = writers[-1]._order_settings() if writers else RunSettings()
         return replace(column, origin=order_named(method, of_writer))
 
     def describe(self) -> dict[str, Any]:

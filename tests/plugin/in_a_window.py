@@ -1,0 +1,92 @@
+"""A user in OVITO's interactive viewport, whose event loop runs the modifiers as the GUI's does.
+
+    xvfb-run python -m tests.plugin.in_a_window DUMP FOLDER
+
+saves what the viewport was given at each step in `seen.npz`, and two screenshots.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QApplication
+
+application = QApplication([])  # It has to be there before OVITO is imported.
+
+import ovito  # noqa: E402
+from ovito.gui import create_qwidget  # noqa: E402
+from ovito.io import import_file  # noqa: E402
+from ovito.vis import Viewport  # noqa: E402
+
+from ovito_clustek import ClusTEKModifier, TrackClustersModifier  # noqa: E402
+
+PATIENCE = 200
+arrived, seen = [], {}
+
+
+def last_in_the_pipeline(frame, data):
+    arrived.append((frame, np.array(data.particles["Cluster"]), np.array(data.particles["Track"])))
+
+
+def before_the_clustering(frame, data):
+    """Have the user move on while a late frame is still working through the earlier ones."""
+    if frame == seen.get("leave_at") and "left" not in seen:
+        seen["left"] = True
+        QTimer.singleShot(0, lambda: setattr(ovito.scene.anim, "current_frame", 1))
+
+
+def let_run(seconds):
+    loop = QEventLoop()
+    QTimer.singleShot(int(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def wait_for(name, frame):
+    """Keep what reaches the viewport next for this frame. Nothing here calls `compute`."""
+    deadline = time.monotonic() + PATIENCE
+    while not (arrived and arrived[-1][0] == frame):
+        assert time.monotonic() < deadline, f"Frame {frame} never reached the viewport."
+        let_run(0.02)
+    seen[name], seen[f"{name} frames"] = arrived[-1][1:], [step[0] for step in arrived]
+    arrived.clear()
+
+
+def screenshot(widget, path):
+    let_run(0.7)
+    assert widget.screen().grabWindow(widget.winId()).save(str(path))
+
+
+def main(dump, folder):
+    pipeline, clustering = import_file(dump, multiple_frames=True), ClusTEKModifier()
+    clustering.min_cluster_size = 10
+    tracking = TrackClustersModifier(track_coloring=True)
+    pipeline.modifiers.extend([before_the_clustering, clustering, tracking, last_in_the_pipeline])
+    viewport = Viewport(type=Viewport.Type.Perspective, camera_dir=(2, 1, -1))
+    pipeline.add_to_scene()
+    widget = create_qwidget(viewport)
+    widget.resize(500, 500)
+    widget.show()
+    wait_for("opened", 0)
+    viewport.zoom_all((500, 500))
+
+    for frame in (4, 2, 10):
+        ovito.scene.anim.current_frame = frame
+        wait_for(f"scrubbed to {frame}", frame)
+    screenshot(widget, Path(folder, "nuclei.png"))
+
+    clustering.min_cluster_size = 300
+    wait_for("changed", 10)
+    screenshot(widget, Path(folder, "large_nuclei.png"))
+
+    seen["leave_at"] = 3
+    clustering.min_cluster_size = 10
+    wait_for("cancelled", 1)
+    ovito.scene.anim.current_frame = 9
+    wait_for("after cancelling", 9)
+    np.savez(Path(folder, "seen.npz"), **seen)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
