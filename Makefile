@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-install lint bench
+.PHONY: demo test test-install test-basic lint bench
 
 demo: $(VENV)/has-package
 	$(BIN)/ovito-clustek demo --output demo-output --overwrite
@@ -15,6 +15,15 @@ test: $(VENV)/has-test
 
 test-install: $(VENV)/has-test
 	$(BIN)/python -m pytest -m install tests/test_installs.py
+
+# OVITO Basic comes from conda-forge, unless OVITO_BASIC names the program.
+OVITO_BASIC ?= $(CURDIR)/.venv-basic/bin/ovito
+CONDA ?= $(shell command -v micromamba || command -v mamba || echo conda)
+test-basic: $(VENV)/has-test $(OVITO_BASIC)
+	OVITO_BASIC=$(OVITO_BASIC) $(BIN)/python -m pytest -m basic tests/test_ovito_basic.py
+
+$(CURDIR)/.venv-basic/bin/ovito:
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.venv-basic -c conda-forge ovito
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ DATA = Path(os.environ.get("CLUSTEK_DATA", ROOT.parent / "shared/data"))
 
 POLYETHYLENE = ROOT / "sample_data/polyethylene.dump.gz"
 LENNARD_JONES = ROOT / "sample_data/lennard_jones.dump.gz"
+DEMO = ROOT / "ovito_clustek/demo.dump.gz"
 Q6 = {"input_property": "q6", "start_value": 0.2, "end_value": 0.5}
 
 PAPER_GRIDS = {"aggregation": ((19, 16), 3), "R15": ((26, 26), 3), "s_set1": ((34, 34), 5)}

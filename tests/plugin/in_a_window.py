@@ -10,17 +10,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+import ovito
+from ovito.gui import create_qwidget
+from ovito.io import import_file
+from ovito.vis import Viewport
 from PySide6.QtCore import QEventLoop, QTimer
-from PySide6.QtWidgets import QApplication
 
-application = QApplication([])  # It has to be there before OVITO is imported.
-
-import ovito  # noqa: E402
-from ovito.gui import create_qwidget  # noqa: E402
-from ovito.io import import_file  # noqa: E402
-from ovito.vis import Viewport  # noqa: E402
-
-from ovito_clustek import ClusTEKModifier, TrackClustersModifier  # noqa: E402
+from ovito_clustek import ClusTEKModifier, TrackClustersModifier
+from tests.screens import areas_of_tracks
 
 PATIENCE = 200
 arrived, seen = [], {}
@@ -34,7 +31,7 @@ def before_the_clustering(frame, data):
     """Have the user move on while a late frame is still working through the earlier ones."""
     if frame == seen.get("leave_at") and "left" not in seen:
         seen["left"] = True
-        QTimer.singleShot(0, lambda: setattr(ovito.scene.anim, "current_frame", 1))
+        QTimer.singleShot(0, lambda: setattr(ovito.scene.anim, "current_frame", 2))
 
 
 def let_run(seconds):
@@ -53,38 +50,45 @@ def wait_for(name, frame):
     arrived.clear()
 
 
-def screenshot(widget, path):
-    let_run(0.7)
-    assert widget.screen().grabWindow(widget.winId()).save(str(path))
+def screenshot(widget, path, nucleus_count):
+    """Save the screen once it shows so many colours, as drawing takes a while, or give up."""
+    deadline = time.monotonic() + PATIENCE / 10
+    while True:
+        let_run(0.1)
+        assert widget.screen().grabWindow(widget.winId()).save(str(path))
+        if np.sum(areas_of_tracks(path) > 500) == nucleus_count or time.monotonic() > deadline:
+            return
 
 
 def main(dump, folder):
-    pipeline, clustering = import_file(dump, multiple_frames=True), ClusTEKModifier()
-    clustering.min_cluster_size = 10
+    ovito.init_qt_app(support_gui=True)
+    pipeline = import_file(dump, multiple_frames=True)
+    clustering = ClusTEKModifier(min_cluster_size=10)
     tracking = TrackClustersModifier(track_coloring=True)
     pipeline.modifiers.extend([before_the_clustering, clustering, tracking, last_in_the_pipeline])
     viewport = Viewport(type=Viewport.Type.Perspective, camera_dir=(2, 1, -1))
     pipeline.add_to_scene()
-    widget = create_qwidget(viewport)
+    window = create_qwidget(viewport)
+    widget = getattr(window, "widget", window)  # Before OVITO 3.16, the window is the widget.
     widget.resize(500, 500)
     widget.show()
     wait_for("opened", 0)
     viewport.zoom_all((500, 500))
 
-    for frame in (4, 2, 10):
+    for frame in (3, 1, 5):
         ovito.scene.anim.current_frame = frame
         wait_for(f"scrubbed to {frame}", frame)
-    screenshot(widget, Path(folder, "nuclei.png"))
+    screenshot(widget, Path(folder, "nuclei.png"), 4)
 
     clustering.min_cluster_size = 300
-    wait_for("changed", 10)
-    screenshot(widget, Path(folder, "large_nuclei.png"))
+    wait_for("changed", 5)
+    screenshot(widget, Path(folder, "large_nuclei.png"), 3)
 
-    seen["leave_at"] = 3
+    seen["leave_at"] = 1
     clustering.min_cluster_size = 10
-    wait_for("cancelled", 1)
-    ovito.scene.anim.current_frame = 9
-    wait_for("after cancelling", 9)
+    wait_for("cancelled", 2)
+    ovito.scene.anim.current_frame = 4
+    wait_for("after cancelling", 4)
     np.savez(Path(folder, "seen.npz"), **seen)
 
 

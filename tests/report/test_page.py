@@ -1,7 +1,6 @@
 """`report.html` in Debian's Chromium, with no network."""
 
 import json
-import os
 import re
 import shutil
 
@@ -19,6 +18,7 @@ from ovito_clustek.report.views import View
 from ovito_clustek.settings import RunSettings
 from tests.commands import column, record, shell
 from tests.kinetics.chains import Chain, Supercooled, write_table
+from tests.screens import installed
 from tests.systems import history_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -29,8 +29,7 @@ PHONE = 390
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (program := shutil.which("chromium")):
-        (pytest.fail if "CI" in os.environ else pytest.skip)("Install the package chromium.")
+    program = installed("chromium", "chromium")
     with sync_playwright() as playwright:
         flags = ["--enable-unsafe-swiftshader"]  # WebGL without a graphics card.
         yield playwright.chromium.launch(executable_path=program, args=flags)
@@ -87,9 +86,9 @@ def drag(page, selector, start, end):
     page.mouse.up()
 
 
-def test_the_demo_ends_by_naming_its_page_also_when_repeated(demo, call):
+def test_the_demo_ends_by_naming_its_export_also_when_repeated(demo, call):
     folder, printed = demo
-    assert printed.endswith(f"{folder / 'report.html'}\n")
+    assert printed.endswith(f"{folder / 'particles.dump'}\n")
     assert call("demo", "-o", folder).count("report.html") == 1
     assert (folder / "report.html").stat().st_size < 4e6
 
@@ -104,7 +103,8 @@ def test_the_page_shows_the_tables_with_one_colour_a_nucleus(demo, opened):
     folder, printed = demo
     page, clusters = opened(folder, PHONE), folder / "clusters.csv"
     frames, tracks, sizes = (np.array(column(clusters, own)) for own in ("frame", "track", "size"))
-    assert page.locator("#notes li").all_inner_texts() == re.findall("note: (.*)", printed)
+    assert re.findall("note: (\\w+)", printed) == ["Recognised"]
+    assert page.locator("#notes li").count() == 0
     assert "512 chains of 40 sites" in page.inner_text("#facts")
     fraction = column(folder / "frames.csv", "crystalline_fraction", float)
     headlines = page.locator("#headlines strong").all_inner_texts()
