@@ -31,7 +31,7 @@ def test_the_export_opens_with_each_nucleus_in_its_colour_and_the_melt_out_of_th
     subprocess.run(on_a_virtual_screen(*user), cwd=ROOT, check=True, timeout=300)
 
     assert (areas_of_tracks(picture) > SEEN).all()
-    viewports = np.asarray(Image.open(picture).convert("L"))[100:500, 20:600]
+    viewports = np.asarray(Image.open(picture).convert("L"))[70:400, 10:500]
     assert np.mean(viewports > 200) < 0.05, "The melt is a white block."
 
 

@@ -19,7 +19,7 @@ from ovito_clustek import (
     analyze_kinetics,
 )
 from tests.commands import column, python, record, run, tables
-from tests.datasets import LENNARD_JONES, ROOT
+from tests.datasets import DEMO, LENNARD_JONES, ROOT
 from tests.kinetics.chains import Chain, write_table
 from tests.systems import dump_text, three_nuclei
 
@@ -143,7 +143,7 @@ def test_a_scene_of_format_2_with_all_seven_modifiers():
 
 @pytest.fixture
 def demo_dump(tmp_path):
-    return Path(shutil.copy(ROOT / "ovito_clustek/demo.dump.gz", tmp_path))
+    return Path(shutil.copy(DEMO, tmp_path))
 
 
 def check_tables_of_format_2(folder):

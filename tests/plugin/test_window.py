@@ -24,7 +24,7 @@ def test_scrubbing_changing_a_parameter_and_cancelling(tmp_path):
         300: {"changed": 5},
     }
     for size, frames in steps.items():
-        options = {"min_cluster_size": size, "lengths_per_frame": True, "export_particles": True}
+        options = {"min_cluster_size": size, "export_particles": True}
         export = imported(run(DEMO, tmp_path / str(size), **options) / "particles.dump")
         for step, frame in frames.items():
             particles = export.compute(frame).particles

@@ -6,14 +6,16 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
-from ...errors import ClusTEKError, warn
+from ...errors import ClusTEKError, collecting, warn
 from ...frame import Frame
 from ...io.simulations.ovito_data import frame_from
 from ...io.simulations.packing import was_appended_to
 from ...io.simulations.reader import compute_frame, files_read_by, find_all_frames, one_line
 from ...io.simulations.trajectory import Trajectory
-from ...order.choice import kind_asked_for, order_in_input, order_named
+from ...material import recognise
+from ...order.choice import kind_asked_for, order_in_input, order_named, order_to_compute
 from ...order.from_input import InputColumn
+from ...order.missed_crystals import frames_to_check
 from ...order.order_parameter import CRYSTALLINITY, OrderParameter
 from ...plugin.cindex import CIndexModifier
 from ...plugin.clustering import ClusteringModifier
@@ -79,7 +81,19 @@ class PipelineTrajectory(Trajectory):
             if isinstance(step.modifier, PolymorphModifier):
                 parameters["polymorphs"] = True
         self.settings = RunSettings.of(parameters | asked.given_values())
+        if clustering and not orders and not kind_asked_for(self.settings):
+            with collecting([]), suppress(ClusTEKError):  # Planning meets the same again.
+                self.settings = self.settings.with_given(**self._chosen_by_the_clustering())
         _note_what_is_left_out(steps, clustering)
+
+    def _chosen_by_the_clustering(self) -> dict[str, Any]:
+        """Return the order parameter's settings, if the clustering modifier has to compute one."""
+        if self.settings.input_property or order_in_input(first := self.read(0), self.settings):
+            return {}
+        to_check = frames_to_check(range(len(self)), self.read)
+        asked = replace(self.settings, lengths_per_frame=False)
+        order = order_to_compute(first, recognise(first), asked, to_check)
+        return {"order_parameter": order.name} | order.parameters() if len(first) else {}
 
     def __len__(self) -> int:
         return int(self._node.num_frames)

@@ -1,0 +1,90 @@
+"""A clustering modifier on an input that has no order parameter."""
+
+import numpy as np
+import ovito
+import pytest
+from ovito.modifiers import TimeSeriesModifier
+
+from ovito_clustek import (
+    AtomCCAModifier,
+    Box,
+    ClusTEKError,
+    ClusTEKModifier,
+    ClusTEKWarning,
+    CrystallinityModifier,
+    TrackClustersModifier,
+)
+from tests.commands import column, record, run
+from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE
+from tests.systems import PIPELINE_ERRORS, as_data, computed, imported
+
+pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+
+
+def pipeline_with(dump, *modifiers):
+    pipeline = imported(dump)
+    pipeline.modifiers.extend(modifiers)
+    return pipeline
+
+
+@pytest.mark.parametrize(
+    ("dump", "kind", "title"),
+    [(DEMO, ClusTEKModifier, "the C-index"), (LENNARD_JONES, AtomCCAModifier, "solid bonds")],
+)
+def test_it_gives_what_two_modifiers_give_and_says_what_it_computed(dump, kind, title):
+    with pytest.warns(ClusTEKWarning, match=f"Recognised .*: using {title}"):
+        alone = pipeline_with(dump, kind()).compute(4)
+    both = pipeline_with(dump, CrystallinityModifier(), kind()).compute(4)
+    assert set(alone.particles) - set(both.particles) == {"Color", "Transparency"}
+    for name, values in both.particles.items():
+        np.testing.assert_array_equal(alone.particles[name], np.array(values), name)
+    assert dict(alone.attributes) == dict(both.attributes) | {f"{kind._prefix}.computed_order": 1}
+
+
+def test_analyze_reports_what_it_gave_and_the_record_repeats_that(tmp_path):
+    tracking = TrackClustersModifier(split_by_origin=True)
+    pipeline = pipeline_with(DEMO, ClusTEKModifier(min_cluster_size=10), tracking)
+    tracked = pipeline.compute(3)
+    assert (
+        np.asarray(tracked.particles["Transparency"]) == (tracked.particles["Track"][...] < 0)
+    ).all()
+    pipeline.modifiers[1].enabled = False
+    sizes = pipeline.compute(3).tables["clusters"]["Cluster Size"][...].tolist()
+    folder = run(pipeline, tmp_path / "pipeline", frames=slice(3, 4))
+    assert column(folder / "clusters.csv", "size") == sizes
+    assert record(folder)["order_parameter"] == "c-index"
+    again = run(DEMO, tmp_path / "again", frames=slice(3, 4), settings=folder / "run.json")
+    assert column(again / "clusters.csv", "size") == sizes
+
+
+def test_a_time_series_may_follow_it():
+    series = TimeSeriesModifier(operate_on="ClusTEK.cluster_count", interval=(0, 1))
+    data = pipeline_with(DEMO, ClusTEKModifier(min_cluster_size=50), series).compute()
+    assert data.tables["time-series"].y[...].tolist() == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("dump", "choice", "is_shown"),
+    [(POLYETHYLENE, "auto", False), (POLYETHYLENE, "always", True), (DEMO, "never", False)],
+)
+def test_the_melt_is_hidden_as_asked(dump, choice, is_shown):
+    particles = computed(imported(dump).compute(), ClusTEKModifier(show_nuclei=choice)).particles
+    assert ("Transparency" in particles) == ("Color" in particles) == is_shown
+
+
+def test_what_it_cannot_compute_is_refused_with_the_columns_that_could_serve():
+    rng = np.random.default_rng(0)
+    flat = as_data(rng.uniform(0, 20, (400, 2)), None, Box([20, 20]), psi6=rng.random(400))
+    with pytest.raises(PIPELINE_ERRORS, match=r"defined in 3D.*input_property.*Candidates: psi6"):
+        computed(flat, ClusTEKModifier())
+
+
+def test_the_gui_is_told_with_every_frame_and_by_the_names_of_its_menu(monkeypatch, capsys):
+    pipeline = pipeline_with(DEMO, ClusTEKModifier())
+    data = imported(DEMO).compute()
+    monkeypatch.setattr(ovito, "gui_mode", True)
+    for frame in (0, 1):
+        pipeline.compute(frame)
+        assert "Note: Recognised 512 chains" in capsys.readouterr().out
+    with pytest.raises(ClusTEKError, match=r"Put 'ClusTEK' .* or 'ClusTEK: atom-based clusters'"):
+        TrackClustersModifier()._read(data, None)
