@@ -3,23 +3,29 @@
 import json
 import re
 import shutil
+from collections import Counter
 
+import av
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from ovito_clustek import Box, __version__, analyze_kinetics, analyze_seeding
+from ovito_clustek import Box, __version__, analyze, analyze_kinetics, analyze_seeding
 from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.run_summary import RunSummary
+from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
 from ovito_clustek.order.from_input import InputColumn
+from ovito_clustek.order.polymorphs import COLORS
 from ovito_clustek.plan import Plan
 from ovito_clustek.report.page.of_run import page_of_run
 from ovito_clustek.report.views import View
 from ovito_clustek.settings import RunSettings
 from tests.commands import column, record, shell
+from tests.datasets import LENNARD_JONES
 from tests.kinetics.chains import Chain, Supercooled, write_table
-from tests.screens import installed
-from tests.systems import history_frames
+from tests.materials.planted import frames_of
+from tests.screens import areas_of_tracks, installed
+from tests.systems import history_frames, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -243,6 +249,10 @@ def test_the_page_of_kinetics(tmp_path, opened):
     assert cells(page, 3).count("yes") == found["nucleated_count"]
     assert "Wedekind" in page.inner_text("#methods")
     assert "<b>ps</b>" in "".join(page.locator(".ytitle, .xtitle").all_text_contents())
+    ticks = [tick.bounding_box() for tick in page.locator("#chart-2 .ytick text").all()]
+    assert of_plot(page, "#chart-2", "plot.layout.yaxis.type") == "log"
+    assert len(ticks) > 2
+    assert np.diff(sorted(tick["y"] for tick in ticks)).min() > ticks[0]["height"]
 
 
 def test_the_page_of_seeding(tmp_path, opened):
@@ -257,3 +267,48 @@ def test_the_page_of_seeding(tmp_path, opened):
     assert page.locator("#notes li").all_inner_texts() == found["warnings"]
     assert (cells(page, 1), cells(page, 3)) == (list(map(str, runs)), list(map(str, temperatures)))
     assert "Espinosa" in page.inner_text("#methods")
+
+
+def test_the_view_colours_by_chain_part(demo, opened):
+    page, exported = opened(demo[0]), imported(demo[0] / "particles.dump").compute(5).particles
+    assert page.locator("#coloring option").all_inner_texts() == ["track", "chain part"]
+    page.select_option("#coloring", "Chain Part")
+    expect(page.locator("#key")).to_contain_text("stem")
+    parts = Counter(np.array(exported["chainpart"]).astype(int).tolist())
+    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
+    assert drawn == {PART_COLORS[part]: parts[part] for part in (STEM, FOLD, TIE) if parts[part]}
+
+
+def test_a_run_of_many_tracks_with_units_polymorphs_and_a_movie(tmp_path, call, opened):
+    frames = frames_of(LENNARD_JONES)
+    (dump := tmp_path / "in.dump").write_text("ITEM: UNITS\nmetal\n" + frames[2] + frames[7])
+    call("run", dump, "-o", folder := tmp_path / "out", "--polymorphs", "--movie")
+    page, table = opened(folder), np.genfromtxt(folder / "clusters.csv", delimiter=",", names=True)
+    nuclei = table[(table["frame"] == 1) & (table["size"] >= 10)]
+
+    assert nuclei["track"].max() > 20
+    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
+    assert sorted(drawn.values()) == sorted(nuclei["size"])
+    assert set(drawn) <= set(map(hex_color, range(20)))
+    assert "Radius of gyration (Å)" in page.inner_text("#table")
+    assert of_plot(page, "#view", "plot.layout.scene.annotations[0].text").endswith("33.3 Å")
+    page.select_option("#coloring", "Polymorph")
+    expect(page.locator("#key")).to_contain_text("hcp")
+    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
+    assert [drawn[color] for color in COLORS[:2]] == [
+        nuclei[name].sum() for name in ("fcc_count", "hcp_count")
+    ]
+
+
+def test_the_movie_plays_and_has_a_legend(tmp_path, browser):
+    (dump := tmp_path / "in.dump").write_text("".join(history_frames()[:3]))
+    folder = analyze(dump, tmp_path / "out", movie=True)
+    page = browser.new_page()
+    page.goto((folder / "movie.mp4").as_uri())
+    page.wait_for_function("document.querySelector('video').ended")
+    assert page.evaluate("document.querySelector('video').duration") == pytest.approx(3 / 8)
+
+    with av.open(folder / "movie.mp4") as movie:
+        first = next(movie.decode(video=0)).to_image()
+    first.save(tmp_path / "first.png")  # Only track 0 is born, but the legend has all three.
+    assert (areas_of_tracks(tmp_path / "first.png", 3) > 20).all()

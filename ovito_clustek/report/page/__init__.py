@@ -67,6 +67,7 @@ class Page:
         data = {
             "charts": list(map(_chart, self.charts)),
             "views": [_view(view, self.palette) for view in self.views],
+            "colorings": list(dict.fromkeys(name for view in self.views for name in view.clouds)),
             "lengthUnit": self.length_unit,
         }
         text = environment.get_template("page.html").render(

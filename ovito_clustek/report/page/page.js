@@ -1,6 +1,6 @@
 "use strict";
 const element = (id) => document.getElementById(id);
-const { charts, views, lengthUnit } = JSON.parse(element("data").textContent);
+const { charts, views, colorings, lengthUnit } = JSON.parse(element("data").textContent);
 const rows = [...element("table").tBodies[0].rows];
 const CONFIG = {
   responsive: true,
@@ -68,6 +68,9 @@ function drawChart({ labels, logarithmic, traces }, index) {
     hovermode: "closest",
     uirevision: "kept",
   };
+  // A long legend takes several rows, which must not squeeze the plot.
+  const legendRows = traces.filter((trace) => trace.name).length / Math.floor(place.clientWidth / 130);
+  place.style.height = `${310 + 20 * Math.max(Math.ceil(legendRows) - 2, 0)}px`;
   return Plotly.react(place, traces.map(plotlyTrace), layout, CONFIG);
 }
 
@@ -112,9 +115,8 @@ async function start() {
       drawView();
     };
     element("step").value = views.length - 1;
-    const colorings = new Set(views.flatMap((view) => Object.keys(view.clouds)));
     for (const name of colorings) element("coloring").add(new Option(name.toLowerCase(), name));
-    element("colors").hidden = colorings.size < 2;
+    element("colors").hidden = colorings.length < 2;
     element("step").oninput = element("coloring").onchange = drawView;
     element("earlier").onclick = move(-1);
     element("later").onclick = move(1);
