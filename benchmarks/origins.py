@@ -26,7 +26,7 @@ from .common import race, show
 
 PLANTED = [
     ("polyethylene", 1), ("bead-spring", 1), ("ice", 1), ("lennard-jones", 1),
-    ("lennard-jones", 2), ("lennard-jones", 3),
+    ("lennard-jones", 2), ("lennard-jones", 3), *(("lennard-jones-4", seed) for seed in (1, 2, 3)),
 ]  # fmt: skip
 QUENCHES = (0.5, 17, 16_000, 1), (0.45, 17, 12_000, 2)
 WAYS = (1, False), (4, False), (1, True), (4, True)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry.box import Box
+from ..io.results.particle_dump import TRACK
 from ..io.results.run_summary import LEAST_NUCLEUS
 from ..measure.morphology import CHAIN_PART, FOLD, STEM, TIE
 from ..order.polymorphs import POLYMORPH
@@ -14,7 +15,6 @@ from ..runtime.arrays import Array
 from .charts import spread_evenly
 
 MOST_VIEWS, MOST_PARTICLES = 6, 12_000
-TRACK = "Track"
 
 _REACH = 0.25
 """A nucleus that would stick out of the box by more than this share is wrapped into it."""
@@ -86,7 +86,12 @@ def read_views(path: Path) -> Iterator[View]:
     """Yield the views in a file."""
     with path.open("rb") as file:
         while file.peek(1):
-            frame, corners, names = (np.load(file) for _ in range(3))
+            if (frame := np.load(file)).ndim:  # An earlier release began the run.
+                positions, tracks, corners = (np.load(file) for _ in range(3))
+                cloud = Cloud(int(frame[1]), positions, tracks, tracks)
+                yield View(int(frame[0]), corners, {TRACK: cloud})
+                continue
+            corners, names = np.load(file), np.load(file)
             clouds = {
                 name: Cloud(int(np.load(file)), *(np.load(file) for _ in range(3)))
                 for name in names.tolist()

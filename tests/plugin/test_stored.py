@@ -183,6 +183,20 @@ def test_an_interrupted_folder_of_format_2_goes_on_from_its_checkpoint(call, dem
     assert not (folder / "unfinished-run").exists()
 
 
+def test_it_starts_again_if_its_export_has_no_colours_yet(call, demo_dump):
+    folder = stored_folder("version-2-interrupted", demo_dump)
+    state = dict(np.load(checkpoint := folder / "unfinished-run/checkpoint.npz"))
+    state["files"] = np.append(state["files"], "particles.dump")
+    np.savez(checkpoint, **state | {"lengths": np.append(state["lengths"], 3)})
+    checkpoint.with_name("particles.dump").write_text("old")
+    with checkpoint.with_name("written.txt").open("a") as written:
+        written.write("particles.dump\n")
+    flags = "--min-cluster-size", 10, "--resume", "--export-particles", "--no-pictures"
+    assert "earlier release" in call("run", demo_dump, "-o", folder, *flags)
+    check_tables_of_format_2(folder)
+    assert (folder / "particles.dump").read_text().startswith("ITEM: TIMESTEP")
+
+
 @pytest.mark.filterwarnings("ignore:Recognised")
 def test_tuned_settings_of_format_2(demo_dump, tmp_path):
     path = STORED / "version-2-settings.json"

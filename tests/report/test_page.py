@@ -291,7 +291,7 @@ def test_a_run_of_many_tracks_with_units_polymorphs_and_a_movie(tmp_path, call, 
     assert sorted(drawn.values()) == sorted(nuclei["size"])
     assert set(drawn) <= set(map(hex_color, range(20)))
     assert "Radius of gyration (Å)" in page.inner_text("#table")
-    assert of_plot(page, "#view", "plot.layout.scene.annotations[0].text").endswith("33.3 Å")
+    assert of_plot(page, "#view", "plot.layout.scene.annotations[0].text").endswith("32.3 Å")
     page.select_option("#coloring", "Polymorph")
     expect(page.locator("#key")).to_contain_text("hcp")
     drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))

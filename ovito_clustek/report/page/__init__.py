@@ -15,10 +15,11 @@ from plotly.offline import get_plotlyjs
 
 from ... import __version__
 from ...io.palette import Palette
+from ...io.results.particle_dump import TRACK
 from ...measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from ...order import polymorphs
 from ..charts import Chart, Trace
-from ..views import TRACK, View
+from ..views import View
 
 _LOOKS = {
     CHAIN_PART: dict(enumerate(zip(PART_NAMES, PART_COLORS, strict=True))),

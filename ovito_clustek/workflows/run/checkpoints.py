@@ -1,7 +1,8 @@
 """The checkpoint from which an interrupted run is resumed."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -17,6 +18,8 @@ from .task import LabelledParticles
 _CHECKPOINT = "checkpoint.npz"
 _LAYOUT = 1
 """This rises whenever the files of a draft change, so that no run mixes two forms."""
+_SAME_WITHOUT_LAYOUT = ".csv", "views.npy"
+"""A draft from before that number can go on if it has written to no other files."""
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -45,9 +48,10 @@ class ResumableHistory(History):
         try:
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
-            if state.pop("layout", 0) != _LAYOUT:
+            if not self._can_go_on_from(state):
                 warn("An earlier release began this run, so it starts again from its first frame.")
                 return False
+            state.pop("layout", None)
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
             if not self._lengths.keys() <= lengths.keys():
                 warn("The earlier run did not write all that is asked for now, so it starts again.")
@@ -67,6 +71,14 @@ class ResumableHistory(History):
         self.timeline.restore(state)
         self._folder.keep_draft()
         return True
+
+    def _can_go_on_from(self, state: Mapping[str, Any]) -> bool:
+        """Tell whether the files that this run needs have the form that it writes."""
+        if "notes" not in state:  # Format 1.
+            return False
+        begun = self._lengths.keys() & state["files"][state["lengths"] > 0].tolist()
+        is_same = state.get("layout") == _LAYOUT
+        return is_same or all(name.endswith(_SAME_WITHOUT_LAYOUT) for name in begun)
 
     def open_files(self) -> None:
         """Create the files, or cut them back to the checkpoint."""
