@@ -45,15 +45,16 @@ def write(path: Path, sample: Sample, frames: int) -> Path:
 
 
 def jobs(folder: Path) -> Iterator[tuple[str, Path, str, int]]:
-    """Yield a title, a dump, a flag for the pictures or none, and the number of rounds."""
+    """Yield a title, a dump, the flags, and the number of rounds."""
     metal = kept("aluminium", SEED)
     small = write(folder / "small.dump", metal.tiled((3, 1, 1)), 1)
     yield "one frame of 8,748 metal atoms, with nuclei in a melt", small, "--no-pictures", 9
     yield "the same, with pictures", small, "", 5
     large = write(folder / "metal.dump", metal.tiled((4, 4, 4)), 20)
     yield "20 frames of 186,624 metal atoms, with nuclei in a melt", large, "--no-pictures", 5
+    yield "the same, with the export", large, "--no-pictures --export-particles", 5
     large = write(folder / "crystal.dump", kept("aluminium", CRYSTAL).tiled((4, 4, 4)), 20)
-    yield "the same, all crystal", large, "--no-pictures", 5
+    yield "20 such frames, all crystal", large, "--no-pictures", 5
     chains = Sample.of(imported(POLYETHYLENE).compute(10)).bonded_in_order().tiled((3, 3, 1))
     chains = replace(chains, molecules=np.arange(len(chains)) // 40 + 1)
     large = write(folder / "polyethylene.dump", chains, 20)
@@ -72,6 +73,10 @@ def rows(folder: Path) -> Iterator[list[str]]:
             {n: partial(process, call) for n, call in calls.items()}, rounds
         ).values()
         yield [title, f"{reading:.2f}", f"{ours:.2f}", f"{ours / reading:.1f}"]
+        if (export := folder / "out/particles.dump").exists():
+            print(
+                f"The export is {export.stat().st_size / path.stat().st_size:.2f} times the dump."
+            )
 
 
 if __name__ == "__main__":
