@@ -1,4 +1,19 @@
-"""The samples, the published reference data, and generated point sets."""
+"""The samples, the published reference data, and generated point sets.
+
+`CLUSTEK_DATA` names a folder with the paper's `pe9k.dump`, `tmid_sorted.txt`, `aggregation.csv`,
+`R15.csv` and `s_set1.csv`. Its subfolder `points/` holds Tomas Barton's 21 sets. Its subfolder
+`public/` holds these files, from the repositories on GitHub beside them:
+
+    cg_polyethylene.lammpstrj, cg_polyethylene_start.lammps
+                                             YiyangLi-0/Identify_Crystalline_Phases_in_Polymer
+    metal_nucleus.dump, metal_liquid.dump    pyscal/pyscal
+    ice_cubic.lammpstrj                      d-SEAMS/seams-core
+    ice_and_water.gro                        GMPavanLab/dynsight
+    nematic_5cb.gro                          hsidky/atomistic_elastics
+    simple_cubic.gsd, fcc.pdb, p3ht.gsd      cmelab/GIXStapose
+    colloids.gsd                             Sehee-Yang/Fractional-crystallization
+    polypropylene_crystal.lammps             Omid-Eghlidos/kde
+"""
 
 import csv
 import os

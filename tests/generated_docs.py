@@ -32,22 +32,31 @@ MENU_NAMES = {
     "AlphaShapeComparisonModifier": "ClusTEK: compare alpha shapes",
     "TrackClustersModifier": "ClusTEK: track clusters",
 }
-LOADING = "| Load settings from | `settings_file` | | Fills in the controls from a file. |\n"
+LOADING = "| Load settings from | `settings_file` | Fills in the controls from a file. |\n"
 
 
 def table(title, parameters, in_gui=True):
-    rows = [["GUI", "Python", "default", "meaning"], ["---"] * 4]
-    rows += [
-        [spec.label, f"`{name}`", f"`{spec.default!r}`", spec.help]
+    rows = "".join(
+        f"| {f'{spec.label} | ' * in_gui}`{name}={spec.default!r}` | {spec.help} |\n"
         for name, spec in parameters.items()
-    ]
-    return f"\n## {title}\n\n" + "".join(f"| {' | '.join(row[not in_gui :])} |\n" for row in rows)
+    )
+    header = (
+        f"| {'GUI | ' * in_gui}Python, with the default | meaning |\n|{'---|' * (2 + in_gui)}\n"
+    )
+    return f"\n## {title}\n\n{header}{rows}"
 
 
 def parameters_page():
-    text = INTRODUCTION
+    text, of_grid = INTRODUCTION, ovito_clustek.ClusTEKModifier._parameters
     for name, menu in MENU_NAMES.items():
-        text += table(f"`{name}` (*{menu}*)", getattr(ovito_clustek, name)._parameters)
+        parameters = getattr(ovito_clustek, name)._parameters
+        repeated = [key for key, spec in parameters.items() if of_grid.get(key) == spec]
+        repeated *= name == "AtomCCAModifier"
+        text += table(
+            f"`{name}` (*{menu}*)", {k: v for k, v in parameters.items() if k not in repeated}
+        )
+        if repeated:
+            text += f"\nIt shares {listed(repeated)} with `ClusTEKModifier`.\n"
         text += LOADING * (name == "ClusTEKModifier")
     of_run = parameters_of(MethodSettings, FileSettings, PolymorphSettings)
     text += table("`run` and `analyze`", of_run, False)
@@ -67,7 +76,7 @@ def columns_page():
         "with chains has `stem_lengths.csv` and the columns on [stems, folds and ties]"
         "(crystallites.md#stems-folds-ties-and-tails). Those are empty in a frame that has lost "
         "pieces of its chains. The counts of [lattices](materials.md#polymorphs) need "
-        "`--polymorphs`.\n"
+        "`--polymorphs`. In OVITO's tables, `stem_count` is `Stem Count`, and so on.\n"
     )
     rows = {
         FRAMES: "frame",
@@ -77,11 +86,29 @@ def columns_page():
     }
     for name, row in rows.items():
         text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
-        for column in tables_of(Measures(frozenset([STEMS, POLYMORPHS])))[name]:
-            headers = ", ".join(f"`{header}`" for header in column.headers)
-            title = f" In OVITO: `{column.title}`." if getattr(column, "title", "") else ""
-            text += f"| {headers} | {column.unit} | {column.meaning}{title} |\n"
+        columns = tables_of(Measures(frozenset([STEMS])))[name]
+        for column in columns:
+            meaning = column.meaning + titles([column])
+            text += f"| {listed(column.headers)} | {column.unit} | {meaning} |\n"
+        if counts := [
+            c for c in tables_of(Measures(frozenset([POLYMORPHS, STEMS])))[name] if c not in columns
+        ]:
+            headers = listed(column.name for column in counts)
+            text += (
+                f"| {headers} | sites | The clustered sites of each lattice.{titles(counts)} |\n"
+            )
     return text
+
+
+def listed(names):
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def titles(columns):
+    """Name the columns in OVITO's tables, where that is not just their name in capitals."""
+    pairs = [(getattr(column, "title", ""), column.name) for column in columns]
+    others = [title for title, name in pairs if title and title != name.replace("_", " ").title()]
+    return f" In OVITO: {listed(others)}." if others else ""
 
 
 PAGES = {ROOT / "docs/parameters.md": parameters_page, ROOT / "docs/columns.md": columns_page}

@@ -1,4 +1,13 @@
-"""From the sites' orientations to the grains within each cluster."""
+"""From the sites' orientations to the grains within each cluster.
+
+1. Each cluster's orientations are averaged on a grid, of about eight atoms or four stems a cell.
+2. Cells are joined into regions, the most alike first, while the regions' means stay alike.
+3. A region is a *seed* if it is large, and more than a sheet between two others.
+4. Seeds grow through the rest of their cluster without merging. At a border, each site joins the
+   seed that it matches best.
+5. Seeds whose orientation changes gradually from one to the other are one bent crystal. So are
+   lattices that share their close-packed layers and are as crystalline at their border as inside.
+"""
 
 import numpy as np
 
