@@ -37,7 +37,7 @@ def _position(flat: Array, particle: int) -> Vector:
 
 
 @inlined
-def _coordinates(position: Vector, axes: Axes) -> Vector:
+def _along_axes(position: Vector, axes: Axes) -> Vector:
     a, b, c, origin = axes
     x, y, z = position[0] - origin[0], position[1] - origin[1], position[2] - origin[2]
     return (
@@ -59,7 +59,7 @@ def _layer(coordinate: float, count: int, periodic: int) -> tuple[float, float]:
 
 @inlined
 def _layers(position: Vector, axes: Axes, lattice: Lattice) -> tuple[Vector, Vector]:
-    u, v, w = _coordinates(position, axes)
+    u, v, w = _along_axes(position, axes)
     i, a = _layer(u, lattice[0], lattice[3])
     j, b = _layer(v, lattice[1], lattice[4])
     k, c = _layer(w, lattice[2], lattice[5])
@@ -136,7 +136,7 @@ def span(start: int, stop: int, flat: Array, axes: Axes) -> tuple[Vector, Vector
     """Return the lowest and the highest coordinates, counting the box's origin as a point."""
     low = high = (0.0, 0.0, 0.0)
     for particle in range(start, stop):
-        u, v, w = _coordinates(_position(flat, particle), axes)
+        u, v, w = _along_axes(_position(flat, particle), axes)
         if np.isfinite(u + v + w):
             low = (min(low[0], u), min(low[1], v), min(low[2], w))
             high = (max(high[0], u), max(high[1], v), max(high[2], w))

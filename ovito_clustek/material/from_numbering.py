@@ -115,7 +115,7 @@ class Numbering:
         )
         distances = np.where(in_chain[neighbors[others]], distances[others], np.inf)
         hosts, lengths = neighbors[others, distances.argmin(axis=1)], distances.min(axis=1)
-        is_short = lengths < _longest_bond(bond_lengths(frame, bonds))
+        is_short = lengths < _bond_limit(bond_lengths(frame, bonds))
         is_side = (group_means(is_short, kinds_of(frame)[others]) > _ON_A_CHAIN) & np.isfinite(
             lengths
         )
@@ -203,10 +203,10 @@ def _share_of_bonds(lengths: Array, bonds: Array) -> float:
     """Return the share of `lengths` that are like `bonds`. Mere contacts are a little longer."""
     if not len(lengths) or not len(bonds):
         return 0.0
-    return float(np.mean(lengths < _longest_bond(bonds)))
+    return float(np.mean(lengths < _bond_limit(bonds)))
 
 
-def _longest_bond(bonds: Array) -> float:
+def _bond_limit(bonds: Array) -> float:
     return 1.001 * float(np.quantile(sampled(bonds), _MOST_BONDS))
 
 

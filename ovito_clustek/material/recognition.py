@@ -47,7 +47,9 @@ def _find_sites(frame: Frame) -> Material:
     if by_bonds.chains and not is_cut.any():
         return by_bonds
     guessed = guess(frame)  # The input may give only the bonds of its solvent, or earlier ones.
-    are_found_anew = guessed.chains and (not by_bonds.chains or _has_bonds(guessed, by_bonds))
+    are_found_anew = guessed.chains and (
+        not by_bonds.chains or _adds_to_given_bonds(guessed, by_bonds)
+    )
     if is_cut.any():
         outcome = f"the chains are found anew from the {guessed.source}"
         warn(
@@ -65,7 +67,7 @@ def _given_bonds(frame: Frame) -> Array | None:
     return bonds if bonds is not None and 0 < 2 * len(bonds) <= _MOST_BONDS * len(frame) else None
 
 
-def _has_bonds(guessed: Material, given: Material) -> bool:
+def _adds_to_given_bonds(guessed: Material, given: Material) -> bool:
     """Tell whether a guess has nearly all the backbone bonds that still hold, and more."""
     assert guessed.chains is not None and given.chains is not None
     if guessed.source not in (DISTANCES, ELEMENTS):  # The numbering knows of no new bond.

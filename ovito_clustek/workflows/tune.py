@@ -160,7 +160,7 @@ def _finished(search: Search) -> None:
 
 def _write_candidates(folder: ResultFolder, search: Search) -> None:
     for name, rows in zip(FILES, search.candidates, strict=False):
-        write_records(folder.file(name), [_flat(row) for row in rows])
+        write_records(folder.file(name), [_with_grid_columns(row) for row in rows])
 
 
 def _draw_stages(folder: ResultFolder, problem: Problem, chosen: dict[str, Any]) -> None:
@@ -175,7 +175,7 @@ def _draw_stages(folder: ResultFolder, problem: Problem, chosen: dict[str, Any])
     )
 
 
-def _flat(row: dict[str, Any]) -> dict[str, Any]:
+def _with_grid_columns(row: dict[str, Any]) -> dict[str, Any]:
     """Spread a grid's shape over the columns nx, ny and nz."""
     counts = dict(zip(("nx", "ny", "nz"), row.get("grid_shape", ()), strict=False))
     return counts | {name: cell for name, cell in row.items() if name != "grid_shape"}

@@ -57,6 +57,16 @@ def test_analyze_reports_what_it_gave_and_the_record_repeats_that(tmp_path):
     assert column(again / "clusters.csv", "size") == sizes
 
 
+def test_the_button_tunes_it():
+    pipeline = pipeline_with(DEMO, modifier := ClusTEKModifier(dense_threshold=0.95))
+    pipeline.add_to_scene()
+    try:
+        list(modifier._tune())
+    finally:
+        pipeline.remove_from_scene()
+    assert modifier.dense_threshold <= 0.7
+
+
 def test_a_time_series_may_follow_it():
     series = TimeSeriesModifier(operate_on="ClusTEK.cluster_count", interval=(0, 1))
     data = pipeline_with(DEMO, ClusTEKModifier(min_cluster_size=50), series).compute()

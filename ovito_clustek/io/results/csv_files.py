@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import ClusTEKError
 from ...runtime.arrays import Array
 
+_FLOAT = "%.10g"
 _EMPTY_CELL = re.compile(r",(?=[,\n])")
 
 
@@ -18,14 +19,14 @@ def append_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     """Add rows to a CSV file, with floats to ten digits and None as an empty cell."""
     with path.open("a", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(
-            [f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row] for row in rows
+            [_FLOAT % cell if isinstance(cell, float) else cell for cell in row] for row in rows
         )
 
 
 def append_numbers(path: Path, columns: Sequence[Sequence[Any]]) -> None:
     """Do the same, faster, for columns that each hold floats, whole numbers or None."""
     if len(columns[0]):
-        formats = {float: "%.10g", type(None): "%.0s"}
+        formats = {float: _FLOAT, type(None): "%.0s"}
         line = ",".join(formats.get(type(column[0]), "%s") for column in columns) + "\n"
         with path.open("a", newline="", encoding="utf-8") as file:
             file.write("".join(line % row for row in zip(*columns, strict=True)))

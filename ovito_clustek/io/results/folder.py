@@ -28,6 +28,11 @@ PAGE = "report.html"
 _LOCK, _DRAFT_LIST, _REPLACED = "lock", "written.txt", "replaced.json"
 
 
+def draft_of(folder: Path, command: str = "run") -> Path:
+    """Return where a command keeps its files until they are whole."""
+    return folder / f"unfinished-{command}"
+
+
 class ResultFolder:
     """A command's hold on its folder. Every command takes the same steps.
 
@@ -45,7 +50,7 @@ class ResultFolder:
         self, path: PathLike, command: str, overwrite: bool, resume: bool | None = None
     ) -> None:
         self.path, self.record = Path(path), RECORDS[command]
-        self.draft = self.path / f"unfinished-{command}"
+        self.draft = draft_of(self.path, command)
         self._may_replace = overwrite or resume
         self._keeps_draft = resume is not None
         self._resume_hint = f"continue with {option('resume', True)}" * self._keeps_draft

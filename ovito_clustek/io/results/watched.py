@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...settings.files import read_record
+from ...settings.watching import WatchSettings
+from .folder import draft_of
 from .ownership import is_record
 from .run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
 
@@ -22,17 +24,12 @@ _ENDINGS = {
 
 
 @dataclass(frozen=True)
-class Watched:
+class Watched(WatchSettings):
     """The entry `about.watched` of a record.
 
     It has the parameters of `watch`, the `ending`, and which `stage` of the simulation it is.
     """
 
-    every: int
-    stop_size: int
-    stop_below: int
-    start_step: int
-    group: str
     ending: str = UNFINISHED
     stage: int = 1
 
@@ -52,7 +49,7 @@ class Watched:
 
 def unfinished_watch(folder: Path) -> Path | None:
     """Return the draft of a watch that was killed or is still running, if the folder has one."""
-    for draft in (folder / "unfinished-run", folder):
+    for draft in (draft_of(folder), folder):
         if is_record(draft / RECORD) and (draft / FRAMES).exists():
             about = read_record(draft / RECORD).about
             if "watched" in about and "files" not in about:

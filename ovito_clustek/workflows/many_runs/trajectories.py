@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ...errors import ClusTEKError, ClusTEKWarning, kind_of, warn
 from ...io.results.csv_files import read_columns
+from ...io.results.folder import draft_of
 from ...io.results.ownership import is_record
 from ...io.results.run_tables import FRAMES, RECORD
 from ...io.simulations.packing import unpacked_name
@@ -26,7 +27,6 @@ from ..run.workers import WAITING, process_pool
 from .shared_plan import TrajectoryOptions, mark_as_redone, write_plan
 
 RUNS, PLAN = "runs", "settings.json"
-_UNFINISHED = Path("unfinished-run", RECORD)
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _earlier_records(parent: Path) -> dict[Path, Record]:
     """Return the record of each analysis that was begun, by its folder."""
     records = {}
     for folder in sorted(parent.iterdir()) if parent.is_dir() else ():
-        if path := next(filter(is_record, (folder / _UNFINISHED, folder / RECORD)), None):
+        if path := next(filter(is_record, (draft_of(folder) / RECORD, folder / RECORD)), None):
             records[folder] = read_record(path)
     return records
 
@@ -161,7 +161,7 @@ def _is_current(folder: Path, record: Record, plan: Record) -> bool:
 
 
 def _is_whole(folder: Path) -> bool:
-    if not is_record(folder / RECORD) or (folder / _UNFINISHED).exists():
+    if not is_record(folder / RECORD) or (draft_of(folder) / RECORD).exists():
         return False
     files = read_record(folder / RECORD).about["files"]
     return all((folder / file["name"]).exists() for file in files)
@@ -169,7 +169,7 @@ def _is_whole(folder: Path) -> bool:
 
 def _needs_replacing(folder: Path, stale: Sequence[Path]) -> bool:
     """A finished folder that has lost a file cannot be resumed either."""
-    return folder in stale or not (folder / _UNFINISHED).exists()
+    return folder in stale or not (draft_of(folder) / RECORD).exists()
 
 
 def _work(tasks: list[_Task], options: TrajectoryOptions) -> Iterator[_Task]:
