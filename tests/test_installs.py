@@ -59,7 +59,9 @@ def test_a_wheel_also_when_read_only(tmp_path):
         assert "compiling kernels" not in check_main_job(programs, tmp_path, **at_home)
         demo = [programs / "ovito-clustek", "demo", "-o", "demo"]
         printed = subprocess.check_output(demo, cwd=tmp_path, text=True, **at_home)
-        assert "Track 3" in (tmp_path / printed.split()[-1]).read_text("utf-8")
+        export = tmp_path / printed.split()[-1]
+        assert "Color.R" in export.read_text("utf-8")
+        assert "Track 3" in export.with_name("report.html").read_text("utf-8")
         assert not list(programs.parent.glob("lib/*/site-packages/ovito_clustek/**/*.nbi"))
     finally:
         subprocess.run(["chmod", "-R", "u+w", programs.parent], check=True)

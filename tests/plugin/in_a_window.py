@@ -5,6 +5,7 @@
 saves what the viewport was given at each step in `seen.npz`, and two screenshots.
 """
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -90,6 +91,8 @@ def main(dump, folder):
     ovito.scene.anim.current_frame = 4
     wait_for("after cancelling", 4)
     np.savez(Path(folder, "seen.npz"), **seen)
+    if ovito.version < (3, 13):  # It crashes at exit after any window, also with none of our code.
+        os._exit(0)
 
 
 if __name__ == "__main__":
