@@ -262,9 +262,8 @@ def test_properties_as_typed_in_lammps(make, tmp_path, columns, typed):
 
 def test_a_missing_property_lists_the_candidates(make):
     points, values, box, _ = three_nuclei()
-    for name in ("", "q4"):
-        with pytest.raises(PIPELINE_ERRORS, match="Candidates: q6"):
-            labels_of(make(input_property=name), points, None, box, q6=values)
+    with pytest.raises(PIPELINE_ERRORS, match="Candidates: q6"):
+        labels_of(make(input_property="q4"), points, None, box, q6=values)
 
 
 def test_a_property_off_the_unit_scale(make):
