@@ -33,8 +33,7 @@ class FrameResult:
     @property
     def site_labels(self) -> Array:
         """The cluster of each site that takes part."""
-        labels, sites = self.clustering.labels, self.order.members.sites
-        return labels if sites is None else labels[sites]
+        return self.order.members.of_sites(self.clustering.labels)
 
     def to_track(self) -> Members:
         """Return what a tracker takes."""

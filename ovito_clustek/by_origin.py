@@ -37,8 +37,7 @@ class Unsplit:
         frame, order, clustering = result.measurements.frame, result.order, result.clustering
         labels, distance = result.site_labels, contact_distance_of(clustering)
         clustered = np.flatnonzero(labels >= 0).astype(np.int32)
-        labels, sites = take(labels, clustered), order.members.sites
-        particles = clustered if sites is None else take(sites, clustered)
+        labels, particles = take(labels, clustered), order.members.particles_at(clustered)
         orientations = None
         if plan.splitter and len(clustered):
             where = frame, result.material, order

@@ -7,7 +7,7 @@ from typing import Any
 from ..report.numbers import format_figure
 from ..settings import RunSettings
 from ..settings.parameters import ParameterSet
-from .options import add_output, add_parameters, add_table_options, flagged, frame_slice
+from .options import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
 
 
 def add_arguments(parser: argparse.ArgumentParser, settings: type[ParameterSet]) -> None:
@@ -20,18 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser, settings: type[ParameterSet])
         help="a trajectory, a result folder, or a table of time and largest size",
     )
     add_output(parser)
-    parser.add_argument(
-        "--no-pictures", dest="pictures", action="store_false", help="write the tables alone"
-    )
+    add_shared(parser, "--no-pictures")
     add_parameters(parser, settings)
     add_table_options(parser, "TIME,SIZE", "two names, or numbers from 1")
-    add = parser.add_argument_group(
+    group = parser.add_argument_group(
         "trajectories", "They also take every parameter of 'run', such as --topology."
-    ).add_argument
-    add("--settings", metavar="JSON", help="a settings file, which flags override")
-    add("--frames", type=frame_slice, metavar="START:STOP:STEP", help="a Python slice")
-    add("--workers", type=int, metavar="N", help="local processes (default: as many as pay off)")
-    add("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
+    )
+    add_shared(group, "--settings")
+    group.add_argument(
+        "--frames", type=frame_slice, metavar="START:STOP:STEP", help="a Python slice"
+    )
+    add_shared(group, "--workers", "--scheduler")
     add_parameters(parser, RunSettings, are_listed=False)
 
 

@@ -5,7 +5,41 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from ..settings import (
+    AtomSettings,
+    ChainOrderSettings,
+    CIndexSettings,
+    FileSettings,
+    InputSettings,
+    LatticeOrderSettings,
+    MethodSettings,
+    Settings,
+    SolidBondSettings,
+)
 from ..settings.parameters import ParameterSet, parameters_of
+
+FINDING_CLUSTERS = (
+    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, CIndexSettings,
+    ChainOrderSettings, SolidBondSettings, LatticeOrderSettings,
+)  # fmt: skip
+"""The parameters that lead from a file to the clusters of one frame, before any split."""
+
+_SHARED: dict[str, dict[str, Any]] = {
+    "--settings": {"metavar": "JSON", "help": "a settings file, which flags override"},
+    "--workers": {
+        "type": int, "metavar": "N", "help": "local processes (default: as many as pay off)"
+    },
+    "--scheduler": {"metavar": "ADDRESS", "help": "work on a running Dask cluster"},
+    "--no-pictures": {
+        "dest": "pictures", "action": "store_false", "help": "write the tables alone"
+    },
+}  # fmt: skip
+
+
+def add_shared(parser: Any, *flags: str) -> None:
+    """Add flags that mean the same in several commands, to a parser or to one of its groups."""
+    for flag in flags:
+        parser.add_argument(flag, **_SHARED[flag])
 
 
 def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -> None:
@@ -18,7 +52,7 @@ def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -
         "--frames", type=frame_slice, metavar="START:STOP:STEP",
         help=f"a Python slice, or one frame; --frames=-1 is the last (default: {default_frames})",
     )  # fmt: skip
-    parser.add_argument("--settings", metavar="JSON", help="a settings file, which flags override")
+    add_shared(parser, "--settings")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from ..settings import RunSettings
 from ..settings.files import read_record
 from ..settings.parameters import parameters_of
-from .options import add_input_and_output, add_parameters, flagged, print_location
+from .options import add_input_and_output, add_parameters, add_shared, flagged, print_location
 
 _EVERYDAY = (
     "order_parameter", "topology", "input_property", "start_value", "end_value", "min_cluster_size",
@@ -41,7 +41,7 @@ class _ShortHelp(argparse.Action):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     _add_everyday(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on a running Dask cluster")
+    add_shared(parser, "--scheduler")
     add_parameters(parser, RunSettings, without=_WITHOUT_EFFECT)
     group = parser.add_argument_group("accepted, but without effect on a run")
     for name in _WITHOUT_EFFECT:
@@ -55,14 +55,14 @@ def _add_everyday(parser: argparse.ArgumentParser) -> None:
     add("--help-all", action="help", help="show all flags")
     add_input_and_output(parser, "all")
     add("--resume", action="store_true", help="continue an interrupted run")
-    add("--workers", type=int, metavar="N", help="local processes (default: as many as pay off)")
+    add_shared(parser, "--workers")
     add_outputs(parser)
 
 
 def add_outputs(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say what is written beside the tables."""
     add = parser.add_argument
-    add("--no-pictures", dest="pictures", action="store_false", help="write the tables alone")
+    add_shared(parser, "--no-pictures")
     add("--movie", action="store_true", help="render every frame, one colour a nucleus")
     add(
         "--export-particles",

@@ -7,23 +7,17 @@ from typing import TYPE_CHECKING, Any
 from ..errors import ClusTEKError
 from ..io.results.folder import ResultFolder
 from ..points.settings import PEAKS, SearchSettings
-from ..settings import (
-    AtomSettings,
-    ChainOrderSettings,
-    CIndexSettings,
-    FileSettings,
-    InputSettings,
-    LatticeOrderSettings,
-    MethodSettings,
-    ObjectiveSettings,
-    RunSettings,
-    Settings,
-    SolidBondSettings,
-)
+from ..settings import ObjectiveSettings, RunSettings
 from ..settings.files import POINT_PARAMETERS, asked_settings, read_point_settings
 from ..settings.parameters import parameters_of
 from ..settings.wording import option
-from .options import add_input_and_output, add_parameters, add_table_options, flagged
+from .options import (
+    FINDING_CLUSTERS,
+    add_input_and_output,
+    add_parameters,
+    add_table_options,
+    flagged,
+)
 
 if TYPE_CHECKING:
     from ..workflows.tune import Search
@@ -41,9 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid-shape", type=int, nargs="+", metavar="N", help="fix the cells along each axis")
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(
-        parser, ObjectiveSettings, SearchSettings, MethodSettings, FileSettings, InputSettings,
-        Settings, AtomSettings, CIndexSettings, ChainOrderSettings, SolidBondSettings,
-        LatticeOrderSettings,
+        parser, ObjectiveSettings, SearchSettings, *FINDING_CLUSTERS,
         without=("method", "lengths_per_frame"),
     )  # fmt: skip
 

@@ -2,20 +2,8 @@
 
 import argparse
 
-from ..settings import (
-    AtomSettings,
-    ChainOrderSettings,
-    CIndexSettings,
-    ComparisonSettings,
-    FileSettings,
-    InputSettings,
-    LatticeOrderSettings,
-    MethodSettings,
-    RunSettings,
-    Settings,
-    SolidBondSettings,
-)
-from .options import add_input_and_output, add_parameters, flagged
+from ..settings import ComparisonSettings, RunSettings
+from .options import FINDING_CLUSTERS, add_input_and_output, add_parameters, flagged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,16 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add_parameters(
         parser,
-        MethodSettings,
-        FileSettings,
-        InputSettings,
-        Settings,
-        AtomSettings,
+        *FINDING_CLUSTERS,
         ComparisonSettings,
-        CIndexSettings,
-        ChainOrderSettings,
-        SolidBondSettings,
-        LatticeOrderSettings,
         without=("method", "cluster_property", "reference_property", "output_surfaces"),
     )
 

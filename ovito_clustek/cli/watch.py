@@ -8,7 +8,7 @@ from ..settings import FileSettings, RunSettings
 from ..settings.files import asked_settings, read_record
 from ..settings.parameters import parameters_of
 from ..settings.watching import WatchSettings
-from .options import add_output, add_parameters, flagged, print_location
+from .options import add_output, add_parameters, add_shared, flagged, print_location
 from .run import add_outputs, summarise
 
 
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--lammps-flags", type=shlex.split, default=[], metavar="FLAGS",
         help="for LAMMPS, in quotes: '-var seed 7 -screen none'",
     )  # fmt: skip
-    parser.add_argument("--settings", metavar="JSON", help="a settings file, which flags override")
+    add_shared(parser, "--settings")
     add_outputs(parser)
     add_parameters(parser, WatchSettings)
     add_parameters(parser, RunSettings, without=parameters_of(FileSettings), are_listed=False)

@@ -24,7 +24,7 @@ _HARD_CORE = 0.85
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class LocalPacking:
     """What some particles see around them.
 
     Attributes
@@ -58,7 +58,7 @@ def whole_count(identifiers: Array | None) -> int:
     return int(identifiers.max())
 
 
-def look_around(points: Array, observers: Array) -> Surroundings:
+def look_around(points: Array, observers: Array) -> LocalPacking:
     """Measure around the rows `observers` of two or more `points`, shape (n, dimensions)."""
     from scipy.spatial import KDTree  # SciPy takes a while to load, and a bulk never comes here.
 
@@ -78,7 +78,7 @@ def look_around(points: Array, observers: Array) -> Surroundings:
         # A speck amid other specks has neighbours on all sides too, but far beyond its first shell.
         if upper < _SPREAD * lower and median > tightest / 2:
             inside = float(median)
-    return Surroundings(inside, tightest, distances[:, 0])
+    return LocalPacking(inside, tightest, distances[:, 0])
 
 
 def _densities(distances: Array, dimensions: int) -> Array:

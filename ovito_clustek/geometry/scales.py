@@ -8,7 +8,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import kernel
 from ..runtime.threads import in_threads
 from .box import Box
-from .fragments import Surroundings, look_around, whole_count
+from .fragments import LocalPacking, look_around, whole_count
 from .grid import Grid, widened
 
 PARTICLES_PER_CELL = 2.2
@@ -197,20 +197,20 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
             return scales  # The blocks are full, and differ by no more than chance.
     members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
     observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
-    surroundings = look_around(grid.wrap(positions, members)[:, :d], observers)
+    packing = look_around(grid.wrap(positions, members)[:, :d], observers)
     fills_box = bool(bulk) or (grid.kept is None and counts.min() > 0)
-    return _for_fragments(scales, surroundings, whole / box.volume, fills_box)
+    return _for_fragments(scales, packing, whole / box.volume, fills_box)
 
 
 def _for_fragments(
-    scales: Scales, surroundings: Surroundings, whole_density: float, fills_box: bool
+    scales: Scales, packing: LocalPacking, whole_density: float, fills_box: bool
 ) -> Scales:
     """Correct scales that were measured on more vacuum than material.
 
     The whole system's density is preferred where the fragments bear it out, because it gives the
     lengths that the whole system would have had. Crystals are up to a quarter denser than that.
     """
-    inside, tightest = surroundings.inside_density, surroundings.tightest_density
+    inside, tightest = packing.inside_density, packing.tightest_density
     least, most = _WHOLE_RATIOS
     if inside and least * inside < whole_density < most * inside:
         density = whole_density
@@ -219,13 +219,11 @@ def _for_fragments(
     elif whole_density > max(scales.density, least * tightest):
         density = whole_density
     else:
-        are_specks = tightest > _DENSER_IN_SPECKS * scales.density and surroundings.has_hard_core
+        are_specks = tightest > _DENSER_IN_SPECKS * scales.density and packing.has_hard_core
         density = tightest if are_specks else 0
     if not density:  # The mean density of a filled box is no guess, however uneven the packing.
         return replace(scales, is_guess=not inside and not fills_box)
-    touching = surroundings.nearest[
-        surroundings.nearest < _TOUCHING * density ** (-1 / scales.dimensions)
-    ]
+    touching = packing.nearest[packing.nearest < _TOUCHING * density ** (-1 / scales.dimensions)]
     return replace(_scales(density, touching, scales.dimensions, scales.count), is_guess=not inside)
 
 

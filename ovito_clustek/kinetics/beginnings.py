@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from ..runtime.arrays import Array
-from .series import DISSOLVED, Series
+from .series import DISSOLVED, Series, first_size
 
 SMALLEST_SEED = 15
 _SMALLEST_CRYSTAL, _OVER_MELT = 50, 10
@@ -20,11 +20,6 @@ _RARELY_BACK = 0.05
 _FEWEST_FRAMES, _SIGNIFICANCE = 20, 1e-4
 _STEADY = 0.06
 """A melt's largest cluster scatters by more than this share of its size."""
-
-
-def first_size(runs: Sequence[Series]) -> float:
-    """Return the size with which the runs typically begin."""
-    return float(np.median([run.sizes[0] for run in runs]))
 
 
 def runs_with_a_crystal(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .series import DISSOLVED, Series, frame_spacing
+from .series import DISSOLVED, Series, first_size, frame_spacing
 
 _MAY_FALL_BACK = 0.02
 _MARGIN = 1.5
@@ -42,8 +42,7 @@ class Threshold:
 
 def choose_threshold(runs: Sequence[Series]) -> Threshold:
     """Return a size well beyond that of no return, but not beyond where the runs were stopped."""
-    start = float(np.median([run.sizes[0] for run in runs]))
-    least = _size_of_no_return(runs, np.ceil(start) + _LEAST_GROWTH)
+    least = _size_of_no_return(runs, np.ceil(first_size(runs)) + _LEAST_GROWTH)
     if base := _stalling_size(runs, least):
         least = base + _size_of_no_return([run.above(base) for run in runs], _LEAST_GROWTH)
     size = float(np.ceil(base + _MARGIN * (least - base)))

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..errors import warn
 from ..settings.wording import option
-from .beginnings import SMALLEST_SEED, first_size
+from .beginnings import SMALLEST_SEED
 from .free_energy import FreeEnergy
 from .passage import Step
-from .series import DISSOLVED, Series, ascents_to
+from .series import DISSOLVED, Series, ascents_to, first_size
 from .survival import Waits
 
 _FRAMES_PER_WAIT = 4

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..errors import ClusTEKError, warn
 from ..settings.wording import option
-from .beginnings import first_size, runs_with_a_crystal
+from .beginnings import runs_with_a_crystal
 from .endings import Endings, before_heating, with_last_row
 from .glitches import without_spikes
 from .nucleus_size import Threshold, choose_threshold
-from .series import Series, frame_spacing
+from .series import Series, first_size, frame_spacing
 
 _LONG_AFTER = 10
 """In frames. A run that goes on so long beyond a size was not stopped at it."""

@@ -76,6 +76,11 @@ class Series:
         return (self.times[np.clip(frames - 1, 0, last)] + self.times[np.minimum(frames, last)]) / 2
 
 
+def first_size(runs: Sequence[Series]) -> float:
+    """Return the size with which the runs typically begin."""
+    return float(np.median([run.sizes[0] for run in runs]))
+
+
 def ascents_to(size: float, runs: Sequence[Series]) -> list[Series]:
     """Return the last ascent of each run that reaches `size`."""
     return [run.ascent(size) for run in runs if run.peak >= size]

@@ -36,6 +36,10 @@ class Chains(SiteMap):
         """The number of sites in each chain."""
         return np.diff(self.starts)
 
+    def chain_of_sites(self) -> Array:
+        """Return the chain that each site is in."""
+        return np.repeat(np.arange(len(self.is_ring), dtype=np.int32), self.lengths)
+
     def bonds(self) -> tuple[Array, Array]:
         """Return each site's particle and the next one along its chain, or -1 at the end."""
         following = np.roll(self.sites, -1)

@@ -116,14 +116,11 @@ class Numbering:
         distances = np.where(in_chain[neighbors[others]], distances[others], np.inf)
         hosts, lengths = neighbors[others, distances.argmin(axis=1)], distances.min(axis=1)
         is_short = lengths < _bond_limit(bond_lengths(frame, bonds))
-        is_side = (group_means(is_short, kinds_of(frame)[others]) > _ON_A_CHAIN) & np.isfinite(
-            lengths
-        )
+        kinds = kinds_of(frame)[others]
+        is_side = (group_means(is_short, kinds) > _ON_A_CHAIN) & np.isfinite(lengths)
         if not self.in_molecule.all():  # Other molecules are solvent, however close they lie.
             molecules = _chain_molecules(frame)
-            is_side &= (
-                group_means(molecules[others] == molecules[hosts], kinds_of(frame)[others]) > 0.5
-            )
+            is_side &= group_means(molecules[others] == molecules[hosts], kinds) > 0.5
         return np.column_stack([others, hosts])[is_side]
 
     def has_near_misses(self, bonds: Array) -> bool:
@@ -181,9 +178,8 @@ class Numbering:
         )
         in_one_run = places[rows] - places[(rows - 4) % len(places)] == 4
         cosines = in_one_run * np.einsum("ij,ij->i", steps, earlier) / lengths**2
-        repeats = group_means(cosines, sampled_kinds) / group_means(in_one_run, sampled_kinds).clip(
-            1e-9
-        )
+        share_in_one_run = group_means(in_one_run, sampled_kinds).clip(1e-9)
+        repeats = group_means(cosines, sampled_kinds) / share_in_one_run
         are_alike = (variance < _BOND_SCATTER**2) & (repeats < _REPEATING)
         return np.isin(kinds, sampled_kinds[are_shortest | (are_alike & is_usual[rows])])
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import ClusTEKError
 from ..frame import Frame
 from ..runtime.arrays import Array
+from ..runtime.indexing import take
 from .site_map import SiteMap
 
 SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"
@@ -49,6 +50,19 @@ class Membership:
             )
         hosts = particle_at[site_of[side_atoms]]
         return cls(sites, side_atoms[hosts >= 0], hosts[hosts >= 0], int((site_of < 0).sum()))
+
+    @classmethod
+    def left_in(cls, frame: Frame) -> "Membership":
+        """Return the sites that an earlier modifier computed on, or else all particles."""
+        return cls.from_columns(frame.properties if frame.order_property else {}, None)
+
+    def of_sites(self, per_particle: Array) -> Array:
+        """Return the sites' items."""
+        return per_particle if self.sites is None else per_particle[self.sites]
+
+    def particles_at(self, sites: Array) -> Array:
+        """Return the particle that each of some sites is."""
+        return sites if self.sites is None else take(self.sites, sites)
 
     def frame_of_sites(self, frame: Frame) -> Frame:
         """Return the sites alone.

@@ -53,7 +53,7 @@ class ChainPaths:
         np.add.at(
             windings, whole.winding_labels, whole.windings[:, None] * whole.windings[..., None]
         )
-        chain_of = np.repeat(np.arange(len(chains.is_ring), dtype=np.int32), chains.lengths)
+        chain_of = chains.chain_of_sites()
         width = float(frame.box.least_tilted().widths.min())
         labels = labels[chains.sites]
         return cls(chains, labels, chain_of, walked, whole.positions, row_of, windings, width)

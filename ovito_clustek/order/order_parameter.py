@@ -77,7 +77,7 @@ class OrderParameter(ABC):
         if not len(frame):
             return Crystallinity(as_values([], 0), computed=computed)
         values, members = self.values(frame, computed), self.members(frame, material, settings)
-        values = values if members.sites is None else values[members.sites]
+        values = members.of_sites(values)
         ends = settings.start_value, settings.end_value
         name = self.name_in(frame)
         values, undefined_count = on_unit_scale(as_values(values, len(values)), *ends, name)

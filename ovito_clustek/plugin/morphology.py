@@ -39,10 +39,10 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         material = recognise(frame)
         chains = _checked_chains(frame, material)
         yield 0.3
-        members = Membership.from_columns(frame.properties if frame.order_property else {}, None)
+        members = Membership.left_in(frame)
         sites = members.frame_of_sites(frame)
         distance = self._contact_distance(data.attributes) or sites.scales.contact_distance
-        of_sites = (labels if members.sites is None else labels[members.sites]).astype(np.int32)
+        of_sites = members.of_sites(labels).astype(np.int32)
         clustering = clustering_from(of_sites, sites.positions, frame.box, distance)
         if members.sites is not None:
             clustering = spread_over(clustering, members.sites, len(frame))

@@ -41,7 +41,6 @@ class Clustered:
             plan = modifier._plan(frame)
             order = plan.order.crystallinity(frame, plan.material, plan.settings)
         labels, members = read_labels(data, frame, name), order.members
-        of_sites = labels if members.sites is None else labels[members.sites]
         needs_selection = plan.settings.only_selected and len(frame)
         if needs_selection and (labels[frame.properties["Selection"] == 0] >= 0).any():
             raise ClusTEKError(
@@ -50,7 +49,7 @@ class Clustered:
             )
         length = "cutoff" if modifier._method == "atom" else "contact_distance"
         distance = float(data.attributes[f"{modifier._prefix}.{length}"])
-        of_sites = compacted(of_sites)[0].astype(np.int32)
+        of_sites = compacted(members.of_sites(labels))[0].astype(np.int32)
         clustering = clustering_from(
             of_sites, Sites.of(frame, order).positions, frame.box, distance
         )

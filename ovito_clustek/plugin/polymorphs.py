@@ -36,7 +36,7 @@ class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: igno
         yield 0.2
         with frame.naming_bad_positions():
             numbers = polymorphs_in(frame, material, labels >= 0)
-        members = Membership.from_columns(frame.properties if frame.order_property else {}, None)
+        members = Membership.left_in(frame)
         counts = count_polymorphs(numbers, labels, members)
 
         write_types(data, POLYMORPH, numbers, ("none", *NAMES), _COLORS, self.polymorph_coloring)

@@ -22,9 +22,6 @@ def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) 
     binning, field = field_stage(sites, settings, crop=False)
     grid, dense = binning.grid, field > settings.dense_threshold
     cells = cell_stage(grid, field, dense, settings)
-    labels = result.clustering.labels
-    if result.order.members.sites is not None:
-        labels = labels[result.order.members.sites]
 
     voxels = data.grids.create(
         VOXELS, title="ClusTEK grid", shape=grid.shape, domain=make_cell(grid.box)
@@ -33,7 +30,7 @@ def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) 
     stages = {
         "Field": field,
         "Diffused Field": cells.diffusion.on_grid(dense),
-        "Cluster": _cluster_per_cell(cells.labels, binning.cell_of, labels),
+        "Cluster": _cluster_per_cell(cells.labels, binning.cell_of, result.site_labels),
     }
     for name, values in stages.items():
         voxels.create_property(name, data=values.reshape(grid.shape).ravel(order="F"))

@@ -11,6 +11,8 @@ from ..runtime.arrays import Array
 
 SIZE_LABEL = "Cluster size (particles)"
 DATA, FIT, GREY, DARK = hex_color(0), hex_color(1), "#9a9a9a", "#222222"
+NEUTRAL = "#5b6770"
+"""For what belongs to no one nucleus."""
 MOST_POINTS = 1000
 
 Style = Literal["line", "thin", "dashed", "dots", "steps", "bars", "merges", "splits"]

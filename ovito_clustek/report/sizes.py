@@ -6,7 +6,7 @@ import numpy as np
 
 from ..io.palette import hex_color
 from ..runtime.arrays import Array
-from .charts import SIZE_LABEL, Chart, Trace
+from .charts import NEUTRAL, SIZE_LABEL, Chart, Trace
 
 FEW = 20
 """So few clusters make no distribution."""
@@ -38,7 +38,7 @@ def size_chart(sizes: Mapping[str, Array], title: str) -> Chart:
     ]
     counts = [np.bincount(numbers - lowest, minlength=len(names)) for numbers in classes]
     traces = [
-        Trace(names, heights, "bars", hex_color(n) if name else "#5b6770", name)
+        Trace(names, heights, "bars", hex_color(n) if name else NEUTRAL, name)
         for n, (name, heights) in enumerate(zip(sizes, counts, strict=True))
     ]
     return Chart(title, SIZE_LABEL, "Number of clusters", traces, bool(np.max(counts) > 50))

@@ -89,8 +89,6 @@ def analyze_kinetics(
 
 def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:
     """Return the unit in which the volume is measured, if the runs name one, and say what it is."""
-    for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
-        warn(note)
     units = {run.units.length for run in runs}
     if settings.volume or len(units) > 1 or not (unit := units.pop()):
         return ""

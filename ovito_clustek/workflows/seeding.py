@@ -118,8 +118,6 @@ def _estimate(runs: list[RunHistory], temperatures: list[float], asked: SeedingS
             "Sizes count sites, which are molecules or backbone atoms. The driving force and the "
             "densities have to be per site too."
         )
-    for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
-        warn(note)
     ends = np.array([run.times[-1] for run in series])
     if problem := difference_in_settings(runs) or problem_of_bias(runs, ends):
         warn(f"{problem} As the runs stand, there are no figures.")

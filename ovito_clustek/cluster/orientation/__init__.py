@@ -93,7 +93,7 @@ def orientations_of(
     distance: float,
 ) -> tuple[Orientations, Patches]:
     """Take the chains' direction if they are parallel, and else the lattice's orientation."""
-    particles = sites if order.members.sites is None else take(order.members.sites, sites)
+    particles = order.members.particles_at(sites)
     positions = take(frame.positions, particles)
     layout = Sites(positions, take(order.values, sites), frame.box), _CELL * distance, labels
     if (chords := chain_directions(frame, material, order, particles)) is not None:

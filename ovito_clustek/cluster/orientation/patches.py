@@ -53,9 +53,8 @@ class Patches:
         _find_neighbors(grid.lattice, _FORWARD, first, following, cells, clusters, neighbors)
         sums = summed(orientations, of_site, count)
         cells, clusters = cells[:count].copy(), clusters[:count].copy()
-        values = summed(np.minimum(sites.values, 1, dtype=np.float32)[:, None], of_site, count)[
-            :, 0
-        ]
+        clipped = np.minimum(sites.values, 1, dtype=np.float32)
+        values = summed(clipped[:, None], of_site, count)[:, 0]
         return cls(of_site, cells, clusters, np.bincount(of_site), sums, values, neighbors)
 
     @cached_property

@@ -71,7 +71,7 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 def is_record(path: Path) -> bool:
     """Tell a record of ours from a missing file, and from a user's own of that name."""
-    try:
+    try:  # Reading JSON has turned the hyphen of the key into an underscore.
         return path.is_file() and "ovito_clustek" in read_record(path).about.get("versions", ())
     except (ClusTEKError, TypeError):
         return False

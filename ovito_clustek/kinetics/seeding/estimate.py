@@ -8,9 +8,9 @@ from scipy import stats
 
 from ...errors import warn
 from ...runtime.arrays import Array
-from ..beginnings import SMALLEST_SEED, first_size
+from ..beginnings import SMALLEST_SEED
 from ..resampling import Estimate, with_intervals
-from ..series import Series
+from ..series import Series, first_size
 from ..settings import SeedingSettings
 from . import checks
 from .classical import NEEDS, classical_figures

@@ -15,7 +15,7 @@ from ...errors import warn
 from ...runtime.arrays import Array
 from ..beginnings import SMALLEST_SEED
 from ..glitches import step_scale
-from ..series import Series, surface_of
+from ..series import Series, first_size, surface_of
 from .steps import Likelihood, Steps
 
 FEWEST_STEPS = 40
@@ -119,7 +119,7 @@ def _selection(
     runs: Sequence[Series], warmths: Array, skipped: int, stride: int
 ) -> Selection | None:
     kept = _near_the_start([run[min(skipped, len(run) - 1) :: stride] for run in runs])
-    steps = Steps.of(kept, warmths, float(np.median([run.sizes[0] for run in kept])))
+    steps = Steps.of(kept, warmths, first_size(kept))
     if len(steps.runs) < FEWEST_STEPS or not steps.changes.any() or steps.seed_size < SMALLEST_SEED:
         return None
     blocks = steps.runs

@@ -19,7 +19,7 @@ def chord_alignment(skeleton: Skeleton, chords: Array) -> Array:
     """Return the mean of (3 cos^2 - 1) / 2 between each chord and those of its neighbours."""
     frame, chains, p2 = skeleton.frame, skeleton.chains, np.empty(len(chords))
     assert chains is not None
-    chain_of = np.repeat(np.arange(len(chains.is_ring), dtype=np.int32), chains.lengths)
+    chain_of = chains.chain_of_sites()
     has_no_chord = np.isnan(chords[:, 0])
     has_no_chord = has_no_chord if has_no_chord.any() else has_no_chord[:0]
 

@@ -20,10 +20,8 @@ def average_over_neighbors(positions: Array, box: Box, cutoff: float, values: Ar
 def _average(batch: Batch, values: Array, out: Array) -> None:
     for n in range(len(batch.particles)):
         particle, first, end = batch.particles[n], batch.firsts[n], batch.ends[n]
-        even, odd = (
-            np.float64(values[particle]),
-            0.0,
-        )  # Two sums, which the processor can add to at once.
+        # Two sums, which the processor can add to at once.
+        even, odd = np.float64(values[particle]), 0.0
         for pair in range(first, end):
             even, odd = odd + values[np.uint32(batch.others[np.uint32(pair)])], even
         out[particle] = (even + odd) / (end - first + 1)

@@ -10,14 +10,11 @@ from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
 from ...io.results.watched import Watched
 from ...measure import POLYMORPHS
 from ...plan import Plan
-from ..charts import Chart, Trace, spread_evenly, thinning_note
+from ..charts import NEUTRAL, Chart, Trace, spread_evenly, thinning_note
 from ..plots import polymorphs, size_distribution, tracks
 from ..views import View
 from . import Page, Table, number
 from .methods import methods_of_run
-
-_NEUTRAL = "#5b6770"
-"""For what belongs to no one nucleus."""
 
 
 def page_of_run(
@@ -80,7 +77,7 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
 def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
     if len(run.frames) > 1:
         (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
-        curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=_NEUTRAL)
+        curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=NEUTRAL)
         yield tracks.chart(run)
         yield Chart(
             "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
@@ -91,7 +88,7 @@ def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
     if run.has_stems and not np.isnan(run.in_last_frame("stem_count")):
         counts = np.trim_zeros(run.last_stems, "f")
         lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
-        bars = [Trace(lengths, counts, "bars", _NEUTRAL)]
+        bars = [Trace(lengths, counts, "bars", NEUTRAL)]
         title = f"Stem lengths in frame {run.frames[-1]}"
         yield Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
 

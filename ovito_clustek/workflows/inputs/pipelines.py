@@ -61,25 +61,12 @@ class PipelineTrajectory(Trajectory):
         self._upstream = [step.modifier for step in steps[:place]]
         self._reader = getattr(pipeline.source, "importer", None)
 
-        parameters: dict[str, Any] = {}
         orders = [
             m for m in self._upstream if isinstance(m, CIndexModifier | CrystallinityModifier)
         ]
         ends_in_c_index = orders and isinstance(orders[-1], CIndexModifier)
         self._c_index = _values(orders[-1], CIndexSettings) if ends_in_c_index else None
-        if self._c_index:
-            parameters |= self._c_index | {"compute_c_index": True}
-            parameters["lengths_per_frame"] = not self._c_index["sigma"]
-        if clustering:
-            parameters |= _values(clustering.modifier, RunSettings)
-            parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
-        if tracker := _tracker_of(clustering, steps):
-            parameters |= _values(tracker.modifier, TrackSettings)
-        for step in steps[place:]:
-            if isinstance(step.modifier, MorphologyModifier):
-                parameters |= _values(step.modifier, StemSettings)
-            if isinstance(step.modifier, PolymorphModifier):
-                parameters["polymorphs"] = True
+        parameters = _parameters_of(steps, clustering, self._c_index)
         self.settings = RunSettings.of(parameters | asked.given_values())
         if clustering and not orders and not kind_asked_for(self.settings):
             with collecting([]), suppress(ClusTEKError):  # Planning meets the same again.
@@ -139,6 +126,27 @@ class PipelineTrajectory(Trajectory):
         if len(self._upstream) > (self._c_index is not None):
             about["pipeline_steps"] = [describe_step(modifier) for modifier in self._upstream]
         return about
+
+
+def _parameters_of(
+    steps: list[Step], clustering: Step | None, c_index: dict[str, Any] | None
+) -> dict[str, Any]:
+    """Return the parameters with which a run does what the pipeline's modifiers do."""
+    parameters: dict[str, Any] = {}
+    if c_index:
+        parameters |= c_index | {"compute_c_index": True}
+        parameters["lengths_per_frame"] = not c_index["sigma"]
+    if clustering:
+        parameters |= _values(clustering.modifier, RunSettings)
+        parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
+    if tracker := _tracker_of(clustering, steps):
+        parameters |= _values(tracker.modifier, TrackSettings)
+    for step in steps[steps.index(clustering) :] if clustering else ():
+        if isinstance(step.modifier, MorphologyModifier):
+            parameters |= _values(step.modifier, StemSettings)
+        if isinstance(step.modifier, PolymorphModifier):
+            parameters["polymorphs"] = True
+    return parameters
 
 
 def _restored_steps(pipeline: Pipeline) -> list[Step]:

@@ -115,6 +115,8 @@ class Job:
                 "series of files, analyse it with 'ovito-clustek run', and give its result folder."
             )
         note_copies(runs)
+        for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
+            warn(note)
         return runs
 
     def with_warnings(self, figures: Mapping[str, Any]) -> dict[str, Any]:
