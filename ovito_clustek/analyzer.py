@@ -16,6 +16,7 @@ from .plan_checks import FRAMES_BETWEEN_CHECKS, check_plan
 from .runtime.arrays import Array, as_labels, as_positions, as_values
 from .settings.files import asked_settings
 from .settings.text_files import PathLike
+from .settings.wording import asking_for_bonds
 
 _VALUES = "values"
 _FOR_FILES = "topology", "atom_style", "input_property"
@@ -102,7 +103,7 @@ class Analyzer:
         """
         frame = _frame_of(positions, box, values, identifiers, types, molecules, bonds)
         number = self._tracker.step
-        with naming_frame(number):
+        with naming_frame(number), asking_for_bonds("Give add() the bonds."):
             plan = self._plan_for(frame)
             if number and not number % FRAMES_BETWEEN_CHECKS:
                 check_plan(plan, frame, _TO_BEGIN_LATER)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ovito_clustek import Analyzer, Box, ClusTEKError, ClusTEKWarning, analyzer
 from tests.commands import python
 from tests.materials.crystals import CRYSTAL, LIQUID
-from tests.materials.samples import kept, simulated
+from tests.materials.samples import kept, shuffled_beads, simulated
 from tests.systems import HISTORY, HISTORY_TRACKS, in_balls, lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
@@ -84,6 +84,14 @@ def test_bad_arrays_are_refused(arguments, message):
     follower.add(**usual)
     with pytest.raises(ClusTEKError, match=message):
         follower.add(**usual | arguments)
+
+
+def test_unclear_bonds_are_asked_for_as_an_argument():
+    beads, follower = shuffled_beads(), Analyzer()
+    with pytest.raises(ClusTEKError, match=r"seem to be bonded.*Give add\(\) the bonds"):
+        follower.add(beads.positions, Box(beads.lengths))
+    clusters = follower.add(beads.positions, Box(beads.lengths), bonds=beads.bonds)
+    assert clusters.sizes[0] > 0.8 * len(beads)
 
 
 def test_it_needs_no_ovito():

@@ -5,8 +5,7 @@ frame of the same trajectory. No other code asks what the sites are, or whether 
 """
 
 from .following import follow
-from .from_bonds import how_to_give_bonds
 from .material import Material
 from .recognition import recognise
 
-__all__ = ["Material", "follow", "how_to_give_bonds", "recognise"]
+__all__ = ["Material", "follow", "recognise"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..frame import Frame
 from ..runtime.arrays import Array
-from ..settings.wording import in_shell, option, order_option
+from ..settings.wording import order_option
 from .backbones import find_backbones
 from .chains import Chains
 from .evidence import kinds_of
@@ -34,16 +34,6 @@ def material_from(frame: Frame, bonds: Array, source: str) -> Material:
         return Material(find_molecules(frame, graph), source, notes=notes)
     all_sites = with_solvent(frame, graph, chains)
     return Material(chains, source, has_whole_chains=is_whole, all_sites=all_sites, notes=notes)
-
-
-def how_to_give_bonds() -> str:
-    """Return the remedy for bonds that cannot be guessed."""
-    if in_shell():
-        return f"Give the bonds with {option('topology')} and a data, pdb, gsd, psf or tpr file."
-    return (
-        "Load the bonds: open the data file and add the trajectory with OVITO's 'Load trajectory' "
-        "modifier, or pass topology= to analyze()."
-    )
 
 
 def _doubts(frame: Frame, graph: Graph, chains: Chains | None, source: str) -> Iterator[str]:

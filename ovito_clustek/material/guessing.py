@@ -7,9 +7,10 @@ import numpy as np
 from ..frame import Frame
 from ..geometry.nearest import nearest_neighbors
 from ..runtime.arrays import Array
+from ..settings.wording import how_to_give_bonds
 from .chains import Chains
 from .evidence import group_means, kinds_of, molecules_of, spread_sample
-from .from_bonds import how_to_give_bonds, material_from
+from .from_bonds import material_from
 from .from_distances import NEIGHBORS, SAMPLE, bonds_by_distance, has_close_pairs, nearest_bonds
 from .from_elements import bonds_by_elements, has_dummies
 from .from_numbering import Numbering

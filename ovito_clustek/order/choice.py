@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import ClusTEKError, suggestion, warn
 from ..frame import Frame
-from ..material import Material, how_to_give_bonds
+from ..material import Material
 from ..material.evidence import kinds_of, molecules_of
 from ..material.skeleton import Skeleton
 from ..settings import RunSettings
-from ..settings.wording import option, order_option
+from ..settings.wording import how_to_give_bonds, option, order_option
 from .c_index import CIndex
 from .chain_order import ChainOrder
 from .columns import find_order_parameter

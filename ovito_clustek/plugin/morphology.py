@@ -12,7 +12,7 @@ from ..cluster.overlap import compacted
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..io.simulations.ovito_data import frame_from, read_labels
-from ..material import Material, how_to_give_bonds, recognise
+from ..material import Material, recognise
 from ..material.chains import Chains
 from ..material.membership import Membership
 from ..measure import chain_columns
@@ -20,6 +20,7 @@ from ..measure.column import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from ..runtime.arrays import Array
 from ..settings import MorphologyModifierSettings, StemSettings
+from ..settings.wording import how_to_give_bonds
 from .controls import with_controls
 from .writing import write_attributes, write_table, write_types
 

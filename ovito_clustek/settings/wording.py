@@ -10,6 +10,7 @@ CONTROL_LABELS: dict[str, str] = {}
 """Each parameter's label in the GUI. The modifiers enter theirs when they are imported."""
 
 _in_shell = ContextVar("in_shell", default=False)
+_bond_remedy = ContextVar("bond_remedy", default="")
 
 
 @contextmanager
@@ -53,6 +54,28 @@ def order_option(name: str) -> str:
     if in_shell():
         return option("order_parameter", name)
     return f"the order parameter '{name}'" + f" in {in_menu('CrystallinityModifier')}" * in_gui()
+
+
+@contextmanager
+def asking_for_bonds(remedy: str) -> Iterator[None]:
+    """Say how bonds are given in this block, whose frames come from no file."""
+    token = _bond_remedy.set(remedy)
+    try:
+        yield
+    finally:
+        _bond_remedy.reset(token)
+
+
+def how_to_give_bonds() -> str:
+    """Return the remedy for bonds that cannot be guessed."""
+    if remedy := _bond_remedy.get():
+        return remedy
+    if in_shell():
+        return f"Give the bonds with {option('topology')} and a data, pdb, gsd, psf or tpr file."
+    return (
+        "Load the bonds: open the data file and add the trajectory with OVITO's 'Load trajectory' "
+        "modifier, or pass topology= to analyze()."
+    )
 
 
 def in_menu(class_name: str) -> str:

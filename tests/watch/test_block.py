@@ -215,6 +215,7 @@ def test_the_rows_outlive_an_error_or_an_interruption(tmp_path):
         ("", {"start_step": 500}, "No step was watched"),
         ("", {"stop_size": 5, "stop_below": 9}, "must be under"),
         ("", {"cell_sise": 2}, "cell_size"),
+        ("", {"order_parameter": "chain-order"}, "no chains.*Define the bonds in LAMMPS"),
         ("clear", {}, "no box yet"),
     ],
 )

@@ -19,7 +19,7 @@ from ...report.views import MOST_VIEWS
 from ...runtime.arrays import Array
 from ...settings import RunSettings
 from ...settings.watching import WatchSettings
-from ...settings.wording import option
+from ...settings.wording import asking_for_bonds, option
 from ...timeline import Digest, Timeline
 from ..inputs.notes import FirstNotes
 from ..run.checks import note_doubts
@@ -29,6 +29,7 @@ from ..run.task import LabelledParticles
 from .stops import Stops
 
 _ALL_FRAMES = range(sys.maxsize)
+_TO_GIVE_BONDS = "Define the bonds in LAMMPS, or give 'ovito-clustek run' a dump and a topology."
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ class Stage:
 
     @contextmanager
     def _keeping_notes(self) -> Iterator[None]:
-        with recording() as notes:
+        with recording() as notes, asking_for_bonds(_TO_GIVE_BONDS):
             yield
         self._notes += [note for note in notes if note not in self._notes]
 
