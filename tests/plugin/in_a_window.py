@@ -5,7 +5,6 @@
 saves what the viewport was given at each step in `seen.npz`, and two screenshots.
 """
 
-import os
 import sys
 import time
 from pathlib import Path
@@ -15,7 +14,7 @@ import ovito
 from ovito.gui import create_qwidget
 from ovito.io import import_file
 from ovito.vis import Viewport
-from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtCore import QCoreApplication, QEvent, QEventLoop, QTimer
 
 from ovito_clustek import ClusTEKModifier, TrackClustersModifier
 from tests.screens import areas_of_tracks
@@ -91,8 +90,8 @@ def main(dump, folder):
     ovito.scene.anim.current_frame = 4
     wait_for("after cancelling", 4)
     np.savez(Path(folder, "seen.npz"), **seen)
-    if ovito.version < (3, 13):  # It crashes at exit after any window, also with none of our code.
-        os._exit(0)
+    # Otherwise Qt deletes the spent timers at the exit, when PySide is gone, and that can crash.
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
 
 if __name__ == "__main__":
