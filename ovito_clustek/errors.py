@@ -5,8 +5,11 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+_T = TypeVar("_T")
 
 
 class ClusTEKError(ValueError):
@@ -40,24 +43,26 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collecting(notes: list[str]) -> Iterator[None]:
-    """Add this thread's warnings to `notes`. Python's own way to catch them is not thread-safe."""
-    token = _collected.set(notes)
+def holding(variable: ContextVar[_T], value: _T) -> Iterator[None]:
+    """Let a variable that steers messages hold `value` in this block."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _collected.reset(token)
+        variable.reset(token)
+
+
+def collecting(notes: list[str]) -> AbstractContextManager[None]:
+    """Add this thread's warnings to `notes`. Python's own way to catch them is not thread-safe."""
+    return holding(_collected, notes)
 
 
 @contextmanager
 def recording() -> Iterator[list[str]]:
     """Give a list that gets each warning of this block once, as it is issued."""
     notes: list[str] = []
-    token = _recorded.set(notes)
-    try:
+    with holding(_recorded, notes):
         yield notes
-    finally:
-        _recorded.reset(token)
 
 
 @contextmanager

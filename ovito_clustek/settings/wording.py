@@ -1,10 +1,9 @@
 """Naming a parameter in the reader's own words: a flag, a Python argument or a control's label."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
-from ..errors import in_gui
+from ..errors import holding, in_gui
 
 CONTROL_LABELS: dict[str, str] = {}
 """Each parameter's label in the GUI. The modifiers enter theirs when they are imported."""
@@ -13,14 +12,9 @@ _in_shell = ContextVar("in_shell", default=False)
 _bond_remedy = ContextVar("bond_remedy", default="")
 
 
-@contextmanager
-def shell_wording(active: bool = True) -> Iterator[None]:
+def shell_wording(active: bool = True) -> AbstractContextManager[None]:
     """Word the messages of this block for the command line."""
-    token = _in_shell.set(active)
-    try:
-        yield
-    finally:
-        _in_shell.reset(token)
+    return holding(_in_shell, active)
 
 
 def in_shell() -> bool:
@@ -56,14 +50,9 @@ def order_option(name: str) -> str:
     return f"the order parameter '{name}'" + f" in {in_menu('CrystallinityModifier')}" * in_gui()
 
 
-@contextmanager
-def asking_for_bonds(remedy: str) -> Iterator[None]:
+def asking_for_bonds(remedy: str) -> AbstractContextManager[None]:
     """Say how bonds are given in this block, whose frames come from no file."""
-    token = _bond_remedy.set(remedy)
-    try:
-        yield
-    finally:
-        _bond_remedy.reset(token)
+    return holding(_bond_remedy, remedy)
 
 
 def how_to_give_bonds() -> str:
