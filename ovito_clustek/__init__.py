@@ -7,7 +7,7 @@ functions never load OVITO.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "Agreement": "validation.agreement",

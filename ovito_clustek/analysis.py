@@ -1,4 +1,4 @@
-"""The one path from a frame to its nuclei. Every modifier, command and worker takes it."""
+"""From one frame to its nuclei. The result depends on the frame and the plan, and on no more."""
 
 from dataclasses import dataclass
 
@@ -43,18 +43,20 @@ class FrameResult:
 
 def sites_of(frame: Frame, plan: Plan) -> Sites:
     """Take only the first step, for a search that clusters the same sites many times."""
-    material = follow(plan.material, frame)
-    return Sites.of(frame, plan.order.crystallinity(frame, material, plan.settings))
+    return Sites.of(frame, crystallinity_of(frame, plan)[1])
+
+
+def crystallinity_of(frame: Frame, plan: Plan) -> tuple[Material, Crystallinity]:
+    """Return the frame's material, and the values of its sites."""
+    material = follow(plan.material, frame) if plan.needs_material else Material()
+    return material, plan.order_for(material).crystallinity(frame, material, plan.settings)
 
 
 def analyze_frame(frame: Frame, plan: Plan) -> FrameResult:
     """Find and measure the nuclei in one frame."""
     with frame.naming_bad_positions():
-        material = follow(plan.material, frame)
-        order = plan.order.crystallinity(frame, material, plan.settings)
-        clustering = cluster(
-            frame, material, order, plan.clustering, plan.lengths_are_checked, plan.splitter
-        )
+        material, order = crystallinity_of(frame, plan)
+        clustering = cluster(frame, material, order, plan.clustering, splitter=plan.splitter)
     chains = None
     if STEMS in plan.measures.topics:
         if material.chains and material.has_whole_chains:

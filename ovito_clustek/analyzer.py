@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .analysis import analyze_frame
-from .by_origin import Unsplit, tracker_for
-from .errors import ClusTEKError, naming_frame
+from .driver import EVERY_HUNDREDTH, Driver, FrameTask
+from .errors import ClusTEKError, naming_frame, warn
 from .frame import Frame
 from .geometry.box import Box
-from .plan import Plan, make_plan
-from .plan_checks import FRAMES_BETWEEN_CHECKS, check_plan
+from .plan import make_plan
 from .runtime.arrays import Array, as_labels, as_positions, as_values
 from .settings.files import asked_settings
 from .settings.text_files import PathLike
@@ -20,7 +18,6 @@ from .settings.wording import asking_for_bonds
 
 _VALUES = "values"
 _FOR_FILES = "topology", "atom_style", "input_property"
-_TO_BEGIN_LATER = "Make a new Analyzer once the system is prepared."
 
 
 @dataclass(frozen=True)
@@ -45,9 +42,8 @@ class TrackedClusters:
 class Analyzer:
     """Finds and follows nuclei in frames that are given one at a time. It does not need OVITO.
 
-    The first frame decides what the material is, and with that the order parameter and the
-    lengths. Every hundredth frame checks that choice. A copy (`copy.deepcopy`, or a pickle) goes on
-    by itself, so a path sampler can branch from any frame.
+    A frame gets the clusters that `analyze` would give it. A copy (`copy.deepcopy`, or a pickle)
+    goes on by itself, so a path sampler can branch from any frame.
 
     Parameters
     ----------
@@ -72,8 +68,7 @@ class Analyzer:
         if names := sorted(parameters.keys() & _FOR_FILES):
             raise ClusTEKError(f"{names[0]} is for files. Give add() the bonds, types or values.")
         self._asked = asked_settings(settings, parameters)
-        self._plan: Plan | None = None
-        self._tracker = tracker_for(self._asked)
+        self._driver: Driver | None = None
 
     def add(
         self,
@@ -102,26 +97,23 @@ class Analyzer:
             Pairs of rows in `positions`.
         """
         frame = _frame_of(positions, box, values, identifiers, types, molecules, bonds)
-        number = self._tracker.step
+        number = self._driver.frame_count if self._driver else 0
         with naming_frame(number), asking_for_bonds("Give add() the bonds."):
-            plan = self._plan_for(frame)
-            if number and not number % FRAMES_BETWEEN_CHECKS:
-                check_plan(plan, frame, _TO_BEGIN_LATER)
-            result = analyze_frame(frame, plan)
-            if plan.settings.split_by_origin:
-                result = Unsplit.of(result, plan).split(self._tracker)
-            tracks = self._tracker.advance(result.to_track(), plan.settings)
-        self._tracker.settled_events(plan.settings)  # Nobody reads them, so they must not pile up.
-        return TrackedClusters(result.clustering.labels, result.clustering.sizes, np.array(tracks))
+            tracked = self._driver_for(frame).add(frame)
+        assert tracked.result is not None
+        clustering = tracked.result.clustering
+        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracked.tracks))
 
-    def _plan_for(self, frame: Frame) -> Plan:
+    def _driver_for(self, frame: Frame) -> Driver:
         has_values = _VALUES in frame.properties
-        if self._plan is None:
+        if self._driver is None:
             asked = self._asked.with_given(input_property=_VALUES) if has_values else self._asked
-            self._plan = make_plan(frame, asked, with_stems=False)
-        if has_values != (self._plan.order.property_name == _VALUES):
+            if (plan := make_plan(frame, asked)).is_default:
+                warn(plan.recognised)
+            self._driver = Driver(FrameTask(plan, checked=EVERY_HUNDREDTH))
+        if has_values != (self._driver.plan.order.property_name == _VALUES):
             raise ClusTEKError("Give values with every frame, or with none.")
-        return self._plan
+        return self._driver
 
 
 def _frame_of(

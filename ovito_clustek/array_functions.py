@@ -7,7 +7,7 @@ from .cluster.clustering import Clustering
 from .frame import Frame
 from .geometry.box import Box
 from .order.from_input import InputColumn
-from .plan import Plan
+from .plan import make_plan
 from .runtime.arrays import as_positions, as_values
 from .settings import AtomSettings, RunSettings, Settings, SharedSettings
 
@@ -49,7 +49,8 @@ def cluster_atoms(
     Examples
     --------
     >>> positions = [[0.5, 0], [9.5, 0], [5, 5], [6, 5]]
-    >>> cluster_atoms(positions, [1, 1, 1, 0], Box([10, 10])).labels.tolist()
+    >>> settings = AtomSettings(cutoff=1.5)
+    >>> cluster_atoms(positions, [1, 1, 1, 0], Box([10, 10]), settings).labels.tolist()
     [0, 0, 1, -1]
     """
     return _cluster_arrays(positions, values, box, settings or AtomSettings())
@@ -62,4 +63,5 @@ def _cluster_arrays(
     frame = Frame(positions, box, {"value": as_values(values, len(positions))})
     method = "atom" if isinstance(settings, AtomSettings) else "grid"
     asked = RunSettings.of(settings.values() | {"method": method})
-    return analyze_frame(frame, Plan(asked, InputColumn("value", may_be_constant=True))).clustering
+    plan = make_plan(frame, asked, InputColumn("value", may_be_constant=True))
+    return analyze_frame(frame, plan).clustering

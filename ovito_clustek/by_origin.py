@@ -1,27 +1,23 @@
 """The one step of a frame's analysis that has to wait for the frame before: the split by origin."""
 
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .analysis import FrameResult
 from .cluster import on_particles
-from .cluster.clustering import Clustering, contact_distance_of
+from .cluster.clustering import Clustering, contact_distance_of, without_shapes
 from .cluster.orientation import orientations_of
 from .cluster.sites import Sites
+from .material import Material
 from .plan import Plan
 from .runtime.arrays import Array
 from .runtime.indexing import take
-from .settings import TrackSettings
 from .tracking.crystallites import Crystal, split_crystal
 from .tracking.members import Kinship
 from .tracking.origins import OriginTracker
 from .tracking.tracker import Tracker
-
-
-def tracker_for(settings: TrackSettings) -> Tracker:
-    """Return a new tracker of the kind that the settings ask for."""
-    return OriginTracker() if settings.split_by_origin else Tracker()
 
 
 @dataclass(frozen=True)
@@ -53,6 +49,19 @@ class Unsplit:
             orientations,
         )
         return cls(result, crystal)
+
+    def slimmed(self, names: Container[str]) -> "Unsplit":
+        """Keep only what splitting and measuring need, and the properties with these `names`."""
+        result, measured = self.result, self.result.measurements
+
+        def needed(columns: Mapping[str, Array]) -> dict[str, Array]:
+            return {name: column for name, column in columns.items() if name in names}
+
+        frame = replace(measured.frame, properties=needed(measured.frame.properties), bonds=None)
+        order = replace(result.order, computed=needed(result.order.computed))
+        clustering = without_shapes(result.clustering)
+        measured = replace(measured, frame=frame, clustering=clustering)
+        return Unsplit(FrameResult(Material(), order, clustering, measured), self.crystal)
 
     def split(self, tracker: Tracker) -> FrameResult:
         """Return the frame with a cluster for each crystallite. The tracker is only read."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Frame:
         order parameter that it is. That name is empty for a mere descriptor.
     time : float, optional
         The simulation time, in the input's unit.
+    cache : dict
+        What other modules have worked out from this frame alone. A copy begins without it.
     """
 
     positions: Array
@@ -55,6 +58,7 @@ class Frame:
     time: float | None = None
     computed_by: Mapping[str, str] = field(default_factory=dict)
     elements: Mapping[int, str] = field(default_factory=dict)
+    cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -1,26 +1,27 @@
-"""Deciding once how the frames of an input are analysed."""
+"""What the user asked for, settled once for all the frames of an input.
 
-from collections.abc import Iterable
+A plan holds nothing that could make one frame's result depend on another. Each frame chooses its
+own automatic lengths, and the plan's material only spares later frames the work of finding it.
+"""
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from .cluster.lengths import choose_lengths
+from .cluster.lengths import automatic_lengths
 from .cluster.orientation import Splitter
 from .errors import ClusTEKError, warn
 from .frame import Frame
 from .geometry.fragments import whole_count
-from .material import Material, recognise
-from .material.membership import Membership
+from .material import Material, follow
 from .measure import POLYMORPHS, STEMS, Measures
-from .order.c_index import CIndex
-from .order.choice import kind_asked_for, order_in_input, order_to_compute
+from .order.choice import default_order, order_asked_for
 from .order.columns import list_candidates
 from .order.computed import ComputedOrder
-from .order.from_input import InputColumn
-from .order.missed_crystals import check_column
+from .order.lattice_order import DefaultOrder
 from .order.order_parameter import OrderParameter
 from .settings import AtomSettings, RunSettings, Settings
+from .settings.wording import option
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,24 @@ class Plan:
     Attributes
     ----------
     settings : RunSettings
-        The values that are used. A length is still 0 only where each frame is to measure it, as
-        with `lengths_per_frame` and in the modifiers.
-    automatic : tuple of str
-        The names of those that nobody asked for, and that were chosen to suit the input.
-    lengths_are_checked : bool
-        The lengths are known to suit the input, so no frame needs to measure its density.
+        As they were asked for. A length of 0 is measured in each frame.
+    order, material
+        Those of the sample frame. If `is_default`, the order parameter follows from the material.
+    chosen : dict
+        For the record: what the sample frame gave for each setting that was left open.
     """
 
     settings: RunSettings
     order: OrderParameter
+    is_default: bool = False
     material: Material = field(default_factory=Material)
     measures: Measures = field(default_factory=Measures)
-    automatic: tuple[str, ...] = ()
-    lengths_are_checked: bool = False
+    chosen: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def recorded(self) -> RunSettings:
+        """The settings as a record gives them, with those that the sample frame chose."""
+        return replace(self.settings, **self.chosen)
 
     @cached_property
     def clustering(self) -> Settings | AtomSettings:
@@ -58,6 +63,17 @@ class Plan:
         return Splitter.at(settings.split_angle) if settings.split_by_orientation else None
 
     @property
+    def needs_material(self) -> bool:
+        """False if a column of the input is clustered, and nothing asks what the sites are."""
+        computed = self.order.computed
+        is_computed = computed is not None and computed.needs_geometry
+        return is_computed or bool(self.splitter or self.measures.topics or self.material.chains)
+
+    def order_for(self, material: Material) -> OrderParameter:
+        """Return the order parameter of a frame that is made of `material`."""
+        return default_order(material, self.settings) if self.is_default else self.order
+
+    @property
     def recognised(self) -> str:
         """A sentence on what the material is and what follows from that, if anything does."""
         if isinstance(self.order, ComputedOrder) and self.order.needs_geometry:
@@ -68,10 +84,7 @@ class Plan:
 
     def about(self) -> dict[str, Any]:
         """Return what a record says of how the parameters came about."""
-        about = {
-            "automatic": {name: getattr(self.settings, name) for name in self.automatic},
-            "clustered_by": self.order.description,
-        }
+        about = {"automatic": self.chosen, "clustered_by": self.order.description}
         return about | ({"recognised": self.recognised} if self.recognised else {})
 
 
@@ -79,22 +92,32 @@ def make_plan(
     sample: Frame,
     asked: RunSettings,
     order: OrderParameter | None = None,
-    with_stems: bool = True,
-    to_check: Iterable[Frame] | None = None,
+    known: Material | None = None,
+    may_use_column: bool = True,
 ) -> Plan:
-    """Recognise the material, and settle every choice that the user left open.
+    """Choose the order parameter, and recognise the material if that is needed.
 
-    Pass `order` if it is known already, as when a modifier has computed it. The order
-    parameter is checked on the frames `to_check`, which by default are just the sample.
+    Pass `order` if a modifier has computed it, and the material if one is `known` from another
+    frame. Unless it `may_use_column`, an order parameter that the input holds is passed over.
     """
-    material, chosen = recognise(sample), dict[str, Any]()
-    to_check = [sample] if to_check is None else to_check
+    order = order or order_asked_for(sample, asked, may_use_column)
+    measures = Measures(frozenset([POLYMORPHS] * asked.polymorphs))
     if order is None:
-        order, chosen = _choose_order(sample, material, asked, to_check)
-    if isinstance(order, InputColumn) and not (order.origin or order.computed_first):
-        check_column(order, material, to_check, asked)
-    if order.property_name and not asked.input_property:
-        chosen["input_property"] = order.property_name
+        material = follow(known or Material(), sample)
+        plan = Plan(asked, _default_for(sample, material, asked), True, material, measures)
+    elif (plan := Plan(asked, order, measures=measures)).needs_material:
+        plan = replace(plan, material=follow(known or Material(), sample))
+    if (computed := plan.order.computed) and computed.needs_geometry and len(sample):
+        computed.check(computed.skeleton_of(sample, plan.material))
+        _note_left_out(plan.material, computed)
+    return plan
+
+
+def plan_for_folder(
+    sample: Frame, asked: RunSettings, order: OrderParameter | None = None, with_stems: bool = True
+) -> Plan:
+    """Make a plan whose results go into a folder, and say what was found in the sample."""
+    plan, material = make_plan(sample, asked, order), follow(Material(), sample)
     if material.is_part:
         warn(
             f"The input holds {len(sample)} particles with IDs up to "
@@ -103,41 +126,47 @@ def make_plan(
         )
     if with_stems and material.chains and not material.has_whole_chains:
         warn("Parts of the chains seem to be missing, so no stems are measured.")
-
-    members = order.members(sample, material, asked) if len(sample) else Membership()
-    sites = members.frame_of_sites(sample)
-    if len(sites) > 1:
-        chosen |= choose_lengths(sites, replace(asked, **chosen), members.side_atoms is not None)
-    topics = {STEMS: with_stems and material.has_whole_chains, POLYMORPHS: asked.polymorphs}
-    plan = Plan(
-        replace(asked, **chosen),
-        order,
-        material,
-        Measures(frozenset(topic for topic in topics if topics[topic])),
-        automatic=tuple(chosen),
-        lengths_are_checked=len(sites) > 1 and not asked.lengths_per_frame,
-    )
-    if plan.recognised and (material.is_guess or "order_parameter" in chosen):
+    topics = plan.measures.topics | ({STEMS} if with_stems and material.has_whole_chains else set())
+    plan = replace(plan, material=material, measures=Measures(topics))
+    if plan.recognised and (material.is_guess or plan.is_default):
         warn(plan.recognised)
-    return plan
+    return replace(plan, chosen=_chosen_by(sample, plan))
 
 
-def _choose_order(
-    sample: Frame, material: Material, asked: RunSettings, to_check: Iterable[Frame]
-) -> tuple[OrderParameter, dict[str, Any]]:
-    """Return the order parameter, and the settings that were chosen with it."""
-    chosen: dict[str, Any] = {}
-    if kind_asked_for(asked):
-        order = order_to_compute(sample, material, asked, to_check)
-    elif (in_input := order_in_input(sample, asked)) or not len(sample):
-        return in_input or InputColumn(), chosen
-    else:
-        try:
-            order = order_to_compute(sample, material, asked, to_check)
-        except ClusTEKError as error:
-            raise type(error)(f"{error} {list_candidates(sample.properties)}") from None
-        chosen = {"order_parameter": order.name, "compute_c_index": isinstance(order, CIndex)}
-    chosen |= {n: value for n, value in order.parameters().items() if value != getattr(asked, n)}
-    if asked.input_property.strip().lower() in ("", order.property_name.lower()):
-        return order, chosen
-    return InputColumn(asked.input_property, computed_first=order), chosen
+def _default_for(sample: Frame, material: Material, asked: RunSettings) -> ComputedOrder:
+    """If there is none, the error names the columns that could stand in."""
+    try:
+        order = default_order(material, asked)
+        if len(sample):
+            order.skeleton_of(sample, material)
+    except ClusTEKError as error:
+        raise ClusTEKError(
+            f"{error} {option('input_property')} names a column to cluster by. "
+            + list_candidates(sample.properties)
+        ) from None
+    return order
+
+
+def _note_left_out(material: Material, order: ComputedOrder) -> None:
+    if not material.all_sites or order.site_map(material) is material.all_sites:
+        return
+    for note in material.notes:
+        warn(note)
+    if isinstance(order, DefaultOrder):
+        warn(
+            "Solvent and filler are left out. To look for a crystal in them too, use "
+            f"{option('include_solvent', True)}."
+        )
+
+
+def _chosen_by(sample: Frame, plan: Plan) -> dict[str, Any]:
+    asked, order = plan.settings, plan.order
+    values: dict[str, Any] = {"input_property": order.property_name}
+    if len(sample):
+        values |= automatic_lengths(sample, order.members(sample, plan.material, asked))
+    if (computed := order.computed) and computed.needs_geometry and len(sample):
+        values |= computed.parameters(computed.skeleton_of(sample, plan.material))
+    chosen = {name: value for name, value in values.items() if value and not getattr(asked, name)}
+    if computed and asked.order_parameter == "auto":
+        chosen["order_parameter"] = computed.name
+    return chosen

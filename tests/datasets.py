@@ -13,6 +13,12 @@
     simple_cubic.gsd, fcc.pdb, p3ht.gsd      cmelab/GIXStapose
     colloids.gsd                             Sehee-Yang/Fractional-crystallization
     polypropylene_crystal.lammps             Omid-Eghlidos/kde
+    hot_bcc.dump                             LLNL/graphite
+    thf_hydrate.lammpstrj                    d-SEAMS/seams-core
+    framework.data                           peteboyd/lammps_interface
+    gete_glass.xyz                           MotokiShiga/sova-cui
+
+Its subfolder `cases/` holds `drawn_melt.dump.xz`, a stretched polyethylene melt that crystallises.
 """
 
 import csv

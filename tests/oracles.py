@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import xlogy
+from scipy.special import eval_legendre, xlogy
 
 from tests.systems import as_data
 
@@ -197,35 +197,80 @@ def literal_entropy(distances, density, width=0.07, cutoff=5.1):
     return -2 * np.pi * density * width * (integrand.sum() - integrand[-1] / 2)
 
 
-def literal_lattice_order(points, lengths):
-    """Return the crystallinity in an orthogonal box, by the addition theorem and no harmonics."""
-    tree = KDTree(points % lengths, boxsize=lengths)
-    distances, near = tree.query(points % lengths, range(2, 56))
-    offsets = (points[near] - points[:, None] + lengths / 2) % lengths - lengths / 2
+def _nearest(points, lengths, count):
+    """Return each point's nearest neighbours in an orthogonal box, and the vectors to them."""
+    near = KDTree(points % lengths, boxsize=lengths).query(points % lengths, count + 1)[1][:, 1:]
+    return near, (points[near] - points[:, None] + lengths / 2) % lengths - lengths / 2
+
+
+def _on_sphere(directions, degree):
+    """Return a Legendre polynomial about each direction, at points that integrate products exactly.
+
+    By the addition theorem, the product of two rows is the polynomial of their directions' cosine.
+    """
+    heights, weights = np.polynomial.legendre.leggauss(9)
+    across = np.outer(np.sqrt(1 - heights**2), np.exp(2j * np.pi * np.arange(17) / 17)).ravel()
+    cosines = directions @ [across.real, across.imag, heights.repeat(17)]
+    return eval_legendre(degree, cosines) * np.sqrt((2 * degree + 1) * weights.repeat(17) / 34)
+
+
+def literal_lattice_order(points, lengths, chords=None):
+    """Return the crystallinity in an orthogonal box, with no harmonics and no short cut."""
+    wide, offsets = _nearest(points, lengths, 248)
+    near, offsets = wide[:, :54], offsets[:, :54]
     volumes = [
         np.linalg.det(np.cov(np.r_[rows, [[0, 0, 0]]].T, bias=True)) ** 0.5 for rows in offsets
     ]
     spacings = (4 / 3 * np.pi * 5**1.5 * np.array(volumes) / 55) ** (1 / 3)
+    distances = np.linalg.norm(offsets, axis=-1)
     radii, directions = distances / spacings[:, None], offsets / distances[..., None]
     inner, both = (np.clip((edge + 0.15 - radii) / 0.3, 0, 1) for edge in (1.2, 1.7))
-    weights = np.stack([inner, both - inner], axis=-1)[:, :36]
-    assert not both[:, 36:].any()
+    parts = []
+    for degree in (4, 6, 8):
+        shells = np.stack([inner, both - inner], axis=1) @ _on_sphere(directions, degree)
+        if chords is not None:
+            axial = _on_sphere(chords, degree)[:, None]
+            shells -= axial * np.sum(shells * axial, axis=-1, keepdims=True)
+        parts.append(shells.reshape(len(points), -1))
+    prints = np.hstack(parts)
+    prints /= np.linalg.norm(prints, axis=1, keepdims=True)
+    products = np.take_along_axis(prints @ prints.T, wide, 1)
+    near_score, wide_score = (np.sort(products[:, :n])[:, -6:].mean(axis=1) for n in (54, 248))
 
-    def products(site, others):
-        cosines = directions[site, :36] @ directions[others, :36].transpose(0, 2, 1)
-        kernel = np.polynomial.legendre.legval(cosines, [0, 0, 0, 0, 1, 0, 1, 0, 1])
-        return np.sum(weights[site] * (kernel @ weights[others]), axis=(1, 2))
+    def mean(values, counts=True):
+        counts = np.broadcast_to(counts, near.shape)
+        return (values + (values[near] * counts).sum(axis=1)) / (1 + counts.sum(axis=1).clip(6))
 
-    sites = range(len(points))
-    norms = np.sqrt([products(site, [site])[0] for site in sites])
-    matches = (
-        np.array([products(site, near[site]) for site in sites]) / norms[near] / norms[:, None]
-    )
-    scores, is_adjacent = np.sort(matches)[:, -6:].mean(axis=1), radii < 1.45
-    means = (scores + (scores[near] * is_adjacent).sum(axis=1)) / (1 + is_adjacent.sum(axis=1))
-    is_beside_sure = (means > 0.6) | ((means[near] > 0.6) & is_adjacent).any(axis=1)
-    excess = np.where(is_beside_sure, np.maximum(means - 0.6, scores - 0.55), means - 0.6)
-    return np.clip(0.5 + excess / 0.3, 0, 1)
+    if chords is not None:
+        return np.clip(0.5 + (mean(near_score) - 0.53) / 0.3, 0, 1)
+    n, w = mean(near_score, radii < 1.45), mean(wide_score, radii < 1.45)
+    boundary = 0.85 - 2.5 * (1 - np.maximum(n, n[near].max(axis=1)))
+    excess = np.minimum(np.maximum(w, mean(wide_score) - 0.05) - 0.65, wide_score - boundary)
+    return np.clip(0.5 + np.maximum(excess, w - n - 0.14) / 0.3, 0, 1)
+
+
+def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):
+    """Return the larger of |psi4| and |psi6|, with angles from one direction in space."""
+    near, offsets = _nearest(axes, lengths, 68)
+    east = np.cross(chords, [0.3, 0.5, 0.81])
+    east /= np.linalg.norm(east, axis=1, keepdims=True)
+    north, sites = np.cross(chords, east), np.arange(len(axes))[:, None]
+
+    def phases(vectors):
+        x, y = (np.einsum("ijk,ik->ij", vectors, axis) for axis in (east, north))
+        return np.exp(1j * np.arctan2(y, x))
+
+    squares = np.sum(offsets**2, axis=-1)
+    is_own = (chain_of[near] == chain_of[sites]) & (np.abs(near - sites) <= own_bonds)
+    weights = (1 - squares / squares[:, -1:]) ** 2 * ~is_own
+    is_along, moduli = np.einsum("ijk,ik->ij", chords[near], chords) > 0, []
+    for m in (4, 6):
+        psi = np.sum(weights * phases(offsets) ** m, axis=1) / weights.sum(axis=1)
+        for _ in range(2):
+            turned = np.where(is_along, psi[near], psi[near].conj()) * phases(east[near]) ** m
+            psi = (psi + turned.sum(axis=1)) / 69
+        moduli.append(np.abs(psi))
+    return np.max(moduli, axis=0)
 
 
 def flooded(touch, values, former, is_sure):

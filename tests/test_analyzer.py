@@ -5,12 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
-from ovito_clustek import Analyzer, Box, ClusTEKError, ClusTEKWarning, analyzer
+from ovito_clustek import Analyzer, Box, ClusTEKError
 from tests.commands import python
-from tests.materials.crystals import CRYSTAL, LIQUID
-from tests.materials.samples import kept, shuffled_beads, simulated
+from tests.materials.samples import shuffled_helices, simulated
 from tests.systems import HISTORY, HISTORY_TRACKS, in_balls, lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
@@ -50,23 +48,11 @@ def test_the_labels_are_those_of_the_modifiers(model):
     assert clusters.sizes[0] > 0.8 * len(sample)
 
 
-def test_a_crystal_that_the_first_frame_could_not_foretell_draws_a_warning(monkeypatch):
-    monkeypatch.setattr(analyzer, "FRAMES_BETWEEN_CHECKS", 1)
-    follower, (liquid, crystal) = Analyzer(), (kept("laves-phase", n) for n in (LIQUID, CRYSTAL))
-    follower.add(liquid.positions, Box(liquid.lengths), types=liquid.types)
-    with pytest.warns(ClusTEKWarning, match="missed by solid bonds.*too small.*lattice-order"):
-        follower.add(crystal.positions, Box(crystal.lengths), types=crystal.types)
-
-
-@pytest.mark.parametrize("bonded_at_first", [False, True])
-def test_only_bonds_that_are_new_draw_a_warning(bonded_at_first, monkeypatch, recwarn):
-    monkeypatch.setattr(analyzer, "FRAMES_BETWEEN_CHECKS", 1)
-    crystal, follower = simulated("fcc", "crystal"), Analyzer()
-    tree = KDTree(crystal.positions, boxsize=crystal.lengths)
-    contacts = np.c_[np.repeat(range(len(crystal)), 6), tree.query(tree.data, 7)[1][:, 1:].ravel()]
-    for bonds in (contacts if bonded_at_first else None, contacts):
-        follower.add(crystal.positions, Box(crystal.lengths), bonds=bonds)
-    assert any("bonds now" in str(note.message) for note in recwarn) != bonded_at_first
+def test_bonds_that_appear_later_count_from_then_on():
+    crystal, follower = simulated("polypropylene", "crystal"), Analyzer()
+    follower.add(POINTS, BOX)
+    clusters = follower.add(crystal.positions, Box(crystal.lengths), bonds=crystal.bonds)
+    assert np.array_equal(clusters.labels, crystal.clustered().particles["Cluster"])
 
 
 @pytest.mark.parametrize(
@@ -87,11 +73,11 @@ def test_bad_arrays_are_refused(arguments, message):
 
 
 def test_unclear_bonds_are_asked_for_as_an_argument():
-    beads, follower = shuffled_beads(), Analyzer()
+    chains, follower = shuffled_helices(), Analyzer()
+    given = chains.positions, Box(chains.lengths)
     with pytest.raises(ClusTEKError, match=r"seem to be bonded.*Give add\(\) the bonds"):
-        follower.add(beads.positions, Box(beads.lengths))
-    clusters = follower.add(beads.positions, Box(beads.lengths), bonds=beads.bonds)
-    assert clusters.sizes[0] > 0.8 * len(beads)
+        follower.add(*given, molecules=chains.molecules)
+    assert follower.add(*given, bonds=chains.bonds).sizes[0] > 0.8 * len(chains)
 
 
 def test_it_needs_no_ovito():

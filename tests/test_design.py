@@ -17,8 +17,8 @@ from tests.systems import as_data, computed, three_nuclei
 
 WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
 LAYERS = [
-    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analyzer", "timeline",
-    "by_origin", "analysis", "plan_checks", "plan", "tracking", "measure", "cluster", "order",
+    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analyzer", "driver",
+    "checks", "digest", "by_origin", "analysis", "plan", "tracking", "measure", "cluster", "order",
     "material", "frame", "geometry", "settings", "runtime",
 ]  # fmt: skip
 
@@ -58,11 +58,9 @@ def test_a_plain_run_loads_no_library_that_it_does_not_use(tmp_path):
 
 class LeftHalf(ComputedOrder):
     name, title, property_name = "left-half", "the left half", "Left"
-    definition = "the side of the box"
 
-    @classmethod
-    def suits(cls, skeleton):
-        return False
+    def methods(self, material):
+        return "The side of the box was the crystallinity."
 
     def compute(self, skeleton):
         return {"Left": (skeleton.frame.positions[:, 0] < 14) * 1.0}

@@ -1,4 +1,4 @@
-"""The material, the plan and the timeline, without a file."""
+"""The material, the plan and the driver, without a file."""
 
 import pickle
 from dataclasses import dataclass, replace
@@ -8,16 +8,17 @@ import pytest
 
 from ovito_clustek import Box
 from ovito_clustek.analysis import analyze_frame
+from ovito_clustek.digest import Digest
+from ovito_clustek.driver import Driver, FrameTask
 from ovito_clustek.frame import Frame
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material import follow, recognise
 from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.order.computed import ComputedOrder
 from ovito_clustek.order.order_parameter import cite
-from ovito_clustek.plan import make_plan
+from ovito_clustek.plan import make_plan, plan_for_folder
 from ovito_clustek.report.page.methods import methods_of_run
 from ovito_clustek.settings import RunSettings
-from ovito_clustek.timeline import Digest, Timeline
 from tests.commands import column, record, run
 from tests.materials.samples import Sample, simulated
 from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, in_balls, lattice
@@ -26,28 +27,28 @@ pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
 
 @pytest.mark.parametrize("model", ["united-atom", "polypropylene", "fcc"])
-def test_a_plan_leaves_nothing_open_and_survives_pickling(model):
+def test_a_plan_records_what_the_frame_chose_and_survives_pickling(model):
     frame = frame_from(simulated(model, "crystal").data())
-    plan = make_plan(frame, RunSettings.of({"split_by_orientation": True}))
-    chosen = plan.clustering.cell_size, plan.clustering.contact_distance, plan.settings.cutoff
-    assert all([*chosen, *plan.order.parameters().values(), *vars(plan.splitter).values()])
+    plan = plan_for_folder(frame, RunSettings.of({"split_by_orientation": True}))
     one, other = (analyze_frame(frame, each) for each in (plan, pickle.loads(pickle.dumps(plan))))
+    for name in ("cell_size", "contact_distance"):
+        assert plan.chosen[name] == pytest.approx(one.clustering.details[name])
     assert np.array_equal(one.clustering.labels, other.clustering.labels)
     assert Digest.of(one, plan).of_frame == Digest.of(other, plan).of_frame
     assert ("stem_count" in Digest.of(one, plan).of_frame) == (model != "fcc")
 
 
 @pytest.mark.filterwarnings("ignore:The particles have no IDs")
-def test_the_timeline_takes_a_stream_of_unknown_length():
+def test_the_driver_takes_a_stream_of_unknown_length():
     points, box = lattice(28, 10, 10), Box([28, 10, 10])
     frames = (
         Frame(points, box, {"c_index": in_balls(points, (28, 10, 10), *balls)}, timestep=100 * n)
         for n, balls in enumerate(HISTORY)
     )
-    timeline = Timeline(plan := make_plan(first := next(frames), RunSettings()))
-    tracked = [timeline.track(Digest.of(analyze_frame(f, plan), plan)) for f in (first, *frames)]
+    driver = Driver(FrameTask(make_plan(first := next(frames), RunSettings())))
+    tracked = [driver.add(frame) for frame in (first, *frames)]
     assert [sorted(frame.tracks) for frame in tracked] == HISTORY_TRACKS
-    events = [event for frame in tracked for event in frame.events] + timeline.finish()
+    events = [event for frame in tracked for event in frame.events] + driver.finish()
     cells = [["" if cell is None else str(cell) for cell in event[:5]] for event in events]
     assert cells == HISTORY_EVENTS
 
@@ -86,7 +87,7 @@ def test_solid_bonds_by_name_find_the_crystal_of_the_molecules_centres(tmp_path)
         path = rotors(phase).write(tmp_path / f"{phase}.data")
         folder = run(path, tmp_path / phase, order_parameter="solid-bonds")
         expected = np.count_nonzero(
-            simulated("fcc", phase).clustered().particles["Cluster"][...] + 1
+            simulated("fcc", phase).clustered("solid-bonds").particles["Cluster"][...] + 1
         )
         sites = sum(column(folder / "clusters.csv", "site_count"))
         assert sites == pytest.approx(expected, abs=3)
@@ -96,11 +97,9 @@ def test_solid_bonds_by_name_find_the_crystal_of_the_molecules_centres(tmp_path)
 @dataclass(frozen=True)
 class LowerHalf(ComputedOrder):
     name, title = "lower-half", "the lower half"
-    definition = f"the height of the molecules {cite('A reference.')}"
 
-    @classmethod
-    def suits(cls, skeleton):
-        return skeleton.has_small_molecules
+    def methods(self, material):
+        return f"Crystallinity was the height of the molecules {cite('A reference.')}."
 
     def compute(self, skeleton):
         frame = skeleton.frame
@@ -109,13 +108,14 @@ class LowerHalf(ComputedOrder):
 
 
 def test_an_order_parameter_for_molecules_is_one_class_and_one_entry(tmp_path):
-    sample = rotors("melt")
+    sample, asked = rotors("melt"), {"order_parameter": "lower-half"}
     ORDER_PARAMETERS.insert(0, LowerHalf)
     try:
-        folder = run(replace(sample, bonds=None).write(tmp_path / "in.dump"), tmp_path / "out")
-        text, references = methods_of_run(
-            make_plan(frame_from(sample.data()), RunSettings()), 1, ""
+        folder = run(
+            replace(sample, bonds=None).write(tmp_path / "in.dump"), tmp_path / "out", **asked
         )
+        plan = make_plan(frame_from(sample.data()), RunSettings(**asked))
+        text, references = methods_of_run(plan, 1, "")
     finally:
         ORDER_PARAMETERS.pop(0)
     assert record(folder)["order_parameter"] == "lower-half"

@@ -94,7 +94,8 @@ def summarise(folder: Path) -> None:
     used = RunSettings.of(record.parameters)
     source = record.about.get("clustered_by", used.input_property)
     name = "cell_size" if used.method == "grid" else "cutoff"
-    length = f"{getattr(used, name):.4g}" if getattr(used, name) else "chosen in each frame"
+    length = f"{'about ' * (name in record.automatic)}{getattr(used, name):.4g}"
+    length = length if getattr(used, name) else "chosen in each frame"
     print(
         f"Clustered {len(tables.frames)} frame(s) by {source}: {used.method} method, "
         f"{name} {length}."

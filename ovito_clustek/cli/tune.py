@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-count", type=int, metavar="R", help="fix the count from which a cell is dense")
     add_parameters(
         parser, ObjectiveSettings, SearchSettings, *FINDING_CLUSTERS,
-        without=("method", "lengths_per_frame"),
+        without=("method",),
     )  # fmt: skip
 
 

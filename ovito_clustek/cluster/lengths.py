@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from ..errors import warn
 from ..frame import Frame
-from ..geometry.scales import FEWEST_TO_JUDGE, Binning, Scales, bin_as_bulk, measure_on
-from ..settings import RunSettings, Settings
+from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on
+from ..material.membership import Membership
+from ..settings import Settings
 from ..settings.wording import option
 from .sites import Sites
 
@@ -16,39 +17,25 @@ _FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30
 _SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
 """In diameters."""
 
-_SUITABLE_CUTOFFS = 1.1, 2.0
-"""In diameters. If the default cutoff lies outside these, the input is not in units of sigma."""
 
-
-def choose_lengths(sites: Frame, asked: RunSettings, are_bonded: bool) -> dict[str, float]:
-    """Return the lengths that were left open, for a whole trajectory. Warn of unsuitable ones."""
-    scales, chosen = sites.scales, {}
-    given = {name: getattr(asked, name) for name in ("cell_size", "contact_distance", "cutoff")}
-    if "cutoff" not in asked.given:
-        chosen["cutoff"], (shortest, longest) = asked.cutoff, _SUITABLE_CUTOFFS
-        if (
-            scales.count > FEWEST_TO_JUDGE
-            and not shortest < asked.cutoff / scales.diameter < longest
-        ):
-            chosen["cutoff"] = asked.cutoff * asked.sigma or scales.contact_distance
-            given["cutoff"] = 0
-    if not asked.lengths_per_frame:
-        lengths = {"cell_size": scales.cell_size, "contact_distance": scales.contact_distance}
-        chosen |= {name: length for name, length in lengths.items() if not given[name]}
-        in_use = ["cutoff"] if asked.method == "atom" else list(lengths)
-        check_lengths(scales, {name: given[name] for name in in_use}, are_bonded)
-    return chosen
+def automatic_lengths(frame: Frame, members: Membership) -> dict[str, float]:
+    """Return the lengths that clustering a frame would choose, if it has two sites or more."""
+    if len(sites := members.frame_of_sites(frame)) < 2:
+        return {}
+    scales = sites.scales.stretched(members.stretch)
+    contact = scales.contact_distance
+    return {"cell_size": scales.cell_size, "contact_distance": contact, "cutoff": contact}
 
 
 def with_lengths(
     sites: Sites, settings: Settings, are_checked: bool, as_bulk: Binning | None = None
 ) -> tuple[Settings, bool]:
-    """Fill in the automatic lengths, and tell whether the sites are a bulk material."""
+    """Fill in the automatic lengths, and tell whether the grid of a bulk material serves."""
     if are_checked and settings.cell_size and settings.contact_distance:
         return settings, False
     as_bulk = as_bulk or bin_as_bulk(sites.positions, sites.box)
     scales, is_bulk = measure_on(as_bulk, sites.positions, sites.box, sites.identifiers)
-    given = {"cell_size": settings.cell_size}
+    scales, given = scales.stretched(sites.stretch), {"cell_size": settings.cell_size}
     if settings.variant == "refined":
         given["contact_distance"] = settings.contact_distance
     if not are_checked:
@@ -58,7 +45,7 @@ def with_lengths(
         cell_size=settings.cell_size or scales.cell_size,
         contact_distance=settings.contact_distance or scales.contact_distance,
     )
-    return filled, is_bulk
+    return filled, is_bulk and sites.stretch == 1
 
 
 def lengths_used(settings: Settings) -> dict[str, float]:

@@ -16,6 +16,7 @@ class Sites:
     """Checked positions, and values on the scale of 0 to 1. A NaN value leaves its site out.
 
     Sites that `are_bonded` stand for whole molecules, however unevenly they fill the space.
+    `Membership` explains `stretch`.
     """
 
     positions: Array
@@ -23,13 +24,16 @@ class Sites:
     box: Box
     identifiers: Array | None = None
     are_bonded: bool = False
+    stretch: float = 1.0
 
     @classmethod
     def of(cls, frame: Frame, order: Crystallinity) -> "Sites":
         """Return the particles of a frame that have been given a crystallinity."""
         frame = order.members.frame_of_sites(frame)
         values, are_bonded = read_only(order.values), order.members.side_atoms is not None
-        return cls(frame.positions, values, frame.box, frame.identifiers, are_bonded)
+        return cls(
+            frame.positions, values, frame.box, frame.identifiers, are_bonded, order.members.stretch
+        )
 
     def crystalline(self, threshold: float) -> Array:
         """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""

@@ -9,6 +9,7 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import inlined, kernel
 from ..runtime.indexing import take
 from ..runtime.lanes import WIDTH
+from ..runtime.threads import in_threads
 from .box import Box
 from .grid import Grid
 from .lattice import Triple
@@ -71,6 +72,11 @@ class CellList:
         starts = np.searchsorted(slots, self.starts).astype(np.int32)
         return CellList(self.grid, take(self.order, slots), points, starts)
 
+    def sort_by_position(self) -> None:
+        """Order the slots of each cell, so that no sum or tie depends on the particles' order."""
+        arrays = self.starts, self.points, self.order
+        in_threads(_sort_within_cells, self.grid.size, *arrays, grain=2000)
+
     def reach(self, cutoff: float) -> Triple:
         """Return how many layers away, along each edge, a neighbour can be.
 
@@ -120,6 +126,23 @@ def _sorted(grid: Grid, positions: Array) -> tuple[Array, Array]:
     order, starts = np.empty(len(positions), np.int32), np.zeros(grid.size + 2, np.int32)
     _sort_by_cell(grid.locate(positions), order, starts)
     return order, starts[:-1]
+
+
+@kernel
+def _sort_within_cells(start: int, stop: int, starts: Array, points: Array, order: Array) -> None:
+    """Insertion sort by x, then y, then z."""
+    for cell in range(start, stop):
+        for slot in range(starts[cell] + 1, starts[cell + 1]):
+            point, particle = (points[0, slot], points[1, slot], points[2, slot]), order[slot]
+            at = slot
+            while at > starts[cell]:
+                before = points[0, at - 1], points[1, at - 1], points[2, at - 1]
+                if before <= point:
+                    break
+                points[0, at], points[1, at], points[2, at] = before
+                order[at], at = order[at - 1], at - 1
+            points[0, at], points[1, at], points[2, at] = point
+            order[at] = particle
 
 
 @kernel

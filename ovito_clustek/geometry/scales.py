@@ -91,6 +91,11 @@ class Scales:
         """The automatic distance within which two particles touch."""
         return DIAMETERS_IN_CONTACT * self.diameter
 
+    def stretched(self, factor: float) -> "Scales":
+        """Return the scales of the same material with all lengths times `factor`."""
+        density = self.density / factor**self.dimensions
+        return replace(self, density=density, nearest=self.nearest * factor)
+
 
 def cell_size_at(density: float, dimensions: int) -> float:
     """Return the automatic cell size for a number density."""

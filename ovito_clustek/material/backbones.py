@@ -19,6 +19,11 @@ _SHORTEST_ALONE = 5
 """In sites. With no polymer beside them, shorter molecules are no chains: water has three."""
 _FEWEST_CYCLES, _CYCLES_PER_ATOM = 8, 0.1
 """What makes a network filler. Graphene has 0.5 cycles an atom, and silica 0.33."""
+_MESH_OF_LINKERS, _MESH_OF_STRANDS = 200, 30
+"""In atoms for each large cycle. A network with a finer mesh is a framework, and no crosslinked
+polymer. The first applies if it has small rings, as the linkers of most frameworks do."""
+_MOST_BRANCHED = 0.1
+"""The share of a plain chain's sites that may have a side group, or lie where a ring forks."""
 
 
 def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
@@ -30,6 +35,7 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     whole = whole.among(~_is_filler(whole))
     heavy = whole.among(~_is_hydrogen(frame, whole))
     graph = heavy.with_small_rings_opened(by_rank)
+    graph = graph.among(~_is_framework(heavy, graph))
     sites, starts, is_ring = _paths(graph, ranks, by_rank)
 
     lengths, molecules = np.diff(starts), whole.components()
@@ -47,7 +53,8 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     starts = np.concatenate([[0], np.cumsum(lengths[is_chain])])
     site_of = np.full(len(frame), -1, np.int32)
     site_of[sites] = np.arange(len(sites))
-    return Chains(sites, whole.spread(site_of), starts, is_ring[is_chain])
+    is_plain = bool(np.mean(heavy.degrees[sites] > 2) < _MOST_BRANCHED)
+    return Chains(sites, whole.spread(site_of), starts, is_ring[is_chain], is_plain)
 
 
 def _plain_chains(frame: Frame, bonds: Array, ranks: Array) -> Chains | None:
@@ -93,6 +100,16 @@ def _is_filler(graph: Graph) -> Array:
     atoms = np.bincount(groups)
     cycles = np.bincount(groups, network.degrees) / 2 - atoms + 1
     return (cycles >= np.maximum(_FEWEST_CYCLES, _CYCLES_PER_ATOM * atoms))[groups]
+
+
+def _is_framework(heavy: Graph, opened: Graph) -> Array:
+    """Find open networks such as a MOF, given the bonds with and without those of small rings."""
+    groups = opened.components()
+    atoms = np.bincount(groups)
+    cycles = np.bincount(groups, opened.degrees) / 2 - atoms + 1
+    small_rings = np.bincount(groups, heavy.degrees - opened.degrees) / 2
+    mesh = np.where(small_rings >= cycles / 2, _MESH_OF_LINKERS, _MESH_OF_STRANDS)
+    return ((cycles > 1) & (cycles * mesh > atoms))[groups]
 
 
 def _is_solvent(kinds: Array, starts: Array, is_chain: Array) -> Array:

@@ -9,6 +9,9 @@ from ..runtime.compiled import kernel
 from ..runtime.threads import in_threads
 from .site_map import SiteMap
 
+ZIGZAG_SPAN, HELIX_SPAN = 2, 10
+"""In bonds. Ten are a turn of poly(ethylene oxide), and more than one of most other helices."""
+
 
 @dataclass(frozen=True)
 class Chains(SiteMap):
@@ -20,10 +23,16 @@ class Chains(SiteMap):
         Each chain's first site.
     is_ring : ndarray of bool, shape (chains,)
         Its last site is bonded to its first, perhaps through the periodic box.
+    is_plain : bool
+        The sites are all alike, with no rings and hardly any side groups: beads, or polyethylene.
+    span : int
+        The bonds over which a chain's direction is taken.
     """
 
     starts: Array
     is_ring: Array
+    is_plain: bool = True
+    span: int = ZIGZAG_SPAN
 
     @classmethod
     def empty(cls) -> "Chains":

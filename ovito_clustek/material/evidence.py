@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..frame import Frame
-from ..geometry.box import Box
-from ..geometry.separations import distances_between, vectors_between
+from ..geometry.separations import distances_between
 from ..runtime.arrays import Array
 from .site_map import SiteMap
 
@@ -74,21 +73,6 @@ def spread_sample(count: int, most: int) -> Array:
     places = np.arange(most)  # One from each of as many equal parts.
     starts, ends = places * count // most, (places + 1) * count // most
     return starts + (np.modf(places * _GOLDEN)[0] * (ends - starts)).astype(int)
-
-
-def ball_of(frame: Frame, count: int) -> tuple[Frame, Array]:
-    """Return the `count` particles around one, nearest first, as a frame in an open box, and which.
-
-    A frame that has no more is returned itself.
-    """
-    if len(frame) <= count:
-        return frame, np.arange(len(frame), dtype=np.int32)
-    everyone, centre = np.arange(len(frame)), np.full(len(frame), len(frame) // 2)
-    distances = distances_between(frame.positions, frame.box, centre, everyone)
-    ball = np.argpartition(distances, count)[:count]
-    ball = ball[np.argsort(distances[ball])]
-    offsets = vectors_between(frame.positions, frame.box, centre[:count], ball)
-    return Frame(offsets, Box.around(offsets)), ball
 
 
 def sampled(values: Array) -> Array:

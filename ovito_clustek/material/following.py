@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import warn
 from ..frame import Frame
-from .evidence import longest_bond
-from .material import Material
+from .evidence import longest_bond, molecules_of
+from .material import BONDS, PARTICLE_IDS, RIGID_BODIES, Material
 from .recognition import recognise
 
 _STRETCH = 1.6
@@ -17,19 +16,32 @@ _STRETCH = 1.6
 def follow(material: Material, frame: Frame) -> Material:
     """Return the material with the sites of `frame`, whose particles may be in another order.
 
-    The frame is recognised anew if its particles or bonds differ, or a molecule has come apart.
+    That only saves time, as the frame alone would give the same. So it is recognised anew if its
+    particles or bonds differ, if a molecule has come apart, or if nothing but the positions tells
+    what is bonded.
     """
-    if material.site_map is None or not len(frame):
-        return replace(material, site_map=None, all_sites=None, has_whole_chains=False)
-    reordered = _reordered(material, frame)
-    has_same_bonds = frame.bonds is None or material.bond_count in (None, len(frame.bonds))
-    if reordered and reordered.site_map and has_same_bonds:
-        if longest_bond(frame, reordered.site_map) <= _STRETCH * material.longest_bond:
-            return reordered
-        if frame.bonds is None:
-            warn("Molecules have broken or changed since the first frame, so they are found anew.")
-    anew, has_lost_atoms = recognise(frame), len(frame) < len(material.site_map.site_of)
-    if has_lost_atoms and anew.chains and material.chains:
+    if not len(frame):
+        return Material()
+    if material.site_map is None or not _is_anchored(material, frame):
+        return _anew(material, frame)
+    has_same_bonds = material.bond_count == (None if frame.bonds is None else len(frame.bonds))
+    reordered = _reordered(material, frame) if has_same_bonds else None
+    if reordered is None or reordered.site_map is None:
+        return _anew(material, frame)
+    holds = longest_bond(frame, reordered.site_map) <= _STRETCH * material.longest_bond
+    return reordered if holds else _anew(material, frame)
+
+
+def _is_anchored(material: Material, frame: Frame) -> bool:
+    if material.source in (BONDS, RIGID_BODIES):
+        return True
+    molecules = molecules_of(frame)
+    return material.source != PARTICLE_IDS and molecules is not None and bool(np.ptp(molecules))
+
+
+def _anew(material: Material, frame: Frame) -> Material:
+    anew = recognise(frame)
+    if anew.chains and material.chains and len(frame) < len(material.chains.site_of):
         are_as_long = np.isin(anew.chains.lengths, material.chains.lengths).all()
         return replace(anew, has_whole_chains=anew.has_whole_chains and bool(are_as_long))
     return anew
@@ -47,5 +59,4 @@ def _reordered(material: Material, frame: Frame) -> Material | None:
     place[material.id_order] = frame.id_order
     if not np.array_equal(new[place], old):
         return None
-    all_sites = material.all_sites and material.all_sites.renumbered(place, count)
-    return replace(material, site_map=site_map.renumbered(place, count), all_sites=all_sites)
+    return material.mapped(lambda sites: sites.renumbered(place, count))

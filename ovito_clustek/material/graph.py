@@ -71,6 +71,13 @@ class Graph:
         _spread(self.starts, self.partners, np.empty(len(labels) + 1, np.int32), labels)
         return labels
 
+    def summed_from_roots(self, vectors: Array) -> Array:
+        """Walk each piece from one particle, and add up the `vectors`, one for each partner."""
+        count = len(self.starts) - 1
+        sums, is_seen = np.zeros((count, 3)), np.zeros(count, bool)
+        _sum_along(self.starts, self.partners, vectors, np.empty(count, np.int32), is_seen, sums)
+        return sums
+
     def _with(self, is_kept: Array) -> "Graph":
         before = np.concatenate([[0], np.cumsum(is_kept)]).astype(np.int32)
         return Graph(before[self.starts], self.partners[is_kept])
@@ -141,3 +148,21 @@ def _spread(starts: Array, partners: Array, queue: Array, labels: Array) -> None
             if labels[other] < 0:
                 labels[other], queue[tail] = labels[particle], other
                 tail += 1
+
+
+@kernel
+def _sum_along(
+    starts: Array, partners: Array, vectors: Array, queue: Array, is_seen: Array, sums: Array
+) -> None:
+    head = tail = 0
+    for root in range(len(is_seen)):
+        if not is_seen[root]:
+            is_seen[root], queue[tail], tail = True, root, tail + 1
+        while head < tail:
+            here, head = queue[head], head + 1
+            for bond in range(starts[here], starts[here + 1]):
+                there = partners[bond]
+                if not is_seen[there]:
+                    is_seen[there], queue[tail], tail = True, there, tail + 1
+                    for axis in range(3):
+                        sums[there, axis] = sums[here, axis] + vectors[bond, axis]

@@ -23,6 +23,7 @@ from .molecules import (
     declared_bodies,
     find_molecules,
     find_rigid_bodies,
+    marked_by_ids,
 )
 from .overlaps import find_hosts, frame_of_hosts, has_overlaps, with_guests
 from .site_map import SiteMap
@@ -35,6 +36,9 @@ _NETWORK_BONDS = 1.1
 """Per particle. A molecule without rings has fewer than one."""
 _FEWEST_MOLECULES, _MOST_LOST = 3, 0.1
 """Given so many molecule IDs, a guess may leave this share of a molecule out of its chain."""
+_SHORT_BOND = 0.6
+"""In mean spacings. Bonds are about 0.5 long in a polymer's atoms, 0.65 in an oxide, and 0.9
+between beads, whose crystal lattice order finds without knowing the chains."""
 
 
 def guess(frame: Frame, may_overlap: bool = True) -> Material:
@@ -65,25 +69,33 @@ def guess(frame: Frame, may_overlap: bool = True) -> Material:
         return material
     if bodies := find_rigid_bodies(frame):
         return Material(bodies, MOLECULE_IDS)
-    if is_bonded or is_numbered or numbering.has_molecules_in_one_piece or has_close_pairs(sample):
-        return Material(
-            unclear="The particles seem to be bonded, but neither their IDs nor their distances "
-            f"tell which to which. {how_to_give_bonds()}"
-        )
-    return Material()
+    if (has_molecules := numbering.has_molecules_in_one_piece) and _are_bonds_short(frame):
+        if small := marked_by_ids(frame):
+            return Material(small, MOLECULE_IDS)
+        return Material(unclear=_unclear(), hides_chains=True)
+    seems_bonded = is_bonded or is_numbered or has_close_pairs(sample)
+    return Material(unclear=_unclear() if seems_bonded or has_molecules else "")
+
+
+def _unclear() -> str:
+    return (
+        "The particles seem to be bonded, but neither their IDs nor their distances tell which to "
+        f"which. {how_to_give_bonds()}"
+    )
+
+
+def _are_bonds_short(frame: Frame) -> bool:
+    return frame.scales.nearest < _SHORT_BOND * frame.scales.spacing
 
 
 def _guess_on_hosts(frame: Frame, host_of: Array) -> Material:
     hosts = np.unique(host_of)
     material = guess(frame_of_hosts(frame, hosts), may_overlap=False)
-    if material.unclear:
+    if material.hides_chains:
         return material
     sites = np.arange(len(hosts), dtype=np.int32)
-    return replace(
-        material,
-        site_map=with_guests(material.site_map or SiteMap(sites, sites), hosts, host_of),
-        all_sites=material.all_sites and with_guests(material.all_sites, hosts, host_of),
-    )
+    material = replace(material, site_map=material.site_map or SiteMap(sites, sites))
+    return material.mapped(lambda site_map: with_guests(site_map, hosts, host_of))
 
 
 def _by_geometry(frame: Frame, sample: Array) -> tuple[Material | None, bool]:
@@ -103,7 +115,7 @@ def _by_geometry(frame: Frame, sample: Array) -> tuple[Material | None, bool]:
                 return material, True
             is_bonded = True
         elif material.chains is None and len(bonds) > _NETWORK_BONDS * len(frame):
-            return Material(notes=material.notes), False
+            return Material(network_count=len(np.unique(bonds))), False
         is_bonded |= material.chains is not None
     return None, is_bonded
 

@@ -1,6 +1,8 @@
 """What a frame is made of."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ BONDS, MOLECULE_IDS, PARTICLE_IDS, DISTANCES = "bonds", "molecule IDs", "particl
 ELEMENTS, RIGID_BODIES = "elements' radii", "rigid bodies"
 GUESSES = PARTICLE_IDS, DISTANCES, ELEMENTS
 
+_DILUTE = 0.1
+"""If a smaller share of the particles is polymer, the crystal of the solvent may be the subject."""
 _NOT_MEASURED = Scales(density=1.0, nearest=1.0, dimensions=3, count=0, is_guess=True)
 
 
@@ -29,11 +33,17 @@ class Material:
     source : str
         What the bonds came from.
     unclear : str
-        Why the particles are none of the three kinds, as a sentence that ends in the remedy.
+        If the particles seem bonded, but not how, a sentence on that which ends in the remedy.
+    hides_chains : bool
+        Those bonds likely make chains whose crystal is missed among free atoms.
+    network_count : int
+        The atoms that are bonded into networks, as in graphite or a zeolite. Each is a site.
     has_whole_chains : bool
         There are chains, and the input has not cut pieces out of them.
     all_sites : SiteMap, optional
-        Beside chains, a map that leaves no solvent out, and makes one site of a small molecule.
+        Beside chains, a map that leaves no solvent or filler out.
+    whole_molecules : SiteMap, optional
+        If the chains are so short that they may pack as molecules, one site for each.
     notes : tuple of str
         What the user should know if an order parameter is computed on these sites.
     is_part : bool
@@ -47,8 +57,11 @@ class Material:
     site_map: SiteMap | None = None
     source: str = ""
     unclear: str = ""
+    hides_chains: bool = False
+    network_count: int = 0
     has_whole_chains: bool = False
     all_sites: SiteMap | None = None
+    whole_molecules: SiteMap | None = None
     notes: tuple[str, ...] = ()
     is_part: bool = False
     scales: Scales = _NOT_MEASURED
@@ -62,6 +75,18 @@ class Material:
         """The backbones, if the material is a polymer."""
         return self.site_map if isinstance(self.site_map, Chains) else None
 
+    def mapped(self, change: Callable[[SiteMap], SiteMap]) -> "Material":
+        """Return a copy in which every map of sites has undergone a `change`."""
+        names = "site_map", "all_sites", "whole_molecules"
+        maps: dict[str, Any] = {n: change(own) for n in names if (own := getattr(self, n))}
+        return replace(self, **maps)
+
+    @property
+    def is_dilute(self) -> bool:
+        """Whether there are chains, but only a few in much solvent."""
+        chains = self.chains
+        return chains is not None and chains.solvent_count > (1 - _DILUTE) * len(chains.site_of)
+
     @property
     def is_guess(self) -> bool:
         """Whether the sites rest on less than bonds or molecule IDs."""
@@ -71,16 +96,16 @@ class Material:
     def description(self) -> str:
         """The start of a sentence on what was recognised, and from what."""
         if self.site_map is None:
-            return f"Recognised {self.scales.count:,} free atoms"
+            return f"Recognised {self._atoms(self.scales.count)}"
         if isinstance(self.site_map, Molecules):
             sizes = np.bincount(self.site_map.site_of)
-            atoms = f", and {count:,} free atoms" if (count := np.sum(sizes == 1)) else ""
-            return (
-                f"Recognised {len(sizes) - count:,} small molecules from the {self.source}{atoms}"
-            )
+            count = int(np.count_nonzero(sizes > 1))
+            atoms = f", and {self._atoms(len(sizes) - count)}" * (count < len(sizes))
+            plural = "s" * (count > 1)
+            return f"Recognised {count:,} small molecule{plural} from the {self.source}{atoms}"
         if (chains := self.chains) is None:
             return (
-                f"Recognised {len(self.site_map.sites):,} free atoms, with "
+                f"Recognised {self._atoms(len(self.site_map.sites))}, with "
                 f"{self.site_map.side_count:,} particles that lie on top of them"
             )
         shortest, longest = chains.lengths.min(), chains.lengths.max()
@@ -96,3 +121,12 @@ class Material:
             f"Recognised {len(chains.is_ring):,} {noun}{plural} of {length} sites from the "
             f"{self.source}{', with ' if parts else ''}{' and '.join(parts)}"
         )
+
+    def _atoms(self, count: int) -> str:
+        """Describe the `count` atoms that are sites of their own."""
+        if self.unclear:
+            return f"{count:,} particles with no clear bonds"
+        free = count - self.network_count
+        parts = {"atoms in a bonded network": self.network_count, "free atoms": free}
+        named = [f"{number:,} {name}" for name, number in parts.items() if number]
+        return " and ".join(named) or "no particles"

@@ -9,6 +9,7 @@ from ..errors import ClusTEKError
 from ..frame import Frame
 from ..runtime.arrays import Array
 from ..runtime.indexing import take
+from .molecules import are_large
 from .site_map import SiteMap
 
 SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"
@@ -26,15 +27,21 @@ class Membership:
         The other particles of their molecules, and the particle that is each one's site.
     solvent_count : int
         The number of particles that belong to no site.
+    stretch : float
+        How much wider the large molecules of a solution are than the mean site, or else 1. The
+        automatic lengths grow by this, or such molecules would not touch.
     """
 
     sites: Array | None = None
     side_atoms: Array | None = None
     hosts: Array | None = None
     solvent_count: int = 0
+    stretch: float = 1.0
 
     @classmethod
-    def from_columns(cls, columns: Mapping[str, Array], is_selected: Array | None) -> "Membership":
+    def from_columns(
+        cls, columns: Mapping[str, Array], is_selected: Array | None, are_molecules: bool = False
+    ) -> "Membership":
         """Read what `site_columns` gave. Particles may have been deleted or sorted since."""
         if SITE not in columns or IS_BACKBONE not in columns or columns[IS_BACKBONE].all():
             return cls(None if is_selected is None else _indices(is_selected))
@@ -49,7 +56,10 @@ class Membership:
                 "the modifier that copies them."
             )
         hosts = particle_at[site_of[side_atoms]]
-        return cls(sites, side_atoms[hosts >= 0], hosts[hosts >= 0], int((site_of < 0).sum()))
+        stretch = _stretch(np.bincount(site_of[takes_part])) if are_molecules else 1.0
+        return cls(
+            sites, side_atoms[hosts >= 0], hosts[hosts >= 0], int((site_of < 0).sum()), stretch
+        )
 
     @classmethod
     def left_in(cls, frame: Frame) -> "Membership":
@@ -77,6 +87,13 @@ class Membership:
 def site_columns(site_map: SiteMap | None) -> dict[str, Array]:
     """Return each particle's site and whether it is that site, or nothing for free atoms."""
     return {SITE: site_map.site_of, IS_BACKBONE: site_map.is_site()} if site_map else {}
+
+
+def _stretch(atom_counts: Array) -> float:
+    atom_counts = atom_counts[atom_counts > 0]
+    if not len(atom_counts) or not (is_large := are_large(atom_counts)).any():
+        return 1.0
+    return float((np.median(atom_counts[is_large]) / atom_counts.mean()) ** (1 / 3))
 
 
 def _indices(mask: Array) -> Array:

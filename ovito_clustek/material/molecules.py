@@ -25,17 +25,24 @@ from .site_map import SiteMap
 LARGEST_MOLECULE = 200
 """In atoms. A larger group of bonded atoms is a network, and each of its atoms is a site."""
 
+LONGEST_SMALL = 16
+"""In sites. 5CB has 15. A longer backbone is a chain."""
 _MOST_PIECES = 3
 """Virtual sites have no bonds, so a molecule of five-site water is in so many pieces."""
-_LONGEST_SMALL = 16
-"""In sites. A longer backbone is a chain to every order parameter. 5CB has 15."""
 _MOSTLY, _MOST_SIZES = 0.85, 3
 """Molecules hold this share of some type's atoms, and this share of them has so few sizes."""
 _CONTACT, _MOST_IN_CONTACT = 1.6, 0.1
 """In bonds. If a larger share of the inner atoms is this close to another group, bonds are missing
 between the groups. Two CH2 of one chain are 1.4 C-H bonds apart, and two waters 2.8 O-H bonds."""
+_END_CONTACT = 1.15
+"""The same for an inner atom and another group's end, such as a bridging oxygen in silica."""
 _FEWEST_BODIES, _RIGID = 10, 0.01
 """So many bodies are rigid if their radii of gyration differ by less than this share."""
+_LARGER, _FEWEST_LARGE = 4, 13
+"""A molecule is large beside its solvent if it has so many times the atoms of the smallest common
+kind, and so many of them can form a nucleus."""
+_COMMON = 0.1
+"""The share of the sites that a solvent has at least."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,11 @@ class Molecules(SiteMap):
         """Move the central atoms too."""
         return replace(super().renumbered(place, count), central=place[self.central])
 
+    def only(self, is_kept: Array) -> "Molecules":
+        """Return the map in which all other molecules are solvent."""
+        site_of = np.where(is_kept, np.cumsum(is_kept) - 1, -1).astype(np.int32)[self.site_of]
+        return Molecules(self.sites[is_kept], site_of, self.central[site_of[self.central] >= 0])
+
     def arms(self, frame: Frame) -> tuple[Array, Array]:
         """Return the vectors from the centres to the central atoms, and from the sites to those."""
         groups = self.site_of[self.central]
@@ -79,7 +91,7 @@ class Molecules(SiteMap):
 
 def groups_of(frame: Frame, graph: Graph) -> Array:
     """Give the atoms of each molecule a number of their own, and so each atom of a network."""
-    group_of = graph.components()
+    group_of = pieces = graph.components()
     if (identifiers := molecules_of(frame)) is not None:
         molecule_of = np.unique(identifiers, return_inverse=True)[1]
         firsts = np.unique(group_of, return_index=True)[1]
@@ -89,7 +101,18 @@ def groups_of(frame: Frame, graph: Graph) -> Array:
         if np.array_equal(molecule_of[graph.owners], molecule_of[graph.partners]):
             group_of = np.where(is_whole[molecule_of], len(frame) + molecule_of, group_of)
     is_network = np.bincount(group_of)[group_of] > LARGEST_MOLECULE
+    is_network |= _closes_through_box(frame, graph, pieces)
     return np.where(is_network, 2 * len(frame) + np.arange(len(frame)), group_of)
+
+
+def _closes_through_box(frame: Frame, graph: Graph, pieces: Array) -> Array:
+    """Tell which atoms are in a piece that is bonded to its own image, as a small framework is."""
+    has_cycle = np.bincount(pieces, graph.degrees) >= 2 * np.bincount(pieces)
+    graph = graph.among(has_cycle[pieces])
+    bonds = vectors_between(frame.positions, frame.box, graph.owners, graph.partners)
+    places = graph.summed_from_roots(bonds)
+    is_torn = lengths_of(places[graph.partners] - places[graph.owners] - bonds) > lengths_of(bonds)
+    return np.isin(pieces, pieces[graph.owners[is_torn]])
 
 
 def find_molecules(frame: Frame, graph: Graph) -> Molecules | None:
@@ -99,19 +122,20 @@ def find_molecules(frame: Frame, graph: Graph) -> Molecules | None:
 
 
 def with_solvent(frame: Frame, graph: Graph, chains: Chains) -> Molecules | None:
-    """Return sites for all particles, or None if they would be just those of the chains.
-
-    A molecule of the solvent is one site, and so is a short backbone with its side atoms.
-    """
-    are_small = chains.side_count > 0 and chains.lengths.max() <= _LONGEST_SMALL
-    if not are_small and not chains.solvent_count:
+    """Return the chains' sites and one for each molecule of the solvent, if there is any."""
+    if not chains.solvent_count:
         return None
-    group_of, is_inner = groups_of(frame, graph), graph.degrees > 1
-    if not are_small:
-        in_chain = chains.site_of >= 0
-        group_of = np.where(in_chain, -1 - chains.site_of, group_of)
-        is_inner = np.where(in_chain, chains.is_site() > 0, is_inner)
-    return Molecules.of(frame, group_of, is_inner)
+    in_chain = chains.site_of >= 0
+    group_of = np.where(in_chain, -1 - chains.site_of, groups_of(frame, graph))
+    return Molecules.of(
+        frame, group_of, np.where(in_chain, chains.is_site() > 0, graph.degrees > 1)
+    )
+
+
+def are_large(atom_counts: Array) -> Array:
+    """Tell which molecules are far larger than their solvent, given each one's number of atoms."""
+    is_large = atom_counts >= _LARGER * max(np.quantile(atom_counts, _COMMON), 3)
+    return is_large & (np.count_nonzero(is_large) >= _FEWEST_LARGE)
 
 
 def are_alike(frame: Frame, molecules: Molecules) -> bool:
@@ -124,12 +148,14 @@ def are_alike(frame: Frame, molecules: Molecules) -> bool:
 
 
 def are_apart(frame: Frame, molecules: Molecules, bonds: Array) -> bool:
-    """Tell guessed molecules from the pieces of a chain, which are as close as bonded atoms."""
-    central, site_of = molecules.central, molecules.site_of[molecules.central]
-    rows = np.flatnonzero(np.bincount(molecules.site_of)[site_of] > 1)
+    """Tell guessed molecules from the pieces of a chain or a network, which lie a bond apart."""
+    site_of, is_central = molecules.site_of, np.zeros(len(frame), bool)
+    is_central[molecules.central] = True
+    rows = np.flatnonzero(is_central & (np.bincount(site_of)[site_of] > 1))
     rows, density = rows[spread_sample(len(rows), 5000)], frame.scales.density
-    neighbors, distances = nearest_neighbors(frame.positions[central], frame.box, 4, density, rows)
-    is_close = distances < _CONTACT * np.median(bond_lengths(frame, sampled(bonds)))
+    neighbors, distances = nearest_neighbors(frame.positions, frame.box, 10, density, rows)
+    limits = np.where(is_central[neighbors], _CONTACT, _END_CONTACT)
+    is_close = distances < limits * np.median(bond_lengths(frame, sampled(bonds)))
     in_contact = (is_close & (site_of[neighbors] != site_of[rows, None])).any(axis=1)
     return bool(in_contact.mean() < _MOST_IN_CONTACT)
 
@@ -149,6 +175,13 @@ def _bodies(frame: Frame, identifiers: Array) -> Molecules | None:
         return None
     group_of = np.where(sizes[group_of] > LARGEST_MOLECULE, -1 - np.arange(len(frame)), group_of)
     return Molecules.of(frame, group_of, np.ones(len(frame), bool))
+
+
+def marked_by_ids(frame: Frame) -> Molecules | None:
+    """Return what the molecule IDs mark, if all are too small to be chains."""
+    identifiers = molecules_of(frame)
+    bodies = None if identifiers is None else _bodies(frame, identifiers)
+    return bodies if bodies and np.bincount(bodies.site_of).max() <= LONGEST_SMALL else None
 
 
 def find_rigid_bodies(frame: Frame) -> Molecules | None:

@@ -1,6 +1,7 @@
 """Recognising a material from the best evidence that a frame holds: bonds, IDs or distances."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,12 @@ _NEARLY_ALL = 0.99
 
 def recognise(frame: Frame) -> Material:
     """Follow the frame's bonds, or else guess them and check the guess."""
+    if "material" not in frame.cache:
+        frame.cache["material"] = _examine(frame)
+    return cast(Material, frame.cache["material"])
+
+
+def _examine(frame: Frame) -> Material:
     material = replace(
         _find_sites(frame),
         scales=frame.scales,

@@ -13,8 +13,6 @@ from .molecules import Molecules
 from .site_map import SiteMap
 
 _SAMPLE = 30_000
-_TRANS = -0.5
-"""The cosine of a torsion within 60° of trans."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +26,6 @@ class Skeleton:
     def chains(self) -> Chains | None:
         """The backbones, if the sites are those of a polymer."""
         return self.site_map if isinstance(self.site_map, Chains) else None
-
-    @property
-    def has_small_molecules(self) -> bool:
-        """Whether each site is a whole molecule."""
-        return isinstance(self.site_map, Molecules)
 
     @cached_property
     def frame(self) -> Frame:
@@ -66,21 +59,10 @@ class Skeleton:
         cosines = -np.einsum("ij,ij->i", steps[:-1], steps[1:])
         return np.degrees(np.arccos(np.clip(cosines[np.isfinite(cosines)], -1, 1)))
 
-    @cached_property
-    def zigzag_share(self) -> float:
-        """The share of all stretches of four torsions that are all trans, or 1 with none."""
-        steps = self.steps(_SAMPLE)
-        normals = np.cross(steps[:-1], steps[1:])
-        sizes = lengths_of(normals)
-        excess = np.einsum("ij,ij->i", normals[:-1], normals[1:]) - _TRANS * sizes[:-1] * sizes[1:]
-        worst = np.maximum.reduce([excess[n : len(excess) - 3 + n] for n in range(4)])
-        worst = worst[np.isfinite(worst)] if len(excess) > 3 else worst[:0]
-        return float(np.mean(worst < 0)) if len(worst) else 1.0
-
-    def chords(self, span: int) -> Array:
-        """Return the unit vector over the `span` bonds around each site."""
+    def chords(self, span: int = 0) -> Array:
+        """Return the unit vector over the `span` bonds around each site, by default their own."""
         assert self.chains is not None
-        return self.chains.chords(self.steps(), span)
+        return self.chains.chords(self.steps(), span or self.chains.span)
 
     def on_axes(self, span: int) -> Array:
         """Return the sites' positions, each moved to the centre of the `span` bonds around it."""

@@ -1,29 +1,30 @@
 """The crystallinity index of Tourani, Edwards and Khomami, arXiv:2507.17980."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
+from ..material import Material
+from ..material.chains import ZIGZAG_SPAN
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import option, order_option
 from .c_index_model import DESCRIPTORS, POLYETHYLENE, Model
-from .chain_order import ZIGZAG_SPAN, ChainOrder, from_p2, suitable_span
 from .columns import find_column
 from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
 from .descriptors.entropy import pair_entropy
 from .descriptors.steinhardt import averaged_q6
 from .descriptors.voids import find_voids
-from .nematic import minding_nematic
-from .order_parameter import CRYSTALLINITY, DIRECTION, cite
+from .order_parameter import DIRECTION, cite
 
 C_INDEX = "C-index"
 BOND_IN_SIGMA = 1.54 / 3.93
+_REFERENCE = cite("E. Tourani, B. J. Edwards and B. Khomami, arXiv:2507.17980 (2025).")
 
 DESCRIPTOR_PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
 
@@ -46,40 +47,27 @@ class CIndex(ComputedOrder):
         Without it, each frame's bond length gives sigma.
     columns : dict
         The input's column for each descriptor that is not to be computed.
-    fills_gaps : bool
-        Write `Crystallinity` too, which has chain order wherever the C-index is undefined.
     """
 
     name = "c-index"
     title = "the C-index"
-    definition = "the C-index " + cite(
-        "E. Tourani, B. J. Edwards and B. Khomami, arXiv:2507.17980 (2025)."
-    )
     in_solvent = np.nan
 
     model: Model = POLYETHYLENE
     sigma: float | None = None
     columns: dict[str, str] = field(default_factory=dict)
-    fills_gaps: bool = False
 
     @classmethod
     def from_settings(cls, asked: RunSettings) -> Self:
-        """Take its settings from those of a run. The automatic choice leaves no gaps."""
+        """Take its settings from those of a run."""
         path = asked.coefficients_file
         model = Model.load(path) if path else POLYETHYLENE
-        is_automatic = asked.order_parameter == "auto" and not asked.compute_c_index
-        fills_gaps = is_automatic or asked.input_property == CRYSTALLINITY
-        return cls(model, asked.sigma or None, _given_columns(asked), fills_gaps)
+        return cls(model, asked.sigma or None, _given_columns(asked))
 
     @staticmethod
     def is_customised(asked: RunSettings) -> bool:
         """Tell whether coefficients or descriptors are given, which asks for the C-index."""
         return bool(asked.coefficients_file or _given_columns(asked))
-
-    @classmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Choose it only for the model that it was fitted to."""
-        return skeleton.chains is not None and not _unlike_fitted_model(skeleton)
 
     @property
     def needs_geometry(self) -> bool:
@@ -92,34 +80,24 @@ class CIndex(ComputedOrder):
         return self.needs_geometry and not (self.sigma and "p2" in self.columns)
 
     @property
-    def span_of_parallel_chains(self) -> int | None:
-        """That of a zigzag, if it is the published index on the model that it was fitted to."""
-        is_published = self.model == POLYETHYLENE and not self.columns
-        return ZIGZAG_SPAN if self.fills_gaps and is_published else None
-
-    @property
     def property_name(self) -> str:
-        """The C-index, with its gaps filled if that is wanted."""
-        return CRYSTALLINITY if self.fills_gaps else C_INDEX
+        """The C-index."""
+        return C_INDEX
 
     @property
     def property_names(self) -> list[str]:
         """The descriptors too."""
-        return [*DESCRIPTOR_PROPERTIES.values(), C_INDEX] + [CRYSTALLINITY] * self.fills_gaps
+        return [*DESCRIPTOR_PROPERTIES.values(), C_INDEX]
 
     @property
     def description(self) -> str:
         """Words that tell it from a C-index in the input."""
         return "the computed C-index"
 
-    @property
-    def methods(self) -> str:
-        """Also what departs from the published index."""
+    def methods(self, material: Material) -> str:
+        """Say if the coefficients depart from the published ones."""
         refitted = " with coefficients of our own" * (self.model != POLYETHYLENE)
-        filled = " Where that is undefined, as near a surface, chain order took its place."
-        return (
-            f"Crystallinity was measured by {self.definition}{refitted}." + filled * self.fills_gaps
-        )
+        return f"Crystallinity was measured by the C-index {_REFERENCE}{refitted}."
 
     def check(self, skeleton: Skeleton) -> None:
         """Warn if the published coefficients meet another model."""
@@ -127,16 +105,12 @@ class CIndex(ComputedOrder):
         if is_published and (difference := _unlike_fitted_model(skeleton)):
             warn(
                 f"The C-index was fitted to united-atom polyethylene, and may be wrong here: "
-                f"{difference}. Use {order_option(ChainOrder.name)}, which suits any polymer."
+                f"{difference}. The default, {order_option('auto')}, suits any polymer."
             )
 
-    def settled(self, skeleton: Skeleton, asked: RunSettings) -> Self:
-        """Fix sigma, unless each frame is to choose its lengths."""
-        return self if asked.lengths_per_frame else replace(self, sigma=self._sigma_in(skeleton))
-
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self, skeleton: Skeleton) -> dict[str, Any]:
         """Return sigma."""
-        return {"sigma": self.sigma or 0.0}
+        return {"sigma": self.sigma_in(skeleton)}
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
         """Return the three descriptors, the C-index and the chords."""
@@ -145,7 +119,7 @@ class CIndex(ComputedOrder):
             for name, column in self.columns.items()
         }
         if self.needs_geometry:
-            frame, sigma = skeleton.frame, self._sigma_in(skeleton)
+            frame, sigma = skeleton.frame, self.sigma_in(skeleton)
             if "q6" not in descriptors:  # It takes the most memory, so it comes first.
                 descriptors["q6"] = averaged_q6(frame.positions, frame.box, sigma)
             if "entropy" not in descriptors:
@@ -154,22 +128,14 @@ class CIndex(ComputedOrder):
         if "p2" not in descriptors:
             descriptors["p2"] = chord_alignment(skeleton, chords[DIRECTION])
         properties = {DESCRIPTOR_PROPERTIES[name]: descriptors[name] for name in descriptors}
-        properties[C_INDEX] = c_index = self.model(descriptors)
-        around = skeleton, chords.get(DIRECTION, np.empty((0, 3))), ZIGZAG_SPAN
-        minding_nematic(c_index, *around, if_kept="The C-index counts them as crystalline.")
-        if self.fills_gaps:
-            properties[CRYSTALLINITY] = c_index
-        if self.fills_gaps and (is_gap := np.isnan(c_index)).any():
-            chain_order = minding_nematic(from_p2(descriptors["p2"]), *around)
-            properties[CRYSTALLINITY] = np.where(is_gap, chain_order, c_index)
-        return properties | chords
+        return properties | {C_INDEX: self.model(descriptors)} | chords
 
-    def _sigma_in(self, skeleton: Skeleton) -> float:
+    def sigma_in(self, skeleton: Skeleton) -> float:
         """Return sigma, or fail if the given one is plainly in another unit than the frame."""
         from_bonds = skeleton.bond_length / BOND_IN_SIGMA if skeleton.chains else 0.0
         if self.sigma is None:
             return from_bonds
-        if _SIGMA_RATIOS[0] < from_bonds / self.sigma < _SIGMA_RATIOS[1]:
+        if not self.needs_geometry or _SIGMA_RATIOS[0] < from_bonds / self.sigma < _SIGMA_RATIOS[1]:
             return self.sigma
         density = skeleton.frame.scales.density * self.sigma**3
         if not _ANY_DENSITIES[0] < density < _ANY_DENSITIES[1]:
@@ -184,10 +150,9 @@ class CIndex(ComputedOrder):
         """Return the pair entropy averaged over neighbours, and NaN near a void."""
         voids = find_voids(frame.positions, frame.box, sigma)
         if voids.near_void.any():
-            outcome = "Chain order stands in" if self.fills_gaps else "It is NaN"
             warn(
                 f"{voids.near_void.sum()} of {len(frame)} particles are within 6.5 sigma of a "
-                f"free surface or a cavity, where the C-index means nothing. {outcome} there."
+                f"free surface or a cavity, where the C-index means nothing. It is NaN there."
             )
         entropy = pair_entropy(frame.positions, frame.box, sigma, voids.density)
         entropy[voids.near_void] = np.nan
@@ -209,10 +174,10 @@ def _unlike_fitted_model(skeleton: Skeleton) -> str:
         return f"the bond angle is {angle:.0f} degrees, not 114"
     if not _DENSITIES[0] < density < _DENSITIES[1]:
         return f"there are {density:.2g} sites per cubed sigma, not 2.2"
-    if suitable_span(skeleton) != ZIGZAG_SPAN:
-        return "the chains do not form planar zigzags"
     if chains.side_count > _MOST_OTHERS * len(skeleton.whole):
         return "the chains have hydrogens or side groups"
+    if not chains.is_plain:
+        return "the backbones have several kinds of atom"
     if chains.solvent_count > _MOST_OTHERS * len(skeleton.whole):
         return "there is solvent or filler"
     if np.average(chains.lengths, weights=chains.lengths) < _SHORTEST_CHAIN:

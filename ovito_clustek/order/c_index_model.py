@@ -35,7 +35,9 @@ class Model:
     @classmethod
     def load(cls, path: PathLike) -> "Model":
         """Read a JSON file with an `intercept` and, for each descriptor, the three numbers."""
-        content = _complete(read_json(path, FORMAT_VERSION), ("intercept", *DESCRIPTORS), path)
+        content = read_json(path, FORMAT_VERSION)
+        del content["format_version"]
+        content = _complete(content, ("intercept", *DESCRIPTORS), path)
         terms = {}
         for name in DESCRIPTORS:
             term = _complete(content[name], _TERM, f"'{name}' of {path}")

@@ -1,101 +1,72 @@
-"""Chain order: how parallel a stretch of chain lies to those around it. It suits any polymer."""
+"""Chain order: chains that lie parallel, and stand in a net. It suits helices and chains of rings.
+
+A site is crystalline if its p2 (`descriptors/alignment.py`) is over 0.55, and its order across the
+chains (`descriptors/packing.py`) is over 0.25. A nematic, or a melt in flow, has only the first.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ..frame import Frame
+from ..material import Material
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
-from ..settings.wording import order_option
-from .computed import ComputedOrder
 from .descriptors.alignment import chord_alignment
-from .nematic import ONLY_WITH_LATTICE, minding_nematic
+from .descriptors.packing import order_across_chains
+from .lattice_order import DefaultOrder
 from .order_parameter import CRYSTALLINITY, DIRECTION
-from .solid_bonds import is_packed_without_alignment
 
 CRYSTALLINE_P2 = 0.55
-ZIGZAG_SPAN, HELIX_SPAN = 2, 10
-"""In bonds. Ten are a turn of poly(ethylene oxide), and more than one of most other helices."""
-
-_FEWEST_ZIGZAGS = 0.05
-"""Even in a hot melt of polyethylene, more of the stretches than this are all trans."""
-_CHEMICAL_ANGLES = 90, 140
-"""In degrees. Bond angles that chemistry fixes lie between these, unlike those of beads."""
+LEAST_PACKING = 0.25
+"""Nematics have 0.05, melts in strong flow 0.1, and crystals 0.4 to 0.9."""
 
 
 @dataclass(frozen=True)
-class ChainOrder(ComputedOrder):
-    """The local p2 of the chords, scaled so that `CRYSTALLINE_P2` is 0.5 and 1 stays 1.
-
-    With `needs_lattice`, chains that have no order across them are not crystalline.
-    """
+class ChainOrder(DefaultOrder):
+    """The chords run over `span` bonds, or else over those that suit the material."""
 
     name = "chain-order"
     title = "chain order"
-    definition = (
-        "chain order, the local p2 of the chain directions over 60 neighbours, scaled as "
-        "(p2 - 0.1) / 0.9"
-    )
     needs_chains = True
 
-    span: int | None = None
-    needs_lattice: bool = False
+    span: int = 0
 
     @classmethod
     def from_settings(cls, asked: RunSettings) -> Self:
-        """Take the chords' span, if it is given. The automatic choice counts no nematic."""
-        return cls(asked.chord_span or None, asked.order_parameter == "auto")
+        """Take the chords' span too."""
+        return replace(super().from_settings(asked), span=asked.chord_span)
 
-    @property
-    def methods(self) -> str:
-        """Also what is left out."""
-        return super().methods + ONLY_WITH_LATTICE * self.needs_lattice
+    def methods(self, material: Material) -> str:
+        """Give both tests."""
+        return (
+            "Crystallinity was measured by chain order. A site was crystalline if the p2 of the "
+            f"chain directions over 60 neighbours was above {CRYSTALLINE_P2}, and the locally "
+            f"averaged four- or sixfold order across the chains above {LEAST_PACKING}."
+        ) + " So was a molecule whose centre had lattice order." * bool(material.whole_molecules)
 
-    @property
-    def span_of_parallel_chains(self) -> int | None:
-        """Its span."""
-        return self.span
-
-    @classmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Choose it for all chains but those that have frozen without lining up."""
-        return skeleton.chains is not None and not is_packed_without_alignment(skeleton)
-
-    def settled(self, skeleton: Skeleton, asked: RunSettings) -> Self:
-        """Fix the span."""
-        return replace(self, span=self.span or suitable_span(skeleton))
-
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self, skeleton: Skeleton) -> dict[str, Any]:
         """Return the span."""
-        return {"chord_span": self.span or 0}
+        return {"chord_span": self._span_in(skeleton)}
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
-        """Return the crystallinity and the chords."""
-        chords = skeleton.chords(span := self.span or suitable_span(skeleton))
-        values = from_p2(chord_alignment(skeleton, chords))
-        if_kept = (
-            f"By chain order they are crystalline. To leave them out, use {order_option('auto')}."
-        )
-        values = minding_nematic(
-            values, skeleton, chords, span, "" if self.needs_lattice else if_kept
-        )
-        return {CRYSTALLINITY: values, DIRECTION: chords}
+        """Return the chords, and the lower of both measures on a scale on which 0.5 passes."""
+        chords = skeleton.chords(span := self._span_in(skeleton))
+        p2 = chord_alignment(skeleton, chords)
+        values = 0.5 + 0.5 * (p2 - CRYSTALLINE_P2) / (1 - CRYSTALLINE_P2)
+        packing = order_across_chains(skeleton, chords, span) * (0.5 / LEAST_PACKING)
+        return {CRYSTALLINITY: np.minimum(values, packing).clip(0, 1), DIRECTION: chords}
 
+    def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
+        """Short chains may also pack as molecules do, without being parallel."""
+        properties = super().properties(frame, material)
+        if material.whole_molecules and len(frame):
+            as_molecules = self._of_molecules(Skeleton(frame, material.whole_molecules))
+            properties[CRYSTALLINITY] = np.maximum(properties[CRYSTALLINITY], as_molecules)
+        return properties
 
-def from_p2(p2: Array) -> Array:
-    """Return the chain order."""
-    return np.clip(0.5 + 0.5 * (p2 - CRYSTALLINE_P2) / (1 - CRYSTALLINE_P2), 0, 1)
-
-
-def suitable_span(skeleton: Skeleton) -> int:
-    """Return the span of a helix's turn, or else that of a zigzag.
-
-    Chains crystallise as helices if they have fixed bond angles and yet avoid the planar zigzag.
-    That shows in their melt too, so any frame can decide.
-    """
-    lower, upper = np.quantile(skeleton.bond_angles, [0.1, 0.9])
-    is_chemical = lower > _CHEMICAL_ANGLES[0] and upper < _CHEMICAL_ANGLES[1]
-    is_helix = is_chemical and skeleton.zigzag_share < _FEWEST_ZIGZAGS
-    return HELIX_SPAN if is_helix else ZIGZAG_SPAN
+    def _span_in(self, skeleton: Skeleton) -> int:
+        assert skeleton.chains is not None
+        return self.span or skeleton.chains.span

@@ -1,37 +1,49 @@
-"""Choosing the order parameter.
+"""Choosing the order parameter: the one that is named, the input's column, or the default.
 
-To add one, write a class like `ChainOrder` in a file of its own, and list it in `ORDER_PARAMETERS`.
+To add one, write a class like `SolidBonds` in a file of its own, and list it in `ORDER_PARAMETERS`.
 """
 
-from collections.abc import Iterable
-
-import numpy as np
-
-from ..errors import ClusTEKError, suggestion, warn
+from ..errors import ClusTEKError, suggestion
 from ..frame import Frame
 from ..material import Material
-from ..material.evidence import kinds_of, molecules_of
-from ..material.skeleton import Skeleton
 from ..settings import RunSettings
-from ..settings.wording import how_to_give_bonds, option, order_option
+from ..settings.wording import option, order_option
 from .c_index import CIndex
 from .chain_order import ChainOrder
 from .columns import find_order_parameter
 from .computed import ComputedOrder
-from .descriptors.surroundings import NEIGHBORS
 from .from_input import InputColumn, Selection
 from .lattice_order import LatticeOrder
-from .missed_crystals import checked
-from .second_look import looks_at
+from .order_parameter import OrderParameter
 from .solid_bonds import SolidBonds
 
-ORDER_PARAMETERS: list[type[ComputedOrder]] = [
-    CIndex,
-    ChainOrder,
-    SolidBonds,
-    LatticeOrder,
-]
-"""The automatic choice is the first of these that suits the input, unless it misses a crystal."""
+ORDER_PARAMETERS: list[type[ComputedOrder]] = [CIndex, ChainOrder, SolidBonds, LatticeOrder]
+
+
+def default_order(material: Material, asked: RunSettings) -> ComputedOrder:
+    """Return the order parameter that serves a material, be it molten or frozen."""
+    if material.hides_chains:
+        raise ClusTEKError(
+            f"{material.unclear} To treat the particles as free atoms all the same, use "
+            f"{order_option(LatticeOrder.name)}."
+        )
+    is_helical = material.chains is not None and not material.chains.is_plain
+    return (ChainOrder if is_helical else LatticeOrder).from_settings(asked)
+
+
+def order_asked_for(
+    frame: Frame, asked: RunSettings, may_use_column: bool
+) -> OrderParameter | None:
+    """Return the one that is named, or else the input's own. None stands for the default."""
+    kind = kind_asked_for(asked)
+    if not kind and may_use_column and (in_input := order_in_input(frame, asked)):
+        return in_input
+    if not (kind := kind or (CIndex if CIndex.is_customised(asked) else None)):
+        return None
+    order = kind.from_settings(asked)
+    if asked.input_property.strip().lower() in ("", order.property_name.lower()):
+        return order
+    return InputColumn(asked.input_property, computed_first=order)
 
 
 def kind_asked_for(asked: RunSettings) -> type[ComputedOrder] | None:
@@ -67,55 +79,6 @@ def order_in_input(frame: Frame, asked: RunSettings) -> InputColumn | Selection 
     return InputColumn(name) if (name := find_order_parameter(frame)) else None
 
 
-def order_to_compute(
-    frame: Frame, material: Material, asked: RunSettings, to_check: Iterable[Frame] = ()
-) -> ComputedOrder:
-    """Return the order parameter that is named or that suits, settled on this frame.
-
-    It is checked on the frames `to_check`, and replaced if it was not named and misses a crystal.
-    """
-    named = kind_asked_for(asked)
-    if material.unclear and not named:
-        return _for_unclear_bonds(frame, material, asked, to_check)
-    order = order_named((named or _kind_that_suits(frame, material, asked)).name, asked)
-    if not len(frame) or not order.needs_geometry:
-        return order
-    skeleton = order.skeleton_of(frame, material)
-    for note in material.notes:
-        warn(note)
-    if named:
-        order.check(skeleton)
-    may_switch = not named and not CIndex.is_customised(asked)
-    lattice = LatticeOrder.from_settings(asked)
-    order = checked(order.settled(skeleton, asked), lattice, material, to_check, may_switch)
-    return LatticeOrder(NEIGHBORS) if order == LatticeOrder() else order
-
-
 def order_named(name: str, asked: RunSettings) -> ComputedOrder:
     """Return an order parameter with the settings that were asked for."""
     return next(kind for kind in ORDER_PARAMETERS if kind.name == name).from_settings(asked)
-
-
-def _for_unclear_bonds(
-    sample: Frame, material: Material, asked: RunSettings, frames: Iterable[Frame]
-) -> LatticeOrder:
-    """Refuse, unless the particles are the crystal of a compound, where close pairs are common."""
-    lattice = LatticeOrder(LatticeOrder.from_settings(asked).neighbor_count or NEIGHBORS)
-    molecules, looks = molecules_of(sample), looks_at(lattice, material, frames)
-    is_compound = np.ptp(kinds_of(sample)) > 0 and (molecules is None or not np.ptp(molecules))
-    if not (is_compound and any(look.is_all_crystal for look in looks)):
-        raise ClusTEKError(
-            f"{material.unclear} To treat the particles as free atoms all the same, use "
-            f"{order_option(SolidBonds.name)} or {order_option(LatticeOrder.name)}."
-        )
-    warn(
-        "The particles lie in close pairs, as in chains, but they form a lattice and are taken as "
-        f"free atoms. Are they chains? {how_to_give_bonds()}"
-    )
-    return lattice
-
-
-def _kind_that_suits(frame: Frame, material: Material, asked: RunSettings) -> type[ComputedOrder]:
-    if CIndex.is_customised(asked):
-        return CIndex
-    return next(kind for kind in ORDER_PARAMETERS if kind.suits(Skeleton(frame, material.site_map)))

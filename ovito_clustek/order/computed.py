@@ -19,27 +19,21 @@ from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter, selection
 
 
 class ComputedOrder(OrderParameter):
-    """A subclass gives the texts below, `suits` and `compute`. The rest has defaults.
+    """A subclass gives the texts below, `methods` and `compute`. The rest has defaults.
 
     Attributes
     ----------
     name : str
         Its value of the parameter `order_parameter`.
-    title, definition : str
-        Its name in a sentence, and the words that complete "Crystallinity was measured by".
+    title : str
+        Its name in a sentence.
     in_solvent : float
         What solvent and filler get for each property.
     """
 
     name: ClassVar[str]
     title: ClassVar[str]
-    definition: ClassVar[str]
     in_solvent: ClassVar[float] = 0.0
-
-    @classmethod
-    @abstractmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Tell whether it is right for an input that those listed before it do not suit."""
 
     @abstractmethod
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
@@ -50,16 +44,17 @@ class ComputedOrder(OrderParameter):
         """Take its settings from those of a run. Any file is read now, not in each worker."""
         return cls()
 
-    def settled(self, skeleton: Skeleton, asked: RunSettings) -> Self:
-        """Return a copy in which the settings that were left open suit this frame."""
-        return self
-
-    def parameters(self) -> dict[str, Any]:
-        """Return the settings that `settled` may choose, under their names in a record."""
+    def parameters(self, skeleton: Skeleton) -> dict[str, Any]:
+        """Return the settings that a frame may choose, under their names in a record."""
         return {}
 
     def check(self, skeleton: Skeleton) -> None:
         """Warn if it does not suit, as it may not when it was asked for by name."""
+
+    @property
+    def computed(self) -> Self:
+        """Itself."""
+        return self
 
     @property
     def needs_geometry(self) -> bool:
@@ -70,11 +65,6 @@ class ComputedOrder(OrderParameter):
     def needs_chains(self) -> bool:
         """Whether it can be computed on a polymer only."""
         return False
-
-    @property
-    def span_of_parallel_chains(self) -> int | None:
-        """The span of the chords, if it is sure to find chains whose chords are parallel."""
-        return None
 
     @property
     def property_name(self) -> str:
@@ -91,19 +81,15 @@ class ComputedOrder(OrderParameter):
         """Its title."""
         return self.title
 
-    @property
-    def methods(self) -> str:
-        """A sentence with its definition."""
-        return f"Crystallinity was measured by {self.definition}."
-
     def site_map(self, material: Material) -> SiteMap | None:
-        """Return the sites that it needs."""
+        """Return the sites that take part in the clustering."""
         return material.site_map
 
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
         """Return the sites that it is computed on."""
         site_map = self.site_map(material) if self.needs_geometry else None
-        return Membership.from_columns(site_columns(site_map), selection_in(frame, settings))
+        selection = selection_in(frame, settings)
+        return Membership.from_columns(site_columns(site_map), selection, not material.chains)
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
         """Compute on the sites, and give every other particle the values of its site."""
@@ -131,8 +117,8 @@ class ComputedOrder(OrderParameter):
             else:
                 reason = material.unclear or (
                     "The input has no bonds and no molecule IDs that make any, and its distances "
-                    f"show none. For atoms and colloids use {order_option('solid-bonds')}. "
+                    f"show none. For atoms and colloids use {order_option('lattice-order')}. "
                     + how_to_give_bonds()
                 )
             raise ClusTEKError(f"There are no chains, which {self.title} needs. {reason}")
-        return Skeleton(frame, self.site_map(material))
+        return Skeleton(frame, material.site_map)

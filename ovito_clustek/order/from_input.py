@@ -11,7 +11,7 @@ from ..runtime.arrays import Array, as_values
 from ..settings import RunSettings
 from .columns import column_key, is_constant, require_order_parameter
 from .computed import ComputedOrder
-from .order_parameter import Crystallinity, OrderParameter, selection_in
+from .order_parameter import CRYSTALLINITY, DIRECTION, Crystallinity, OrderParameter, selection_in
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,14 @@ class InputColumn(OrderParameter):
         return self.origin.description if self.origin else self.name
 
     @property
-    def methods(self) -> str:
-        """That of its origin, or else a sentence with its name."""
+    def computed(self) -> ComputedOrder | None:
+        """The order parameter that is computed first."""
+        return self.computed_first
+
+    def methods(self, material: Material) -> str:
+        """Return that of its origin, or else a sentence with its name."""
         if self.origin:
-            return self.origin.methods
+            return self.origin.methods(material)
         return f"Crystallinity was measured by the input's {self.name}."
 
     def name_in(self, frame: Frame) -> str:
@@ -79,7 +83,10 @@ class InputColumn(OrderParameter):
             return first.members(frame, material, settings)
         is_per_site = name.strip().lower() in map(str.lower, frame.computed_by)
         columns = frame.properties if is_per_site else {}
-        return Membership.from_columns(columns, selection_in(frame, settings))
+        are_molecules = name.strip().lower() == CRYSTALLINITY.lower() and (
+            f"{DIRECTION}.X" not in columns
+        )
+        return Membership.from_columns(columns, selection_in(frame, settings), are_molecules)
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,10 @@ class Selection(OrderParameter):
 
     property_name = ""
     description = "the selection"
-    methods = "The selected particles were taken as crystalline."
+
+    def methods(self, material: Material) -> str:
+        """Say so."""
+        return "The selected particles were taken as crystalline."
 
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
         """Return all particles."""

@@ -1,135 +1,197 @@
 """Lattice order: a site is crystalline where its surroundings repeat nearby. It needs no template.
 
-A site is *sure* if the mean score (see `descriptors/repeats.py`) of itself and its adjacent sites
-is high. That mean wears the surface of a nucleus away, so the sites beside a sure one count too if
-their own score is high.
+`descriptors/repeats.py` defines a site's score. Its *near* score is that among 54 neighbours, and
+its *wide* score that among 248. Averaged over the site and those adjacent to it, they are N and W.
+An atom or a molecule is crystalline in either of two cases:
+
+1. W > 0.65, and it lies in no grain boundary, where its own wide score would be far below the best
+   N around it.
+2. W - N > 0.14. Its unit cell is then too wide for the near score, as a clathrate's is.
+
+Parallel chains look alike with no lattice, as in a nematic. So a backbone site's fingerprint first
+loses the part that is symmetric about its chord. The site is crystalline if the near score,
+averaged over all 54 neighbours, is over 0.53.
 """
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from ..errors import ClusTEKError
 from ..frame import Frame
-from ..geometry.nearest import nearest_neighbors
 from ..material import Material
-from ..material.evidence import spread_sample
+from ..material.membership import site_columns
+from ..material.molecules import Molecules, are_large
 from ..material.site_map import SiteMap
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import option
-from .chain_order import from_p2, suitable_span
 from .computed import ComputedOrder
-from .descriptors.alignment import chord_alignment
 from .descriptors.repeats import Repeats
 from .descriptors.surroundings import NEIGHBORS, Surroundings
-from .nematic import without_nematic
 from .order_parameter import CRYSTALLINITY, DIRECTION
 
-SURE, AT_SURFACE = 0.6, 0.55
-"""Liquids have mean scores of 0.25 to 0.35, and crystals at their melting point 0.7 to 0.9."""
-FAR_NEIGHBORS = 248
+WIDE_NEIGHBORS = 248
 """They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""
+THRESHOLD = 0.65
+"""Seeded Lennard-Jones runs then give the rate of brute force. Liquids have W of 0.3 to 0.4, and
+crystals at their melting point 0.8 to 0.9."""
+WIDE_GAIN = 0.14
+"""By chance alone, W - N is 0.06 in any liquid or glass, with a standard deviation of 0.015."""
+CHAIN_THRESHOLD = 0.53
+"""Melts in strong flow then stay under 5% crystalline."""
 
+_BOUNDARY_MISMATCH = 0.15
+_BOUNDARY_FACTOR = 2.5
+"""A site is in a boundary if 1 - its wide score > 0.15 + 2.5 (1 - the best N around it). So a
+cold polycrystal has the boundaries of solid bonds, and a crystal at its melting point no holes."""
+_ENCLOSED = 0.05
+"""W is raised to the mean over all 54 neighbours, less this. That fills in the rare sites of a
+complex crystal, such as a framework's metal ions, whose like lies beyond the wide search."""
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
-_OPEN_SHELL = 1.35
-"""The twelfth neighbour over the fourth: up to 1.32 in a cold liquid of spheres, 1.46 in water."""
-_THIN_MIDDLE = 0.75
-"""The volume that holds neighbours 5 to 8, over that for 9 to 12. It is 0.35 to 0.7 in a liquid of
-spheres however hot, and 0.85 to 1.8 in water, silicon and salt."""
-_HARD_CORE = 0.8
-"""The ratio of the quartiles of the nearest distance: over 0.9 in a liquid, and 0.6 in a gas."""
+_WORTH_WIDENING = 0.55
+"""Where N is lower, only a wide unit cell can make the site crystalline."""
+_PROBE_EVERY = 16
+"""One site in so many is probed for a wide unit cell. A seed of 250 sites gets eight probes in its
+inner half."""
+_MOST_ROUNDS = 8
+"""Each round spreads one spacing further from a probe. Every site is within three of some probe."""
 
 
 @dataclass(frozen=True)
-class LatticeOrder(ComputedOrder):
-    """Each site is compared with its `neighbor_count` nearest, or by default with `NEIGHBORS`."""
+class DefaultOrder(ComputedOrder):
+    """What lattice order and chain order share: the crystal of a polymer's solvent.
 
-    name = "lattice-order"
-    title = "lattice order"
+    That is looked for, by lattice order, if the polymer is dilute or with `includes_solvent`.
+    """
 
-    neighbor_count: int | None = None
+    wide_count: int = field(default=WIDE_NEIGHBORS, kw_only=True)
+    includes_solvent: bool = field(default=False, kw_only=True)
 
     @classmethod
     def from_settings(cls, asked: RunSettings) -> Self:
-        """Take the number of neighbours, if it is given."""
+        """Take the number of neighbours, and whether the solvent is asked for."""
         if 0 < asked.lattice_neighbors < NEIGHBORS:
             raise ClusTEKError(
                 f"{option('lattice_neighbors')} must be 0, or {NEIGHBORS} or more: fewer "
                 "neighbours do not fill the shells that are compared."
             )
-        return cls(asked.lattice_neighbors or None)
-
-    def parameters(self) -> dict[str, Any]:
-        """Return the number of neighbours."""
-        return {"lattice_neighbors": self.neighbor_count or 0}
-
-    @property
-    def definition(self) -> str:  # type: ignore[override]
-        """With the number of neighbours."""
-        count = self.neighbor_count or f"{NEIGHBORS} (for a large unit cell, {FAR_NEIGHBORS})"
-        return (
-            "lattice order: the spherical harmonics of l = 4, 6 and 8 in two shells around a site "
-            f"were compared with those of its {count} nearest neighbours. A site was "
-            f"crystalline if the mean of its six best matches was over {SURE} when averaged over "
-            f"the adjacent sites, or over {AT_SURFACE} beside such a site"
-        )
-
-    @classmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Choose it for whatever the others have passed over."""
-        return True
+        wide_count = asked.lattice_neighbors or WIDE_NEIGHBORS
+        return cls(wide_count=wide_count, includes_solvent=asked.include_solvent)
 
     def site_map(self, material: Material) -> SiteMap | None:
-        """Take the solvent and the filler too."""
-        return material.all_sites or material.site_map
+        """Return the backbones alone, or the sites of the solvent and the filler too."""
+        if material.all_sites and (self.includes_solvent or material.is_dilute):
+            return material.all_sites
+        return material.site_map
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
-        """Leave out chains whose surroundings are alike only because they are parallel."""
+        """Add the solvent's crystallinity, if that takes part."""
         properties = super().properties(frame, material)
-        if material.chains is None or not len(frame):
+        if (site_map := self.site_map(material)) is material.site_map or not len(frame):
             return properties
-        chains = Skeleton(frame, material.chains)
-        values, span = properties[CRYSTALLINITY], suitable_span(chains)
-        chords = chains.chords(span)
-        if (chains.of_sites(values) > 0.5).any():
-            aligned = from_p2(chord_alignment(chains, chords))
-            is_nematic = (aligned > 0.5) & (without_nematic(aligned, chains, chords, span) <= 0.5)
-            values[chains.of_particles(is_nematic, False)] = 0
-        return properties | {DIRECTION: chains.of_particles(chords, 0.0)}
+        values = self._of_molecules(Skeleton(frame, site_map))
+        values = np.maximum(values, properties[CRYSTALLINITY])
+        return properties | {CRYSTALLINITY: values} | site_columns(site_map)
+
+    def _of_molecules(self, skeleton: Skeleton) -> Array:
+        """Return each particle's lattice order, with its molecule as one site."""
+        return skeleton.of_particles(_of_atoms(skeleton.frame, self.wide_count), 0.0)
+
+
+@dataclass(frozen=True)
+class LatticeOrder(DefaultOrder):
+    """The default for atoms, molecules, frameworks and plain chains."""
+
+    name = "lattice-order"
+    title = "lattice order"
+
+    def methods(self, material: Material) -> str:
+        """Give the definition that applies to this material."""
+        start = (
+            "Crystallinity was measured by lattice order: the spherical harmonics of l = 4, 6 and "
+            "8 in two shells around a site"
+        )
+        if material.chains and not material.is_dilute:
+            return (
+                f"{start}, less their part that is symmetric about the chain, were compared with "
+                f"those of its {NEIGHBORS} nearest neighbours. A site was crystalline if the mean "
+                f"of its six best matches, averaged over those neighbours, was over "
+                f"{CHAIN_THRESHOLD}."
+            )
+        return (
+            f"{start} were compared with those of its {self.wide_count} nearest neighbours. A site "
+            "outside a grain boundary was crystalline if the mean of its six best matches, "
+            f"averaged over the adjacent sites, was over {THRESHOLD}, or over {WIDE_GAIN} higher "
+            f"than among the {NEIGHBORS} nearest alone."
+        )
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
-        """Return the crystallinity."""
-        repeats = self.repeats_in(skeleton.frame)
-        values = crystallinity_of(repeats)
-        return {CRYSTALLINITY: repeats.surroundings.by_site(values)}
-
-    def repeats_in(self, sites: Frame, density: float = 0.0) -> Repeats:
-        """Return how well the surroundings of some sites repeat. Their `density` may be known."""
-        density, count = density or sites.scales.density, self.neighbor_count or NEIGHBORS
-        return Repeats.among(Surroundings.of(sites.positions, sites.box, density, count))
-
-
-def crystallinity_of(repeats: Repeats) -> Array:
-    """Return each row's value, which passes 0.5 where its score passes the threshold."""
-    excess = repeats.mean_around(repeats.scores) - np.float32(SURE)
-    is_beside_sure = repeats.mean_around(excess > 0) > 0
-    np.maximum(excess, repeats.scores - np.float32(AT_SURFACE), out=excess, where=is_beside_sure)
-    return np.clip(0.5 + excess / np.float32(_RAMP), 0, 1)
+        """Return the crystallinity, and of chains the chords."""
+        sites = skeleton.frame
+        if skeleton.chains:
+            chords = skeleton.chords()
+            return {CRYSTALLINITY: _of_backbones(sites, chords), DIRECTION: chords}
+        values = _of_atoms(sites, self.wide_count)
+        if isinstance(skeleton.site_map, Molecules):
+            # Among much smaller molecules, those of the solvent would set the spacing.
+            large = np.flatnonzero(are_large(np.bincount(skeleton.site_map.site_of)))
+            if len(large):
+                alone = sites.positions_of(large.astype(np.int32))
+                values[large] = np.maximum(values[large], _of_atoms(alone, self.wide_count))
+        return {CRYSTALLINITY: values}
 
 
-def is_open(sites: Frame, among: Array) -> bool:
-    """Tell whether the first shell of some sites holds far fewer than twelve, as in water or salt.
+def surroundings_in(sites: Frame) -> Surroundings:
+    """Return the fingerprints and the neighbours of all the particles of a frame."""
+    return Surroundings.of(sites.positions, sites.box, sites.scales.density)
 
-    Such a material does not freeze into the close packings that solid bonds are made for.
+
+def _of_backbones(sites: Frame, chords: Array) -> Array:
+    surroundings = surroundings_in(sites)
+    surroundings.remove_axial_parts(chords)
+    repeats = Repeats.among(surroundings)
+    return _on_unit_scale(repeats.mean_of_neighbors(repeats.scores) - CHAIN_THRESHOLD, surroundings)
+
+
+def _of_atoms(sites: Frame, wide_count: int) -> Array:
+    repeats = Repeats.among(surroundings_in(sites))
+    near_mean = repeats.mean_around(repeats.scores)
+    best = repeats.best_of_neighbors(near_mean)
+    least = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
+    wide = _wide_scores(repeats, near_mean, least, wide_count)
+    wide_mean = repeats.mean_around(wide)
+    enclosed = np.maximum(wide_mean, repeats.mean_of_neighbors(wide) - _ENCLOSED)
+    excess = np.minimum(enclosed - THRESHOLD, wide - least)
+    excess = np.maximum(excess, wide_mean - near_mean - WIDE_GAIN)
+    return _on_unit_scale(excess, repeats.surroundings)
+
+
+def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -> Array:
+    """Return the wide score where it can change a verdict, and elsewhere the near score.
+
+    A wide score is never the lower one, and takes several times as long. It is computed around
+    the sites that just fail, for some probes among the others, and then around each site that has
+    gained much by it.
     """
-    rows = among[spread_sample(len(among), 2000)]
-    distances = nearest_neighbors(sites.positions, sites.box, 12, sites.scales.density, rows)[1]
-    fourth, eighth, twelfth = np.median(distances[:, [3, 7, 11]], axis=0)
-    close, far = np.sort(distances[:, 0])[[len(rows) // 4, 3 * len(rows) // 4]]
-    if not (_OPEN_SHELL * fourth < twelfth < np.inf and close > _HARD_CORE * far):
-        return False
-    return bool(eighth**3 - fourth**3 > _THIN_MIDDLE * (twelfth**3 - eighth**3))
+    near, wide = repeats.scores, repeats.scores.copy()
+    is_open = repeats.with_adjacent(near_mean <= THRESHOLD) | (near <= least)
+    is_wanted = repeats.with_adjacent((near_mean > _WORTH_WIDENING) & (near_mean <= THRESHOLD))
+    is_wanted |= (near <= least) & (near_mean > _WORTH_WIDENING)
+    is_wanted[::_PROBE_EVERY] = True
+    for _ in range(_MOST_ROUNDS if count > NEIGHBORS else 0):
+        is_wanted &= is_open
+        if not is_wanted.any():
+            break
+        repeats.rescore(is_wanted, count, wide)
+        is_open &= ~is_wanted
+        is_wanted = repeats.with_adjacent(is_wanted & (wide > near + WIDE_GAIN))
+    return wide
+
+
+def _on_unit_scale(excess: Array, surroundings: Surroundings) -> Array:
+    """Return each site's value, which passes 0.5 where its row's `excess` passes 0."""
+    return surroundings.by_site(np.clip(0.5 + excess / np.float32(_RAMP), 0, 1))

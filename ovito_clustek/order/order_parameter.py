@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ..errors import ClusTEKError
 from ..frame import Frame
@@ -12,6 +13,9 @@ from ..runtime.arrays import Array, as_values
 from ..settings import RunSettings
 from ..settings.wording import option
 from .unit_scale import on_unit_scale
+
+if TYPE_CHECKING:
+    from .computed import ComputedOrder
 
 CRYSTALLINITY, DIRECTION = "Crystallinity", "Chain Direction"
 
@@ -53,9 +57,13 @@ class OrderParameter(ABC):
         """Its name within a sentence."""
 
     @property
+    def computed(self) -> "ComputedOrder | None":
+        """What has to be computed for it, if anything."""
+        return None
+
     @abstractmethod
-    def methods(self) -> str:
-        """What a methods paragraph says of it, with each reference passed through `cite`."""
+    def methods(self, material: Material) -> str:
+        """Return what a methods paragraph says of it, with each reference passed through `cite`."""
 
     @abstractmethod
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:

@@ -15,7 +15,6 @@ from ..geometry.box import Box
 from ..material import Material
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
-from .chain_order import suitable_span
 from .descriptors.steinhardt import bond_harmonics, harmonics_of
 from .order_parameter import DIRECTION, Crystallinity
 
@@ -70,7 +69,7 @@ def chain_directions(
     if material.chains is None:
         return None
     skeleton = Skeleton(frame, material.chains)
-    return skeleton.of_particles(skeleton.chords(suitable_span(skeleton)), 0.0)[particles]
+    return skeleton.of_particles(skeleton.chords(), 0.0)[particles]
 
 
 def normalised(rows: Array) -> Array:

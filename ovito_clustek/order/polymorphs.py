@@ -20,11 +20,12 @@ from ..errors import ClusTEKError
 from ..frame import Frame
 from ..geometry.box import Box
 from ..material import Material
+from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..runtime.threads import in_threads
 from .descriptors.repeats import Repeats
 from .descriptors.surroundings import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
-from .lattice_order import LatticeOrder
+from .lattice_order import surroundings_in
 
 POLYMORPH = "Polymorph"
 NAMES = "fcc", "hcp", "bcc", "simple cubic", "cubic diamond", "hexagonal diamond", "other"
@@ -95,9 +96,8 @@ def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Arra
         raise ClusTEKError("Polymorphs are defined in 3D. Leave them out for a 2D system.")
     if not is_clustered.any():
         return np.zeros(len(frame), np.int8)
-    lattice = LatticeOrder()
-    skeleton = lattice.skeleton_of(frame, material)
-    repeats = lattice.repeats_in(skeleton.frame)
+    skeleton = Skeleton(frame, material.all_sites or material.site_map)
+    repeats = Repeats.among(surroundings_in(skeleton.frame))
     is_wanted = is_clustered
     if (site_map := skeleton.site_map) is not None:
         is_wanted = np.bincount(site_map.site_of + 1, is_clustered)[1:] > 0

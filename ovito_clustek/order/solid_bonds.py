@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from ..errors import ClusTEKError, warn
-from ..material.evidence import ball_of
+from ..material import Material
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings, SolidBondSettings
-from ..settings.wording import option, order_option
+from ..settings.wording import option
 from .computed import ComputedOrder
 from .descriptors.steinhardt import NEAREST, solid_bond_counts, solid_bonds_within
 from .order_parameter import CRYSTALLINITY, DIRECTION, cite
@@ -20,14 +20,6 @@ _REFERENCE = cite(
 )
 _USUAL_BONDS = 4, 30
 """A cutoff that gives a particle fewer or more neighbours than these is in another unit."""
-_BEAD = 0.75
-"""In diameters. With bonds longer than this, the beads of a chain can pack as free spheres do."""
-_BALL, _CORE = 4000, 1500
-"""The sites of a sample, and those of them that are away from its surface."""
-_STIFF_ANGLE = 140
-"""In degrees. Chains with straighter bond angles than this line up when they freeze."""
-_FEWEST_PACKED = 0.1
-"""In a melt, a far smaller share of the beads than this has mostly solid bonds."""
 
 
 @dataclass(frozen=True)
@@ -54,29 +46,18 @@ class SolidBonds(ComputedOrder):
             )
         return cls(asked.solid_bond_cutoff, asked.solid_bond_threshold, asked.solid_bond_count)
 
-    @property
-    def definition(self) -> str:  # type: ignore[override]
-        """With its three numbers."""
+    def methods(self, material: Material) -> str:
+        """Give its three numbers."""
         neighbors = f"{NEAREST} nearest neighbours"
         return (
-            f"solid bonds {_REFERENCE} to the "
+            f"Crystallinity was measured by solid bonds {_REFERENCE} to the "
             + (f"neighbours within {self.cutoff:g} length units" if self.cutoff else neighbors)
             + f", where a bond is solid above q6\N{MIDDLE DOT}q6* = {self.threshold:g} and "
-            f"{self.least_count} make a particle crystalline"
+            f"{self.least_count} make a particle crystalline."
         )
 
-    @classmethod
-    def suits(cls, skeleton: Skeleton) -> bool:
-        """Choose it for free atoms, and for the chains that chain order has passed over."""
-        return not skeleton.has_small_molecules
-
     def check(self, skeleton: Skeleton) -> None:
-        """Warn of chains that do not pack as spheres, and of a cutoff in another unit."""
-        if skeleton.chains is not None and not are_beads(skeleton):
-            warn(
-                "Solid bonds are for particles that pack as spheres, and miss the crystal of these "
-                f"chains. Use {order_option('chain-order')}."
-            )
+        """Warn of a cutoff in another unit."""
         bonds = 4 / 3 * np.pi * self.cutoff**3 * skeleton.frame.scales.density
         if self.cutoff and not _USUAL_BONDS[0] < bonds < _USUAL_BONDS[1]:
             warn(
@@ -93,20 +74,4 @@ class SolidBonds(ComputedOrder):
             density = frame.scales.density
             counts = solid_bond_counts(frame.positions, frame.box, density, self.threshold)
         values = np.minimum(counts / max(2 * (self.least_count - 1), 1), 1)
-        return {CRYSTALLINITY: values} | (
-            {DIRECTION: skeleton.chords(2)} if skeleton.chains else {}
-        )
-
-
-def is_packed_without_alignment(skeleton: Skeleton) -> bool:
-    """Tell from a sample whether flexible chains have frozen into random walks on a lattice."""
-    if not are_beads(skeleton) or np.median(skeleton.bond_angles) > _STIFF_ANGLE:
-        return False
-    ball, density = ball_of(skeleton.frame, _BALL)[0], skeleton.frame.scales.density
-    counts = solid_bond_counts(ball.positions, ball.box, density, SolidBonds.threshold)[:_CORE]
-    return bool(np.mean(counts > NEAREST / 2) > _FEWEST_PACKED)
-
-
-def are_beads(skeleton: Skeleton) -> bool:
-    """Tell whether the sites of some chains are far enough apart to pack as free spheres do."""
-    return skeleton.bond_length**3 * skeleton.frame.scales.density > _BEAD**2
+        return {CRYSTALLINITY: values} | ({DIRECTION: skeleton.chords()} if skeleton.chains else {})

@@ -7,34 +7,31 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
-from ..material import Material, recognise
 from ..material.membership import IS_BACKBONE, SITE
+from ..material.skeleton import Skeleton
 from ..order.c_index import C_INDEX, CIndex
-from ..order.choice import order_to_compute
 from ..settings import CIndexSettings, RunSettings
 from .controls import with_controls
+from .ordering import PlanningModifier
 from .writing import write_attributes, write_property
 
 
-class CIndexModifier(with_controls(CIndexSettings)):  # type: ignore[misc]
+class CIndexModifier(with_controls(CIndexSettings, base=PlanningModifier)):  # type: ignore[misc]
     """Compute the C-index of united-atom polyethylene: 0 in the melt and 1 in the crystal.
 
     Writes the particle properties `C-index`, `Pair Entropy`, `q6` and `p2`, and the attributes
     `CIndex.sigma` and `CIndex.undefined_count`. Near a free surface the C-index is NaN.
     """
 
-    def _order_settings(self) -> RunSettings:
+    def _asked(self) -> RunSettings:
         return RunSettings.of(self._values() | {"compute_c_index": True})
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
-        frame, asked = frame_from(data), self._order_settings()
-        yield "C-index: finding the chains"
-        is_formula = not CIndex.from_settings(asked).needs_geometry
-        material = Material() if is_formula else recognise(frame)
-        c_index = order_to_compute(frame, material, asked)
-        yield 0.1
-        computed = c_index.properties(frame, material)
+        yield "Computing the C-index"
+        plan, computed = self._compute(frame := frame_from(data), kwargs)
+        c_index = plan.order
+        assert isinstance(c_index, CIndex)
         yield 0.9
         has_others = IS_BACKBONE in computed and not computed[IS_BACKBONE].all()
         for name in c_index.property_names + [SITE, IS_BACKBONE] * has_others:
@@ -42,5 +39,6 @@ class CIndexModifier(with_controls(CIndexSettings)):  # type: ignore[misc]
         if COMPUTED_MARK in data.attributes:  # The clustering takes what was computed last.
             del data.attributes[COMPUTED_MARK]
         undefined = int(np.isnan(computed[C_INDEX]).sum())
-        write_attributes(data, "CIndex", c_index.parameters() | {"undefined_count": undefined})
+        sigma = c_index.sigma_in(Skeleton(frame, plan.material.site_map)) if len(frame) else 0.0
+        write_attributes(data, "CIndex", {"sigma": sigma, "undefined_count": undefined})
         yield 1.0

@@ -44,8 +44,8 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
     `clusters` and `cluster-sizes`, and the attributes `ClusTEK.*`. `docs/parameters.md` lists
     the parameters, and `docs/results.md` the results.
 
-    If the input has no order parameter, it computes the one that suits as `CrystallinityModifier`
-    does, says which in a warning, and shows the nuclei in colour.
+    If the input has no order parameter, it computes the material's default as
+    `CrystallinityModifier` does, says which in a warning, and shows the nuclei in colour.
     """
 
     _method = "grid"
@@ -80,11 +80,8 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
         from ..validation.tuning import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
-        upstream, number = input_of(self), ovito.scene.anim.current_frame
-        if self._needs_order(frame_from(data := upstream.compute(number))):
-            yield from self._add_order(data, self._new_memory(), upstream, number)
-        frame = frame_from(data)
-        sites = sites_of(frame, self._plan(frame))
+        frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))
+        sites = sites_of(frame, self._plan(frame, {}))
         tuning = ReferenceTuning([sites], Settings.taken_from(self), cutoff=self.contact_distance)
         yield from tuning.run()
         self._fill_in(tuning.chosen)

@@ -8,8 +8,9 @@ from ovito.traits import OvitoObject
 from ovito.vis import SurfaceMeshVis
 
 from ..io.simulations.ovito_data import frame_from, read_labels
+from ..material.membership import Membership
 from ..settings import ComparisonSettings
-from ..validation.comparison import Comparison, check_alpha
+from ..validation.comparison import Comparison, alpha_for
 from ..validation.pairs import STATUSES
 from .alpha_shapes import AlphaShaper, write_surface
 from .controls import with_controls
@@ -40,17 +41,17 @@ class AlphaShapeComparisonModifier(with_controls(ComparisonSettings)):  # type: 
         frame = frame_from(data)
         labels = read_labels(data, frame, self.cluster_property)
         reference = read_labels(data, frame, self.reference_property)
-        check_alpha(self.alpha, frame.scales)
+        alpha = alpha_for(self.alpha, frame, Membership.left_in(frame))
         yield "Building alpha shapes"
         comparison = Comparison(labels, reference, self.min_compared_size)
-        shaper = AlphaShaper(frame.positions, frame.box, self.alpha)
+        shaper = AlphaShaper(frame.positions, frame.box, alpha)
         yield from comparison.build_shapes(shaper.shape)
 
         write_table(data, _TABLE, "Alpha-shape comparison", comparison.table())
         status = data.tables[f"{_TABLE}_"]["Status_"]
         for number, name in enumerate(STATUSES):
             status.types.append(ElementType(id=number, name=name))
-        write_attributes(data, "AlphaShape", comparison.shape_figures())
+        write_attributes(data, "AlphaShape", comparison.shape_figures() | {"alpha": alpha})
         write_attributes(data, "Agreement", comparison.agreement_figures())
         for name, side, vis in (
             ("alpha-shape", comparison.ours, self.surface_vis),

@@ -1,4 +1,4 @@
-"""The base of the modifiers that read earlier frames, and remember what they found there."""
+"""The base of a modifier that reads earlier frames, and remembers what it found there."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping

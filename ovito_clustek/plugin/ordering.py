@@ -1,88 +1,60 @@
-"""The base of the modifiers that choose an order parameter and compute it."""
+"""The base of the modifiers that make a plan, and may compute an order parameter by it."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 from ovito.data import DataCollection
 
-from ..errors import collecting, warn
+from ..analysis import crystallinity_of
 from ..frame import Frame
-from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
-from ..material import follow, recognise
+from ..io.simulations.ovito_data import COMPUTED_MARK
 from ..material.membership import IS_BACKBONE, SITE
-from ..order.choice import order_to_compute
-from ..order.computed import ComputedOrder
-from ..order.missed_crystals import frames_to_check
+from ..order.disagreement import note_disagreement
 from ..order.order_parameter import CRYSTALLINITY, DIRECTION
-from ..plan import Plan
+from ..plan import Plan, make_plan
+from ..runtime.arrays import Array
 from ..settings import RunSettings
-from .looking_back import LookingBack
+from .controls import Modifier
 from .writing import write_attributes, write_property
 
-_FEWEST = 100
-"""A first frame with fewer particles says too little about the material."""
+Context = Mapping[str, Any]
+"""What OVITO passes to `modify` beside the data. It is empty if a script calls that itself."""
 
 
-@dataclass
-class Choice:
-    """The plan that was made on the first frame, if any, and the notes that came with it."""
+class PlanningModifier(Modifier):
+    """Plans each frame by itself, so it never reads another."""
 
-    is_made: bool = False
-    plan: Plan | None = None
-    notes: list[str] = field(default_factory=list)
+    def _asked(self) -> RunSettings:
+        raise NotImplementedError
+
+    def _plan(self, frame: Frame, context: Context, may_use_column: bool = True) -> Plan:
+        """OVITO's cache keeps the material, which spares the next frame the work of finding it."""
+        cache = context["data_cache"].attributes if context else {}
+        plan = make_plan(frame, self._asked(), None, cache.get("material"), may_use_column)
+        if plan.material.site_map is not None:
+            cache["material"] = plan.material
+        return plan
+
+    def _compute(self, frame: Frame, context: Context) -> tuple[Plan, Mapping[str, Array]]:
+        """Compute an order parameter. In the first and last frame, compare it with the default."""
+        plan = self._plan(frame, context, may_use_column=False)
+        with frame.naming_bad_positions():
+            found = crystallinity_of(frame, plan)[1]
+        last = context["input_slots"]["upstream"].num_frames - 1 if context else 0
+        if not plan.is_default and not 0 < context.get("frame", 0) < last:
+            note_disagreement(frame, plan.order, found, plan.settings)
+        return plan, found.computed
 
 
-class OrderingModifier(LookingBack):
-    """Chooses once, on the first frame, and checks that on the middle and the last."""
-
-    def _order_settings(self) -> RunSettings:
-        return RunSettings()
-
-    def _needs_order(self, frame: Frame) -> bool:
-        return True
-
-    def _write_order(self, data: DataCollection, frame: Frame, choice: Choice) -> Iterator[str]:
-        """Compute the order parameter of a `frame` that has particles, and add it to its `data`."""
-        self._choose(choice, frame, [frame])
-        for note in choice.notes:  # The GUI shows only what the latest frame has said.
-            warn(note)
-        plan = choice.plan or self._order_plan(frame, [frame])
-
-        order = plan.order
-        assert isinstance(order, ComputedOrder)
-        yield f"Computing {order.title}"
-        computed = order.properties(frame, follow(plan.material, frame))
-        write_property(data, CRYSTALLINITY, computed[order.property_name])
-        for name in (DIRECTION, SITE, IS_BACKBONE):
-            if name in computed:
-                write_property(data, name, computed[name])
-            elif name in data.particles:
-                del data.particles_[name]
-        data.attributes[COMPUTED_MARK] = order.name
-        write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})
-
-    def _new_memory(self) -> Choice:
-        return Choice()
-
-    def _catch_up(self, memory: Choice, upstream: Any, frame: int) -> Iterator[float]:
-        if not memory.is_made and (frame > 0 or upstream.num_frames > 1):
-            first = frame_from(upstream.compute(0))
-
-            def read(number: int) -> Frame:
-                return frame_from(upstream.compute(number)) if number else first
-
-            self._choose(memory, first, frames_to_check(range(upstream.num_frames), read))
-            yield 0.1
-
-    def _choose(self, choice: Choice, first: Frame, to_check: Iterable[Frame]) -> None:
-        if not choice.is_made and len(first) >= _FEWEST and self._needs_order(first):
-            notes: list[str] = []
-            with collecting(notes):
-                choice.plan = self._order_plan(first, to_check)
-            choice.notes = notes
-        choice.is_made = True
-
-    def _order_plan(self, sample: Frame, to_check: Iterable[Frame]) -> Plan:
-        asked, material = self._order_settings(), recognise(sample)
-        return Plan(asked, order_to_compute(sample, material, asked, to_check), material)
+def write_crystallinity(data: DataCollection, plan: Plan, computed: Mapping[str, Array]) -> None:
+    """Add the order parameter that a plan has `computed`, with its sites and what it is."""
+    order = plan.order.computed
+    assert order is not None
+    write_property(data, CRYSTALLINITY, computed[order.property_name])
+    for name in (DIRECTION, SITE, IS_BACKBONE):
+        if name in computed:
+            write_property(data, name, computed[name])
+        elif name in data.particles:
+            del data.particles_[name]
+    data.attributes[COMPUTED_MARK] = order.name
+    write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..analysis import FrameResult
+from ..analysis import FrameResult, crystallinity_of
 from ..by_origin import with_clusters
 from ..cluster import on_particles
 from ..cluster.clustering import contact_distance_of
@@ -38,8 +38,8 @@ class Clustered:
         """Take the clusters in the property `name` as they stand, without finding them again."""
         modifier, frame = _clustering_before(upstream, name), frame_from(data)
         with collecting([]):  # The modifier has given these notes.
-            plan = modifier._plan(frame)
-            order = plan.order.crystallinity(frame, plan.material, plan.settings)
+            plan = modifier._plan(frame, {})
+            material, order = crystallinity_of(frame, plan)
         labels, members = read_labels(data, frame, name), order.members
         needs_selection = plan.settings.only_selected and len(frame)
         if needs_selection and (labels[frame.properties["Selection"] == 0] >= 0).any():
@@ -55,7 +55,7 @@ class Clustered:
         )
         clustering = replace(on_particles(clustering, frame, members), details={length: distance})
         measured = Measurements(frame, clustering, members)
-        return cls(modifier, plan, FrameResult(plan.material, order, clustering, measured))
+        return cls(modifier, plan, FrameResult(material, order, clustering, measured))
 
     def write(self, data: DataCollection, packed: bytes) -> FrameResult:
         """Replace all that the modifier wrote by the crystallites, which were `packed`."""

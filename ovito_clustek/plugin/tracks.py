@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from ovito.data import DataCollection
 
-from ..by_origin import Unsplit, tracker_for
+from ..by_origin import Unsplit
+from ..driver import Driver, FrameTask
 from ..io.palette import cluster_colors
 from ..io.simulations.ovito_data import frame_from, read_labels
+from ..order.from_input import InputColumn
+from ..plan import Plan
 from ..runtime.arrays import Array
-from ..settings import TrackModifierSettings, TrackSettings
+from ..settings import RunSettings, TrackModifierSettings, TrackSettings
 from ..tracking.members import Members
-from ..tracking.tracker import Tracker
 from .controls import with_controls
 from .looking_back import LookingBack
 from .origins import Clustered, pack
@@ -77,7 +79,7 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
             data.particles_.create_property("Color", data=cluster_colors(particle_tracks))
 
     def _new_memory(self) -> "_History":
-        return _History(tracker_for(TrackSettings.taken_from(self)))
+        return _History(Driver(FrameTask(Plan(RunSettings.of(self._values()), InputColumn()))))
 
     def _catch_up(self, memory: "_History", upstream: Any, frame: int) -> Iterator[float]:
         while (step := len(memory.tracks)) < _within(upstream, frame):
@@ -97,23 +99,22 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
         if step != len(history.tracks):
             return
         if isinstance(given, Clustered):
-            split = Unsplit.of(given.result, given.plan).split(history.tracker)
-            members, history.crystallites[step] = split.to_track(), pack(split)
+            tracked = history.driver.take(Unsplit.of(given.result, given.plan))
+            assert tracked.result is not None
+            history.crystallites[step] = pack(tracked.result)
         else:
-            members = Members.among(given.identifiers, given.labels)
-        settings = TrackSettings.taken_from(self)
-        history.tracks.append(history.tracker.advance(members, settings))
-        history.tracker.settled_events(settings)
+            tracked = history.driver.track(Members.among(given.identifiers, given.labels))
+        history.tracks.append(tracked.tracks)
 
 
 @dataclass
 class _History:
-    """Each label's track in the frames from 0 on, and the tracker that got that far.
+    """Each label's track in the frames from 0 on, and the driver that got that far.
 
     If the frames are split by origin, their new labels are kept too.
     """
 
-    tracker: Tracker
+    driver: Driver
     tracks: list[Array] = field(default_factory=list)
     crystallites: dict[int, bytes] = field(default_factory=dict)
 

@@ -9,6 +9,7 @@ from ovito.data import DataCollection, DataTable, ElementType, Property
 
 from ..errors import ClusTEKError
 from ..io.palette import cluster_colors, rgb
+from ..io.simulations.ovito_data import COMPUTED_MARK
 from ..measure import CLUSTER_MEASURES, Measures
 from ..measure.column import Measurements
 from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
@@ -35,7 +36,7 @@ def write_clusters(
     for measure in Measures().of_clusters:
         if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(measured)
-    if measured.members.side_atoms is None and not measured.frame.order_property:
+    if measured.members.side_atoms is None and COMPUTED_MARK not in data.attributes:
         del columns[SITE_COUNT.title]  # It would only repeat the size.
     if wanted.unwrap_particles:
         _unwrap(data, measured)

@@ -108,9 +108,9 @@ class AtomSettings(SharedSettings):
     """The parameters of `cluster_atoms`, by keyword. `docs/parameters.md` lists them."""
 
     cutoff: float = parameter(
-        1.5, "Clustering", "Cutoff distance",
-        "Crystalline particles this close are in one cluster. In the input's length unit.",
-        positive=True,
+        0.0, "Clustering", "Cutoff distance (0 = automatic)",
+        "Crystalline particles this close are in one cluster. 0 gives about 1.5 diameters.",
+        low=0.0,
     )  # fmt: skip
 
 
@@ -247,7 +247,7 @@ class ChainOrderSettings(ParameterSet):
 
     chord_span: int = parameter(
         0, RARE_GROUP, "Chord span (0 = automatic)",
-        "The bonds over which chain order takes a chain's direction. 0 is 2, or 10 in a helix.",
+        "The bonds over which chain order takes a direction. 0 is 10, or 2 in plain chains.",
         low=0,
     )  # fmt: skip
 
@@ -279,8 +279,12 @@ class LatticeOrderSettings(ParameterSet):
 
     lattice_neighbors: int = parameter(
         0, RARE_GROUP, "Lattice neighbors (0 = automatic)",
-        "Lattice order compares a site with this many. 0 is 54, or 248 for a large unit cell.",
+        "The neighbours among which lattice order looks for a site's like. 0 is 248.",
         low=0, high=248,
+    )  # fmt: skip
+    include_solvent: bool = parameter(
+        False, RARE_GROUP, "Include solvent and filler",
+        "Beside a polymer, look for a crystal in its solvent and filler too.",
     )  # fmt: skip
 
 
@@ -318,9 +322,9 @@ class ComparisonSettings(ParameterSet):
         picks="property",
     )  # fmt: skip
     alpha: float = parameter(
-        0.5, "Comparison", "Alpha (1 / probe radius)",
-        "The inverse of the probe radius, which is in the input's length unit.",
-        positive=True,
+        0.0, "Comparison", "Alpha (0 = automatic)",
+        "The inverse of the probe radius. 0 gives a radius of about two diameters.",
+        low=0.0,
     )  # fmt: skip
     min_compared_size: int = parameter(
         10, "Comparison", "Minimum compared size",
@@ -379,11 +383,7 @@ class MethodSettings(ParameterSet):
     order_parameter: str = parameter(
         "auto", "Input", "Order parameter to compute",
         "'c-index', 'chain-order', 'solid-bonds' or 'lattice-order'. 'auto' takes the input's own "
-        "C-index if it has one, and else computes the one that suits the material.",
-    )  # fmt: skip
-    lengths_per_frame: bool = parameter(
-        False, RARE_GROUP, "Automatic lengths per frame",
-        "Choose the automatic lengths anew in each frame, as the modifiers do, not once for all.",
+        "C-index if it has one, and else computes the material's default.",
     )  # fmt: skip
 
 

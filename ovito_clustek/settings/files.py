@@ -3,6 +3,7 @@
 A record gives the value that was *used* for each parameter. Those that nobody asked for, but
 that were chosen to suit the input, stand again under `about.automatic`, and are chosen anew when
 the record is loaded as settings. Format 1 does not mark them, so all its values count as given.
+Format 3 has the keys of format 2, and differs in how lattice order and chain order are defined.
 """
 
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from .parameters import parameters_of
 from .text_files import PathLike, check_keys, read_json, write_json
 from .wording import option
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "variant")
 
@@ -30,13 +31,23 @@ class Record:
 
     parameters: dict[str, Any]
     about: dict[str, Any]
+    version: int = FORMAT_VERSION
+
+    @property
+    def automatic(self) -> list[str]:
+        """The parameters that were chosen to suit the input, and have not been edited since."""
+        chosen = self.about.get("automatic")
+        pairs = chosen.items() if isinstance(chosen, dict) else ()
+        return [name for name, value in pairs if self.parameters.get(name, ...) == value]
 
 
 def read_record(path: PathLike) -> Record:
     """Read a settings file of any kind and format."""
     content = read_json(path, FORMAT_VERSION)
-    about = content.pop("about", None)
-    return Record(content, about if isinstance(about, dict) else {})
+    about, number = content.pop("about", None), int(content.pop("format_version"))
+    if number < FORMAT_VERSION:
+        content.pop("lengths_per_frame", None)  # Every frame now chooses its own.
+    return Record(content, about if isinstance(about, dict) else {}, number)
 
 
 def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
@@ -53,12 +64,13 @@ def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
         name: known[name].checked(f"In {path}, {name}", value)
         for name, value in record.parameters.items()
     }
-    automatic = record.about.get("automatic")
-    for name, value in automatic.items() if isinstance(automatic, dict) else ():
-        if name in asked and asked[name] == value:  # If it was edited, it counts as given.
+    is_earlier = record.version < FORMAT_VERSION
+    for name in record.automatic:
+        if not (is_earlier and name == "order_parameter"):  # The default was another one then.
             asked[name] = known[name].default
-            if name == "cutoff":  # It has no value that means automatic.
-                del asked[name]
+    if is_earlier and asked.get("order_parameter") == "c-index":
+        # That release gave this name to the C-index with its gaps filled.
+        asked = {name: value for name, value in asked.items() if value != "Crystallinity"}
     if not for_pipeline and record.about.get("pipeline_steps"):
         warn(
             f"{path} comes from a pipeline with other modifiers before the clustering, which it "

@@ -50,7 +50,7 @@ def read_text(path: PathLike, max_bytes: int, only_ascii_matters: bool = False) 
 
 
 def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
-    """Read a JSON object, with its keys in lower case and its `format_version` checked off."""
+    """Read a JSON object, with its keys in lower case and its `format_version` checked."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result: dict[str, Any] = {}
@@ -75,7 +75,7 @@ def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise ClusTEKError(f'{path} must hold one JSON object, such as {{"name": 1.0}}.')
     rule = Parameter(1, "", "", f"Correct it in {path}.", low=1)
-    version = rule.checked("format_version", content.pop("format_version", 1))
+    version = rule.checked("format_version", content.setdefault("format_version", 1))
     if version > newest_version:
         raise ClusTEKError(
             f"{path} has format_version {version!r}, and this release reads up to "

@@ -8,12 +8,15 @@ import numpy as np
 
 from ..cluster.overlap import compacted
 from ..errors import warn
-from ..geometry.scales import Scales
+from ..frame import Frame
+from ..material.membership import Membership
 from ..runtime.arrays import Array
 from ..settings.wording import option
 from .agreement import compare_labels
 from .pairs import STATUSES, pair_by_overlap
 
+_PROBE = 1.9
+"""The automatic probe radius, in diameters: the paper's 2 sigma in polyethylene."""
 _PROBE_RADII = 0.8, 4.2
 """In diameters. A smaller probe slips between the particles, and a larger one misses all shape."""
 
@@ -110,14 +113,20 @@ class Comparison:
         }
 
 
-def check_alpha(alpha: float, scales: Scales) -> None:
-    """Warn of an alpha that does not suit the material."""
-    smallest, largest = _PROBE_RADII
-    if scales.can_judge_lengths and not smallest < 1 / (alpha * scales.diameter) < largest:
+def alpha_for(given: float, frame: Frame, members: Membership) -> float:
+    """Return the automatic alpha for a frame's sites, or warn if the `given` one does not suit."""
+    scales, (smallest, largest) = members.frame_of_sites(frame).scales, _PROBE_RADII
+    automatic = 1 / (_PROBE * scales.diameter * members.stretch)
+    if (
+        given
+        and scales.can_judge_lengths
+        and not smallest < 1 / (given * scales.diameter) < largest
+    ):
         warn(
-            f"{option('alpha', alpha)} may be in the wrong length unit: about "
-            f"{0.5 / scales.diameter:.2g} suits this input."
+            f"{option('alpha', given)} may be in the wrong length unit: about {automatic:.2g} "
+            "suits this input, and 0 picks that."
         )
+    return given or automatic
 
 
 def percent_difference(value: Array | float, reference: Array | float) -> Array:

@@ -51,8 +51,17 @@ def score(figures: Mapping[str, Any]) -> float:
     return min((figures[name] for name in _JUDGED if not np.isnan(figures[name])), default=np.inf)
 
 
-def describe(frames: Sequence[Mapping[str, Any]], plan: Plan, limits: ComparisonSettings) -> str:
-    """Return the verdict, and under it the figures averaged over the frames that have them."""
+def describe(
+    frames: Sequence[Mapping[str, Any]],
+    plan: Plan,
+    limits: ComparisonSettings,
+    alpha: float,
+    default: str,
+) -> str:
+    """Return the verdict, and under it the figures averaged over the frames that have them.
+
+    `default` is the title of the material's default order parameter, if it has one.
+    """
     means = {}
     for name in _LINES:
         known = [frame[name] for frame in frames if not np.isnan(frame[name])]
@@ -70,15 +79,16 @@ def describe(frames: Sequence[Mapping[str, Any]], plan: Plan, limits: Comparison
         verdict = f"Verdict: the grid method {degree} atom-based clustering.\n{_ADVICE[weakest]}"
     ours = sum(frame["cluster_count"] for frame in frames)
     theirs = sum(frame["reference_cluster_count"] for frame in frames)
-    used = plan.settings
+    used = plan.recorded
     cell_size = f"{used.cell_size:.4g}" if used.cell_size else "per frame"
     lines = [
         verdict,
         "",
         f"By {plan.order.description}, with cell size {cell_size}, cutoff {used.cutoff:.4g} and "
-        f"alpha {limits.alpha:.3g}.",
+        f"alpha {alpha:.3g}.",
         f"In {len(frames)} frame(s), the grid method finds {ours} cluster(s) of "
         f"{limits.min_compared_size} particles or more, and the atom-based one {theirs}.",
+        _on_order(frames, plan, default),
         "Mean over the frames:",
         *(f"  {text:<50}{means[name]:9.4f}" for name, text in _LINES.items()),
     ]
@@ -87,3 +97,14 @@ def describe(frames: Sequence[Mapping[str, Any]], plan: Plan, limits: Comparison
             f"The worst frame is {worst['frame']}, whose lowest main figure is {score(worst):.4f}."
         )
     return "\n".join(lines)
+
+
+def _on_order(frames: Sequence[Mapping[str, Any]], plan: Plan, default: str) -> str:
+    used, by_default = (
+        np.mean([frame[name] for frame in frames])
+        for name in ("site_fraction", "default_site_fraction")
+    )
+    text = f"{used:.1%} of the sites are crystalline by {plan.order.description}"
+    if plan.is_default:
+        return f"{text}, which is the default."
+    return f"{text}, and {by_default:.1%} by {default}, the default." if default else f"{text}."

@@ -10,8 +10,8 @@ from ..kinetics.settings import KineticsSettings
 from ..report import kinetics_charts
 from ..settings.text_files import PathLike
 from .many_runs.job import Job, write_pictures, write_tables
+from .many_runs.options import TrajectoryOptions
 from .many_runs.rates import estimate_kinetics
-from .many_runs.shared_plan import TrajectoryOptions
 
 
 def analyze_kinetics(
@@ -58,7 +58,7 @@ def analyze_kinetics(
     overwrite, pictures : bool
         Replace earlier results; write `report.html` and the PNG files.
     settings, frames, workers, scheduler, progress, **parameters
-        For runs that are trajectories, as in `analyze`. All are analysed with one plan.
+        For runs that are trajectories, as in `analyze`.
 
     Returns
     -------

@@ -17,7 +17,7 @@ from ..report import seeding_charts
 from ..settings.text_files import PathLike
 from ..settings.wording import option
 from .many_runs.job import Job, write_pictures, write_tables
-from .many_runs.shared_plan import TrajectoryOptions
+from .many_runs.options import TrajectoryOptions
 
 
 def analyze_seeding(
@@ -62,7 +62,7 @@ def analyze_seeding(
     timestep, columns, decimal, overwrite, pictures
         As in `analyze_kinetics`.
     settings, frames, workers, scheduler, progress, **parameters
-        For runs that are trajectories, as in `analyze`. All are analysed with one plan.
+        For runs that are trajectories, as in `analyze`.
 
     Returns
     -------

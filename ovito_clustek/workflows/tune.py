@@ -73,7 +73,7 @@ def read_particles(
     """Return some frames of files that OVITO reads."""
     from .inputs.planned import PlannedInput  # A table needs no OVITO.
 
-    asked = replace(asked, method="grid", lengths_per_frame=False)
+    asked = replace(asked, method="grid")
     with PlannedInput(files, asked, frames or slice(-1, None)) as planned:
         results = planned.map(lambda _, frame: sites_of(frame, planned.plan), planned.frames)
         return ValuedParticles(list(passing_on_notes(results)), planned.plan, planned.inputs(None))
@@ -112,10 +112,8 @@ def tune_particles(
     particles: ValuedParticles, objective: str, by_score: SearchSettings, folder: ResultFolder
 ) -> Search:
     """Tune what the user has not given, and record it among the other parameters."""
-    plan, used = particles.plan, particles.plan.settings
-    given = {
-        name: value for name, value in used.given_values().items() if name not in plan.automatic
-    }
+    plan, used = particles.plan, particles.plan.recorded
+    given = {name: value for name, value in used.given_values().items() if name not in plan.chosen}
     fixed = {name: given[name] for name in _TUNED if name in given}
     if not fixed.get("cell_size"):
         fixed.pop("cell_size", None)
@@ -125,8 +123,7 @@ def tune_particles(
     search: Search
     if objective == "reference":
         kept = [*fixed, *(["contact_distance"] if given.get("contact_distance") else [])]
-        cutoff = used.cutoff if "cutoff" in (*given, *plan.automatic) else 0.0
-        search = ReferenceTuning(particles.frames, settings, cutoff, kept)
+        search = ReferenceTuning(particles.frames, settings, used.cutoff, kept)
     else:
         _require_one(len(particles.frames))
         search = ScoreTuning(problem, by_score)
@@ -134,7 +131,7 @@ def tune_particles(
     _finished(search)
     _write_candidates(folder, search)
     _draw_stages(folder, problem, search.chosen)
-    automatic = {name: getattr(used, name) for name in plan.automatic}
+    automatic = plan.chosen
     recorded = [*given, *automatic]
     if automatic:  # A table has no automatic settings, and its record holds only what was given.
         recorded += [*parameters_of(InputSettings, Settings, CIndexSettings), "compute_c_index"]

@@ -202,13 +202,13 @@ def simulated(model, phase):
 
 
 def kept_file(model):
-    """Return the frames that `crystals.py` or `aligned.py` kept."""
+    """Return the frames that `crystals.py`, `nuclei.py` or `aligned.py` kept."""
     return Path(__file__).with_name("crystals") / f"{model}.dump.gz"
 
 
 @cache
 def kept(model, frame=0):
-    return Sample.of(imported(kept_file(model)).compute(frame))
+    return Sample.of(imported(kept_file(model), sort_particles=True).compute(frame))
 
 
 def atoms(points, lengths, types=1):
@@ -273,6 +273,13 @@ def pe9k():
 def shuffled_beads():
     """Return chains whose bonds nothing but a file can give."""
     crystal = simulated("bead-spring", "crystal")
+    shuffled = crystal.rows(np.random.default_rng(1).permutation(len(crystal)))
+    return replace(shuffled, identifiers=np.arange(len(crystal)) + 1)
+
+
+def shuffled_helices():
+    """Return such chains whose crystal is missed without those bonds."""
+    crystal = noisy(simulated("polypropylene", "crystal"), 0.25)
     shuffled = crystal.rows(np.random.default_rng(1).permutation(len(crystal)))
     return replace(shuffled, identifiers=np.arange(len(crystal)) + 1)
 

@@ -24,7 +24,7 @@ from tests.materials.samples import (
 from tests.oracles import literal_lattice_order
 from tests.systems import as_data, computed
 
-pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:There is a crystal")
+pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
 METALS = "aluminium", "iron", "magnesium", "copper-zirconium"
 OTHERS = "silicon", "cubic-ice", "hexagonal-ice", "rock-salt", "laves-phase"
@@ -36,19 +36,50 @@ def values_of(data):
     return np.array(computed(data, modifier).particles["Crystallinity"])
 
 
-def test_it_equals_its_definition():
-    points, lengths, _ = lattice("cubic_diamond", 2, (5, 3, 3))
-    noise = np.interp(points[:, 0], [0, 5, 10], [0.02, 0.22, 0.02])[:, None]
+@pytest.mark.parametrize(("coldest", "hottest"), [(0.02, 0.22), (0.1, 0.25)])
+def test_it_equals_its_definition(coldest, hottest):
+    points, lengths, _ = lattice("cubic_diamond", 2, (7, 5, 5))
+    noise = np.interp(points[:, 0], [0, 7, 14], [coldest, hottest, coldest])[:, None]
     points += noise * np.random.default_rng(0).normal(size=points.shape)
-    expected = literal_lattice_order(points, lengths)
-    assert 0.2 < np.mean(expected > 0.5) < 0.8
-    assert values_of(atoms(points, lengths).data()) == pytest.approx(expected, abs=2e-3)
+    expected, ours = (
+        literal_lattice_order(points, lengths),
+        values_of(atoms(points, lengths).data()),
+    )
+    assert 0.15 < np.mean(expected > 0.5) < 0.8
+    assert np.mean((ours > 0.5) == (expected > 0.5)) > 0.998
+    # Far from the threshold, a near score stands in for the wide one, which is a little higher.
+    assert np.median(np.abs(ours - expected)[np.abs(expected - 0.5) < 0.1]) < 1e-3
+    assert (ours < expected + 2e-3).all()
+
+
+def test_a_wide_unit_cell_equals_its_definition():
+    sample = kept("hydrate-seed")
+    expected = literal_lattice_order(sample.positions, sample.lengths) > 0.5
+    found = values_of(sample.data()) > 0.5
+    assert np.sum(found & expected) > 0.9 * expected.sum() > 200
+    assert not (found & ~expected).any()
+
+
+@pytest.mark.parametrize("model", [*(f"{name}-nuclei" for name in METALS), "lennard-jones-growing"])
+def test_nuclei_are_within_a_quarter_of_their_size_by_solid_bonds(model, tmp_path):
+    ours, theirs = (
+        np.array(
+            column(
+                run(kept_file(model), tmp_path / name, order_parameter=name) / "frames.csv",
+                "largest_size",
+            )
+        )
+        for name in ("auto", "solid-bonds")
+    )
+    is_nucleus = (theirs >= 40) & (theirs <= 1000)
+    assert is_nucleus.any()
+    assert ours[is_nucleus] == pytest.approx(theirs[is_nucleus], rel=0.25)
 
 
 @pytest.mark.parametrize("model", METALS + OTHERS + MOLECULAR)
 def test_a_liquid_a_seed_and_a_crystal_with_no_flag(model, tmp_path):
     folder = run(kept_file(model), tmp_path, min_cluster_size=1)
-    assert record(folder)["order_parameter"] == ("lattice-order", "solid-bonds")[model in METALS]
+    assert record(folder)["order_parameter"] == "lattice-order"
     fractions = column(folder / "frames.csv", "crystalline_fraction", float)
     assert fractions[LIQUID] < 0.01
     assert fractions[CRYSTAL] > 0.94
@@ -65,12 +96,6 @@ def test_it_finds_as_much_of_a_seed_as_template_matching(model):
     assert 0.55 * SEED_SIZE < np.sum(labels == 0) < 2 * SEED_SIZE  # The seed may grow as it cools.
     distances = np.linalg.norm(centres.positions - sample.lengths / 2, axis=1)
     assert np.mean(labels[np.argsort(distances)[:100]] == 0) > 0.95
-
-
-@pytest.mark.parametrize("model", METALS)
-def test_by_name_it_serves_metals_too(model):
-    assert np.mean(values_of(kept(model, CRYSTAL).data()) > 0.5) > 0.99
-    assert np.mean(values_of(kept(model, LIQUID).data()) > 0.5) < 0.01
 
 
 def test_no_turn_shift_unit_order_or_type_changes_a_value():
@@ -135,6 +160,13 @@ def test_a_liquid_monolayer_and_straight_rows_are_no_crystal():
     rows = np.indices((3, 3, 40)).reshape(3, -1).T * [60, 60, 1]
     for sample in (flat, noisy(atoms(rows, [180, 180, 40]), 0.03)):
         assert (values_of(sample.data()) < 0.5).all()
+
+
+def test_a_single_sheet_of_crystal_is_found():
+    cells = np.indices((20, 12, 1)).reshape(3, -1).T[:, None]
+    sites = np.array([[0, 0, 0], [0, 2, 0], [3, 3, 0], [3, 5, 0]]) / 6
+    graphene = atoms((cells + sites).reshape(-1, 3) * [2.46, 4.26, 0] + 5, [49.2, 51.12, 20])
+    assert (noisy(graphene, 0.04).labels() == 0).all()
 
 
 def test_too_few_neighbours_are_refused(tmp_path):

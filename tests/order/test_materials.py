@@ -8,53 +8,55 @@ from sklearn.metrics import adjusted_rand_score
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning
 from tests.commands import column, record, run
 from tests.datasets import reference_file
-from tests.materials.samples import SPOILED, VARIED, jaccard, pe9k, polyethylene, simulated, walks
+from tests.materials.samples import (
+    SPOILED,
+    VARIED,
+    jaccard,
+    pe9k,
+    polyethylene,
+    shuffled_helices,
+    simulated,
+)
 from tests.systems import PIPELINE_ERRORS, computed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:.*weigh", "ignore:.*cavity")
 
-CHOICES = {
-    "united-atom": ("c-index", "chain-order"),  # This melt of short chains is too thin for it.
-    "all-atom": ("chain-order",) * 2,
-    "polypropylene": ("chain-order",) * 2,
-    "poly-ethylene-oxide": ("chain-order",) * 2,
-    "bead-spring": ("chain-order",) * 2,
-    "fcc": ("solid-bonds",) * 2,
-    "hcp": ("solid-bonds",) * 2,
-    "bcc": ("solid-bonds",) * 2,
-}
+HELICES = "polypropylene", "poly-ethylene-oxide"
+OTHERS = "united-atom", "all-atom", "bead-spring", "fcc", "hcp", "bcc"
 
 
 @pytest.mark.parametrize("suffix", ["dump", "data", "gro", "pdb"])
-@pytest.mark.parametrize("model", CHOICES)
+@pytest.mark.parametrize("model", HELICES + OTHERS)
 def test_a_crystal_and_a_melt(model, suffix, tmp_path):
     fractions = []
-    for phase, choice in zip(("crystal", "melt"), CHOICES[model], strict=True):
+    for phase in ("crystal", "melt"):
         path = simulated(model, phase).write(tmp_path / f"{phase}.{suffix}")
         folder = run(path, tmp_path / phase)
-        assert record(folder)["order_parameter"] == choice
+        assert record(folder)["order_parameter"] == (
+            "chain-order" if model in HELICES else "lattice-order"
+        )
         fractions += column(folder / "frames.csv", "crystalline_fraction", float)
-    assert fractions[0] > 0.9
+    assert fractions[0] > 0.94
     assert fractions[1] < 0.01
 
 
 @pytest.fixture(scope="module", params=[polyethylene, pe9k])
 def nuclei(request):
     sample = request.param()
-    return sample, {method: sample.labels(method) for method in ("c-index", "chain-order")}
+    return sample, {method: sample.labels(method) for method in ("c-index", "auto", "chain-order")}
 
 
-def test_chain_order_finds_the_nuclei_of_the_c_index(nuclei):
-    assert jaccard(*nuclei[1].values()) >= 0.6
+@pytest.mark.parametrize("method", ["auto", "chain-order"])
+def test_it_finds_the_nuclei_of_the_c_index(nuclei, method):
+    assert jaccard(nuclei[1]["c-index"], nuclei[1][method]) >= 0.6
 
 
 @pytest.mark.parametrize("change", VARIED)
 def test_the_same_nuclei_however_the_chains_are_given(nuclei, change):
     sample, expected = nuclei
     varied = VARIED[change](sample)
-    method = "chain-order" if len(varied) > len(sample) else "c-index"
-    labels = varied.labels()
-    assert adjusted_rand_score(expected[method], labels[: len(sample)]) >= 0.95
+    labels = varied.labels("lattice-order" if "methyl" in change else "auto")
+    assert adjusted_rand_score(expected["auto"], labels[: len(sample)]) >= 0.95
     hosts = KDTree(sample.positions, boxsize=sample.lengths).query(varied.positions)[1]
     assert np.mean(labels == labels[hosts]) > 0.999
 
@@ -75,9 +77,9 @@ def test_what_remains_of_the_crystal_is_found_and_none_is_invented(nuclei, chang
     is_polymer &= spoiled.types <= sample.types.max()
     assert (labels[~is_polymer] == -1).all()
     rows, found = spoiled.identifiers[is_polymer] - 1, labels[is_polymer] >= 0
-    by_c_index, by_chain_order = (own[rows] >= 0 for own in expected.values())
-    assert found[by_c_index & by_chain_order].mean() > 0.9
-    assert np.mean(~(by_c_index | by_chain_order)[found]) < 0.05
+    votes = np.sum([own[rows] >= 0 for own in expected.values()], axis=0)
+    assert found[votes == len(expected)].mean() > 0.9
+    assert np.mean(votes[found] == 0) < 0.05
 
 
 @pytest.mark.parametrize("change", SPOILED)
@@ -92,41 +94,25 @@ def test_the_c_index_by_name_is_undefined_among_pores():
     assert data.attributes["CIndex.undefined_count"] > 0.99 * len(porous)
 
 
-def test_a_film_gets_chain_order_where_the_c_index_is_undefined():
-    film = polyethylene().as_film()
-    auto, c_index, chain_order = (
-        np.array(film.clustered(method).particles["Crystallinity"])
-        for method in ("auto", "c-index", "chain-order")
-    )
-    assert 0.1 < np.isnan(c_index).mean() < 0.9
-    assert auto == pytest.approx(np.where(np.isnan(c_index), chain_order, c_index))
-
-
 @pytest.mark.parametrize(
     ("model", "difference"),
     [
         ("bead-spring", "bond angle"),
         ("polypropylene", "sites per cubed sigma"),
-        ("poly-ethylene-oxide", "zigzags"),
+        ("poly-ethylene-oxide", "several kinds of atom"),
         ("all-atom", "hydrogens"),
     ],
 )
 def test_the_c_index_on_another_model_names_the_alternative(model, difference):
-    with pytest.warns(ClusTEKWarning, match=f"{difference}.*chain-order"):
+    with pytest.warns(ClusTEKWarning, match=f"{difference}.*The default"):
         simulated(model, "crystal").clustered("c-index")
 
 
 def test_the_other_two_on_what_they_do_not_suit():
-    with pytest.warns(ClusTEKWarning, match="chain-order"):
+    with pytest.warns(ClusTEKWarning, match="disagrees.*by lattice order"):
         simulated("united-atom", "crystal").clustered("solid-bonds")
-    with pytest.raises(PIPELINE_ERRORS, match=r"no chains.*solid-bonds"):
+    with pytest.raises(PIPELINE_ERRORS, match=r"no chains.*lattice-order"):
         simulated("fcc", "crystal").clustered("chain-order")
-
-
-def test_flexible_chains_that_walk_at_random_on_a_lattice():
-    assert np.mean(walks().labels() >= 0) > 0.9
-    with pytest.warns(ClusTEKWarning, match="missed by chain order.*solid-bonds"):
-        assert np.mean(walks().labels("chain-order") >= 0) < 0.01
 
 
 def test_one_straight_chain_is_no_crystal():
@@ -134,8 +120,16 @@ def test_one_straight_chain_is_no_crystal():
     assert (crystal.rows(crystal.molecules == 1).labels() == -1).all()
 
 
-def test_beads_out_of_order_are_refused_with_the_remedy(call, tmp_path):
-    path = simulated("bead-spring", "melt").with_shuffled_ids().write(tmp_path / "in.dump")
+def test_beads_out_of_order_get_lattice_order_and_a_true_description(tmp_path):
+    for phase, least, most in (("melt", 0, 0.01), ("crystal", 0.94, 1)):
+        path = simulated("bead-spring", phase).with_shuffled_ids().write(tmp_path / f"{phase}.dump")
+        folder = run(path, tmp_path / phase)
+        assert least <= column(folder / "frames.csv", "crystalline_fraction", float)[0] <= most
+        assert "3,456 particles with no clear bonds" in record(folder)["about"]["recognised"]
+
+
+def test_helices_whose_bonds_are_unclear_are_refused_with_the_remedy(call, tmp_path):
+    path = shuffled_helices().write(tmp_path / "in.dump")
     assert "--topology" in call("run", path, "-o", tmp_path / "out", status=1)
     with pytest.raises(ClusTEKError, match="topology="):
         run(path, tmp_path / "out")
@@ -146,7 +140,7 @@ def test_the_public_files(tmp_path):
         return run(reference_file(f"public/{name}"), tmp_path / name) / "frames.csv"
 
     melt, half = column(frames_of("cg_polyethylene.lammpstrj"), "crystalline_fraction", float)
-    assert (melt, half) == (0, pytest.approx(0.5, abs=0.05))
+    assert (melt, half) == (0, pytest.approx(0.5, abs=0.1))
     with pytest.warns(ClusTEKWarning):
         assert column(frames_of("cg_polyethylene_start.lammps"), "largest_size") == [0]
     assert column(frames_of("metal_liquid.dump"), "largest_size")[0] <= 1
@@ -167,6 +161,10 @@ def test_the_public_files(tmp_path):
         ("p3ht.gsd", 0.68, 0.82, ""),
         ("colloids.gsd", 0.38, 0.95, ""),
         ("polypropylene_crystal.lammps", 0.95, 1, ""),
+        ("hot_bcc.dump", 0.9, 1, ""),
+        ("thf_hydrate.lammpstrj", 0.95, 1, ""),
+        ("framework.data", 0.95, 1, ""),
+        ("gete_glass.xyz", 0, 0.02, ""),
     ],
 )
 def test_more_public_files(name, least, most, lattice, tmp_path):

@@ -6,10 +6,8 @@ import numpy as np
 from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchingModifier
 from sklearn.metrics import adjusted_rand_score
 
-from ovito_clustek.analysis import analyze_frame
-from ovito_clustek.by_origin import Unsplit
+from ovito_clustek.driver import Driver, FrameTask
 from ovito_clustek.settings import RunSettings
-from ovito_clustek.timeline import Digest, Timeline
 from ovito_clustek.workflows.inputs.planned import PlannedInput
 from tests.systems import computed
 
@@ -54,18 +52,14 @@ class Followed:
 def follow(source, frames=None, **parameters):
     asked, events, peaks = RunSettings.of({"split_by_origin": True} | parameters), [], {}
     with PlannedInput(source, asked, frames) as planned:
-        plan = planned.plan
-        timeline = Timeline(plan, planned.frames.start, planned.frames.step)
+        driver = Driver(FrameTask(planned.plan, planned.frames))
         for number in planned.frames:
-            result = analyze_frame(planned.trajectory.read(number), plan)
-            if asked.split_by_origin:
-                result = timeline.split(Unsplit.of(result, plan))
-            tracked = timeline.track(Digest.of(result, plan))
+            result = (tracked := driver.add(planned.trajectory.read(number))).result
             events += tracked.events
             for track, size in zip(tracked.tracks.tolist(), result.clustering.sizes, strict=True):
                 peaks[track] = max(peaks.get(track, 0), int(size))
     tracks = np.append(tracked.tracks, -1)[result.clustering.labels]
-    return Followed(number, tracks, events + timeline.finish(), peaks)
+    return Followed(number, tracks, events + driver.finish(), peaks)
 
 
 def ovito_grains(data):

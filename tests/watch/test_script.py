@@ -11,7 +11,7 @@ import pytest
 from ovito_clustek import ClusTEKError, analyze_kinetics
 from ovito_clustek.io.lammps.library import start_lammps
 from ovito_clustek.io.tables.histories import read_history
-from ovito_clustek.order.missed_crystals import TOO_SMALL
+from ovito_clustek.order.disagreement import DISAGREES
 from ovito_clustek.settings.watching import WatchSettings
 from tests.commands import column, command, record, run, wait_for_frames
 from tests.kinetics.chains import Chain, figures_of, killed, write_folder
@@ -252,6 +252,6 @@ def test_a_job_that_ended_during_the_preparation_is_no_run(tmp_path):
 def test_kinetics_repeats_the_note_on_a_missed_crystal(tmp_path):
     (path,) = watched_folders(tmp_path, Chain().runs(1, seed=1), lambda _: "planned")
     stored = record(path)
-    stored["about"]["notes"] = [note := f"A crystal is missed, {TOO_SMALL}."]
+    stored["about"]["notes"] = [note := f"The order parameter {DISAGREES}."]
     (path / "run.json").write_text(json.dumps(stored))
     assert f"In {path}: {note}" in figures_of([path], tmp_path)["warnings"]

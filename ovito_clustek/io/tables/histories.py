@@ -12,7 +12,7 @@ from ...kinetics.growth import Tracks
 from ...kinetics.move_counts import Population
 from ...kinetics.origins import Origins, Space
 from ...kinetics.series import Series
-from ...order.missed_crystals import TOO_SMALL
+from ...order.disagreement import DISAGREES
 from ...runtime.arrays import Array
 from ...settings.files import Record, read_record
 from ...settings.wording import option
@@ -266,7 +266,7 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
 def _repeat_doubts(path: Path, record: Record) -> None:
     """Warn again of what may make a folder's sizes or its waiting time mislead."""
     for note in record.about.get("notes", ()):
-        if TOO_SMALL in note:
+        if DISAGREES in note or "so the sizes are too small" in note:  # As format 2 put it.
             warn(f"In {path}: {note}")
     if record.about.get("watched", {}).get("ending") == FAILED:
         warn(f"The simulation in {path} ended with an error. Its rows count all the same.")

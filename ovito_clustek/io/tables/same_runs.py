@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import ClusTEKError, warn
 from ...runtime.arrays import Array
 from ...settings import FileSettings, GridOutputSettings, RunSettings, ShapeSettings, StemSettings
-from ...settings.files import Record
+from ...settings.files import FORMAT_VERSION, Record
 from ...settings.parameters import parameters_of
 from .histories import RunHistory
 
@@ -19,10 +19,12 @@ _WITHOUT_EFFECT = {
     *parameters_of(FileSettings, GridOutputSettings, ShapeSettings, StemSettings),
     "compute_c_index",
     "polymorphs",
-    "lengths_per_frame",
 }
 _FROM_DENSITY = "cell_size", "contact_distance", "cutoff", "sigma"
 _DENSITY_TOLERANCE = 0.05
+"""Earlier releases took the automatic lengths from one frame, so theirs have to be close."""
+_REDEFINED = "lattice order", "chain order"
+"""Format 3 has other definitions under these names."""
 _FEWEST_FALLS = 10
 """Two runs whose size falls less often than this may be equal by chance."""
 
@@ -70,12 +72,17 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     records = [(run.path, run.record) for run in runs if run.record]
     for path, record in records[1:]:
         first_path, first = records[0]
-        ours, theirs = _effective(first), _effective(record)
+        ours, theirs, both = _effective(first), _effective(record), (first, record)
+        are_current = all(side.version == FORMAT_VERSION for side in both)
         for name in (name for name in ours if name in theirs):
+            is_automatic = all(name in side.about.get("automatic", [name]) for side in both)
             is_close = (
                 name in _FROM_DENSITY
-                and all(name in side.about.get("automatic", [name]) for side in (first, record))
-                and math.isclose(ours[name], theirs[name], rel_tol=_DENSITY_TOLERANCE)
+                and is_automatic
+                and (
+                    are_current
+                    or math.isclose(ours[name], theirs[name], rel_tol=_DENSITY_TOLERANCE)
+                )
             )
             if ours[name] != theirs[name] and not is_close:
                 return (
@@ -94,6 +101,9 @@ def _effective(record: Record) -> dict[str, Any]:
     used = RunSettings().values()
     del used["order_parameter"]
     used |= record.parameters | {"pipeline_steps": record.about.get("pipeline_steps") or []}
+    if definition := str(record.about.get("clustered_by", "")).lower():
+        is_former = record.version < FORMAT_VERSION and definition in _REDEFINED
+        used = {"the order parameter": f"{definition}{' before 0.4' * is_former}"} | used
     used["input_property"] = str(used["input_property"]).lower()
     used["coefficients_file"] = Path(used["coefficients_file"]).name
     unused = {"cutoff"} if used["method"] == "grid" else {"cell_size", "contact_distance"}

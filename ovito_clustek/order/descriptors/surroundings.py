@@ -9,6 +9,7 @@
 Types play no part, so the sites of a random alloy repeat each other.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,7 @@ from ...runtime.lanes import (
     totals,
     where,
 )
+from ...runtime.threads import in_threads
 from .steinhardt import polar_coefficients
 
 NEIGHBORS = 54
@@ -47,7 +49,7 @@ ADJACENT = 1.45
 """In spacings. About twelve sites are this close."""
 FLAT = 0.1
 """Neighbours whose covariance has a determinant under this share of a ball's lie in a sheet or a
-line. Those look alike with no lattice, so their site gets no fingerprint. Half a ball has 0.66."""
+line. Half a ball has 0.66. The same share of a disc's tells a line, which gets no fingerprint."""
 
 PARTS = 40
 """The 39 harmonics, and a zero that fills the last lanes."""
@@ -56,8 +58,8 @@ UNIT = 32_000
 
 _BALL = 4 / 3 * np.pi * 5**1.5
 """A ball's volume over the root of the determinant of its covariance."""
-_OFF_CENTRE = 0.2
-"""In spacings. The neighbours of a site in the second layer have their centre 0.27 below it."""
+_DISC = 4 * np.pi * 1.15**2
+"""The same for a disc's area, enlarged so that six sites or more are adjacent in any sheet."""
 _FURTHEST = 1.4**2
 """In first cutoffs: where a site stops looking for neighbours."""
 _HIGHEST = max(DEGREES)
@@ -83,38 +85,66 @@ class Surroundings:
     neighbors : ndarray of int32, shape (n, columns)
         Rows of the nearest sites, the adjacent ones first. Where there are too few, it holds n.
     adjacent_counts : ndarray, shape (n,)
-    is_inside : ndarray of bool, shape (n,)
-        The site has neighbours on all sides: it lies two layers or more below any free surface.
+    is_flat : ndarray of bool, shape (n,)
+        The site's neighbours lie in a sheet or a line.
+    cells : CellList
+        It lists rows, for another search among the sites.
+    density : float
+        It only says how far a search looks at first.
     """
 
     order: Array
     fingerprints: Array
     neighbors: Array
     adjacent_counts: Array
-    is_inside: Array
+    is_flat: Array
+    cells: CellList
+    density: float
 
     @classmethod
-    def of(
-        cls, positions: Array, box: Box, density: float, neighbor_count: int = NEIGHBORS
-    ) -> "Surroundings":
-        """Describe some sites. Their `density` only says how far to look at first."""
-        count, radius = len(positions), radius_holding(neighbor_count, density)
-        columns = -(-neighbor_count // WIDTH) * WIDTH
+    def of(cls, positions: Array, box: Box, density: float) -> "Surroundings":
+        """Describe some sites."""
+        count, radius = len(positions), radius_holding(NEIGHBORS, density)
+        columns = -(-NEIGHBORS // WIDTH) * WIDTH
         cells = CellList.build(positions, box, radius, _FURTHEST * radius)
+        cells.sort_by_position()
         fingerprints = aligned((count + 1, PARTS), np.int32)
         neighbors = np.empty((count, columns), np.int32)
         results = fingerprints, neighbors, np.empty(count, np.int16), np.empty(count, bool)
 
-        def task(batch: Batch, pending: Array) -> None:
-            keep_nearest(batch, neighbor_count, pending)
+        def describe(batch: Batch) -> None:
             shells = aligned((3 + 2 * (_HIGHEST + 1), columns + WIDTH), np.float32)
             sums, listed = aligned((2 * PARTS, WIDTH), np.float32), np.empty(2 * columns, np.int32)
             _describe(batch, shells, sums, listed, *results)
 
         in_rows = replace(cells, order=np.arange(count, dtype=np.int32))
-        cutoffs = radius, _FURTHEST * radius
-        visit_pending_in(in_rows, cutoffs, task, np.ones(count, bool), lists=("others", "offsets"))
-        return cls(cells.order, *results)
+        surroundings = cls(cells.order, *results, in_rows, density)
+        surroundings.visit(np.ones(count, bool), NEIGHBORS, describe, ("others", "offsets"))
+        return surroundings
+
+    def visit(
+        self, is_wanted: Array, count: int, task: Callable[[Batch], None], lists: tuple[str, ...]
+    ) -> None:
+        """Run `task` on batches that list the `count` nearest neighbours of the wanted rows."""
+
+        def on_nearest(batch: Batch, pending: Array) -> None:
+            keep_nearest(batch, count, pending)
+            task(batch)
+
+        furthest = _FURTHEST * radius_holding(NEIGHBORS, self.density)
+        cutoffs = radius_holding(count, self.density), furthest
+        visit_pending_in(self.cells, cutoffs, on_nearest, is_wanted.copy(), lists=lists)
+
+    def remove_axial_parts(self, axes: Array) -> None:
+        """Take out of each fingerprint what stays the same as it is spun about the site's axis."""
+        by_row = np.nan_to_num(axes.take(self.order, axis=0).astype(np.float32), copy=False)
+
+        def task(start: int, stop: int) -> None:
+            along, shares, rest = np.zeros((3, 2 * PARTS), np.float32)
+            halves = self.fingerprints.view(np.int16)
+            _remove_axial_parts(start, stop, by_row, along, shares, rest, halves)
+
+        in_threads(task, len(by_row), grain=5000)
 
     def by_site(self, by_row: Array) -> Array:
         """Return the rows' values in the order of the sites."""
@@ -139,14 +169,13 @@ def _describe(
     fingerprints: Array,
     neighbors: Array,
     adjacent_counts: Array,
-    is_inside: Array,
+    is_flat: Array,
 ) -> None:
     """Fill in the last four arrays for a batch. The three before them are room to work in."""
     columns = neighbors.shape[1]
     for n in range(len(batch.particles)):
         row, first, end = as_index(batch.particles[n]), as_index(batch.firsts[n]), batch.ends[n]
-        spacing, off_centre = _spacing(batch, first, end)
-        is_inside[row] = off_centre < _OFF_CENTRE * spacing
+        spacing, is_flat[row] = _spacing(batch, first, end)
         adjacent_counts[row] = _list_adjacent_first(batch, first, end, spacing, listed)
         for column in range(end - first, columns):
             listed[column] = len(neighbors)
@@ -165,8 +194,8 @@ def _offsets(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def _spacing(batch: Batch, first: int, end: int) -> tuple[float, float]:
-    """Return the local spacing, or 0 among flat neighbours, and the distance to their centre."""
+def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool]:
+    """Return the local spacing, which is 0 along a line, and whether the neighbours are flat."""
     sx = sy = sz = sxx = syy = szz = sxy = sxz = syz = filled(np.float32(0))
     for pair in range(first, end, WIDTH):
         x, y, z = _offsets(batch, pair)
@@ -177,9 +206,11 @@ def _spacing(batch: Batch, first: int, end: int) -> tuple[float, float]:
     xx, yy, zz = total(sxx) * share - u * u, total(syy) * share - v * v, total(szz) * share - w * w
     xy, xz, yz = total(sxy) * share - u * v, total(sxz) * share - u * w, total(syz) * share - v * w
     determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
-    if determinant <= FLAT * ((xx + yy + zz) / 3) ** 3:
-        return 0.0, 0.0
-    return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), np.sqrt(u * u + v * v + w * w)
+    if determinant > FLAT * ((xx + yy + zz) / 3) ** 3:
+        return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), False
+    in_plane = xx * yy + xx * zz + yy * zz - xy * xy - xz * xz - yz * yz
+    is_sheet = in_plane > FLAT * ((xx + yy + zz) / 2) ** 2
+    return np.sqrt(_DISC * share * np.sqrt(in_plane)) if is_sheet else 0.0, True
 
 
 @inlined
@@ -273,3 +304,33 @@ def _store_fingerprint(sums: Array, fingerprints: Array, row: int) -> None:
         inner, outer = load(sums, part) * scale, load(sums, PARTS + part) * scale
         packed = (as_integers(inner) & 0xFFFF) | as_integers(outer) * 0x10000
         store(fingerprints, row * PARTS + part, packed)
+
+
+@kernel
+def _remove_axial_parts(
+    start: int, stop: int, axes: Array, along: Array, shares: Array, rest: Array, halves: Array
+) -> None:
+    """Project out the harmonics of the axis, for each l and shell. They have the length 1."""
+    for row in range(start, stop):
+        x, y, z = axes[row, 0], axes[row, 1], axes[row, 2]
+        part, power, real, imaginary = 0, 0, np.float32(1), np.float32(0)
+        for term in range(len(_TERMS)):
+            m, c, zz = _TERMS[term, 0], _EVEN_POWERS[term], z * z
+            if m > power:
+                power, real, imaginary = m, real * x - imaginary * y, real * y + imaginary * x
+            polar = ((((zz * c[4] + c[3]) * zz + c[2]) * zz + c[1]) * zz + c[0]) * (
+                z if m % 2 else 1
+            )
+            along[part], along[part + 1] = polar * real, polar * imaginary
+            part += 2 if m else 1
+        for n in range(2 * _HIGHEST + 2):
+            shares[n] = 0
+        for n in range(2 * PARTS):
+            shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] += along[n >> 1] * halves[row, n]
+        squares = np.float32(1)
+        for n in range(2 * PARTS):
+            rest[n] = halves[row, n] - shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] * along[n >> 1]
+            squares += rest[n] * rest[n]
+        scale = np.float32(UNIT / np.sqrt(squares))
+        for n in range(2 * PARTS):
+            halves[row, n] = np.int16(rest[n] * scale)

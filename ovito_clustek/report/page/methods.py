@@ -10,7 +10,6 @@ from ...order.computed import ComputedOrder
 from ...order.from_input import Selection
 from ...order.order_parameter import CITATION_MARK, cite
 from ...plan import Plan
-from ...settings import RunSettings
 from ...tracking.crystallites import SMALLEST_ORIGIN
 
 if TYPE_CHECKING:  # These load much of SciPy, which the page of a run does not need.
@@ -34,7 +33,7 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
     sentences = [
         f"Crystal nuclei were identified in {frames} with ovito-clustek {__version__} and OVITO "
         f"{_OVITO}.",
-        plan.order.methods,
+        plan.order.methods(plan.material),
     ]
     if isinstance(plan.order, ComputedOrder) and isinstance(plan.material.site_map, Molecules):
         sentences.append("Each molecule was one site, at the centre of its inner atoms.")
@@ -43,7 +42,7 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
             ends = f"{used.start_value:g} (0) to {used.end_value:g} (1)"
             sentences.append(f"Its values were mapped linearly from {ends}.")
         sentences += ["Only selected particles took part."] * used.only_selected
-    sentences.append(_on_clusters(used, length_unit or "length units"))
+    sentences.append(_on_clusters(plan, length_unit or "length units"))
     if splitter := plan.splitter:
         angle = f"{splitter.chain_angle:g}°"
         if splitter.lattice_angle != splitter.chain_angle:
@@ -73,16 +72,22 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
     return _cited(sentences)
 
 
-def _on_clusters(used: RunSettings, unit: str) -> str:
-    def length(value: float) -> str:
-        return f"{value:.3g} {unit}" if value else "a length set by each frame's density"
+def _on_clusters(plan: Plan, unit: str) -> str:
+    used = plan.settings
+
+    def length(name: str) -> str:
+        if given := getattr(used, name):
+            return f"{given:.3g} {unit}"
+        if typical := plan.chosen.get(name):
+            return f"about {typical:.3g} {unit} (set by each frame's density)"
+        return "a length set by each frame's density"
 
     crystalline = f"Particles above {used.particle_threshold:g} counted as crystalline"
     if used.method == "atom":
-        return f"{crystalline}, and those within {length(used.cutoff)} formed one cluster."
+        return f"{crystalline}, and those within {length('cutoff')} formed one cluster."
     grid = (
         f"Clusters were found by ClusTEK {_CLUSTEK} on a grid with cells of up to "
-        f"{length(used.cell_size)} (dense threshold {used.dense_threshold:g}, diffusion "
+        f"{length('cell_size')} (dense threshold {used.dense_threshold:g}, diffusion "
         f"coefficient {used.beta:g}, at most {used.max_iterations} steps, selection "
         f"threshold {used.selection_threshold:g})"
     )
@@ -90,7 +95,7 @@ def _on_clusters(used: RunSettings, unit: str) -> str:
         return f"{grid}, as published."
     return (
         f"{grid}, in the package's refined variant. {crystalline}, and had to be linked within "
-        f"{length(used.contact_distance)} to share a cluster."
+        f"{length('contact_distance')} to share a cluster."
     )
 
 

@@ -47,7 +47,7 @@ def page_of_run(
         list(_charts(run, plan)),
         _table(run, units["length"]),
         *methods_of_run(plan, count, units["length"]),
-        plan.settings.values(),
+        plan.recorded.values(),
         views,
         run.palette,
         units["length"],

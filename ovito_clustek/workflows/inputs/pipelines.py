@@ -6,16 +6,14 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
-from ...errors import ClusTEKError, collecting, warn
+from ...errors import ClusTEKError, warn
 from ...frame import Frame
 from ...io.simulations.ovito_data import frame_from
 from ...io.simulations.packing import was_appended_to
 from ...io.simulations.reader import compute_frame, files_read_by, find_all_frames, one_line
 from ...io.simulations.trajectory import Trajectory
-from ...material import recognise
-from ...order.choice import kind_asked_for, order_in_input, order_named, order_to_compute
+from ...order.choice import kind_asked_for, order_in_input, order_named
 from ...order.from_input import InputColumn
-from ...order.missed_crystals import frames_to_check
 from ...order.order_parameter import CRYSTALLINITY, OrderParameter
 from ...plugin.cindex import CIndexModifier
 from ...plugin.clustering import ClusteringModifier
@@ -68,19 +66,7 @@ class PipelineTrajectory(Trajectory):
         self._c_index = _values(orders[-1], CIndexSettings) if ends_in_c_index else None
         parameters = _parameters_of(steps, clustering, self._c_index)
         self.settings = RunSettings.of(parameters | asked.given_values())
-        if clustering and not orders and not kind_asked_for(self.settings):
-            with collecting([]), suppress(ClusTEKError):  # Planning meets the same again.
-                self.settings = self.settings.with_given(**self._chosen_by_the_clustering())
         _note_what_is_left_out(steps, clustering)
-
-    def _chosen_by_the_clustering(self) -> dict[str, Any]:
-        """Return the order parameter's settings, if the clustering modifier has to compute one."""
-        if self.settings.input_property or order_in_input(first := self.read(0), self.settings):
-            return {}
-        to_check = frames_to_check(range(len(self)), self.read)
-        asked = replace(self.settings, lengths_per_frame=False)
-        order = order_to_compute(first, recognise(first), asked, to_check)
-        return {"order_parameter": order.name} | order.parameters() if len(first) else {}
 
     def __len__(self) -> int:
         return int(self._node.num_frames)
@@ -115,7 +101,7 @@ class PipelineTrajectory(Trajectory):
             return column
         kind = CrystallinityModifier if name == CRYSTALLINITY.lower() else CIndexModifier
         writers = [modifier for modifier in self._upstream if isinstance(modifier, kind)]
-        of_writer = writers[-1]._order_settings() if writers else RunSettings()
+        of_writer = writers[-1]._asked() if writers else RunSettings()
         return replace(column, origin=order_named(method, of_writer))
 
     def describe(self) -> dict[str, Any]:
@@ -135,10 +121,9 @@ def _parameters_of(
     parameters: dict[str, Any] = {}
     if c_index:
         parameters |= c_index | {"compute_c_index": True}
-        parameters["lengths_per_frame"] = not c_index["sigma"]
     if clustering:
         parameters |= _values(clustering.modifier, RunSettings)
-        parameters |= {"method": clustering.modifier._method, "lengths_per_frame": True}
+        parameters |= {"method": clustering.modifier._method}
     if tracker := _tracker_of(clustering, steps):
         parameters |= _values(tracker.modifier, TrackSettings)
     for step in steps[steps.index(clustering) :] if clustering else ():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
 from typing import Any, Self, TypeAlias
 
 from ovito.pipeline import Pipeline
@@ -11,8 +10,7 @@ from ...errors import collecting, naming_frame
 from ...frame import Frame
 from ...geometry.fragments import whole_count
 from ...io.simulations.trajectory import FileTrajectory, Trajectory
-from ...order.missed_crystals import frames_to_check
-from ...plan import Plan, make_plan
+from ...plan import Plan, plan_for_folder
 from ...runtime.threads import in_this_context, thread_count
 from ...settings import RunSettings
 from ...settings.text_files import PathLike
@@ -23,10 +21,7 @@ Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
 
 
 class PlannedInput:
-    """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block.
-
-    The order parameter is also checked on `more_to_check`, for a plan that other runs will share.
-    """
+    """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block."""
 
     def __init__(
         self,
@@ -34,7 +29,6 @@ class PlannedInput:
         asked: RunSettings,
         frames: slice | None,
         with_stems: bool = False,
-        more_to_check: Iterable[Frame] = (),
     ) -> None:
         self.trajectory: Trajectory
         self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
@@ -44,7 +38,7 @@ class PlannedInput:
             self.trajectory = FileTrajectory(source, asked.atom_style, asked.topology)
         try:
             self.frames = self.trajectory.select(frames)
-            self.plan = self._make_plan(asked, with_stems, more_to_check)
+            self.plan = self._make_plan(asked, with_stems)
         except BaseException:
             self.trajectory.close()
             raise
@@ -87,21 +81,16 @@ class PlannedInput:
         finally:
             thread.shutdown(cancel_futures=True)
 
-    def _make_plan(self, asked: RunSettings, with_stems: bool, more: Iterable[Frame]) -> Plan:
+    def _make_plan(self, asked: RunSettings, with_stems: bool) -> Plan:
         number = self._sample_frame()
         sample, order = self._read_ahead[number][0], None
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):
                 asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)
-            to_check = chain(frames_to_check(self.frames, self._peek), more)
-            return make_plan(sample, asked, order, with_stems, to_check)
-
-    def _peek(self, number: int) -> Frame:
-        """Return a frame, and leave one that was read ahead where it is."""
-        return (self._read_ahead.get(number) or self._read(number))[0]
+            return plan_for_folder(sample, asked, order, with_stems)
 
     def _sample_frame(self) -> int:
-        """Return the frame to make the plan from, and keep it so that it is read only once.
+        """Return the frame that the record describes, and keep it so that it is read only once.
 
         That is the first, unless another has over twice its particles. If the dump holds only
         solid atoms, it is the fullest.

@@ -20,7 +20,7 @@ from ...report.charts import Chart
 from ...settings.files import read_record
 from ...settings.text_files import PathLike
 from ...settings.wording import option
-from .shared_plan import TrajectoryOptions
+from .options import TrajectoryOptions
 
 if TYPE_CHECKING:
     from ...report.page import Page

@@ -19,12 +19,12 @@ from ...io.simulations.packing import unpacked_name
 from ...runtime.progress import frame_bar
 from ...runtime.threads import thread_count
 from ...settings import RunSettings
-from ...settings.files import Record, read_record
+from ...settings.files import FORMAT_VERSION, Record, read_record
 from ...settings.wording import in_shell, option, shell_wording
 from ..run.command import analyze, check_options
 from ..run.pacing import useful_workers
 from ..run.workers import WAITING, process_pool
-from .shared_plan import TrajectoryOptions, mark_as_redone, write_plan
+from .options import TrajectoryOptions, mark_as_redone, write_plan
 
 RUNS, PLAN = "runs", "settings.json"
 
@@ -77,6 +77,7 @@ def analyze_all(
         )
     stored = read_record(plan) if plan.exists() else Record({}, {})
     is_same_plan = stored.about.get("asked") == options.describe()
+    is_same_plan &= stored.version == FORMAT_VERSION
     current = {
         folder
         for folder in folders.values()
@@ -85,39 +86,37 @@ def analyze_all(
     stale = [folder for folder in folders.values() if folder in earlier.keys() - current]
     if stale and not overwrite:
         change = "its input has changed since" if is_same_plan else "it had other settings"
+        if earlier[stale[0]].version < FORMAT_VERSION:
+            change = "an earlier release made it, whose defaults differ"
         raise ClusTEKError(
             f"{stale[0]} holds an earlier analysis, and {change}. Pass {option('overwrite', True)} "
             "to analyse such runs again."
         )
     if not current:
-        write_plan(plan, trajectories, options, [folder.name for folder in earlier])
+        write_plan(plan, options, [folder.name for folder in earlier])
     tasks = [
         _Task(path, folder, options.frames, _needs_replacing(folder, stale), in_shell())
         for path, folder in folders.items()
         if folder not in current or not _is_whole(folder)
     ]
-    plan_notes = read_record(plan).about["notes"]
-    for note in plan_notes:
-        warn(note)
     with frame_bar(len(folders), len(tasks), options.progress, "run") as bar:
         for task in _work(tasks, options):
             mark_as_redone(plan, task.folder.name)
             bar.update()
-    notes += [*plan_notes, *_notes_of_runs(folders, set(map(kind_of, plan_notes)))]
+    notes += _notes_of_runs(folders)
     return folders
 
 
-def _notes_of_runs(folders: dict[Path, Path], known_kinds: set[str]) -> Iterator[str]:
+def _notes_of_runs(folders: dict[Path, Path]) -> Iterator[str]:
     """Yield one of each kind, and say in how many runs it was."""
     found: dict[str, dict[Path, str]] = {}
     for path, folder in folders.items():
         for note in read_record(folder / RECORD).about.get("notes", ()):
             found.setdefault(kind_of(note), {}).setdefault(path, note)
-    for kind, by_run in found.items():
+    for by_run in found.values():
         path, note = next(iter(by_run.items()))
-        if kind not in known_kinds:
-            where = f"In {len(by_run)} of the {len(folders)} runs, such as {path}: "
-            yield where * (len(by_run) < len(folders)) + note
+        where = f"In {len(by_run)} of the {len(folders)} runs, such as {path}: "
+        yield where * (len(by_run) < len(folders)) + note
 
 
 def _earlier_records(parent: Path) -> dict[Path, Record]:
@@ -155,8 +154,11 @@ def _is_current(folder: Path, record: Record, plan: Record) -> bool:
         stat = Path(name).stat() if Path(name).exists() else None
         if not stat or (stat.st_size, stat.st_mtime_ns) != (size, changed):
             return False
-    defaults = RunSettings().values()  # An earlier release's plan lacks the later parameters.
-    is_same_plan = defaults | record.parameters == defaults | plan.parameters
+    wanted = RunSettings().values() | plan.parameters
+    is_same_plan = record.version == FORMAT_VERSION and all(
+        wanted.get(name) == (getattr(RunSettings, name) if name in record.automatic else value)
+        for name, value in record.parameters.items()
+    )
     return is_same_plan and folder.name not in plan.about["outdated"]
 
 

@@ -1,43 +1,37 @@
 """The checkpoint from which an interrupted run is resumed."""
 
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 from zipfile import BadZipFile
 
 import numpy as np
 
+from ...driver import Driver, TrackedFrame
 from ...errors import ClusTEKError, warn
 from ...io.results.folder import ResultFolder
-from ...runtime.arrays import Array
 from ...settings.wording import option
-from ...timeline import Digest, Timeline
 from .history import History, ParticleWriter, note_on_merges
-from .task import LabelledParticles
 
 _CHECKPOINT = "checkpoint.npz"
-_LAYOUT = 1
-"""This rises whenever the files of a draft change, so that no run mixes two forms."""
-_SAME_WITHOUT_LAYOUT = ".csv", "views.npy"
-"""A draft from before that number can go on if it has written to no other files."""
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
 class ResumableHistory(History):
     """A history that saves a checkpoint now and then.
 
-    The checkpoint holds the timeline, the `notes` so far and each file's length. It is replaced in
-    one step, so after a kill, cutting the files back to those lengths undoes what came after it.
+    The checkpoint holds the driver's state, the `notes` so far and each file's length. It is
+    replaced in one step, so after a kill, cutting the files back to those lengths undoes what came
+    after it.
     """
 
     def __init__(
         self,
         folder: ResultFolder,
-        timeline: Timeline,
+        driver: Driver,
         writers: Sequence[ParticleWriter],
         notes: list[str],
     ) -> None:
-        super().__init__(folder, timeline, writers)
+        super().__init__(folder, driver, writers)
         self._notes, self._next_save = notes, 0.0
 
     def restore(self) -> bool:
@@ -48,10 +42,6 @@ class ResumableHistory(History):
         try:
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
-            if not self._can_go_on_from(state):
-                warn("An earlier release began this run, so it starts again from its first frame.")
-                return False
-            state.pop("layout", None)
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
             if not self._lengths.keys() <= lengths.keys():
                 warn("The earlier run did not write all that is asked for now, so it starts again.")
@@ -68,17 +58,9 @@ class ResumableHistory(History):
             if note not in self._notes:
                 warn(note)
         self._has_noted_merges = note_on_merges() in self._notes
-        self.timeline.restore(state)
+        self.driver.restore(state)
         self._folder.keep_draft()
         return True
-
-    def _can_go_on_from(self, state: Mapping[str, Any]) -> bool:
-        """Tell whether the files that this run needs have the form that it writes."""
-        if "notes" not in state:  # Format 1.
-            return False
-        begun = self._lengths.keys() & state["files"][state["lengths"] > 0].tolist()
-        is_same = state.get("layout") == _LAYOUT
-        return is_same or all(name.endswith(_SAME_WITHOUT_LAYOUT) for name in begun)
 
     def open_files(self) -> None:
         """Create the files, or cut them back to the checkpoint."""
@@ -87,12 +69,11 @@ class ResumableHistory(History):
         )
         super().open_files()
 
-    def add(self, digest: Digest, particles: LabelledParticles | None) -> Array:
-        """Append the next frame, and return its clusters' tracks."""
-        tracks = super().add(digest, particles)
+    def add(self, tracked: TrackedFrame) -> None:
+        """Append the next frame, and save a checkpoint if one is due."""
+        super().add(tracked)
         if time.monotonic() > self._next_save:
             self._save()
-        return tracks
 
     def finish(self) -> None:
         """Save the last frame's checkpoint, and append the events that were still unsettled."""
@@ -102,7 +83,7 @@ class ResumableHistory(History):
     def _save(self) -> None:
         files = list(self._lengths)
         lengths = [(self._folder.draft / name).stat().st_size for name in files]
-        state = {"notes": np.array(self._notes, str), **self.timeline.state()}
-        np.savez(self._scratch, layout=_LAYOUT, files=files, lengths=lengths, **state)
+        state = {"notes": np.array(self._notes, str), **self.driver.state()}
+        np.savez(self._scratch, files=files, lengths=lengths, **state)
         self._scratch.replace(self._checkpoint)
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES

@@ -12,6 +12,7 @@ from typing import Any
 
 from ovito.pipeline import Pipeline
 
+from ...driver import Driver, FrameTask, Outcome
 from ...errors import ClusTEKError, collecting, naming_frame, recording, warn
 from ...io.results.folder import ResultFolder
 from ...io.simulations.trajectory import FileTrajectory
@@ -22,15 +23,13 @@ from ...runtime.threads import in_this_context
 from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
-from ...timeline import Timeline
 from ..inputs.notes import FirstNotes, Noted
 from ..inputs.planned import PlannedInput, Source
 from .checkpoints import ResumableHistory
 from .history import History, ParticleWriter
 from .outputs import Outputs
 from .pacing import at_best_pace
-from .resuming import check_same_run, is_read_as_before
-from .task import FrameTask, Outcome, Unmeasured
+from .resuming import check_same_run, is_of_this_release
 from .workers import Outcomes, in_processes, on_cluster
 
 _CHECKED_FRAMES = 3
@@ -90,13 +89,13 @@ def analyze(
         run = _Run(planned, folder, Outputs(pictures, movie, export_particles), notes)
         earlier = folder.earlier_record() if resume else None
         if earlier:
-            check_same_run(earlier, planned.plan.settings.values(), run.about)
+            check_same_run(earlier, planned.plan.recorded, run.about)
         if earlier == folder.path / folder.record:
             warn(f"The run in {folder.path} was already complete, and is left as it is.")
             return folder.path
         names = run.outputs.file_names(len(planned.frames), planned.plan.measures)
         folder.reserve(names, planned.inputs(settings))
-        resumes = earlier is not None and is_read_as_before(earlier)
+        resumes = earlier is not None and is_of_this_release(earlier)
         run.write_frames(resumes, workers, scheduler, progress)
         run.draw_and_publish()
     return folder.path
@@ -138,14 +137,16 @@ class _Run:
     ) -> None:
         """Analyse the frames that the draft does not have yet, and append them to it."""
         plan, frames = self.planned.plan, self.planned.frames
-        timeline = Timeline(plan, frames.start, frames.step)
-        history = ResumableHistory(self.folder, timeline, self._writers(), self.notes)
+        with_particles = frames if self.outputs.needs_every_frame else self._viewed
+        checked = frames[:: -math.ceil(len(frames) / _CHECKED_FRAMES)]
+        driver = Driver(FrameTask(plan, frames, checked, with_particles))
+        history = ResumableHistory(self.folder, driver, self._writers(), self.notes)
         is_resumed = resumes and history.restore()
-        remaining = frames[timeline.frame_count :]
-        with closing(self._outcomes(remaining, workers, scheduler)) as outcomes:
+        remaining = frames[driver.frame_count :]
+        with closing(self._outcomes(driver.task, remaining, workers, scheduler)) as outcomes:
             first = list(islice(outcomes, 1))  # Bad input fails here, before anything is written.
             if not is_resumed:
-                self.folder.write_record(plan.settings.values(), self.about)
+                self.folder.write_record(plan.recorded.values(), self.about)
             history.open_files()
             with frame_bar(len(frames), len(remaining), shows_progress) as bar:
                 _write(history, chain(first, outcomes), bar)
@@ -154,7 +155,7 @@ class _Run:
         """Add what is drawn from the finished draft, and move it all up."""
         plan, about = self.planned.plan, self.about | {"notes": self.notes}
         self.outputs.draw(self.folder, plan, about)
-        self.folder.publish(plan.settings.values(), about)
+        self.folder.publish(plan.recorded.values(), about)
 
     @property
     def _viewed(self) -> set[int]:
@@ -167,11 +168,10 @@ class _Run:
         for_pictures = self.outputs.picture_writers(*where, frames[-1:], self._viewed)
         return for_pictures + self.outputs.frame_writers(*where, frames)
 
-    def _outcomes(self, frames: range, workers: int | None, scheduler: str | None) -> Outcomes:
+    def _outcomes(
+        self, task: FrameTask, frames: range, workers: int | None, scheduler: str | None
+    ) -> Outcomes:
         planned, trajectory = self.planned, self.planned.trajectory
-        with_particles = frames if self.outputs.needs_every_frame else self._viewed
-        checked = planned.frames[:: -math.ceil(len(planned.frames) / _CHECKED_FRAMES)]
-        task = FrameTask(planned.plan, with_particles, checked, planned.frames[0])
         if isinstance(trajectory, FileTrajectory) and scheduler:
             return on_cluster(task, trajectory, frames, scheduler)
         if isinstance(trajectory, FileTrajectory) and workers is None:
@@ -186,11 +186,10 @@ def _write(history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress) 
     first_notes = FirstNotes()
 
     def add(noted: Noted[Outcome]) -> None:
-        if isinstance(outcome := noted.value, Unmeasured):
-            with collecting(noted.notes), naming_frame(noted.number):
-                outcome = outcome.measure(history.timeline)
+        with collecting(noted.notes), naming_frame(noted.number):
+            tracked = history.driver.take(noted.value)
         first_notes.pass_on(noted.number, noted.notes)
-        history.add(*outcome)
+        history.add(tracked)
 
     with ThreadPoolExecutor(1, "clustek-history") as thread:
         under_way: list[tuple[Future[None], Noted[Outcome]]] = []

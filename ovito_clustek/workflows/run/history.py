@@ -6,15 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ...digest import LabelledParticles
+from ...driver import Driver, Event, TrackedFrame
 from ...errors import warn
 from ...io.results.csv_files import append_numbers, append_rows
 from ...io.results.folder import ResultFolder
 from ...io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
+from ...measure.size import LARGEST_SITE_COUNT, LARGEST_SIZE
 from ...runtime.arrays import Array
 from ...settings.wording import option
-from ...timeline import Digest, Event, Timeline
 from ...tracking.origins import LARGE_NUCLEUS
-from .task import LabelledParticles
 
 
 class ParticleWriter(Protocol):
@@ -46,13 +47,13 @@ def note_on_merges() -> str:
 
 
 class History:
-    """Passes frames through a `Timeline`, and appends what it returns to the draft's files."""
+    """Appends the frames that a `Driver` has tracked to the draft's files."""
 
     def __init__(
-        self, folder: ResultFolder, timeline: Timeline, writers: Sequence[ParticleWriter]
+        self, folder: ResultFolder, driver: Driver, writers: Sequence[ParticleWriter]
     ) -> None:
-        self._folder, self.timeline, self._writers = folder, timeline, writers
-        self._tables = tables_of(timeline.plan.measures)
+        self._folder, self.driver, self._writers = folder, driver, writers
+        self._tables = tables_of(driver.plan.measures)
         self._lengths = dict.fromkeys([*self._tables, *(writer.name for writer in writers)], 0)
         self._has_noted_merges = False
 
@@ -64,13 +65,13 @@ class History:
             if name in self._tables and not length:
                 append_rows(path, [[h for column in self._tables[name] for h in column.headers]])
 
-    def add(self, digest: Digest, particles: LabelledParticles | None) -> Array:
-        """Append the next frame, and return its clusters' tracks.
+    def add(self, tracked: TrackedFrame) -> None:
+        """Append the next frame.
 
         Its row in the table of frames comes last, so after a kill every frame there is whole.
         """
-        tracked = self.timeline.track(digest)
-        number, tracks = tracked.number, tracked.tracks
+        number, tracks, digest = tracked.number, tracked.tracks, tracked.digest
+        assert digest is not None
         of_clusters = {"cluster": range(len(tracks)), "track": tracks, **digest.of_clusters}
         self._append(CLUSTERS, number, len(tracks), of_clusters)
         if digest.stem_lengths is not None:
@@ -78,18 +79,19 @@ class History:
             of_stems = {"stem_length": lengths, "count": counts}
             self._append(STEM_LENGTHS, number, len(lengths), of_stems)
         self._append_events(tracked.events)
-        if tracked.has_large_merge and not self._has_noted_merges:
+        sites, size = (digest.of_frame[m.name] for m in (LARGEST_SITE_COUNT, LARGEST_SIZE))
+        is_large = tracked.largest_merge * sites >= LARGE_NUCLEUS * max(size, 1)
+        if is_large and not (self._has_noted_merges or self.driver.plan.settings.split_by_origin):
             self._has_noted_merges = True
             warn(note_on_merges())
         of_frame = {"timestep": digest.timestep, **digest.of_frame}
         self._append(FRAMES, number, 1, {name: [cell] for name, cell in of_frame.items()})
-        if particles is not None:
-            write_particles(self._writers, number, particles, tracks)
-        return tracks
+        if digest.particles is not None:
+            write_particles(self._writers, number, digest.particles, tracks)
 
     def finish(self) -> None:
         """Append the events that were still unsettled."""
-        self._append_events(self.timeline.finish())
+        self._append_events(self.driver.finish())
 
     def _append_events(self, events: list[Event]) -> None:
         append_rows(self._folder.draft / EVENTS, events)

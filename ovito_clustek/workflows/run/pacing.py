@@ -3,12 +3,12 @@
 import time
 from collections.abc import Iterator
 
+from ...driver import FrameTask
 from ...errors import warn
 from ...io.simulations.trajectory import FileTrajectory
 from ...runtime.allowance import usable_memory
 from ...runtime.threads import thread_count
 from ..inputs.planned import PlannedInput
-from .task import FrameTask
 from .workers import Outcomes, WorkersDiedError, in_processes
 
 _START = 3.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...digest import LabelledParticles
 from ...geometry.scales import Scales
 from ...io.results.folder import ResultFolder
 from ...io.results.particle_dump import TRACK, append_frame
@@ -15,7 +16,6 @@ from ...plan import Plan
 from ...report.scene import append_scene
 from ...report.views import View
 from ...runtime.arrays import Array
-from .task import LabelledParticles
 
 EXPORT = "particles.dump"
 _DERIVED = "Position.", "Velocity Magnitude"

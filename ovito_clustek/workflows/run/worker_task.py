@@ -1,4 +1,4 @@
-"""The work on one frame in a worker process. Like `task`, this imports OVITO only when run."""
+"""The work on one frame in a worker process. Like `driver`, this imports OVITO only when run."""
 
 import functools
 import sys
@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...driver import FrameTask, Outcome
 from ...errors import ClusTEKError, collecting, naming_frame
 from ...io.simulations.stored_frame import Pieces
 from ...settings.wording import shell_wording
 from ..inputs.notes import Noted, with_notes
-from .task import FrameTask, Outcome
 
 if TYPE_CHECKING:
     from ...io.simulations.reader import FrameReader

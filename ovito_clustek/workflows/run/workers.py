@@ -19,12 +19,12 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from ... import __version__
+from ...driver import FrameTask, Outcome
 from ...errors import ClusTEKError, warn
 from ...runtime.interpreter import python_executable
 from ...runtime.threads import limit_threads, thread_count
 from ...settings.wording import in_shell, option
 from ..inputs.notes import Noted
-from .task import FrameTask, Outcome
 from .worker_task import FrameJob, run_in_threaded_worker, run_in_worker
 
 if TYPE_CHECKING:

@@ -1,19 +1,20 @@
 """Checking the grid method against atom-based clustering, into a result folder."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...analysis import FrameResult, analyze_frame
+from ...analysis import FrameResult
 from ...cluster import cluster
 from ...cluster.clustering import Clustering
+from ...driver import FrameTask
 from ...errors import warn
 from ...frame import Frame
 from ...io.results.csv_files import write_records
 from ...io.results.folder import ResultFolder
+from ...order.disagreement import compare_with_default, share_above
 from ...plugin.alpha_shapes import AlphaShaper
 from ...report.annotation import Legend
 from ...report.figure import draw_chart, panels
@@ -24,7 +25,7 @@ from ...runtime.progress import frame_bar
 from ...settings import AtomSettings, ComparisonSettings
 from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
-from ...validation.comparison import Comparison, check_alpha
+from ...validation.comparison import Comparison, alpha_for
 from ...validation.pairs import STATUSES, differences
 from ...validation.verdict import describe, score
 from ..inputs.notes import passing_on_notes
@@ -65,29 +66,25 @@ def validate(
     ):
         plan = planned.plan
         folder.reserve(names, planned.inputs(settings))
-        if "alpha" not in comparison:
-            # The default alpha suits the default cutoff, so it is rescaled as the cutoff was.
-            scale = plan.settings.cutoff / AtomSettings().cutoff
-            limits = replace(limits, alpha=limits.alpha / scale)
-        check_alpha(limits.alpha, plan.material.scales)
         findings = _Findings(planned, limits)
 
-        report = describe(findings.figures, plan, limits)
+        report = describe(findings.figures, plan, limits, findings.worst.alpha, findings.default)
         folder.file("report.txt").write_text(report + "\n", encoding="utf-8")
         findings.write(folder)
         for name in studies:
             table, plot = (folder.file(f"{name}_study.{kind}") for kind in ("csv", "png"))
             STUDIES[name](findings.worst, table, plot)
-        used = {"alpha": limits.alpha, "min_compared_size": limits.min_compared_size}
+        used = {"alpha": findings.worst.alpha, "min_compared_size": limits.min_compared_size}
         about = planned.about() | {"frames": list(planned.frames)} | used
-        folder.publish(plan.settings.values(), about)
+        folder.publish(plan.recorded.values(), about)
     return report
 
 
 class _Findings:
-    """The figures, pairs and sizes of all frames, and the `worst` frame whole."""
+    """The figures, pairs and sizes of all frames, the `worst` frame, and the `default`'s title."""
 
     def __init__(self, planned: PlannedInput, limits: ComparisonSettings) -> None:
+        self.default = ""
         self.figures: list[dict[str, Any]] = []
         self._pairs: list[dict[str, Any]] = []
         self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
@@ -111,21 +108,20 @@ class _Findings:
         self._draw_differences(folder.file("differences.png"))
 
     def _cluster_both_ways(self, number: int, frame: Frame) -> tuple[FrameResult, Clustering]:
-        result = analyze_frame(frame, self._plan)
+        result = FrameTask(self._plan).analyze(number, frame)
         by_atoms = AtomSettings.taken_from(self._plan.settings)
         return result, cluster(frame, result.material, result.order, by_atoms)
 
     def _add(self, number: int, result: FrameResult, reference: Clustering) -> None:
         frame, limits = result.measurements.frame, self._limits
+        alpha = alpha_for(limits.alpha, frame, result.order.members)
         comparison = Comparison(
             result.clustering.labels, reference.labels, limits.min_compared_size
         )
-        for _ in comparison.build_shapes(
-            AlphaShaper(frame.positions, frame.box, limits.alpha).shape
-        ):
+        for _ in comparison.build_shapes(AlphaShaper(frame.positions, frame.box, alpha).shape):
             pass
         figures = comparison.shape_figures() | comparison.agreement_figures()
-        self.figures.append({"frame": number} | figures)
+        self.figures.append({"frame": number} | figures | self._fractions(result))
 
         table = {
             name.lower().replace(" ", "_"): column.tolist()
@@ -137,9 +133,17 @@ class _Findings:
         self._sizes["Grid"] += comparison.ours.sizes.tolist()
         self._sizes["Atom-based"] += comparison.theirs.sizes.tolist()
         if min(self.figures, key=score) is self.figures[-1]:
-            self.worst = StudiedFrame(result, reference.labels, self._plan.settings, limits.alpha)
+            self.worst = StudiedFrame(result, reference.labels, self._plan.settings, alpha)
             self._worst_number = number
             self._worst_marks = differences(comparison.ours.labels, comparison.theirs.labels)
+
+    def _fractions(self, result: FrameResult) -> dict[str, float]:
+        """Return the share of crystalline sites, as used and by the material's default."""
+        frame, settings = result.measurements.frame, self._plan.settings
+        both = compare_with_default(frame, result.order, settings)
+        self.default = both.title if both else self.default
+        used = share_above(result.order.values, settings.particle_threshold)
+        return {"site_fraction": used, "default_site_fraction": both.by_default if both else np.nan}
 
     def _draw_differences(self, path: Path) -> None:
         """Show the particles that differ at full size, among the others at a third of it."""

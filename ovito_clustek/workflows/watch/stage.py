@@ -1,34 +1,28 @@
 """One stage of a watched simulation: frames with rising timesteps, and one plan for them."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ...analysis import FrameResult, analyze_frame
-from ...by_origin import Unsplit
+from ...checks import note_doubts
+from ...digest import LabelledParticles
+from ...driver import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask, TrackedFrame
 from ...errors import ClusTEKError, collecting, naming_frame, recording, warn
 from ...frame import Frame
 from ...io.results.folder import ResultFolder
 from ...io.results.watched import HALTED, INTERRUPTED, PLANNED, UNFINISHED, Watched
 from ...io.simulations.units import Units
-from ...plan import make_plan
-from ...plan_checks import FRAMES_BETWEEN_CHECKS, check_plan
+from ...plan import plan_for_folder
 from ...report.views import MOST_VIEWS
-from ...runtime.arrays import Array
 from ...settings import RunSettings
 from ...settings.watching import WatchSettings
 from ...settings.wording import asking_for_bonds, option
-from ...timeline import Digest, Timeline
 from ..inputs.notes import FirstNotes
-from ..run.checks import note_doubts
 from ..run.history import History, write_particles
 from ..run.outputs import Outputs
-from ..run.task import LabelledParticles
 from .stops import Stops
 
-_ALL_FRAMES = range(sys.maxsize)
 _TO_GIVE_BONDS = "Define the bonds in LAMMPS, or give 'ovito-clustek run' a dump and a topology."
 
 
@@ -69,25 +63,27 @@ class Stage:
         self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
         try:
             with self._keeping_notes():
-                self._plan = plan = make_plan(first, request.asked)
+                self._plan = plan = plan_for_folder(first, request.asked)
         except ClusTEKError as error:
             raise ClusTEKError(
                 f"At step {self.timestep:,}: {error} If the system is not prepared by then, "
                 f"begin later with {option('start_step')}."
             ) from None
-        outputs, self._timeline = request.outputs, Timeline(plan)
+        outputs = request.outputs
+        with_particles = ALL_FRAMES if outputs.needs_every_frame else self._viewed
+        self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles))
         writers = outputs.picture_writers(folder, plan, (), self._viewed)
-        writers += outputs.frame_writers(folder, plan, _ALL_FRAMES)
-        self._history = History(folder, self._timeline, writers)
+        writers += outputs.frame_writers(folder, plan, ALL_FRAMES)
+        self._history = History(folder, self._driver, writers)
         self._history.open_files()
-        self._last: tuple[FrameResult, Array]
+        self._last: TrackedFrame
         self._stops: Stops
         self.can_finish = self._is_next_frame_due = False
 
     @property
     def frame_count(self) -> int:
         """The number of frames so far."""
-        return self._timeline.frame_count
+        return self._driver.frame_count
 
     def add(self, frame: Frame, planned_end: int) -> None:
         """Analyse and append the next frame, of a run that is to end at the step `planned_end`."""
@@ -95,24 +91,20 @@ class Stage:
         with self._keeping_notes():
             self._note_unwatched(frame.timestep or 0)
             with self._in_frame(number):
-                result = analyze_frame(frame, plan)
-                self._check(result, number, is_thorough=not number % FRAMES_BETWEEN_CHECKS)
-                if plan.settings.split_by_origin:
-                    result = self._timeline.split(Unsplit.of(result, plan))
-                digest, particles = Digest.of(result, plan), None
-                if self._request.outputs.needs_every_frame or number in self._viewed:
-                    particles = LabelledParticles.of(result, plan)
+                tracked = self._driver.add(frame)
             self.can_finish = False
-            self._last = result, self._history.add(digest, particles)
+            self._history.add(tracked)
+            self._last = tracked
             self.can_finish, self.timestep = True, frame.timestep or 0
             self._is_next_frame_due = self.timestep + self._request.watching.every <= planned_end
-            self.largest_size = int(result.clustering.sizes.max(initial=0))
+            assert tracked.result is not None
+            self.largest_size = int(tracked.result.clustering.sizes.max(initial=0))
             if not number:
                 self._stops = Stops(self._request.watching, self.largest_size)
         self.ending = self._stops.reached_by(self.largest_size) or UNFINISHED
         # The record is kept up to date, in case the job is killed.
         if not number or len(self._notes) > note_count or self.ending != UNFINISHED:
-            self._folder.write_record(plan.settings.values(), self._about())
+            self._folder.write_record(plan.recorded.values(), self._about())
 
     def finish(self, target: ResultFolder, failure: str = "", last_step: int | None = None) -> None:
         """Check the last frame, draw the pictures, and publish in `target`.
@@ -125,14 +117,15 @@ class Stage:
             self.ending = failure or (HALTED if self._is_next_frame_due else PLANNED)
         if failure == INTERRUPTED:  # The user is waiting for the end.
             outputs = replace(outputs, has_pictures=False, has_movie=False)
-        (result, tracks), number = self._last, self.frame_count - 1
+        result, tracks, number = self._last.result, self._last.tracks, self._last.number
+        assert result is not None
         with self._keeping_notes():
             self._history.finish()
             self._note_unwatched(self.timestep if last_step is None else last_step + 1)
-            if number % FRAMES_BETWEEN_CHECKS:
+            if number not in EVERY_HUNDREDTH:
                 with self._in_frame(number):
-                    self._check(result, number, is_thorough=True)
-        folder.write_record(plan.settings.values(), self._about())
+                    note_doubts(result, plan, is_thorough=True, is_first=False)
+        folder.write_record(plan.recorded.values(), self._about())
         with self._keeping_notes():
             if outputs.has_pictures:
                 unviewed = () if number in self._viewed else [number]
@@ -141,13 +134,7 @@ class Stage:
             outputs.draw(folder, plan, self._about())
         if target is not folder:
             folder.hand_over(target)
-        target.publish(plan.settings.values(), self._about())
-
-    def _check(self, result: FrameResult, number: int, is_thorough: bool) -> None:
-        note_doubts(result, self._plan, is_thorough, is_first=not number)
-        if is_thorough and number:
-            to_begin_later = f"Leave out the preparation with {option('start_step')}."
-            check_plan(self._plan, result.measurements.frame, to_begin_later)
+        target.publish(plan.recorded.values(), self._about())
 
     def _note_unwatched(self, timestep: int) -> None:
         if timestep - self.timestep > self._request.watching.every:

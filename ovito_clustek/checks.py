@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis import FrameResult
-from ...cluster import cluster_sites
-from ...cluster.clustering import contact_distance_of
-from ...cluster.orientation import Splitter
-from ...cluster.overlap import shared_counts
-from ...cluster.sites import Sites
-from ...errors import ClusTEKError, collecting, warn
-from ...plan import Plan
-from ...runtime.arrays import Array
-from ...settings import AtomSettings
-from ...settings.wording import option
+from .analysis import FrameResult
+from .cluster import cluster_sites
+from .cluster.clustering import contact_distance_of
+from .cluster.orientation import Splitter
+from .cluster.overlap import shared_counts
+from .cluster.sites import Sites
+from .errors import ClusTEKError, collecting, warn
+from .order.disagreement import note_disagreement
+from .plan import Plan
+from .runtime.arrays import Array
+from .settings import AtomSettings
+from .settings.wording import option
 
 _MARGIN = 0.04
 """The automatic contact distance moves by up to this share with the origin of the box."""
@@ -32,6 +33,8 @@ def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool, is_first: bo
         _note_orientations(result, plan)
     if is_thorough:
         _note_marginal_gaps(result, plan)
+    if is_thorough and not plan.is_default:
+        note_disagreement(result.measurements.frame, plan.order, result.order, plan.settings)
 
 
 def _note_orientations(result: FrameResult, plan: Plan) -> None:
