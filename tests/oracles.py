@@ -199,7 +199,8 @@ def literal_entropy(distances, density, width=0.07, cutoff=5.1):
 
 def _nearest(points, lengths, count):
     """Return each point's nearest neighbours in an orthogonal box, and the vectors to them."""
-    near = KDTree(points % lengths, boxsize=lengths).query(points % lengths, count + 1)[1][:, 1:]
+    distances, near = KDTree(points % lengths, boxsize=lengths).query(points % lengths, count + 9)
+    near = np.take_along_axis(near, np.argsort(distances < 1e-6, kind="stable")[:, :count], 1)
     return near, (points[near] - points[:, None] + lengths / 2) % lengths - lengths / 2
 
 
@@ -245,12 +246,13 @@ def literal_lattice_order(points, lengths, chords=None):
         return np.clip(0.5 + (mean(near_score) - 0.53) / 0.3, 0, 1)
     n, w = mean(near_score, radii < 1.45), mean(wide_score, radii < 1.45)
     boundary = 0.85 - 2.5 * (1 - np.maximum(n, n[near].max(axis=1)))
-    excess = np.minimum(np.maximum(w, mean(wide_score) - 0.05) - 0.65, wide_score - boundary)
-    return np.clip(0.5 + np.maximum(excess, w - n - 0.14) / 0.3, 0, 1)
+    enclosed = np.minimum(mean(wide_score) - 0.68, w - 0.55)
+    excess = np.minimum(np.maximum((wide_score + w) / 2 - 0.665, enclosed), wide_score - boundary)
+    return np.clip(0.5 + np.maximum(excess, 4 * (w - n - 0.14)) / 0.3, 0, 1)
 
 
 def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):
-    """Return the larger of |psi4| and |psi6|, with angles from one direction in space."""
+    """Return the larger of |psi4| and |psi6|."""
     near, offsets = _nearest(axes, lengths, 68)
     east = np.cross(chords, [0.3, 0.5, 0.81])
     east /= np.linalg.norm(east, axis=1, keepdims=True)
@@ -264,10 +266,14 @@ def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):
     is_own = (chain_of[near] == chain_of[sites]) & (np.abs(near - sites) <= own_bonds)
     weights = (1 - squares / squares[:, -1:]) ** 2 * ~is_own
     is_along, moduli = np.einsum("ijk,ik->ij", chords[near], chords) > 0, []
+    # Two reflections turn a neighbour's chord onto the site's own by the shortest way.
+    middle = np.where(is_along[..., None], chords[near], -chords[near]) + chords[:, None]
+    shares = np.sum(east[near] * middle, axis=-1) / np.sum(middle**2, axis=-1)
+    their_east = east[near] - 2 * shares[..., None] * middle
     for m in (4, 6):
         psi = np.sum(weights * phases(offsets) ** m, axis=1) / weights.sum(axis=1)
         for _ in range(2):
-            turned = np.where(is_along, psi[near], psi[near].conj()) * phases(east[near]) ** m
+            turned = np.where(is_along, psi[near], psi[near].conj()) * phases(their_east) ** m
             psi = (psi + turned.sum(axis=1)) / 69
         moduli.append(np.abs(psi))
     return np.max(moduli, axis=0)

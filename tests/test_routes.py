@@ -70,7 +70,7 @@ def alone(name):
 
 def exported(folder):
     pipeline = imported(folder / "particles.dump", sort_particles=True)
-    return [np.array(data.particles["cluster"]) for data in pipeline.frames]
+    return [np.array(data.particles["Cluster"]) for data in pipeline.frames]
 
 
 def by_modifiers(path, *modifiers):
@@ -171,7 +171,9 @@ def test_a_stop_fires_on_a_crystal_that_its_liquid_did_not_foretell(tmp_path):
     liquid, _, crystal = frames_of("laves-phase")
     dump = trajectory(tmp_path / "crystal.dump", crystal)
     with (
-        lammps_with(f"read_data {liquid.write(tmp_path / 'in.data')}", "mass * 1") as lmp,
+        lammps_with(
+            f"read_data {liquid.write(tmp_path / 'in.data')}", "mass * 1", "change_box all ortho"
+        ) as lmp,
         watch(lmp, tmp_path / "out", every=1, stop_size=2000, pictures=False) as status,
     ):
         lmp.commands_string(f"run 1\nread_dump {dump} 0 x y z timestep no\nrun 5")

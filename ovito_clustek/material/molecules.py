@@ -193,7 +193,9 @@ def find_rigid_bodies(frame: Frame) -> Molecules | None:
     radii = np.sqrt(np.bincount(bodies.site_of, lengths_of(bodies.arms(frame)[0]) ** 2) / sizes)
     radii, sizes = radii[sizes > 1], sizes[sizes > 1]
     is_rigid = np.abs(radii - group_means(radii, sizes)) < _RIGID * radii
-    return bodies if is_rigid.mean() > _MOSTLY else None
+    # Longer rods are chains, which look rigid when they have crystallised.
+    is_short = radii < LONGEST_SMALL / 12**0.5 * frame.scales.nearest
+    return bodies if (is_rigid & is_short).mean() > _MOSTLY else None
 
 
 def _has_repeats(numbers: Array) -> bool:

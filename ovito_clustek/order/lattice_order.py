@@ -4,8 +4,8 @@
 its *wide* score that among 248. Averaged over the site and those adjacent to it, they are N and W.
 An atom or a molecule is crystalline in either of two cases:
 
-1. W > 0.65, and it lies in no grain boundary, where its own wide score would be far below the best
-   N around it.
+1. The mean of W and its own wide score is over 0.665. It must lie in no grain boundary, where its
+   own score is far below the best N around it.
 2. W - N > 0.14. Its unit cell is then too wide for the near score, as a clathrate's is.
 
 Parallel chains look alike with no lattice, as in a nematic. So a backbone site's fingerprint first
@@ -35,9 +35,9 @@ from .order_parameter import CRYSTALLINITY, DIRECTION
 
 WIDE_NEIGHBORS = 248
 """They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""
-THRESHOLD = 0.65
-"""Seeded Lennard-Jones runs then give the rate of brute force. Liquids have W of 0.3 to 0.4, and
-crystals at their melting point 0.8 to 0.9."""
+THRESHOLD = 0.665
+"""Half of the Lennard-Jones nuclei then grow from the size that brute force finds critical. Liquids
+have W of 0.3 to 0.4, and crystals at their melting point 0.8 to 0.9."""
 WIDE_GAIN = 0.14
 """By chance alone, W - N is 0.06 in any liquid or glass, with a standard deviation of 0.015."""
 CHAIN_THRESHOLD = 0.53
@@ -47,9 +47,12 @@ _BOUNDARY_MISMATCH = 0.15
 _BOUNDARY_FACTOR = 2.5
 """A site is in a boundary if 1 - its wide score > 0.15 + 2.5 (1 - the best N around it). So a
 cold polycrystal has the boundaries of solid bonds, and a crystal at its melting point no holes."""
-_ENCLOSED = 0.05
-"""W is raised to the mean over all 54 neighbours, less this. That fills in the rare sites of a
-complex crystal, such as a framework's metal ions, whose like lies beyond the wide search."""
+_ENCLOSED = 0.68
+"""A site also passes if the mean wide score of all its 54 neighbours is over this, and W is over
+`_WORTH_WIDENING`. That fills in the rare sites of a complex crystal, such as a framework's metal
+ions, whose like lies beyond the wide search."""
+_GAIN_WEIGHT = 4
+"""W - N scatters so many times less than a score does. With this weight, a liquid's value is 0."""
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
 _WORTH_WIDENING = 0.55
@@ -124,9 +127,10 @@ class LatticeOrder(DefaultOrder):
             )
         return (
             f"{start} were compared with those of its {self.wide_count} nearest neighbours. A site "
-            "outside a grain boundary was crystalline if the mean of its six best matches, "
-            f"averaged over the adjacent sites, was over {THRESHOLD}, or over {WIDE_GAIN} higher "
-            f"than among the {NEIGHBORS} nearest alone."
+            "scored the mean of its six best matches. It was crystalline if its score, blended "
+            f"equally with the mean over the adjacent sites, was over {THRESHOLD} outside a grain "
+            f"boundary, or if that mean was over {WIDE_GAIN} higher than among the {NEIGHBORS} "
+            "nearest neighbours alone."
         )
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
@@ -164,9 +168,9 @@ def _of_atoms(sites: Frame, wide_count: int) -> Array:
     least = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
     wide = _wide_scores(repeats, near_mean, least, wide_count)
     wide_mean = repeats.mean_around(wide)
-    enclosed = np.maximum(wide_mean, repeats.mean_of_neighbors(wide) - _ENCLOSED)
-    excess = np.minimum(enclosed - THRESHOLD, wide - least)
-    excess = np.maximum(excess, wide_mean - near_mean - WIDE_GAIN)
+    enclosed = np.minimum(repeats.mean_of_neighbors(wide) - _ENCLOSED, wide_mean - _WORTH_WIDENING)
+    excess = np.minimum(np.maximum((wide + wide_mean) / 2 - THRESHOLD, enclosed), wide - least)
+    excess = np.maximum(excess, _GAIN_WEIGHT * (wide_mean - near_mean - WIDE_GAIN))
     return _on_unit_scale(excess, repeats.surroundings)
 
 
@@ -178,9 +182,10 @@ def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -
     gained much by it.
     """
     near, wide = repeats.scores, repeats.scores.copy()
-    is_open = repeats.with_adjacent(near_mean <= THRESHOLD) | (near <= least)
-    is_wanted = repeats.with_adjacent((near_mean > _WORTH_WIDENING) & (near_mean <= THRESHOLD))
-    is_wanted |= (near <= least) & (near_mean > _WORTH_WIDENING)
+    near_blend = (near + near_mean) / 2
+    fails = (near_blend <= THRESHOLD) | (near <= least)
+    is_open = repeats.with_adjacent(fails)
+    is_wanted = repeats.with_adjacent(fails & (np.maximum(near_blend, near_mean) > _WORTH_WIDENING))
     is_wanted[::_PROBE_EVERY] = True
     for _ in range(_MOST_ROUNDS if count > NEIGHBORS else 0):
         is_wanted &= is_open

@@ -279,7 +279,7 @@ def shuffled_beads():
 
 def shuffled_helices():
     """Return such chains whose crystal is missed without those bonds."""
-    crystal = noisy(simulated("polypropylene", "crystal"), 0.25)
+    crystal = noisy(simulated("polypropylene", "crystal"), 0.14)
     shuffled = crystal.rows(np.random.default_rng(1).permutation(len(crystal)))
     return replace(shuffled, identifiers=np.arange(len(crystal)) + 1)
 

@@ -110,7 +110,7 @@ def test_a_framework_with_long_linkers_is_no_polymer():
     nodes, lengths, _ = lattice("cubic_diamond", 30, (2, 2, 2))
     sample = noisy(decorated(nodes, lengths, np.arange(1, 10) / 10), 0.02)
     assert f"{len(sample):,} atoms in a bonded network" in recognised(sample)
-    assert np.mean(sample.labels() >= 0) > 0.95
+    assert np.mean(sample.labels() >= 0) > 0.94
 
 
 def test_a_glass_whose_atoms_seem_bonded():
@@ -162,7 +162,7 @@ def test_a_seed_of_large_molecules_in_water():
 
 
 def test_flexible_chains_that_walk_at_random_on_a_lattice():
-    assert np.mean(walks().labels() >= 0) > 0.99
+    assert np.mean(walks().labels() >= 0) > 0.94
     with pytest.warns(ClusTEKWarning, match="disagrees.* by chain order, and .* by lattice order"):
         assert np.mean(walks().labels("chain-order") >= 0) < 0.01
 

@@ -65,7 +65,10 @@ def _sum_angles(
             if chain_of[other] == chain_of[site] and abs(other - site) <= own_bonds:
                 continue
             x, y, z = offsets[pair], offsets[room + pair], offsets[2 * room + pair]
-            twofold = _doubled_angle(bases, site, x, y, z)
+            twofold = _doubled_angle(
+                x * bases[site, 0, 0] + y * bases[site, 0, 1] + z * bases[site, 0, 2],
+                x * bases[site, 1, 0] + y * bases[site, 1, 1] + z * bases[site, 1, 2],
+            )
             weight = (1 - batch.squares[pair] / furthest) ** 2
             weights, fourfold = weights + weight, fourfold + weight * twofold * twofold
             sixfold += weight * twofold * twofold * twofold
@@ -81,11 +84,12 @@ def _average(start: int, stop: int, neighbors: Array, bases: Array, psi: Array, 
             other = neighbors[site, column]
             if other < 0:
                 break
-            x, y, z = bases[other, 0, 0], bases[other, 0, 1], bases[other, 0, 2]
-            turn, cosine = _doubled_angle(bases, site, x, y, z), 0.0
-            for axis in range(3):
-                cosine += bases[site, 2, axis] * bases[other, 2, axis]
-            sign, twice = 1.0 if cosine > 0 else -1.0, turn * turn
+            sign = 1.0 if _product(bases, site, 2, other, 2) > 0 else -1.0
+            # This is the angle that is left after the least turn of one chord onto the other.
+            cosine = _product(bases, site, 0, other, 0) + sign * _product(bases, site, 1, other, 1)
+            sine = _product(bases, site, 1, other, 0) - sign * _product(bases, site, 0, other, 1)
+            turn = _doubled_angle(cosine, sine)
+            twice = turn * turn
             fourfold += complex(psi[other, 0].real, sign * psi[other, 0].imag) * twice
             sixfold += complex(psi[other, 1].real, sign * psi[other, 1].imag) * twice * turn
         out[site, 0], out[site, 1] = (
@@ -95,9 +99,16 @@ def _average(start: int, stop: int, neighbors: Array, bases: Array, psi: Array, 
 
 
 @inlined
-def _doubled_angle(bases: Array, site: int, x: float, y: float, z: float) -> complex:
-    """Return exp(2iφ) for a vector, seen along a site's chord."""
-    a = x * bases[site, 0, 0] + y * bases[site, 0, 1] + z * bases[site, 0, 2]
-    b = x * bases[site, 1, 0] + y * bases[site, 1, 1] + z * bases[site, 1, 2]
+def _product(bases: Array, site: int, row: int, other: int, its_row: int) -> float:
+    x, y = (
+        bases[site, row, 0] * bases[other, its_row, 0],
+        bases[site, row, 1] * bases[other, its_row, 1],
+    )
+    return x + y + bases[site, row, 2] * bases[other, its_row, 2]
+
+
+@inlined
+def _doubled_angle(a: float, b: float) -> complex:
+    """Return exp(2iφ), where φ is the angle of the vector (a, b)."""
     scale = 1 / (a * a + b * b + 1e-12)
     return complex((a * a - b * b) * scale, 2 * a * b * scale)
