@@ -32,6 +32,11 @@ _PIECES = 60
 _RELAXING, _LONGEST_RELAXATION = 3.5, 0.25
 """Seeds are relaxing if their first steps err by so many standard errors. At most this share of a
 usual run is left out for that."""
+_SETTLING = 1 / 3
+"""A relaxation outlasts what the steps can show of it, and still raises the critical size of
+Lennard-Jones seeds by half. So seeds that relax at all lose this share of a mean run."""
+_LEAST_OF_PLANTED = 0.1
+"""Below this share of the planted size, the largest cluster is often another one than the seed."""
 _SPANS, _TAKEN_BACK, _KEPT_UP = (4, 12, 36), -2.3, 4.0
 """In frames, and in standard errors. The lower limit is nearer: that fault is the usual one."""
 _SHORTEST_RUN, _PLENTY = 8, 50_000
@@ -106,19 +111,24 @@ def _after_relaxing(runs: Sequence[Series], warmths: Array, stride: int) -> Sele
     selection = _selection(runs, warmths, 0, stride)
     if not selection or _usual_length(selection.runs) <= _RELAXING_FRAMES:
         selection = _selection(runs, warmths, _RELAXING_FRAMES, stride) or selection
+    has_relaxed = False
     while selection and _is_relaxing(selection):
         skipped = max(2 * selection.skipped, stride)
         later = _selection(runs, warmths, skipped, stride)
         if not later or skipped > stride * max(_LONGEST_RELAXATION * _usual_length(later.runs), 2):
             return replace(selection, is_settled=False)
-        selection = later
+        selection, has_relaxed = later, True
+    if selection and has_relaxed:
+        settled = round(_SETTLING * stride * len(selection.steps.runs) / len(runs))
+        return _selection(runs, warmths, max(settled, selection.skipped), stride) or selection
     return selection
 
 
 def _selection(
     runs: Sequence[Series], warmths: Array, skipped: int, stride: int
 ) -> Selection | None:
-    kept = _near_the_start([run[min(skipped, len(run) - 1) :: stride] for run in runs])
+    least = _LEAST_OF_PLANTED * float(np.median([run.sizes[0] for run in runs]))
+    kept = _near_the_start([run[min(skipped, len(run) - 1) :: stride] for run in runs], least)
     steps = Steps.of(kept, warmths, first_size(kept))
     if len(steps.runs) < FEWEST_STEPS or not steps.changes.any() or steps.seed_size < SMALLEST_SEED:
         return None
@@ -128,13 +138,13 @@ def _selection(
     return Selection(kept, steps, Likelihood(steps, blocks), skipped, stride)
 
 
-def _near_the_start(runs: Sequence[Series]) -> list[Series]:
+def _near_the_start(runs: Sequence[Series], least: float = 1) -> list[Series]:
     """Keep the step that leaves the range too, or the last steps would all point inwards."""
     starts = np.quantile([run.sizes[0] for run in runs], [0.1, 0.9])
     low, high = starts * [1 / _REACH, _REACH]
     low = max(low, _short_of_a_stop(runs, starts[0], -1) or low)
     high = min(high, _short_of_a_stop(runs, starts[1], 1) or high)
-    is_outside = ((run.sizes < max(low, 1)) | (run.sizes > high) for run in runs)
+    is_outside = ((run.sizes < max(low, least, 1)) | (run.sizes > high) for run in runs)
     return [run[: np.argmax(np.append(next(is_outside), True)) + 1] for run in runs]
 
 
