@@ -148,11 +148,11 @@ def _default_for(sample: Frame, material: Material, asked: RunSettings) -> Compu
 
 
 def _note_left_out(material: Material, order: ComputedOrder) -> None:
-    if not material.all_sites or order.site_map(material) is material.all_sites:
+    if material.all_sites and order.site_map(material) is material.all_sites:
         return
     for note in material.notes:
         warn(note)
-    if isinstance(order, DefaultOrder):
+    if material.all_sites and isinstance(order, DefaultOrder):
         warn(
             "Solvent and filler are left out. To look for a crystal in them too, use "
             f"{option('include_solvent', True)}."

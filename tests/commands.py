@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -86,6 +87,14 @@ def under_way(dump, folder, *flags):
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def without_notes():
+    """Fail on any note but one: the made-up columns of the tests mark parts of perfect lattices."""
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", ".*disagrees with the default")
+        yield
 
 
 def check_every_column(path, expected, rtol=1e-6):

@@ -96,7 +96,9 @@ def test_a_file_that_cannot_be_read(call, tmp_path, content):
 @pytest.mark.parametrize(("name", "figure"), [("run", "1 cluster(s)"), ("validate", "agrees")])
 def test_a_polymer_dump_with_no_order_parameter(call, name, figure):
     printed = call(name, reference_file("tmid_sorted.txt"), "--min-cluster-size", 10)
-    assert "Recognised 60 chains of 150 sites from the molecule IDs: using the C-index." in printed
+    assert (
+        "Recognised 60 chains of 150 sites from the molecule IDs: using lattice order." in printed
+    )
     assert figure in printed
     assert "wrong length unit" not in printed
 
@@ -154,7 +156,8 @@ def test_tune_once_and_run_with_the_settings(call, tmp_path):
         "run", LENNARD_JONES, "--settings", folder / "settings.json", "--no-pictures", "--frames=-1"
     )
     used = json.loads((folder / "run.json").read_text())
-    assert all(used[name] == value for name, value in tuned.items() if name != "about")
+    del tuned["about"]
+    assert {name: used[name] for name in tuned} == tuned
 
 
 @pytest.mark.parametrize("strategy", ["bo", "grid"])

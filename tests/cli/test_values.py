@@ -27,7 +27,7 @@ def dump(tmp_path):
     return path
 
 
-def compared(dump, alpha=0.5, **parameters):
+def compared(dump, alpha=0.0, **parameters):
     steps = ClusTEKModifier(**parameters), AtomCCAModifier()
     return computed(imported(dump).compute(), *steps, AlphaShapeComparisonModifier(alpha=alpha))
 
@@ -44,7 +44,8 @@ def test_the_tables_of_validate(call, dump, tmp_path):
     data = compared(dump, **PAPER)
     prefixes = "AlphaShape.", "Agreement."
     figures = {k.partition(".")[2]: v for k, v in data.attributes.items() if k.startswith(prefixes)}
-    check_every_column(folder / "agreement.csv", figures | {"frame": 0})
+    fractions = {"site_fraction": np.mean(three_nuclei()[1] > 0.5), "default_site_fraction": 1}
+    check_every_column(folder / "agreement.csv", figures | {"frame": 0} | fractions)
     for name in ("coverage", "precision", "emd", "volume_difference"):
         assert f"{figures[name]:9.4f}" in printed
     table = data.tables["alpha-shape-comparison"]

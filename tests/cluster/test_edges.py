@@ -82,4 +82,6 @@ def test_values_beyond_the_end_count_as_the_end():
 
 def test_equal_clusters_are_numbered_by_where_they_lie():
     points = np.array([[0.9, 2.0], [0.2, 7.0], [0.5, 4.5]])
-    assert cluster_atoms(points, np.ones(3), Box([10, 10])).labels.tolist() == [2, 0, 1]
+    assert cluster_atoms(
+        points, np.ones(3), Box([10, 10]), AtomSettings(cutoff=1.5)
+    ).labels.tolist() == [2, 0, 1]

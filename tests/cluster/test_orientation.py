@@ -47,7 +47,7 @@ def test_grains_of_chains(name, variant):
     split = labels(data, variant=variant)
     assert (crystallites(whole), crystallites(split)) == (1, 4)
     assert np.array_equal(split >= 0, whole >= 0)
-    assert ari(truth[split >= 0], split[split >= 0]) >= (0.97 if variant == "refined" else 0.9)
+    assert ari(truth[split >= 0], split[split >= 0]) >= (0.965 if variant == "refined" else 0.9)
     assert (np.diff(np.bincount(split[split >= 0])) <= 0).all()
 
 

@@ -1,13 +1,12 @@
 """Several files, or several runs in one file, as one history."""
 
 import gzip
-import warnings
 
 import numpy as np
 import pytest
 
 from ovito_clustek import Box, ClusTEKError, ClusTEKWarning
-from tests.commands import column, run, tables
+from tests.commands import column, run, tables, without_notes
 from tests.systems import dump_text, history_frames, imported, lattice, retimed, xyz_frames
 
 COUNTS = [1, 2, 3, 1, 2, 2, 2, 2, 2]
@@ -41,7 +40,7 @@ def test_a_gzip_file_that_was_appended_to(tmp_path, out, make):
 )
 def test_a_list_keeps_its_order_and_a_wildcard_goes_by_timestep(write, out, history_tables, names):
     paths = [write(name, history_frames()[3 * n : 3 * n + 3]) for n, name in enumerate(names)]
-    with warnings.catch_warnings(action="error"):
+    with without_notes():
         assert tables(run(paths, out)) == history_tables
         assert tables(run(paths[0].with_name("*.dump"), out, overwrite=True)) == history_tables
 
@@ -168,7 +167,7 @@ def test_pieces_without_ids_are_refused(write, out):
 
 def test_units_and_time_in_the_header(write, out, history_tables):
     frames = [f"ITEM: TIME\n{n / 2}\n{frame}" for n, frame in enumerate(history_frames())]
-    with warnings.catch_warnings(action="error"):
+    with without_notes():
         run(write("a.dump", ["ITEM: UNITS\nlj\n", *frames]), out)
     assert tables(out)[1:] == history_tables[1:]
     assert column(out / "frames.csv", "time", float) == [n / 2 for n in range(len(frames))]

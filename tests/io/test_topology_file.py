@@ -41,8 +41,7 @@ def test_polyethylene_has_the_same_nuclei(tmp_path):
 @pytest.mark.parametrize("bonds", ["data", "gsd"])
 def test_bonds_beside_a_trajectory(beads, bonds, frames, tmp_path):
     path = beads.without("molecules").write(tmp_path / f"in.{frames}")
-    with pytest.raises(ClusTEKError, match="seem to be bonded"):
-        run(path, tmp_path / "out")
+    assert "no clear bonds" in record(run(path, tmp_path / "alone"))["about"]["recognised"]
     stored = beads.rows(slice(None, None, -1)) if bonds == "data" else beads
     folder = run(path, tmp_path / "out", topology=stored.write(tmp_path / f"in.{bonds}"))
     assert "144 chains of 24 sites" in record(folder)["about"]["recognised"]

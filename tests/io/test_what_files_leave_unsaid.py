@@ -1,12 +1,10 @@
 """Dimensions, masses and atom styles that a file does not state."""
 
-import warnings
-
 import numpy as np
 import pytest
 
 from ovito_clustek import AtomCCAModifier, Box, ClusTEKError, ClusTEKModifier, ClusTEKWarning
-from tests.commands import column, run, tables
+from tests.commands import column, run, tables, without_notes
 from tests.datasets import reference_file
 from tests.systems import computed, dump_text, imported, in_balls, lattice
 
@@ -85,7 +83,7 @@ def test_real_elements_weigh_what_they_do(tmp_path):
 
 
 def test_masses_in_the_file_come_first(tmp_path):
-    with warnings.catch_warnings(action="error"):
+    with without_notes():
         assert radius_by_types(tmp_path, ("A", "B"), [1, 5]) == radius_by_weights([1, 5])
 
 

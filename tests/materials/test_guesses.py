@@ -117,13 +117,12 @@ def test_an_all_atom_polymer_in_water(site_count):
 def test_chains_follow_their_ids_into_other_frames():
     sample = simulated("polypropylene", "melt")
     first, order = material_of(sample), np.random.default_rng(0).permutation(len(sample))
-    later = simulated("polypropylene", "crystal").rows(order).without("bonds", "molecules")
+    later = simulated("polypropylene", "crystal").rows(order)
     chains = follow(first, frame_from(later.data())).chains
     assert np.array_equal(order[chains.sites], first.chains.sites)
     assert np.array_equal(chains.site_of, first.chains.site_of[order])
 
-    with pytest.warns(ClusTEKWarning, match="found anew"):
-        renumbered = follow(first, frame_from(later.with_shuffled_ids().data())).chains
+    renumbered = follow(first, frame_from(later.with_shuffled_ids().data())).chains
     assert renumbered.lengths.tolist() == first.chains.lengths.tolist()
 
 

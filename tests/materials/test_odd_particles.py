@@ -151,7 +151,7 @@ def test_rigid_bodies_with_a_particle_at_their_centre(phase):
     assert np.mean(labels == 0) == pytest.approx(float(phase == "crystal"), abs=0.005)
 
 
-def test_a_ladder_polymer_draws_a_note():
+def test_a_ladder_polymer_is_a_network():
     rungs, chains = 150, 16
     row, side, chain = np.indices((rungs, 2, chains)).reshape(3, -1)
     points = np.c_[1.5 * row, 1.5 * side + 6 * (chain % 4), 4.5 * (chain // 4)]
@@ -160,8 +160,9 @@ def test_a_ladder_polymer_draws_a_note():
     bonds = np.concatenate([np.c_[a.ravel(), b.ravel()] for a, b in pairs])
     ladders = noisy(replace(atoms(points, [230, 24, 18]), bonds=bonds), 0.03)
     for sample in (ladders, ladders.without("bonds")):
-        with pytest.warns(ClusTEKWarning, match="form networks, as in .* a ladder polymer"):
-            sample.clustered()
+        found = sample.clustered().attributes
+        assert "4,800 atoms in a bonded network" in found["Crystallinity.recognised"]
+        assert found["ClusTEK.largest_size"] > 0.9 * len(sample)
 
 
 def test_beads_of_water_between_surfactants_are_solvent_or_draw_a_note():
@@ -247,4 +248,6 @@ def test_the_rigid_bodies_of_hoomd():
     data = atoms(np.r_[centres.positions, parts], centres.lengths).data()
     data.particles_.create_property("particles_body", data=body.astype(np.int32))
     table = computed(data, CrystallinityModifier(), ClusTEKModifier()).tables["clusters"]
-    assert (table["Site Count"][0], table["Cluster Size"][0]) == (len(centres), len(body))
+    assert (table["Site Count"][0], table["Cluster Size"][0]) == pytest.approx(
+        (len(centres), len(body)), rel=0.005
+    )

@@ -28,11 +28,10 @@ def pipeline_with(dump, *modifiers):
 
 
 @pytest.mark.parametrize(
-    ("dump", "kind", "title"),
-    [(DEMO, ClusTEKModifier, "the C-index"), (LENNARD_JONES, AtomCCAModifier, "solid bonds")],
+    ("dump", "kind"), [(DEMO, ClusTEKModifier), (LENNARD_JONES, AtomCCAModifier)]
 )
-def test_it_gives_what_two_modifiers_give_and_says_what_it_computed(dump, kind, title):
-    with pytest.warns(ClusTEKWarning, match=f"Recognised .*: using {title}"):
+def test_it_gives_what_two_modifiers_give_and_says_what_it_computed(dump, kind):
+    with pytest.warns(ClusTEKWarning, match="Recognised .*: using lattice order"):
         alone = pipeline_with(dump, kind()).compute(4)
     both = pipeline_with(dump, CrystallinityModifier(), kind()).compute(4)
     assert set(alone.particles) - set(both.particles) == {"Color", "Transparency"}
@@ -52,7 +51,7 @@ def test_analyze_reports_what_it_gave_and_the_record_repeats_that(tmp_path):
     sizes = pipeline.compute(3).tables["clusters"]["Cluster Size"][...].tolist()
     folder = run(pipeline, tmp_path / "pipeline", frames=slice(3, 4))
     assert column(folder / "clusters.csv", "size") == sizes
-    assert record(folder)["order_parameter"] == "c-index"
+    assert record(folder)["order_parameter"] == "lattice-order"
     again = run(DEMO, tmp_path / "again", frames=slice(3, 4), settings=folder / "run.json")
     assert column(again / "clusters.csv", "size") == sizes
 

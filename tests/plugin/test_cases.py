@@ -234,8 +234,12 @@ def test_units_of_length(unit):
     data = as_data(points * unit, values, Box(box.vectors * unit))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        data = computed(data, ClusTEKModifier(), AtomCCAModifier(), AlphaShapeComparisonModifier())
-    assert data.particles["Cluster"][...].tolist() == labels.tolist()
+        found = computed(data, ClusTEKModifier(), AtomCCAModifier(), AlphaShapeComparisonModifier())
+        assert not caught
+        given = AtomCCAModifier(cutoff=1.5), AlphaShapeComparisonModifier(alpha=0.5)
+        computed(data, ClusTEKModifier(), *given)
+    for name in ("Cluster", "Atom Cluster"):
+        assert found.particles[name][...].tolist() == labels.tolist()
     doubted = [
         str(item.message).split()[0] for item in caught if "length unit" in str(item.message)
     ]

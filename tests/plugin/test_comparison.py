@@ -8,7 +8,10 @@ from tests.systems import PIPELINE_ERRORS, as_data, computed, imported, lattice
 
 def compared(points, box, labels, reference=None, **parameters):
     both = {"Cluster": labels, "Atom Cluster": labels if reference is None else reference}
-    return computed(as_data(points, None, box, **both), AlphaShapeComparisonModifier(**parameters))
+    return computed(
+        as_data(points, None, box, **both),
+        AlphaShapeComparisonModifier(**{"alpha": 0.5} | parameters),
+    )
 
 
 def measures(data):
@@ -124,7 +127,7 @@ def test_every_kind_of_pair():
             expected |= {f"{prefix}{name}": value, f"{prefix}reference_{name}": reference}
             expected[f"{prefix}{name}_difference"] = 100 * (value / reference - 1)
     shapes = {k[11:]: v for k, v in data.attributes.items() if k.startswith("AlphaShape.")}
-    assert shapes == pytest.approx(expected, rel=0.01, abs=0.1)
+    assert shapes == pytest.approx(expected | {"alpha": 0.5}, rel=0.01, abs=0.1)
     counts = "cluster_count", "reference_cluster_count", "matched_share"
     assert [data.attributes[f"Agreement.{name}"] for name in counts] == [5, 5, 0.2]
 

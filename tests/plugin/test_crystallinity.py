@@ -81,7 +81,7 @@ def test_the_clustering_finds_what_was_computed_last_and_not_a_namesake():
 
     assert largest() == 0
     assert largest(CrystallinityModifier()) == len(sample)
-    with pytest.warns(UserWarning, match="spheres"):
+    with pytest.warns(UserWarning, match="disagrees"):
         assert largest(CIndexModifier(), CrystallinityModifier(method="solid-bonds")) < 0.9 * len(
             sample
         )
@@ -101,26 +101,26 @@ def test_particles_that_are_deleted_selected_or_copied_afterwards():
         computed(data, CrystallinityModifier(), ReplicateModifier(num_x=2), ClusTEKModifier())
 
 
-def test_the_choice_is_made_on_the_first_frame(tmp_path):
+def test_the_chains_are_followed_into_a_shuffled_frame(tmp_path):
     melt, crystal = (simulated("united-atom", phase) for phase in ("melt", "crystal"))
     crystal = crystal.rows(np.random.default_rng(0).permutation(len(crystal)))
     (path := tmp_path / "in.dump").write_text("\n".join([*melt._dump(0), *crystal._dump(1), ""]))
     pipeline = imported(path)
     pipeline.modifiers.extend([CrystallinityModifier(), ClusTEKModifier()])
     attributes = pipeline.compute(1).attributes
-    assert attributes["Crystallinity.method"] == "chain-order"
+    assert attributes["Crystallinity.method"] == "lattice-order"
     sizes = column(run(path, tmp_path / "out") / "frames.csv", "largest_size")
     assert sizes == [pipeline.compute(n).attributes["ClusTEK.largest_size"] for n in (0, 1)]
     assert sizes[1] > 0.99 * len(crystal)
 
 
 def test_bonds_that_ovito_draws_for_a_pdb_file_do_no_harm(tmp_path):
-    for model, method in {"bead-spring": "chain-order", "fcc": "solid-bonds"}.items():
+    for model, kind in {"bead-spring": "144 chains", "fcc": "2,916 free atoms"}.items():
         pipeline = import_file(simulated(model, "crystal").write(tmp_path / f"{model}.pdb"))
         pipeline.modifiers.append(CrystallinityModifier())
         data = pipeline.compute()
         assert data.particles.bonds.count > 3 * data.particles.count
-        assert data.attributes["Crystallinity.method"] == method
+        assert kind in data.attributes["Crystallinity.recognised"]
 
 
 def test_no_particles():

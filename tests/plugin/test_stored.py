@@ -1,12 +1,12 @@
 """What users stored with an earlier release must open whole. Never rewrite these files."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from ovito_clustek import (
@@ -17,10 +17,12 @@ from ovito_clustek import (
     ClusTEKWarning,
     analyze,
     analyze_kinetics,
+    analyze_seeding,
 )
 from tests.commands import column, python, record, run, tables
 from tests.datasets import DEMO, LENNARD_JONES, ROOT
 from tests.kinetics.chains import Chain, write_table
+from tests.materials.samples import kept_file
 from tests.systems import dump_text, three_nuclei
 
 STORED = ROOT / "tests/stored"
@@ -146,16 +148,8 @@ def demo_dump(tmp_path):
     return Path(shutil.copy(DEMO, tmp_path))
 
 
-def check_tables_of_format_2(folder):
-    """Every stored column has the same values, but for the last digits of a float."""
-    for stored in (STORED / "version-2-finished").glob("*.csv"):
-        old, new = (
-            np.genfromtxt(path, delimiter=",", names=True)
-            for path in (stored, folder / stored.name)
-        )
-        for name in old.dtype.names:
-            np.testing.assert_allclose(new[name], old[name], rtol=1e-7, atol=1e-9, err_msg=name)
-    assert tables(folder)[2] == tables(STORED / "version-2-finished")[2]
+def sizes_in(folder):
+    return column(folder / "frames.csv", "largest_size")
 
 
 @pytest.mark.filterwarnings("ignore:Recognised")
@@ -167,34 +161,22 @@ def test_a_finished_folder_of_format_2_is_complete_and_its_record_repeats_it(cal
 
     stored = record(folder)
     run(demo_dump, folder, settings=STORED / "version-2-finished/run.json", overwrite=True)
-    check_tables_of_format_2(folder)
     assert not list(folder.glob("*.kept-*"))
-    new = record(folder)
-    assert new["about"]["automatic"] == pytest.approx(stored.pop("about")["automatic"])
-    assert {name: new[name] for name in stored} == pytest.approx(stored)
+    # Sigma and the lengths now come from each frame. The first frame's are those that it used.
+    assert sizes_in(folder) == pytest.approx(sizes_in(STORED / "version-2-finished"), rel=0.01)
+    assert sizes_in(folder)[0] == 719
+    for name in ("order_parameter", "sigma", "cell_size", "contact_distance", "min_cluster_size"):
+        assert record(folder)[name] == pytest.approx(stored[name])
 
 
-def test_an_interrupted_folder_of_format_2_goes_on_from_its_checkpoint(call, demo_dump):
+@pytest.mark.filterwarnings("ignore:Recognised")
+def test_an_interrupted_folder_of_format_2_starts_again(call, demo_dump, tmp_path):
     folder = stored_folder("version-2-interrupted", demo_dump)
     printed = call("run", demo_dump, "-o", folder, "--min-cluster-size", 10, "--resume")
-    assert "starts again" not in printed
-    check_tables_of_format_2(folder)
+    assert "starts again" in printed
+    assert tables(folder) == tables(run(demo_dump, tmp_path / "new", min_cluster_size=10))
     assert (folder / "report.html").exists()
     assert not (folder / "unfinished-run").exists()
-
-
-def test_it_starts_again_if_its_export_has_no_colours_yet(call, demo_dump):
-    folder = stored_folder("version-2-interrupted", demo_dump)
-    state = dict(np.load(checkpoint := folder / "unfinished-run/checkpoint.npz"))
-    state["files"] = np.append(state["files"], "particles.dump")
-    np.savez(checkpoint, **state | {"lengths": np.append(state["lengths"], 3)})
-    checkpoint.with_name("particles.dump").write_text("old")
-    with checkpoint.with_name("written.txt").open("a") as written:
-        written.write("particles.dump\n")
-    flags = "--min-cluster-size", 10, "--resume", "--export-particles", "--no-pictures"
-    assert "earlier release" in call("run", demo_dump, "-o", folder, *flags)
-    check_tables_of_format_2(folder)
-    assert (folder / "particles.dump").read_text().startswith("ITEM: TIMESTEP")
 
 
 @pytest.mark.filterwarnings("ignore:Recognised")
@@ -220,3 +202,77 @@ def test_kinetics_of_format_2_is_repeated_and_replaced(tmp_path):
     assert not list(folder.glob("*.kept-*"))
     of_a_run = analyze_kinetics(STORED / "version-2-finished", tmp_path / "one", pictures=False)
     assert of_a_run["volume"] == pytest.approx(9200, rel=0.05)
+
+
+RELEASE = STORED / "release-0.3"
+OPEN_SCENE_OF_RELEASE = """
+import sys, ovito
+ovito.scene.load(sys.argv[1])
+pipeline = ovito.scene.pipelines[0]
+found = pipeline.compute().attributes
+names = "Crystallinity.method", "ClusTEK.largest_size", "AtomCCA.cutoff", "Polymorph.fcc_count"
+print(*(found[name] for name in names), found["AlphaShape.alpha"], round(found["AlphaShape.volume"]))
+print(pipeline.modifiers[0].delegate.solid_bond_count, pipeline.modifiers[3].delegate.split_by_origin)
+"""
+
+
+def test_a_scene_of_release_0_3_keeps_its_lengths():
+    printed = python(OPEN_SCENE_OF_RELEASE, RELEASE / "scene.ovito")
+    assert printed.splitlines() == ["solid-bonds 256 1.5 256 0.5 262", "8 True"]
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+@pytest.mark.parametrize("name", ["run/run.json", "watch/run.json", "seeding/runs/settings.json"])
+def test_its_records_keep_the_order_parameter_that_was_chosen_for_them(name, tmp_path):
+    folder = run(kept_file("aluminium"), tmp_path, settings=RELEASE / name)
+    assert record(folder)["order_parameter"] == "solid-bonds"
+    if name == "run/run.json":
+        assert tables(folder) == tables(RELEASE / "run")
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+@pytest.mark.parametrize(
+    ("stored", "model", "order", "difference"),
+    [
+        ("run", "aluminium", "solid-bonds", None),
+        ("run", "aluminium", "auto", "'solid bonds' in .*'lattice order' in"),
+        ("lattice", "silicon", "auto", "'lattice order before 0.4' in .*'lattice order' in"),
+        ("lattice", "silicon", "lattice-order", "'lattice order before 0.4' in"),
+    ],
+)
+def test_its_folders_are_pooled_only_with_those_of_the_same_definition(
+    stored, model, order, difference, tmp_path
+):
+    new = run(kept_file(model), tmp_path / "new", order_parameter=order, min_cluster_size=10)
+    for command in (analyze_kinetics, analyze_seeding):
+        figures = command([RELEASE / stored, new], tmp_path / command.__name__, pictures=False)
+        notes = [note for note in figures["warnings"] if "different settings" in note]
+        assert re.search(difference, notes[0]) if difference else not notes
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+def test_its_watched_and_seeded_runs_are_read_whole(tmp_path):
+    figures = analyze_kinetics(RELEASE / "watch", tmp_path / "watched", pictures=False)
+    assert figures["volume"] == pytest.approx(900)
+    assert column(tmp_path / "watched/runs.csv", "largest_size") == [
+        max(sizes_in(RELEASE / "watch"))
+    ]
+    folder = shutil.copytree(RELEASE / "seeding", tmp_path / "seeding")
+    runs = sorted(folder.glob("runs/1*"))
+    analyze_seeding(runs, folder, pictures=False, overwrite=True)
+    assert (folder / "runs.csv").read_text() == (RELEASE / "seeding/runs.csv").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+def test_its_analyses_of_trajectories_are_redone_only_when_asked(tmp_path):
+    folder = shutil.copytree(RELEASE / "seeding", tmp_path / "seeding")
+    stored = record(folder / "runs/101")
+    stored["about"]["inputs"][0][0] = str(dump := kept_file("lennard-jones-growing"))
+    (folder / "runs/101/run.json").write_text(json.dumps(stored))
+    (folder / "seeding.json").unlink()
+    (folder / "runs.csv").unlink()
+    with pytest.raises(ClusTEKError, match=r"earlier release made it.*overwrite"):
+        analyze_seeding(dump, folder, min_cluster_size=10, pictures=False)
+    assert tables(folder / "runs/101") == tables(RELEASE / "seeding/runs/101")
+    analyze_seeding(dump, folder, min_cluster_size=10, pictures=False, overwrite=True)
+    assert record(folder / "runs/101")["order_parameter"] == "lattice-order"

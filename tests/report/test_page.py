@@ -165,7 +165,7 @@ def test_stepping_turning_hovering_zooming_picking_sorting_and_copying(demo, ope
     methods = page.evaluate("navigator.clipboard.readText()")
     for part in (__version__, "arXiv:2512.16110", f"{record(demo[0])['cell_size']:.3g} length"):
         assert part in methods
-    assert re.findall(r"\[(\d)\]", methods) == list("123123")
+    assert re.findall(r"\[(\d)\]", methods) == list("1212")
 
 
 def test_names_stay_text_and_events_are_marked(tmp_path, call, opened):

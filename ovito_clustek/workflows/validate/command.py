@@ -120,7 +120,7 @@ class _Findings:
         )
         for _ in comparison.build_shapes(AlphaShaper(frame.positions, frame.box, alpha).shape):
             pass
-        figures = comparison.shape_figures() | comparison.agreement_figures()
+        figures = comparison.shape_figures() | {"alpha": alpha} | comparison.agreement_figures()
         self.figures.append({"frame": number} | figures | self._fractions(result))
 
         table = {
