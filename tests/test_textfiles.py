@@ -109,7 +109,7 @@ def test_settings_in_any_form(saved, content):
         ("1.5", "1,5", "line 3 .* decimal points"),
         ("1.5", "-1", "at least 0"),
         ("variant", "Cell_Size", "twice"),
-        (": 1,", ": 3,", "Upgrade"),
+        (": 1,", ": 4,", "Upgrade"),
         ("cell_size", "grid_shape", "bare points"),
     ],
 )

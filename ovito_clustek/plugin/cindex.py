@@ -29,8 +29,8 @@ class CIndexModifier(with_controls(CIndexSettings, base=PlanningModifier)):  # t
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
         yield "Computing the C-index"
-        plan, computed = self._compute(frame := frame_from(data), kwargs)
-        c_index = plan.order
+        plan, found = self._compute(frame := frame_from(data), kwargs)
+        c_index, computed = plan.order, found.computed
         assert isinstance(c_index, CIndex)
         yield 0.9
         has_others = IS_BACKBONE in computed and not computed[IS_BACKBONE].all()

@@ -9,6 +9,7 @@ from ovito.data import DataCollection
 from ..errors import in_gui
 from ..io.simulations.ovito_data import frame_from
 from ..order.choice import ORDER_PARAMETERS
+from ..order.disagreement import note_disagreement
 from ..settings import ChainOrderSettings, LatticeOrderSettings, RunSettings, SolidBondSettings
 from ..settings.parameters import ParameterSet, parameter
 from .controls import with_controls
@@ -34,14 +35,18 @@ class CrystallinityModifier(with_controls(*_SETS, base=PlanningModifier)):  # ty
 
     Writes the particle property `Crystallinity`; for chains, `Chain Direction`; and for chains and
     molecules, `Backbone Site` and `Is Backbone`. The attributes `Crystallinity.method` and
-    `Crystallinity.recognised` say what was chosen.
+    `Crystallinity.recognised` say what was chosen. A named order parameter is compared with the
+    default in the first and the last frame.
     """
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""
         yield "Computing the crystallinity"
-        plan, computed = self._compute(frame_from(data), kwargs)
-        write_crystallinity(data, plan, computed)
+        plan, found = self._compute(frame := frame_from(data), kwargs)
+        write_crystallinity(data, plan, found.computed)
+        last = kwargs["input_slots"]["upstream"].num_frames - 1
+        if not plan.is_default and not 0 < kwargs["frame"] < last:
+            note_disagreement(frame, plan.order, found, plan.settings)
         if in_gui():
             print(plan.recognised)
         yield 1.0

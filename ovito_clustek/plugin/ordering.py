@@ -9,8 +9,7 @@ from ..analysis import crystallinity_of
 from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK
 from ..material.membership import IS_BACKBONE, SITE
-from ..order.disagreement import note_disagreement
-from ..order.order_parameter import CRYSTALLINITY, DIRECTION
+from ..order.order_parameter import CRYSTALLINITY, DIRECTION, Crystallinity
 from ..plan import Plan, make_plan
 from ..runtime.arrays import Array
 from ..settings import RunSettings
@@ -35,15 +34,11 @@ class PlanningModifier(Modifier):
             cache["material"] = plan.material
         return plan
 
-    def _compute(self, frame: Frame, context: Context) -> tuple[Plan, Mapping[str, Array]]:
-        """Compute an order parameter. In the first and last frame, compare it with the default."""
+    def _compute(self, frame: Frame, context: Context) -> tuple[Plan, Crystallinity]:
+        """Compute an order parameter, whatever columns the input has."""
         plan = self._plan(frame, context, may_use_column=False)
         with frame.naming_bad_positions():
-            found = crystallinity_of(frame, plan)[1]
-        last = context["input_slots"]["upstream"].num_frames - 1 if context else 0
-        if not plan.is_default and not 0 < context.get("frame", 0) < last:
-            note_disagreement(frame, plan.order, found, plan.settings)
-        return plan, found.computed
+            return plan, crystallinity_of(frame, plan)[1]
 
 
 def write_crystallinity(data: DataCollection, plan: Plan, computed: Mapping[str, Array]) -> None:

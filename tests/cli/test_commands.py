@@ -156,7 +156,8 @@ def test_tune_once_and_run_with_the_settings(call, tmp_path):
         "run", LENNARD_JONES, "--settings", folder / "settings.json", "--no-pictures", "--frames=-1"
     )
     used = json.loads((folder / "run.json").read_text())
-    del tuned["about"]
+    for name in ("about", *tuned["about"]["automatic"]):
+        del tuned[name]
     assert {name: used[name] for name in tuned} == tuned
 
 

@@ -44,6 +44,8 @@ def test_the_figures_are_those_of_a_loop_over_run(dumps, tmp_path, call):
         record(tmp_path / "all", "kinetics.json"),
         figures_of(folders, tmp_path, timestep=0.5),
     )
+    for figures in (found, expected):  # These notes name the folders.
+        figures["warnings"] = [note for note in figures["warnings"] if "disagrees" not in note]
     assert {name: found[name] for name in expected} == expected
     again = run(dumps[0], tmp_path / "again", settings=tmp_path / "all/runs/settings.json")
     assert tables(again) == tables(folders[0])
@@ -121,10 +123,9 @@ def test_a_killed_command_goes_on_where_it_was(long_dump, long_tables, history, 
     assert tables(begun[0]) == long_tables
 
 
-def test_a_crystal_in_one_run_chooses_the_order_parameter_for_all(tmp_path):
+def test_runs_that_never_nucleate_count_beside_those_that_do(tmp_path):
     liquid, seed = kept("laves-phase", LIQUID), kept("laves-phase", SEED)
     runs = [trajectory(tmp_path / "a", liquid, liquid), trajectory(tmp_path / "b", liquid, seed)]
-    assert record(run(runs[0], tmp_path / "alone"))["order_parameter"] == "solid-bonds"
     figures = figures_of(runs, tmp_path)
     assert {record(tmp_path / "out/runs" / name)["order_parameter"] for name in "ab"} == {
         "lattice-order"

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
+from ovito_clustek.order.descriptors.packing import order_across_chains
 from tests.commands import column, run
 from tests.datasets import DATA, LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
@@ -15,6 +16,7 @@ from tests.materials.crystals import SEED
 from tests.materials.molecules import unit
 from tests.materials.samples import SIGMA, Sample, kept, pe9k, polyethylene
 from tests.materials.samples import atoms as free_atoms
+from tests.order.test_chains import skeleton_of
 from tests.systems import computed, imported, random_box, scattered
 
 
@@ -63,7 +65,9 @@ def test_p2_equals_its_definition(frame):
 
 @pytest.mark.parametrize("number", [0, 5, 10])
 def test_solid_bonds_equal_freud(number):
-    data = computed(imported(LENNARD_JONES).compute(number), CrystallinityModifier())
+    data = computed(
+        imported(LENNARD_JONES).compute(number), CrystallinityModifier(method="solid-bonds")
+    )
     edges, count = np.array(data.cell[:, :3]).T, data.particles.count  # The box is tilted.
     points = np.array(data.particles.positions) - data.cell[:, 3] - edges.sum(axis=0) / 2
     shifts = np.array(list(product((0, -1, 1), repeat=3))) @ edges
@@ -126,13 +130,14 @@ def test_chain_order_equals_its_definition_up_to_a_free_surface():
     chains = film.positions.reshape(-1, 40, 3)
     chords = np.pad(film.shortest(chains[:, 2:] - chains[:, :-2]), [(0, 0), (1, 1), (0, 0)], "edge")
     chords = unit(chords.reshape(-1, 3))
+    across = order_across_chains(skeleton_of(film), chords, 2)
     tree = KDTree(film.positions, boxsize=film.lengths)
     reach = 12 * np.linalg.norm(film.shortest(np.diff(chains, axis=1)), axis=2).mean()
     for atom in np.argsort(film.positions[:, 2])[:6000:7]:
         distances, near = tree.query(film.positions[atom], 80)
         near = near[(distances < reach) & ((near // 40 != atom // 40) | (abs(near - atom) > 4))]
         p2 = np.sum(1.5 * (chords[near[:60]] @ chords[atom]) ** 2 - 0.5) / 60
-        assert ours[atom] == pytest.approx(max((p2 - 0.1) / 0.9, 0), abs=1e-6)
+        assert ours[atom] == pytest.approx(np.clip((p2 - 0.1) / 0.9, 0, 2 * across[atom]), abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -9,13 +9,13 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ovito_clustek import Box, CIndexModifier, ClusTEKWarning
+from ovito_clustek import Box, ClusTEKWarning
 from tests.commands import column, record, run
 from tests.materials.crystals import CRYSTAL, LIQUID, SEED
 from tests.materials.lattices import clathrate, lattice
 from tests.materials.nuclei import HYDRATE_SEED
 from tests.materials.samples import atoms, kept, kept_file, noisy, simulated, walks, water
-from tests.systems import computed, dump_text
+from tests.systems import dump_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
@@ -214,7 +214,7 @@ def test_one_that_finds_the_crystal_draws_no_word(model, tmp_path):
 
 def test_the_c_index_of_a_lamellar_stack_is_doubted_by_the_modifier_and_by_validate(call, tmp_path):
     with pytest.warns(ClusTEKWarning, match=r"9\d.\d% .* computed C-index, and 5\d.\d% by lattice"):
-        computed(kept("lamellar-stack").data(), CIndexModifier())
+        kept("lamellar-stack").clustered("c-index")
     path, first = kept_file("lamellar-stack"), {"frames": slice(1)}
     printed = call(
         "validate", path, "--frames", 0, "--order-parameter", "c-index", "-o", tmp_path / "v"

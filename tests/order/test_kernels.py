@@ -93,7 +93,6 @@ def test_the_memory_of_clustering_a_whole_crystal(monkeypatch):
     assert 20 < bytes_an_atom(inputs, ClusTEKModifier, monkeypatch) + 4 <= 50  # With OVITO's copy.
 
 
-@pytest.mark.filterwarnings("ignore:There is a crystal")
 def test_the_memory_of_lattice_order(monkeypatch):
     inputs = [kept("cubic-ice", SEED).tiled(shape).data() for shape in ((3, 3, 2), (4, 4, 3))]
     assert 300 < bytes_an_atom(inputs, CrystallinityModifier, monkeypatch) <= 500

@@ -20,7 +20,7 @@ from tests.materials.lattices import lattice, stack
 from tests.materials.samples import atoms, by_template_matching, kept, kept_file, noisy
 from tests.systems import PIPELINE_ERRORS, computed, imported
 
-pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:There is a crystal")
+pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
 NAMES = "fcc", "hcp", "bcc", "simple_cubic", "cubic_diamond", "hexagonal_diamond", "other"
 LATTICES = {

@@ -115,7 +115,7 @@ def test_the_chains_are_followed_into_a_shuffled_frame(tmp_path):
 
 
 def test_bonds_that_ovito_draws_for_a_pdb_file_do_no_harm(tmp_path):
-    for model, kind in {"bead-spring": "144 chains", "fcc": "2,916 free atoms"}.items():
+    for model, kind in {"bead-spring": "chains of 24", "fcc": "2,916 free atoms"}.items():
         pipeline = import_file(simulated(model, "crystal").write(tmp_path / f"{model}.pdb"))
         pipeline.modifiers.append(CrystallinityModifier())
         data = pipeline.compute()

@@ -163,7 +163,8 @@ def test_a_hot_liquid_gets_the_order_parameter_of_the_cold_one(density, tmp_path
     lattice = LATTICE.replace("fcc 1.0", f"fcc {density}")
     with lammps_with(lattice, PAIRS, *hot) as lmp, watched(lmp, tmp_path):
         lmp.command("run 0")
-    assert record(tmp_path)["order_parameter"] == "solid-bonds"
+    assert record(tmp_path)["order_parameter"] == "lattice-order"
+    assert column(tmp_path / "frames.csv", "largest_size") == [0]
 
 
 def test_thermo_and_fix_halt_see_the_size(tmp_path):
@@ -238,12 +239,13 @@ def test_earlier_results_are_refused_before_the_first_step(tmp_path):
     assert column(tmp_path / "frames.csv", "timestep") == [20, 40]
 
 
-def test_a_plan_from_before_the_compression_draws_a_note(tmp_path):
-    with lammps_with(LATTICE.replace("fcc 1.0", "fcc 0.5"), PAIRS) as lmp, watched(lmp, tmp_path):
+def test_the_lengths_follow_a_compression(tmp_path):
+    with lammps_with(LATTICE.replace("fcc 1.0", "fcc 0.05"), PAIRS) as lmp, watched(lmp, tmp_path):
         lmp.command("run 30")
-        lmp.command("change_box all x scale 0.8 y scale 0.8 z scale 0.8 remap")
+        lmp.command("change_box all x scale 0.4 y scale 0.4 z scale 0.4 remap")
         lmp.command("run 10")
-    assert "density has changed" in record(tmp_path)["about"]["notes"][-1]
+    assert set(column(tmp_path / "frames.csv", "largest_size")) == {600}
+    assert len(record(tmp_path)["about"]["notes"]) == 1
 
 
 @pytest.mark.parametrize("count", [1, 7, 100, 12_345])

@@ -1,14 +1,13 @@
 """Lengths that nobody gave suit the input, and those that somebody gave are left alone."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
 from ovito.modifiers import DeleteSelectedModifier, ExpressionSelectionModifier
 
 from ovito_clustek import AtomCCAModifier, Box, ClusTEKModifier, ClusTEKWarning, compare_labels
-from tests.commands import column, record, run, tables
+from tests.commands import column, record, run, tables, without_notes
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6
 from tests.systems import as_data, computed, dump_text, imported, lattice, three_nuclei
 
@@ -37,7 +36,7 @@ def test_a_dump_of_the_solid_atoms_has_the_nuclei_of_the_whole_dump(solid_only, 
     with pytest.warns(ClusTEKWarning, match="crystalline fraction is of that part"):
         part = run(solid_only, tmp_path / "part", **options)
     assert column(part / "clusters.csv", "size") == column(whole / "clusters.csv", "size")
-    assert record(part)["cutoff"] == 1.5
+    assert record(part)["cutoff"] == record(part)["contact_distance"]
     assert record(part)["contact_distance"] == pytest.approx(
         record(whole)["contact_distance"], rel=0.01
     )
@@ -134,7 +133,7 @@ def test_a_record_from_another_unit_chooses_its_lengths_anew(in_unit, tmp_path, 
         == record(first)["about"]["automatic"]["contact_distance"]
         > 9
     )
-    with warnings.catch_warnings(action="error"):
+    with without_notes():
         second = run(in_unit(1), tmp_path / "second", settings=first / "run.json")
     assert column(second / "clusters.csv", "size") == SIZES
     modifier = ClusTEKModifier(cell_size=3)
@@ -148,11 +147,8 @@ def test_the_c_index_follows_the_unit_too(tmp_path):
     box = Box(data.cell[:, :3].T * 3.93, data.cell[:, 3] * 3.93)
     text = dump_text(chains[:, :3], chains[:, 3], box, names="x y z mol")
     (path := tmp_path / "angstrom.dump").write_text(text)
-    with pytest.warns(ClusTEKWarning, match="using the C-index"):
-        first = run(path, tmp_path / "first", compute_c_index=False)
-    second = run(
-        POLYETHYLENE, tmp_path, settings=first / "run.json", compute_c_index=True, frames=slice(1)
-    )
+    first = run(path, tmp_path / "first", order_parameter="c-index")
+    second = run(POLYETHYLENE, tmp_path, settings=first / "run.json", frames=slice(1))
     assert record(first)["sigma"] == pytest.approx(3.93 * record(second)["sigma"])
     assert column(second / "frames.csv", "cluster_count") == [4]
 

@@ -5,9 +5,9 @@ from concurrent.futures.process import BrokenProcessPool
 
 import pytest
 
-from ovito_clustek import ClusTEKWarning
+from ovito_clustek import ClusTEKWarning, driver
 from ovito_clustek.runtime.allowance import usable_memory
-from ovito_clustek.workflows.run import pacing, task, workers
+from ovito_clustek.workflows.run import pacing, workers
 from tests.commands import python, run, tables
 
 CORES = """
@@ -57,13 +57,13 @@ def test_the_workers_that_pay(seconds, busy, cores, particles, expected, monkeyp
 @pytest.fixture
 def analysed_here(monkeypatch):
     """The timesteps that this process analyses."""
-    seen, analyze_frame = [], task.analyze_frame
+    seen, analyze_frame = [], driver.analyze_frame
 
     def noting(frame, plan):
         seen.append(frame.timestep)
         return analyze_frame(frame, plan)
 
-    monkeypatch.setattr(task, "analyze_frame", noting)
+    monkeypatch.setattr(driver, "analyze_frame", noting)
     return seen
 
 

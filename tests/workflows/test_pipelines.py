@@ -222,18 +222,17 @@ def test_drawing_leaves_the_scene_and_the_process_as_they_were(history, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("modifier", "words", "is_filled"),
+    ("modifier", "words"),
     [
-        (lambda: CrystallinityModifier(), "the C-index [2]", True),
-        (lambda: CrystallinityModifier(method="c-index"), "the C-index [2]", False),
-        (lambda: CIndexModifier(), "the C-index [2]", False),
-        (lambda: CrystallinityModifier(method="chain-order"), "chain order, the local p2", False),
+        (lambda: CrystallinityModifier(), "lattice order: the spherical harmonics"),
+        (lambda: CrystallinityModifier(method="c-index"), "the C-index [2]"),
+        (lambda: CIndexModifier(), "the C-index [2]"),
+        (lambda: CrystallinityModifier(method="chain-order"), "chain order. A site"),
     ],
 )
-def test_the_methods_name_and_cite_what_a_modifier_computed(modifier, words, is_filled):
+def test_the_methods_name_and_cite_what_a_modifier_computed(modifier, words):
     pipeline = pipeline_on(POLYETHYLENE, modifier(), ClusTEKModifier())
     with PlannedInput(pipeline, RunSettings(), slice(1)) as planned:
         text, references = methods_of_run(planned.plan, 1, "")
     assert f"Crystallinity was measured by {words}" in text
-    assert ("2507.17980" in references[1]) == ("C-index" in words)
-    assert ("chain order took its place" in text) == is_filled
+    assert any("2507.17980" in text for text in references) == ("C-index" in words)

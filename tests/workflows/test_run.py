@@ -82,14 +82,14 @@ def test_jumps_through_a_gzip_file(tmp_path, step):
     assert column(folder / "frames.csv", "timestep") == list(range(9000, 15001, 1000 * step))
 
 
-def test_automatic_settings_are_fixed_on_the_first_frame_and_recorded(history, tmp_path):
+def test_the_record_has_the_automatic_settings_of_the_first_frame(history, tmp_path):
     history.write_text(
         "".join(history_frames(lambda frame: Box(np.multiply([28, 10, 10], 1 + frame / 100))))
     )
     folder = run(history, tmp_path / "out")
     used = record(folder)
     assert used["cell_size"] == pytest.approx(2.2 ** (1 / 3))
-    assert (used["format_version"], used["input_property"]) == (2, "c_cindex")
+    assert (used["format_version"], used["input_property"]) == (3, "c_cindex")
     assert "ovito" in used["about"]["versions"]
     assert tables(run(history, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
 
@@ -137,5 +137,5 @@ def test_the_notes_of_an_interrupted_run_are_kept(long_dump, tmp_path):
     (dump := tmp_path / "in.dump").write_text(long_dump.read_text().replace(" 0.05\n", " nan\n", 2))
     with under_way(dump, tmp_path / "out"):
         pass
-    (note,) = record(run(dump, tmp_path / "out", resume=True))["about"]["notes"]
-    assert "Left out 2 of" in note
+    notes = record(run(dump, tmp_path / "out", resume=True))["about"]["notes"]
+    assert sum("Left out 2 of" in note for note in notes) == 1

@@ -75,13 +75,11 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
         ours, theirs, both = _effective(first), _effective(record), (first, record)
         are_current = all(side.version == FORMAT_VERSION for side in both)
         for name in (name for name in ours if name in theirs):
-            is_automatic = all(name in side.about.get("automatic", [name]) for side in both)
-            is_close = (
-                name in _FROM_DENSITY
-                and is_automatic
-                and (
-                    are_current
-                    or math.isclose(ours[name], theirs[name], rel_tol=_DENSITY_TOLERANCE)
+            is_close = name in _FROM_DENSITY and (
+                (are_current and all(name in side.automatic for side in both))
+                or (
+                    all(name in side.about.get("automatic", [name]) for side in both)
+                    and math.isclose(ours[name], theirs[name], rel_tol=_DENSITY_TOLERANCE)
                 )
             )
             if ours[name] != theirs[name] and not is_close:
