@@ -1,6 +1,6 @@
 """The order parameters, each as a whole modifier against a peer.
 
-A modifier checks its choice once for a trajectory, so its first frame is timed apart.
+A named order parameter is compared with the default in the first frame, which is timed apart.
 """
 
 import warnings
@@ -34,7 +34,7 @@ def on_later_frames(frame: DataCollection, *modifiers: Any) -> Job:
         def create(self, data: DataCollection, **kwargs: Any) -> None:
             data.objects.extend(frame.objects)
 
-    pipeline, numbers = Pipeline(source=PythonSource(delegate=Copies())), iter(range(100))
+    pipeline, numbers = Pipeline(source=PythonSource(delegate=Copies())), iter(range(1, 99))
     pipeline.modifiers.extend(modifiers)
     return lambda: pipeline.compute(next(numbers))
 

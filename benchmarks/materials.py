@@ -19,6 +19,7 @@ PUBLIC = (
     "cg_polyethylene.lammpstrj", "cg_polyethylene_start.lammps", "metal_nucleus.dump",
     "metal_liquid.dump", "ice_cubic.lammpstrj", "ice_and_water.gro", "nematic_5cb.gro",
     "simple_cubic.gsd", "fcc.pdb", "p3ht.gsd", "colloids.gsd", "polypropylene_crystal.lammps",
+    "hot_bcc.dump", "thf_hydrate.lammpstrj", "framework.data", "gete_glass.xyz",
 )  # fmt: skip
 
 
@@ -49,18 +50,17 @@ def public_rows(folder: Path) -> Iterator[list[str]]:
 
 def polyethylene_figures(sample: Sample) -> Iterator[tuple[str, str]]:
     """Yield each change, and how the nuclei then compare with those of the plain frame."""
-    c_index, chain_order = (sample.labels(method) for method in ("c-index", "chain-order"))
-    yield "chain order against the C-index: Jaccard", f"{jaccard(c_index, chain_order):.3f}"
-    yield "chain order against the C-index: ARI", f"{adjusted_rand_score(c_index, chain_order):.3f}"
+    c_index, default = (sample.labels(method) for method in ("c-index", "auto"))
+    yield "the largest, by default and by the C-index", f"{sum(default == 0)}, {sum(c_index == 0)}"
+    yield "the default against the C-index: Jaccard", f"{jaccard(c_index, default):.3f}"
     for name, change in VARIED.items():
-        varied = change(sample)
-        plain = chain_order if len(varied) > len(sample) else c_index
-        yield f"{name}: ARI", f"{adjusted_rand_score(plain, varied.labels()[: len(sample)]):.3f}"
+        labels = change(sample).labels()[: len(sample)]
+        yield f"{name}: ARI", f"{adjusted_rand_score(default, labels):.3f}"
     for name, change in SPOILED.items():
         spoiled = change(sample)
         is_polymer = spoiled.types <= sample.types.max()
         rows, found = spoiled.identifiers[is_polymer] - 1, spoiled.labels()[is_polymer] >= 0
-        votes = np.add(c_index[rows] >= 0, chain_order[rows] >= 0, dtype=int)
+        votes = np.add(c_index[rows] >= 0, default[rows] >= 0, dtype=int)
         kept, new = found[votes == 2].mean(), np.mean(votes[found] == 0)
         yield f"{name}: kept, new", f"{kept:.3f}, {new:.3f}"
 

@@ -10,7 +10,7 @@ from ovito_clustek.settings.files import read_settings
 from tests import generated_docs
 from tests.datasets import ROOT
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {page.name: page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 
 
 def examples(name, languages="python|sh"):

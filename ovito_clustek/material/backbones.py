@@ -22,8 +22,8 @@ _FEWEST_CYCLES, _CYCLES_PER_ATOM = 8, 0.1
 _MESH_OF_LINKERS, _MESH_OF_STRANDS = 200, 30
 """In atoms for each large cycle. A network with a finer mesh is a framework, and no crosslinked
 polymer. The first applies if it has small rings, as the linkers of most frameworks do."""
-_MOST_BRANCHED = 0.1
-"""The share of a plain chain's sites that may have a side group, or lie where a ring forks."""
+_MOST_BRANCHED, _MOST_RINGS = 0.3, 0.02
+"""For each site of a plain chain, the side groups and the small rings. Polypropylene has 0.5."""
 
 
 def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
@@ -53,7 +53,9 @@ def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
     starts = np.concatenate([[0], np.cumsum(lengths[is_chain])])
     site_of = np.full(len(frame), -1, np.int32)
     site_of[sites] = np.arange(len(sites))
-    is_plain = bool(np.mean(heavy.degrees[sites] > 2) < _MOST_BRANCHED)
+    rings = (heavy.degrees - graph.degrees)[np.isin(molecules, molecules[sites])].sum() / 2
+    is_bare = np.mean(heavy.degrees[sites] > 2) < _MOST_BRANCHED
+    is_plain = bool(is_bare and rings < _MOST_RINGS * len(sites))
     return Chains(sites, whole.spread(site_of), starts, is_ring[is_chain], is_plain)
 
 

@@ -24,7 +24,7 @@ class Chains(SiteMap):
     is_ring : ndarray of bool, shape (chains,)
         Its last site is bonded to its first, perhaps through the periodic box.
     is_plain : bool
-        The sites are all alike, with no rings and hardly any side groups: beads, or polyethylene.
+        The sites are all alike, with no rings and few side groups: beads, or polyethylene.
     span : int
         The bonds over which a chain's direction is taken.
     """

@@ -6,7 +6,7 @@ An atom or a molecule is crystalline in either of two cases:
 
 1. The mean of W and its own wide score is over 0.665. It must lie in no grain boundary, where its
    own score is far below the best N around it.
-2. W - N > 0.14. Its unit cell is then too wide for the near score, as a clathrate's is.
+2. W - N > 0.12. Its unit cell is then too wide for the near score, as a clathrate's is.
 
 Parallel chains look alike with no lattice, as in a nematic. So a backbone site's fingerprint first
 loses the part that is symmetric about its chord. The site is crystalline if the near score,
@@ -38,7 +38,7 @@ WIDE_NEIGHBORS = 248
 THRESHOLD = 0.665
 """Half of the Lennard-Jones nuclei then grow from the size that brute force finds critical. Liquids
 have W of 0.3 to 0.4, and crystals at their melting point 0.8 to 0.9."""
-WIDE_GAIN = 0.14
+WIDE_GAIN = 0.12
 """By chance alone, W - N is 0.06 in any liquid or glass, with a standard deviation of 0.015."""
 CHAIN_THRESHOLD = 0.53
 """Melts in strong flow then stay under 5% crystalline."""

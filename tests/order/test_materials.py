@@ -55,7 +55,7 @@ def test_it_finds_the_nuclei_of_the_c_index(nuclei, method):
 def test_the_same_nuclei_however_the_chains_are_given(nuclei, change):
     sample, expected = nuclei
     varied = VARIED[change](sample)
-    labels = varied.labels("lattice-order" if "methyl" in change else "auto")
+    labels = varied.labels()
     assert adjusted_rand_score(expected["auto"], labels[: len(sample)]) >= 0.95
     hosts = KDTree(sample.positions, boxsize=sample.lengths).query(varied.positions)[1]
     assert np.mean(labels == labels[hosts]) > 0.999
