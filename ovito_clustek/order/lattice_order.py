@@ -2,7 +2,7 @@
 
 `descriptors/repeats.py` defines a site's score. Its *near* score is that among 54 neighbours, and
 its *wide* score that among 248. Averaged over the site and those adjacent to it, they are N and W.
-An atom or a molecule is crystalline in either of two cases:
+An atom or a molecule is crystalline in either of two main cases:
 
 1. The mean of W and its own wide score is over 0.665. It must lie in no grain boundary, where its
    own score is far below the best N around it.

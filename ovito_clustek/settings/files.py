@@ -34,6 +34,11 @@ class Record:
     version: int = FORMAT_VERSION
 
     @property
+    def has_former_defaults(self) -> bool:
+        """Whether the default order parameter was chosen by other rules, and had other meanings."""
+        return self.version < 3
+
+    @property
     def automatic(self) -> list[str]:
         """The parameters that were chosen to suit the input, and have not been edited since."""
         chosen = self.about.get("automatic")
@@ -45,7 +50,7 @@ def read_record(path: PathLike) -> Record:
     """Read a settings file of any kind and format."""
     content = read_json(path, FORMAT_VERSION)
     about, number = content.pop("about", None), int(content.pop("format_version"))
-    if number < FORMAT_VERSION:
+    if number < 3:
         content.pop("lengths_per_frame", None)  # Every frame now chooses its own.
     return Record(content, about if isinstance(about, dict) else {}, number)
 
@@ -64,13 +69,13 @@ def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
         name: known[name].checked(f"In {path}, {name}", value)
         for name, value in record.parameters.items()
     }
-    is_earlier = record.version < FORMAT_VERSION
+    is_earlier = record.has_former_defaults
     for name in record.automatic:
-        if not (is_earlier and name == "order_parameter"):  # The default was another one then.
+        if not (is_earlier and name == "order_parameter"):
             asked[name] = known[name].default
-    if is_earlier and asked.get("order_parameter") == "c-index":
-        # That release gave this name to the C-index with its gaps filled.
-        asked = {name: value for name, value in asked.items() if value != "Crystallinity"}
+    clustered = asked.get("order_parameter"), asked.get("input_property")
+    if is_earlier and clustered == ("c-index", "Crystallinity"):
+        del asked["input_property"]  # That was the C-index with chain order in its gaps.
     if not for_pipeline and record.about.get("pipeline_steps"):
         warn(
             f"{path} comes from a pipeline with other modifiers before the clustering, which it "

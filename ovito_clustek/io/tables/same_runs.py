@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import ClusTEKError, warn
 from ...runtime.arrays import Array
 from ...settings import FileSettings, GridOutputSettings, RunSettings, ShapeSettings, StemSettings
-from ...settings.files import FORMAT_VERSION, Record
+from ...settings.files import Record
 from ...settings.parameters import parameters_of
 from .histories import RunHistory
 
@@ -73,7 +73,7 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     for path, record in records[1:]:
         first_path, first = records[0]
         ours, theirs, both = _effective(first), _effective(record), (first, record)
-        are_current = all(side.version == FORMAT_VERSION for side in both)
+        are_current = not any(side.has_former_defaults for side in both)
         for name in (name for name in ours if name in theirs):
             is_close = name in _FROM_DENSITY and (
                 (are_current and all(name in side.automatic for side in both))
@@ -100,7 +100,7 @@ def _effective(record: Record) -> dict[str, Any]:
     del used["order_parameter"]
     used |= record.parameters | {"pipeline_steps": record.about.get("pipeline_steps") or []}
     if definition := str(record.about.get("clustered_by", "")).lower():
-        is_former = record.version < FORMAT_VERSION and definition in _REDEFINED
+        is_former = record.has_former_defaults and definition in _REDEFINED
         used = {"the order parameter": f"{definition}{' before 0.4' * is_former}"} | used
     used["input_property"] = str(used["input_property"]).lower()
     used["coefficients_file"] = Path(used["coefficients_file"]).name

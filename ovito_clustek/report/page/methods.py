@@ -43,6 +43,8 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
             sentences.append(f"Its values were mapped linearly from {ends}.")
         sentences += ["Only selected particles took part."] * used.only_selected
     sentences.append(_on_clusters(plan, length_unit or "length units"))
+    if not (used.cutoff if used.method == "atom" else used.cell_size and used.contact_distance):
+        sentences.append("The approximate lengths were set in each frame, from its density.")
     if splitter := plan.splitter:
         angle = f"{splitter.chain_angle:g}°"
         if splitter.lattice_angle != splitter.chain_angle:
@@ -78,9 +80,7 @@ def _on_clusters(plan: Plan, unit: str) -> str:
     def length(name: str) -> str:
         if given := getattr(used, name):
             return f"{given:.3g} {unit}"
-        if typical := plan.chosen.get(name):
-            return f"about {typical:.3g} {unit} (set by each frame's density)"
-        return "a length set by each frame's density"
+        return f"about {plan.chosen[name]:.3g} {unit}" if name in plan.chosen else "a set length"
 
     crystalline = f"Particles above {used.particle_threshold:g} counted as crystalline"
     if used.method == "atom":
