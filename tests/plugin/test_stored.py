@@ -211,8 +211,9 @@ ovito.scene.load(sys.argv[1])
 pipeline = ovito.scene.pipelines[0]
 found = pipeline.compute().attributes
 names = "Crystallinity.method", "ClusTEK.largest_size", "AtomCCA.cutoff", "Polymorph.fcc_count"
-print(*(found[name] for name in names), found["AlphaShape.alpha"], round(found["AlphaShape.volume"]))
-print(pipeline.modifiers[0].delegate.solid_bond_count, pipeline.modifiers[3].delegate.split_by_origin)
+print(*(found[name] for name in (*names, "AlphaShape.alpha")), round(found["AlphaShape.volume"]))
+order, _, _, tracks, *_ = (modifier.delegate for modifier in pipeline.modifiers)
+print(order.solid_bond_count, tracks.split_by_origin)
 """
 
 
