@@ -248,7 +248,8 @@ def literal_lattice_order(points, lengths, chords=None):
     boundary = 0.85 - 2.5 * (1 - np.maximum(n, n[near].max(axis=1)))
     enclosed = np.minimum(mean(wide_score) - 0.68, w - 0.55)
     excess = np.minimum(np.maximum((wide_score + w) / 2 - 0.665, enclosed), wide_score - boundary)
-    return np.clip(0.5 + np.maximum(excess, 4 * (w - n - 0.12)) / 0.3, 0, 1)
+    gain = 4 * (w - n - 0.12)
+    return np.clip(0.5 + np.where(gain > 0, np.maximum(excess, gain), excess) / 0.3, 0, 1)
 
 
 def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):

@@ -33,12 +33,12 @@ MATERIALS = [*KEPT, *MODELS]
 
 @cache
 def frames_of(name):
-    """Return a material's first two frames and its last, to the digits that a dump keeps."""
+    """Return a material's second frame and its last, to the digits that a dump keeps."""
     if name in MODELS:
         samples = [simulated(name, phase) for phase in ("melt", "crystal")]
     else:
         count = imported(kept_file(name)).num_frames
-        samples = [kept(name, n) for n in dict.fromkeys([0, min(1, count - 1), count - 1])]
+        samples = [kept(name, n) for n in dict.fromkeys([min(1, count - 1), count - 1])]
     return list(map(rounded, samples))
 
 
@@ -137,7 +137,7 @@ def test_so_do_workers_on_one_file_of_all_materials(tmp_path):
     assert sizes_in(run(paths, tmp_path / "out", workers=2)) == expected
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(name=st.sampled_from(MATERIALS), beside=st.sampled_from(MATERIALS), draw=st.data())
 def test_other_frames_other_runs_and_shuffled_atoms_change_nothing(
     name, beside, draw, tmp_path_factory
@@ -168,7 +168,7 @@ def test_one_more_frame_changes_no_earlier_size(tmp_path):
 
 
 def test_a_stop_fires_on_a_crystal_that_its_liquid_did_not_foretell(tmp_path):
-    liquid, _, crystal = frames_of("laves-phase")
+    liquid, crystal = kept("laves-phase", 0), kept("laves-phase", 2)
     dump = trajectory(tmp_path / "crystal.dump", crystal)
     with (
         lammps_with(

@@ -52,7 +52,7 @@ _ENCLOSED = 0.68
 `_WORTH_WIDENING`. That fills in the rare sites of a complex crystal, such as a framework's metal
 ions, whose like lies beyond the wide search."""
 _GAIN_WEIGHT = 4
-"""W - N scatters so many times less than a score does. With this weight, a liquid's value is 0."""
+"""W - N scatters so many times less than a score does. This puts it on the same scale."""
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
 _WORTH_WIDENING = 0.55
@@ -170,7 +170,8 @@ def _of_atoms(sites: Frame, wide_count: int) -> Array:
     wide_mean = repeats.mean_around(wide)
     enclosed = np.minimum(repeats.mean_of_neighbors(wide) - _ENCLOSED, wide_mean - _WORTH_WIDENING)
     excess = np.minimum(np.maximum((wide + wide_mean) / 2 - THRESHOLD, enclosed), wide - least)
-    excess = np.maximum(excess, _GAIN_WEIGHT * (wide_mean - near_mean - WIDE_GAIN))
+    gain = _GAIN_WEIGHT * (wide_mean - near_mean - WIDE_GAIN)
+    np.maximum(excess, gain, out=excess, where=gain > 0)  # Below 0, it is known only at the probes.
     return _on_unit_scale(excess, repeats.surroundings)
 
 
