@@ -1,7 +1,6 @@
 """Atom-based clustering: the reference that the grid method is checked against."""
 
 from ..geometry.contacts import find_groups
-from ..geometry.scales import Scales, measure_scales
 from ..runtime.threads import in_background
 from ..settings import AtomSettings
 from .clustering import Clustering, number_groups
@@ -13,7 +12,7 @@ def cluster_by_cutoff(sites: Sites, settings: AtomSettings, is_checked: bool) ->
     """Make a cluster of each group of crystalline sites that are linked within the cutoff."""
     is_known = is_checked and settings.cutoff > 0
     if not is_known:
-        scales = in_background(_scales_of, sites)
+        scales = in_background(sites.scales)
     crystalline = sites.crystalline(settings.particle_threshold)
     cutoff = settings.cutoff or scales().contact_distance
     groups = find_groups(sites.positions, crystalline, sites.box, cutoff)
@@ -22,7 +21,3 @@ def cluster_by_cutoff(sites: Sites, settings: AtomSettings, is_checked: bool) ->
     clustering = number_groups(groups, sites, settings.min_cluster_size)
     clustering.details["cutoff"] = cutoff
     return clustering
-
-
-def _scales_of(sites: Sites) -> Scales:
-    return measure_scales(sites.positions, sites.box, sites.identifiers).stretched(sites.stretch)

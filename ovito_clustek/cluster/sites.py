@@ -6,6 +6,7 @@ import numpy as np
 
 from ..frame import Frame
 from ..geometry.box import Box
+from ..geometry.scales import Scales, measure_scales
 from ..order.order_parameter import Crystallinity
 from ..runtime.arrays import Array, read_only
 from ..runtime.indexing import indices_above
@@ -34,6 +35,10 @@ class Sites:
         return cls(
             frame.positions, values, frame.box, frame.identifiers, are_bonded, order.members.stretch
         )
+
+    def scales(self) -> Scales:
+        """Measure the scales that the automatic lengths come from."""
+        return measure_scales(self.positions, self.box, self.identifiers).stretched(self.stretch)
 
     def crystalline(self, threshold: float) -> Array:
         """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""

@@ -14,6 +14,8 @@ from .site_map import SiteMap
 
 SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"
 """The properties in which a modifier hands a `SiteMap` on to the next one."""
+DIRECTION = "Chain Direction"
+"""The property that it adds if the sites are those of chains."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,10 @@ class Membership:
         )
 
     @classmethod
-    def left_in(cls, frame: Frame) -> "Membership":
+    def left_in(cls, frame: Frame, is_selected: Array | None = None) -> "Membership":
         """Return the sites that an earlier modifier computed on, or else all particles."""
-        return cls.from_columns(frame.properties if frame.order_property else {}, None)
+        columns = frame.properties if frame.order_property else {}
+        return cls.from_columns(columns, is_selected, f"{DIRECTION}.X" not in columns)
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""

@@ -9,6 +9,7 @@ from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..material import Material
 from ..material.chains import ZIGZAG_SPAN
+from ..material.membership import DIRECTION
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
@@ -20,7 +21,7 @@ from .descriptors.alignment import chord_alignment
 from .descriptors.entropy import pair_entropy
 from .descriptors.steinhardt import averaged_q6
 from .descriptors.voids import find_voids
-from .order_parameter import DIRECTION, cite
+from .order_parameter import cite
 
 C_INDEX = "C-index"
 BOND_IN_SIGMA = 1.54 / 3.93

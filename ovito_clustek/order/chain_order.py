@@ -11,13 +11,14 @@ import numpy as np
 
 from ..frame import Frame
 from ..material import Material
+from ..material.membership import DIRECTION
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from .descriptors.alignment import chord_alignment
 from .descriptors.packing import order_across_chains
 from .lattice_order import DefaultOrder
-from .order_parameter import CRYSTALLINITY, DIRECTION
+from .order_parameter import CRYSTALLINITY
 
 CRYSTALLINE_P2 = 0.55
 LEAST_PACKING = 0.25

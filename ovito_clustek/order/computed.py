@@ -8,14 +8,14 @@ import numpy as np
 from ..errors import ClusTEKError
 from ..frame import Frame
 from ..material import Material
-from ..material.membership import Membership, site_columns
+from ..material.membership import DIRECTION, Membership, site_columns
 from ..material.molecules import Molecules
 from ..material.site_map import SiteMap
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import how_to_give_bonds, order_option
-from .order_parameter import CRYSTALLINITY, DIRECTION, OrderParameter, selection_in
+from .order_parameter import CRYSTALLINITY, OrderParameter, selection_in
 
 
 class ComputedOrder(OrderParameter):

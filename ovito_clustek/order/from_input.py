@@ -11,7 +11,7 @@ from ..runtime.arrays import Array, as_values
 from ..settings import RunSettings
 from .columns import column_key, is_constant, require_order_parameter
 from .computed import ComputedOrder
-from .order_parameter import CRYSTALLINITY, DIRECTION, Crystallinity, OrderParameter, selection_in
+from .order_parameter import Crystallinity, OrderParameter, selection_in
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,11 @@ class InputColumn(OrderParameter):
         name, first = self.name_in(frame), self.computed_first
         if first and name.strip().lower() in map(str.lower, first.property_names):
             return first.members(frame, material, settings)
-        is_per_site = name.strip().lower() in map(str.lower, frame.computed_by)
-        columns = frame.properties if is_per_site else {}
-        are_molecules = name.strip().lower() == CRYSTALLINITY.lower() and (
-            f"{DIRECTION}.X" not in columns
-        )
-        return Membership.from_columns(columns, selection_in(frame, settings), are_molecules)
+        selection, key = selection_in(frame, settings), name.strip().lower()
+        if key == frame.order_property.lower():
+            return Membership.left_in(frame, selection)
+        is_per_site = key in map(str.lower, frame.computed_by)
+        return Membership.from_columns(frame.properties if is_per_site else {}, selection)
 
 
 @dataclass(frozen=True)

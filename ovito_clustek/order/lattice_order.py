@@ -21,7 +21,7 @@ import numpy as np
 from ..errors import ClusTEKError
 from ..frame import Frame
 from ..material import Material
-from ..material.membership import site_columns
+from ..material.membership import DIRECTION, site_columns
 from ..material.molecules import Molecules, are_large
 from ..material.site_map import SiteMap
 from ..material.skeleton import Skeleton
@@ -31,7 +31,7 @@ from ..settings.wording import option
 from .computed import ComputedOrder
 from .descriptors.repeats import Repeats
 from .descriptors.surroundings import NEIGHBORS, Surroundings
-from .order_parameter import CRYSTALLINITY, DIRECTION
+from .order_parameter import CRYSTALLINITY
 
 WIDE_NEIGHBORS = 248
 """They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""

@@ -17,7 +17,7 @@ from .unit_scale import on_unit_scale
 if TYPE_CHECKING:
     from .computed import ComputedOrder
 
-CRYSTALLINITY, DIRECTION = "Crystallinity", "Chain Direction"
+CRYSTALLINITY = "Crystallinity"
 
 CITATION_MARK = "\0"
 """Stands before and after a reference in a sentence. No name that a user gives can hold it."""

@@ -13,10 +13,11 @@ from ..errors import warn
 from ..frame import Frame
 from ..geometry.box import Box
 from ..material import Material
+from ..material.membership import DIRECTION
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from .descriptors.steinhardt import bond_harmonics, harmonics_of
-from .order_parameter import DIRECTION, Crystallinity
+from .order_parameter import Crystallinity
 
 _SHARED_LAYERS = 0.83
 """The likeness of fcc to hcp with the same layers is 0.844. One random pair in 500 passes this."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..errors import ClusTEKError, warn
 from ..material import Material
+from ..material.membership import DIRECTION
 from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings, SolidBondSettings
 from ..settings.wording import option
 from .computed import ComputedOrder
 from .descriptors.steinhardt import NEAREST, solid_bond_counts, solid_bonds_within
-from .order_parameter import CRYSTALLINITY, DIRECTION, cite
+from .order_parameter import CRYSTALLINITY, cite
 
 _REFERENCE = cite(
     "P. R. ten Wolde, M. J. Ruiz-Montero and D. Frenkel, J. Chem. Phys. 104, 9932 (1996)."

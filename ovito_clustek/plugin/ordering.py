@@ -8,8 +8,8 @@ from ovito.data import DataCollection
 from ..analysis import crystallinity_of
 from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK
-from ..material.membership import IS_BACKBONE, SITE
-from ..order.order_parameter import CRYSTALLINITY, DIRECTION, Crystallinity
+from ..material.membership import DIRECTION, IS_BACKBONE, SITE
+from ..order.order_parameter import CRYSTALLINITY, Crystallinity
 from ..plan import Plan, make_plan
 from ..runtime.arrays import Array
 from ..settings import RunSettings

@@ -12,7 +12,6 @@ from ..cluster import cluster_sites
 from ..cluster.overlap import compacted
 from ..cluster.sites import Sites
 from ..errors import ClusTEKError
-from ..geometry.scales import measure_scales
 from ..runtime.arrays import Array
 from ..settings import DENSE_THRESHOLDS, AtomSettings, ComparisonSettings, Settings
 from .agreement import MAIN_FIGURES, main_figures
@@ -39,7 +38,7 @@ class ReferenceTuning:
         cutoff: float,
         fixed: Collection[str] = (),
     ) -> None:
-        scales = measure_scales(frames[0].positions, frames[0].box, frames[0].identifiers)
+        scales = frames[0].scales()
         cutoff = cutoff or scales.contact_distance
         self._settings, self._fixed = settings, fixed
         self._smallest = max(settings.min_cluster_size, ComparisonSettings().min_compared_size)

@@ -9,13 +9,19 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ovito_clustek import Box, ClusTEKWarning
+from ovito_clustek import (
+    AlphaShapeComparisonModifier,
+    AtomCCAModifier,
+    Box,
+    ClusTEKModifier,
+    ClusTEKWarning,
+)
 from tests.commands import column, record, run
 from tests.materials.crystals import CRYSTAL, LIQUID, SEED
 from tests.materials.lattices import clathrate, lattice
 from tests.materials.nuclei import HYDRATE_SEED
 from tests.materials.samples import atoms, kept, kept_file, noisy, simulated, walks, water
-from tests.systems import dump_text
+from tests.systems import computed, dump_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 
@@ -159,6 +165,10 @@ def test_a_seed_of_large_molecules_in_water():
     labels = sample.labels()
     assert np.mean(labels[: len(seed)] == 0) > 0.85
     assert np.sum(labels[len(seed) :] >= 0) < 20
+    modifiers = ClusTEKModifier(), AtomCCAModifier(), AlphaShapeComparisonModifier()
+    found = computed(sample.data(), *modifiers).attributes
+    assert found["AtomCCA.cutoff"] == pytest.approx(found["ClusTEK.contact_distance"])
+    assert found["AlphaShape.alpha"] * found["AtomCCA.cutoff"] == pytest.approx(1.45 / 1.9)
 
 
 def test_flexible_chains_that_walk_at_random_on_a_lattice():
