@@ -7,7 +7,7 @@ from .cluster.clustering import Clustering
 from .cluster.sites import Sites
 from .errors import warn
 from .frame import Frame
-from .material import Material, follow
+from .material import Material
 from .measure import POLYMORPHS, STEMS
 from .measure.column import ChainInput, Measurements
 from .order.order_parameter import Crystallinity
@@ -48,7 +48,9 @@ def sites_of(frame: Frame, plan: Plan) -> Sites:
 
 def crystallinity_of(frame: Frame, plan: Plan) -> tuple[Material, Crystallinity]:
     """Return the frame's material, and the values of its sites."""
-    material = follow(plan.material, frame) if plan.needs_material else Material()
+    if note := plan.subject_of(frame).note:
+        warn(note)
+    material = plan.material_of(frame) if plan.needs_material else Material()
     return material, plan.order_for(material).crystallinity(frame, material, plan.settings)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,11 @@ from .geometry.box import Box
 from .geometry.scales import Scales, measure_scales
 from .runtime.arrays import Array, naming_bad_positions, read_only
 from .runtime.indexing import take
+
+_TELLING = (
+    "Particle Identifier", "Particle Type", "Molecule Identifier", "Residue Identifier",
+    "particles_body", "Mass",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,8 @@ class Frame:
         Each particle type's mass, if those can be trusted.
     mass_note : str
         What was assumed about the masses, to be said if they are used.
-    elements : mapping of int to str
-        The chemical symbol that each particle type's name suggests, where it has a name.
+    type_names, elements : mapping of int to str
+        Each particle type's name, where it has one, and the chemical symbol that this suggests.
     has_cell : bool
         False if the input has no box, and `box` was drawn around the particles.
     order_property : str
@@ -58,6 +63,7 @@ class Frame:
     time: float | None = None
     computed_by: Mapping[str, str] = field(default_factory=dict)
     elements: Mapping[int, str] = field(default_factory=dict)
+    type_names: Mapping[int, str] = field(default_factory=dict)
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -118,6 +124,22 @@ class Frame:
         identifiers = self.identifiers if with_identifiers else None
         kept = {} if identifiers is None else {"Particle Identifier": identifiers[particles]}
         return Frame(positions, box, kept, has_cell=self.has_cell)
+
+    def part(self, particles: Array) -> "Frame":
+        """Return some particles with their bonds, and the columns that tell what they form."""
+        alone, bonds = self.positions_of(particles), None
+        if self.bonds is not None:
+            place = np.full(len(self) + 1, -1, np.int32)  # The last is for a bond to no particle.
+            place[particles] = np.arange(len(particles))
+            bonds = place[self.bonds.clip(-1, len(self))]
+            bonds = bonds[(bonds >= 0).all(axis=1)]
+        return replace(
+            self,
+            positions=alone.positions,
+            box=alone.box,
+            properties={n: self.properties[n][particles] for n in _TELLING if n in self.properties},
+            bonds=bonds if bonds is not None and len(bonds) else None,
+        )
 
     def naming_bad_positions(self) -> AbstractContextManager[None]:
         """Add the particle's ID to an error about its position."""

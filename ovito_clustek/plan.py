@@ -13,11 +13,12 @@ from .cluster.orientation import Splitter
 from .errors import ClusTEKError, warn
 from .frame import Frame
 from .geometry.fragments import whole_count
-from .material import Material, follow
+from .material import Material, Subject, material_of
 from .measure import POLYMORPHS, STEMS, Measures
 from .order.choice import default_order, order_asked_for
 from .order.columns import list_candidates
 from .order.computed import ComputedOrder
+from .order.from_input import Selection
 from .order.lattice_order import DefaultOrder
 from .order.order_parameter import OrderParameter
 from .settings import AtomSettings, RunSettings, Settings
@@ -69,6 +70,17 @@ class Plan:
         is_computed = computed is not None and computed.needs_geometry
         return is_computed or bool(self.splitter or self.measures.topics or self.material.chains)
 
+    def subject_of(self, frame: Frame) -> Subject:
+        """Return the particles that are studied: all, if the selection marks the crystal."""
+        return Subject() if isinstance(self.order, Selection) else Subject.of(frame, self.settings)
+
+    def material_of(self, frame: Frame) -> Material:
+        """Return what a frame is made of. Under a column of the input, chains stay whole."""
+        subject = self.subject_of(frame)
+        if not self.order.computed:
+            subject = replace(subject, is_selected=None)
+        return material_of(frame, subject, self.material)
+
     def order_for(self, material: Material) -> OrderParameter:
         """Return the order parameter of a frame that is made of `material`."""
         return default_order(material, self.settings) if self.is_default else self.order
@@ -103,10 +115,11 @@ def make_plan(
     order = order or order_asked_for(sample, asked, may_use_column)
     measures = Measures(frozenset([POLYMORPHS] * asked.polymorphs))
     if order is None:
-        material = follow(known or Material(), sample)
+        material = material_of(sample, Subject.of(sample, asked), known)
         plan = Plan(asked, _default_for(sample, material, asked), True, material, measures)
     elif (plan := Plan(asked, order, measures=measures)).needs_material:
-        plan = replace(plan, material=follow(known or Material(), sample))
+        plan = replace(plan, material=known or Material())
+        plan = replace(plan, material=plan.material_of(sample))
     if (computed := plan.order.computed) and computed.needs_geometry and len(sample):
         computed.check(computed.skeleton_of(sample, plan.material))
         _note_left_out(plan.material, computed)
@@ -117,8 +130,9 @@ def plan_for_folder(
     sample: Frame, asked: RunSettings, order: OrderParameter | None = None, with_stems: bool = True
 ) -> Plan:
     """Make a plan whose results go into a folder, and say what was found in the sample."""
-    plan, material = make_plan(sample, asked, order), follow(Material(), sample)
-    if material.is_part:
+    plan = make_plan(sample, asked, order)
+    material = plan.material if plan.needs_material else plan.material_of(sample)
+    if material.is_part and not asked.only_selected:
         warn(
             f"The input holds {len(sample)} particles with IDs up to "
             f"{whole_count(sample.identifiers)}, so it may be part of a system, such as its solid "

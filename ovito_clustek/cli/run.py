@@ -11,6 +11,7 @@ from .options import add_input_and_output, add_parameters, add_shared, flagged, 
 
 _EVERYDAY = (
     "order_parameter", "topology", "input_property", "start_value", "end_value", "min_cluster_size",
+    "substrate",
 )  # fmt: skip
 _WITHOUT_EFFECT = "compute_com", "compute_gyration", "cluster_coloring"
 """These are for the modifiers. A run always measures shapes, and colours by track."""

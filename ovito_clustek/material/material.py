@@ -52,6 +52,8 @@ class Material:
         The density and spacing of all particles.
     identifiers, id_order, longest_bond, bond_count
         What `follow` needs to know of the frame that `site_map` refers to.
+    alone : Material, optional
+        If a substrate or unselected particles are left out, the same without their places.
     """
 
     site_map: SiteMap | None = None
@@ -69,6 +71,8 @@ class Material:
     id_order: Array | None = None
     longest_bond: float = 0.0
     bond_count: int | None = None
+    alone: "Material | None" = None
+    substrate_count: int = 0
 
     @property
     def chains(self) -> Chains | None:
@@ -84,17 +88,20 @@ class Material:
     @property
     def is_dilute(self) -> bool:
         """Whether there are chains, but only a few in much solvent."""
-        chains = self.chains
+        chains = (self.alone or self).chains
         return chains is not None and chains.solvent_count > (1 - _DILUTE) * len(chains.site_of)
 
     @property
     def is_guess(self) -> bool:
         """Whether the sites rest on less than bonds or molecule IDs."""
-        return self.site_map is not None and self.source in GUESSES
+        return (self.alone or self).site_map is not None and self.source in GUESSES
 
     @property
     def description(self) -> str:
         """The start of a sentence on what was recognised, and from what."""
+        if self.alone:
+            beside = f", beside a substrate of {self.substrate_count:,} particles"
+            return self.alone.description + beside * bool(self.substrate_count)
         if self.site_map is None:
             return f"Recognised {self._atoms(self.scales.count)}"
         if isinstance(self.site_map, Molecules):

@@ -11,6 +11,7 @@ from ..runtime.arrays import Array
 from ..runtime.indexing import take
 from .molecules import are_large
 from .site_map import SiteMap
+from .subject import Subject
 
 SITE, IS_BACKBONE = "Backbone Site", "Is Backbone"
 """The properties in which a modifier hands a `SiteMap` on to the next one."""
@@ -28,7 +29,9 @@ class Membership:
     side_atoms, hosts : ndarray, shape (k,)
         The other particles of their molecules, and the particle that is each one's site.
     solvent_count : int
-        The number of particles that belong to no site.
+        The number of particles that belong to no site: solvent, filler and substrate.
+    unselected_count : int
+        The number of particles that are treated as if they did not exist.
     stretch : float
         How much wider the large molecules of a solution are than the mean site, or else 1. The
         automatic lengths grow by this, or such molecules would not touch.
@@ -39,16 +42,25 @@ class Membership:
     hosts: Array | None = None
     solvent_count: int = 0
     stretch: float = 1.0
+    unselected_count: int = 0
 
     @classmethod
     def from_columns(
-        cls, columns: Mapping[str, Array], is_selected: Array | None, are_molecules: bool = False
+        cls, columns: Mapping[str, Array], subject: Subject, are_molecules: bool = False
     ) -> "Membership":
         """Read what `site_columns` gave. Particles may have been deleted or sorted since."""
-        if SITE not in columns or IS_BACKBONE not in columns or columns[IS_BACKBONE].all():
-            return cls(None if is_selected is None else _indices(is_selected))
+        has_sites = SITE in columns and IS_BACKBONE in columns and not columns[IS_BACKBONE].all()
+        masks = [] if subject.is_selected is None else [subject.is_selected]
+        unselected = int(np.count_nonzero(~masks[0])) if masks else 0
+        masks += [] if subject.is_substrate is None else [~subject.is_substrate]
+        masks += [columns[SITE] >= 0] if has_sites else []
+        if not masks:
+            return cls()
+        takes_part = np.logical_and.reduce(masks)
+        solvent = int(np.count_nonzero(~takes_part)) - unselected
+        if not has_sites:
+            return cls(_indices(takes_part), solvent_count=solvent, unselected_count=unselected)
         site_of, is_site = columns[SITE], columns[IS_BACKBONE] != 0
-        takes_part = site_of >= 0 if is_selected is None else is_selected & (site_of >= 0)
         sites, side_atoms = _indices(takes_part & is_site), _indices(takes_part & ~is_site)
         particle_at = np.full(site_of.max() + 1, -1, np.int32)
         particle_at[site_of[sites]] = sites
@@ -59,15 +71,13 @@ class Membership:
             )
         hosts = particle_at[site_of[side_atoms]]
         stretch = _stretch(np.bincount(site_of[takes_part])) if are_molecules else 1.0
-        return cls(
-            sites, side_atoms[hosts >= 0], hosts[hosts >= 0], int((site_of < 0).sum()), stretch
-        )
+        return cls(sites, side_atoms[hosts >= 0], hosts[hosts >= 0], solvent, stretch, unselected)
 
     @classmethod
-    def left_in(cls, frame: Frame, is_selected: Array | None = None) -> "Membership":
-        """Return the sites that an earlier modifier computed on, or else all particles."""
+    def left_in(cls, frame: Frame, subject: Subject) -> "Membership":
+        """Return the sites that an earlier modifier computed on, or else the whole subject."""
         columns = frame.properties if frame.order_property else {}
-        return cls.from_columns(columns, is_selected, f"{DIRECTION}.X" not in columns)
+        return cls.from_columns(columns, subject, f"{DIRECTION}.X" not in columns)
 
     def of_sites(self, per_particle: Array) -> Array:
         """Return the sites' items."""

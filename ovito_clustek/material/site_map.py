@@ -17,7 +17,7 @@ class SiteMap:
     sites : ndarray, shape (m,)
         The particle at each site.
     site_of : ndarray, shape (n,)
-        The site that each particle is or belongs to, or -1 for solvent and filler.
+        The site that each particle is or belongs to, or -1 for solvent, filler and substrate.
     """
 
     sites: Array

@@ -35,6 +35,11 @@ class Measurements:
     chains: ChainInput | None = None
     polymorphs: Array | None = None
 
+    @property
+    def particle_count(self) -> int:
+        """The frame's particles, without those that are left out as unselected."""
+        return len(self.frame) - self.members.unselected_count
+
     @cached_property
     def site_counts(self) -> Array:
         """The size of each cluster without its side atoms."""

@@ -14,13 +14,14 @@ LARGEST_SIZE = Measure(
     compute=lambda result: int(result.clustering.sizes.max(initial=0)),
 )  # fmt: skip
 CRYSTALLINE_FRACTION = Measure(
-    "crystalline_fraction", "The share of the particles, other than solvent, that is in a cluster.",
+    "crystalline_fraction",
+    "The share of the particles that is in a cluster, leaving out those of `solvent_count`.",
     compute=lambda result: int(result.clustering.sizes.sum())
-    / max(len(result.frame) - result.members.solvent_count, 1),
+    / max(result.particle_count - result.members.solvent_count, 1),
 )  # fmt: skip
 PARTICLE_COUNT = Measure(
-    "particle_count", "All particles that reach the clustering, selected or not.", "particles",
-    compute=lambda result: len(result.frame),
+    "particle_count", "All particles, or with `only_selected` the selected ones.", "particles",
+    compute=lambda result: result.particle_count,
 )  # fmt: skip
 SITE_COUNT = Measure(
     "site_count", "Its backbone atoms, or small molecules. `size` counts all their atoms.",
@@ -35,6 +36,6 @@ ALL_SITES = Measure(
     compute=lambda result: len(result.frame if (sites := result.members.sites) is None else sites),
 )  # fmt: skip
 SOLVENT_COUNT = Measure(
-    "solvent_count", "The particles of solvent and filler, beside a polymer.", "particles",
-    compute=lambda result: result.members.solvent_count,
+    "solvent_count", "The particles of a substrate, and of a polymer's solvent and filler.",
+    "particles", compute=lambda result: result.members.solvent_count,
 )  # fmt: skip

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ClusTEKError
 from ..frame import Frame
-from ..material import Material
+from ..material import Material, Subject
 from ..material.membership import DIRECTION, Membership, site_columns
 from ..material.molecules import Molecules
 from ..material.site_map import SiteMap
@@ -15,7 +15,7 @@ from ..material.skeleton import Skeleton
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import how_to_give_bonds, order_option
-from .order_parameter import CRYSTALLINITY, OrderParameter, selection_in
+from .order_parameter import CRYSTALLINITY, OrderParameter
 
 
 class ComputedOrder(OrderParameter):
@@ -88,8 +88,8 @@ class ComputedOrder(OrderParameter):
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
         """Return the sites that it is computed on."""
         site_map = self.site_map(material) if self.needs_geometry else None
-        selection = selection_in(frame, settings)
-        return Membership.from_columns(site_columns(site_map), selection, not material.chains)
+        subject = Subject.of(frame, settings)
+        return Membership.from_columns(site_columns(site_map), subject, not material.chains)
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
         """Compute on the sites, and give every other particle the values of its site."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ClusTEKError, collecting, warn
 from ..frame import Frame
-from ..material import recognise
+from ..material import Subject, material_of
 from ..runtime.arrays import Array
 from ..settings import RunSettings
 from ..settings.wording import option
@@ -18,6 +18,7 @@ from .order_parameter import Crystallinity, OrderParameter
 DISAGREES = "disagrees with the default"
 """These words mark the note, which `kinetics` repeats."""
 
+_WHICH_PARTICLES = "only_selected", "substrate", "include_solvent"
 _SURFACE = 1 / 3
 """Two sound definitions differ by up to this share, in where they put a crystal's surface."""
 _SPECKS = 0.01
@@ -43,9 +44,10 @@ def compare_with_default(
     frame: Frame, found: Crystallinity, asked: RunSettings
 ) -> Fractions | None:
     """Return both fractions, or None if the frame has no default, as in 2D."""
-    plain = RunSettings(only_selected=asked.only_selected, include_solvent=asked.include_solvent)
+    plain = RunSettings.of({name: getattr(asked, name) for name in _WHICH_PARTICLES})
     with collecting([]), suppress(ClusTEKError):
-        order = default_order(material := recognise(frame), plain)
+        material = material_of(frame, Subject.of(frame, plain))
+        order = default_order(material, plain)
         by_default = share_above(order.crystallinity(frame, material, plain).values, 0.5)
         used = share_above(found.values, asked.particle_threshold)
         return Fractions(used, by_default, order.title)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from ..errors import warn
 from ..frame import Frame
-from ..material import Material
+from ..material import Material, Subject
 from ..material.membership import Membership
+from ..material.subject import selection_in
 from ..runtime.arrays import Array, as_values
 from ..settings import RunSettings
 from .columns import column_key, is_constant, require_order_parameter
 from .computed import ComputedOrder
-from .order_parameter import Crystallinity, OrderParameter, selection_in
+from .order_parameter import Crystallinity, OrderParameter
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class InputColumn(OrderParameter):
     """A property of the particles. An empty `name` is the one that each frame offers by default.
 
     A property that we computed has one value per site, and is clustered on the sites. Any other
-    has a value for every particle, hydrogens included, so every particle takes part.
+    has a value for every particle, hydrogens included, so all of the subject takes part.
 
     Attributes
     ----------
@@ -77,15 +78,15 @@ class InputColumn(OrderParameter):
         return values
 
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
-        """Return the sites that the column was computed on, or else all particles."""
+        """Return the sites that the column was computed on, or else the whole subject."""
         name, first = self.name_in(frame), self.computed_first
         if first and name.strip().lower() in map(str.lower, first.property_names):
             return first.members(frame, material, settings)
-        selection, key = selection_in(frame, settings), name.strip().lower()
+        subject, key = Subject.of(frame, settings), name.strip().lower()
         if key == frame.order_property.lower():
-            return Membership.left_in(frame, selection)
+            return Membership.left_in(frame, subject)
         is_per_site = key in map(str.lower, frame.computed_by)
-        return Membership.from_columns(frame.properties if is_per_site else {}, selection)
+        return Membership.from_columns(frame.properties if is_per_site else {}, subject)
 
 
 @dataclass(frozen=True)

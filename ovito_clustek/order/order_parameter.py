@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..errors import ClusTEKError
 from ..frame import Frame
 from ..material import Material
 from ..material.membership import Membership
 from ..runtime.arrays import Array, as_values
 from ..settings import RunSettings
-from ..settings.wording import option
 from .unit_scale import on_unit_scale
 
 if TYPE_CHECKING:
@@ -99,15 +97,3 @@ class OrderParameter(ABC):
 def cite(reference: str) -> str:
     """Mark a reference within a sentence. The report replaces it by a number."""
     return f"{CITATION_MARK}{reference}{CITATION_MARK}"
-
-
-def selection_in(frame: Frame, settings: RunSettings) -> Array | None:
-    """Return which particles are selected, or None if the selection does not matter."""
-    if not settings.only_selected:
-        return None
-    if "Selection" not in frame.properties:
-        raise ClusTEKError(
-            f"{option('only_selected')} is on, but there is no selection. Select particles "
-            "before they are clustered, or turn it off."
-        )
-    return frame.properties["Selection"] != 0

@@ -11,11 +11,19 @@ from ..settings import (
     DisplaySettings,
     InputSettings,
     ShapeSettings,
+    SubstrateSettings,
 )
 from .clustering import ClusteringModifier
 from .controls import with_controls
 
-_SETS = InputSettings, AtomSettings, DisplaySettings, ShapeSettings, AtomOutputSettings
+_SETS = (
+    InputSettings,
+    SubstrateSettings,
+    AtomSettings,
+    DisplaySettings,
+    ShapeSettings,
+    AtomOutputSettings,
+)
 
 
 class AtomCCAModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: ignore[misc]

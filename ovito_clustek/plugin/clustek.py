@@ -17,6 +17,7 @@ from ..settings import (
     Settings,
     ShapeSettings,
     SplitSettings,
+    SubstrateSettings,
     VoxelSettings,
 )
 from ..settings.files import read_settings
@@ -28,6 +29,7 @@ from .writing import remove
 
 _SETS = (
     InputSettings,
+    SubstrateSettings,
     Settings,
     SplitSettings,
     DisplaySettings,

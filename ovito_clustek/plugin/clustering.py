@@ -10,7 +10,7 @@ from ..driver import FrameTask
 from ..errors import warn
 from ..io.simulations.ovito_data import frame_from
 from ..settings import RunSettings, ShapeSettings
-from .ordering import Context, PlanningModifier, write_crystallinity
+from .ordering import Context, PlanningModifier, write_crystallinity, write_substrate
 from .writing import Names, show_nuclei, write_clusters
 
 _COMPUTED_ORDER = "computed_order"
@@ -44,6 +44,7 @@ class ClusteringModifier(PlanningModifier):
             write_crystallinity(data, plan, result.order.computed)
             data.attributes[f"{self._prefix}.{_COMPUTED_ORDER}"] = 1
             warn(plan.recognised)
+        write_substrate(data, plan.subject_of(frame))
         self._write(data, result)
         return result
 

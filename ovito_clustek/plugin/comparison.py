@@ -8,8 +8,9 @@ from ovito.traits import OvitoObject
 from ovito.vis import SurfaceMeshVis
 
 from ..io.simulations.ovito_data import frame_from, read_labels
+from ..material import Subject
 from ..material.membership import Membership
-from ..settings import ComparisonSettings
+from ..settings import ComparisonSettings, RunSettings
 from ..validation.comparison import Comparison, alpha_for
 from ..validation.pairs import STATUSES
 from .alpha_shapes import AlphaShaper, write_surface
@@ -41,7 +42,9 @@ class AlphaShapeComparisonModifier(with_controls(ComparisonSettings)):  # type: 
         frame = frame_from(data)
         labels = read_labels(data, frame, self.cluster_property)
         reference = read_labels(data, frame, self.reference_property)
-        alpha = alpha_for(self.alpha, frame, Membership.left_in(frame))
+        alpha = alpha_for(
+            self.alpha, frame, Membership.left_in(frame, Subject.of(frame, RunSettings()))
+        )
         yield "Building alpha shapes"
         comparison = Comparison(labels, reference, self.min_compared_size)
         shaper = AlphaShaper(frame.positions, frame.box, alpha)

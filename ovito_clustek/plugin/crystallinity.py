@@ -10,10 +10,16 @@ from ..errors import in_gui
 from ..io.simulations.ovito_data import frame_from
 from ..order.choice import ORDER_PARAMETERS
 from ..order.disagreement import note_disagreement
-from ..settings import ChainOrderSettings, LatticeOrderSettings, RunSettings, SolidBondSettings
+from ..settings import (
+    ChainOrderSettings,
+    LatticeOrderSettings,
+    RunSettings,
+    SolidBondSettings,
+    SubstrateSettings,
+)
 from ..settings.parameters import ParameterSet, parameter
 from .controls import with_controls
-from .ordering import PlanningModifier, write_crystallinity
+from .ordering import PlanningModifier, write_crystallinity, write_substrate
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,13 @@ class CrystallinitySettings(ParameterSet):
     )  # fmt: skip
 
 
-_SETS = CrystallinitySettings, SolidBondSettings, ChainOrderSettings, LatticeOrderSettings
+_SETS = (
+    CrystallinitySettings,
+    SubstrateSettings,
+    SolidBondSettings,
+    ChainOrderSettings,
+    LatticeOrderSettings,
+)
 
 
 class CrystallinityModifier(with_controls(*_SETS, base=PlanningModifier)):  # type: ignore[misc]
@@ -44,6 +56,7 @@ class CrystallinityModifier(with_controls(*_SETS, base=PlanningModifier)):  # ty
         yield "Computing the crystallinity"
         plan, found = self._compute(frame := frame_from(data), kwargs)
         write_crystallinity(data, plan, found.computed)
+        write_substrate(data, plan.subject_of(frame))
         last = kwargs["input_slots"]["upstream"].num_frames - 1
         if not plan.is_default and not 0 < kwargs["frame"] < last:
             note_disagreement(frame, plan.order, found, plan.settings)

@@ -12,14 +12,14 @@ from ..cluster.overlap import compacted
 from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..io.simulations.ovito_data import frame_from, read_labels
-from ..material import Material, recognise
+from ..material import Material, Subject, material_of
 from ..material.chains import Chains
 from ..material.membership import Membership
 from ..measure import chain_columns
 from ..measure.column import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from ..runtime.arrays import Array
-from ..settings import MorphologyModifierSettings, StemSettings
+from ..settings import MorphologyModifierSettings, RunSettings, StemSettings
 from ..settings.wording import how_to_give_bonds
 from .controls import with_controls
 from .writing import write_attributes, write_table, write_types
@@ -37,10 +37,11 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         yield "Morphology: following the chains"
         frame = frame_from(data)
         labels, names, _ = compacted(read_labels(data, frame, self.cluster_property))
-        material = recognise(frame)
+        subject = Subject.of(frame, RunSettings())
+        material = material_of(frame, subject)
         chains = _checked_chains(frame, material)
         yield 0.3
-        members = Membership.left_in(frame)
+        members = Membership.left_in(frame, subject)
         sites = members.frame_of_sites(frame)
         distance = self._contact_distance(data.attributes) or sites.scales.contact_distance
         of_sites = members.of_sites(labels).astype(np.int32)

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from ovito.data import DataCollection
 
 from ..analysis import crystallinity_of
 from ..frame import Frame
 from ..io.simulations.ovito_data import COMPUTED_MARK
 from ..material.membership import DIRECTION, IS_BACKBONE, SITE
+from ..material.subject import SUBSTRATE, Subject
 from ..order.order_parameter import CRYSTALLINITY, Crystallinity
 from ..plan import Plan, make_plan
 from ..runtime.arrays import Array
@@ -53,3 +55,10 @@ def write_crystallinity(data: DataCollection, plan: Plan, computed: Mapping[str,
             del data.particles_[name]
     data.attributes[COMPUTED_MARK] = order.name
     write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})
+
+
+def write_substrate(data: DataCollection, subject: Subject) -> None:
+    """Mark the substrate's particles, if there are any."""
+    if subject.is_substrate is not None:
+        write_property(data, SUBSTRATE, subject.is_substrate.astype(np.int8))
+        write_attributes(data, SUBSTRATE, {"particle_count": int(subject.is_substrate.sum())})

@@ -8,12 +8,12 @@ from ovito.data import DataCollection
 from ..cluster.overlap import compacted
 from ..io.palette import hex_color
 from ..io.simulations.ovito_data import frame_from, read_labels
-from ..material import recognise
+from ..material import Subject, material_of
 from ..material.membership import Membership
 from ..measure.column import count_polymorphs
 from ..measure.polymorphs import OF_CLUSTERS
 from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
-from ..settings import PolymorphModifierSettings
+from ..settings import PolymorphModifierSettings, RunSettings
 from .controls import with_controls
 from .writing import write_attributes, write_table, write_types
 
@@ -32,11 +32,12 @@ class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: igno
         yield "Polymorphs: naming the lattices"
         frame = frame_from(data)
         labels, names, _ = compacted(read_labels(data, frame, self.cluster_property))
-        material = recognise(frame)
+        subject = Subject.of(frame, RunSettings())
+        material = material_of(frame, subject)
         yield 0.2
         with frame.naming_bad_positions():
             numbers = polymorphs_in(frame, material, labels >= 0)
-        members = Membership.left_in(frame)
+        members = Membership.left_in(frame, subject)
         counts = count_polymorphs(numbers, labels, members)
 
         write_types(data, POLYMORPH, numbers, ("none", *NAMES), _COLORS, self.polymorph_coloring)

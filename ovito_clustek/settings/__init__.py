@@ -30,6 +30,18 @@ class InputSettings(ParameterSet):
     )  # fmt: skip
 
 
+@dataclass(frozen=True)
+class SubstrateSettings(ParameterSet):
+    """Which particles are a wall, and not what is studied."""
+
+    substrate: str = parameter(
+        "auto", "Input", "Substrate types",
+        "The types of a wall to leave out, such as '2,3' or 'Pt', or 'none'. 'auto' recognises a "
+        "crystalline wall.",
+        picks="list",
+    )  # fmt: skip
+
+
 @dataclass(frozen=True, kw_only=True)
 class SharedSettings(ParameterSet):
     """What both methods take: the scale of the values, and what counts as a cluster."""
@@ -418,7 +430,7 @@ class RunSettings(
     # A dataclass lists the fields of its last base first, so records and help begin with those.
     TrackSettings, PolymorphSettings, StemSettings, LatticeOrderSettings, SolidBondSettings,
     ChainOrderSettings, CIndexSettings, GridOutputSettings, ShapeSettings, SplitSettings,
-    AtomSettings, Settings, InputSettings, FileSettings, MethodSettings,
+    AtomSettings, Settings, SubstrateSettings, InputSettings, FileSettings, MethodSettings,
 ):  # fmt: skip
     """What a settings file, `analyze` and the command line take. `given` names what they gave."""
 

@@ -18,7 +18,10 @@ Value = TypeVar("Value", bool, int, float, str)
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter's default (which also sets its type), texts and bounds."""
+    """One parameter's default (which also sets its type), texts and bounds.
+
+    Text that `picks` a "list" may also be given as a number, or as a sequence.
+    """
 
     default: Any
     group: str
@@ -28,7 +31,7 @@ class Parameter:
     high: float | None = None
     positive: bool = False
     choices: tuple[str, ...] = ()
-    picks: Literal["property", "file", None] = None
+    picks: Literal["property", "file", "list", None] = None
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` in this parameter's type, or an error that calls the parameter `name`."""
@@ -37,6 +40,8 @@ class Parameter:
             return value
         if isinstance(value, os.PathLike):
             value = os.fspath(value)
+        if self.picks == "list" and not isinstance(value, str | bool | None):
+            value = ",".join(map(str, np.ravel(value)))
         if self.choices and isinstance(value, str):
             value = value.strip().lower()
         if not self._allows(value):

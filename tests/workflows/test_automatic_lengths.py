@@ -87,6 +87,16 @@ def test_lengths_that_had_to_be_guessed_are_said():
 
 
 @pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+def test_unselected_particles_have_no_part_in_a_computed_order_parameter(tmp_path):
+    selecting, deleting = imported(LENNARD_JONES), imported(LENNARD_JONES)
+    selecting.modifiers.append(ExpressionSelectionModifier(expression="Position.Z < 12"))
+    deleting.modifiers.append(ExpressionSelectionModifier(expression="Position.Z >= 12"))
+    deleting.modifiers.append(DeleteSelectedModifier())
+    selected = run(selecting, tmp_path / "selected", only_selected=True, frames=slice(7, 8))
+    assert tables(selected) == tables(run(deleting, tmp_path / "deleted", frames=slice(7, 8)))
+    assert column(selected / "frames.csv", "largest_size")[0] > 20
+
+
 @pytest.mark.parametrize("variant", ["refined", "paper"])
 @pytest.mark.parametrize(
     "kept", ["fmod(ParticleIdentifier, 3) == 0", "Position.Z < 12", "q6 > 0.3"]
@@ -98,7 +108,7 @@ def test_only_selected_is_the_same_as_deleting_the_rest(tmp_path, variant, kept)
     deleting.modifiers.append(DeleteSelectedModifier())
     options = {"variant": variant, "frames": slice(7, 8), **Q6}
     selected = run(selecting, tmp_path / "selected", only_selected=True, **options)
-    assert tables(selected)[1] == tables(run(deleting, tmp_path / "deleted", **options))[1]
+    assert tables(selected) == tables(run(deleting, tmp_path / "deleted", **options))
 
     shapes = {"variant": variant, "compute_com": True, "output_grid": True, **Q6}
     one = computed(selecting.compute(7), ClusTEKModifier(only_selected=True, **shapes))

@@ -20,13 +20,18 @@ _ELEMENT = re.compile(
 )
 
 
+def read_type_names(particles: Particles) -> dict[int, str]:
+    """Return the name of each type that has one."""
+    stored = particles.particle_types
+    return {kind.id: kind.name for kind in ([] if stored is None else stored.types) if kind.name}
+
+
 def read_elements(particles: Particles, columns: Mapping[str, Array]) -> dict[int, str]:
     """Return the chemical symbol that each named type suggests, or else its name.
 
     In an organic molecule, a name such as Ca1, Cd2 or Ne is an element's letter and a place.
     """
-    stored = particles.particle_types
-    names = {kind.id: kind.name for kind in ([] if stored is None else stored.types) if kind.name}
+    names = read_type_names(particles)
     residues, types = columns.get("Residue Identifier"), columns.get("Particle Type")
     for kind, name in names.items():
         if name[0] not in "HCNOSP" or name in ("Cl", "Si") or len(name) == 1:

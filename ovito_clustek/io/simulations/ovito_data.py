@@ -10,12 +10,13 @@ from ovito.data import DataCollection, SimulationCell
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
 from ...geometry.box import Box
+from ...material.subject import SUBSTRATE
 from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
 from ...order.columns import find_column
 from ...order.order_parameter import CRYSTALLINITY
 from ...runtime.arrays import Array, as_labels, as_positions, check_positions
 from ...settings.wording import in_menu
-from .masses import read_elements, read_type_masses
+from .masses import read_elements, read_type_masses, read_type_names
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
@@ -53,6 +54,7 @@ def frame_from(data: DataCollection) -> Frame:
         timestep=data.attributes.get("Timestep"),
         time=_read_time(data),
         elements=elements,
+        type_names=read_type_names(particles),
         has_cell=cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
         computed_by=_computed_properties(data.attributes),
@@ -77,12 +79,14 @@ def read_labels(data: DataCollection, frame: Frame, name: str) -> Array:
 
 
 def _computed_properties(attributes: Mapping[str, Any]) -> dict[str, str]:
-    """Tell by their attributes what our two modifiers for order parameters have written."""
+    """Tell by their attributes what our modifiers have written."""
     computed = {}
     if "CIndex.sigma" in attributes:
         computed = dict.fromkeys(DESCRIPTOR_PROPERTIES.values(), "") | {C_INDEX: CIndex.name}
     if f"{CRYSTALLINITY}.recognised" in attributes:
         computed[CRYSTALLINITY] = attributes.get(COMPUTED_MARK, "")
+    if f"{SUBSTRATE}.particle_count" in attributes:
+        computed[SUBSTRATE] = ""
     return computed
 
 

@@ -72,7 +72,7 @@ class TopologyFile:
         if has_same_types and (content.type_masses or not frame.type_masses):
             frame = replace(frame, type_masses=content.type_masses, mass_note=content.mass_note)
         if has_same_types and not frame.elements:
-            frame = replace(frame, elements=content.elements)
+            frame = replace(frame, elements=content.elements, type_names=content.type_names)
         if frame.bonds is not None or content.bonds is None:
             return frame
         place = np.full(len(content), -1, np.int32)

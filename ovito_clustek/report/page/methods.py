@@ -42,6 +42,8 @@ def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str,
             ends = f"{used.start_value:g} (0) to {used.end_value:g} (1)"
             sentences.append(f"Its values were mapped linearly from {ends}.")
         sentences += ["Only selected particles took part."] * used.only_selected
+    if count := plan.material.substrate_count:
+        sentences.append(f"The {count:,} particles of the substrate were left out.")
     sentences.append(_on_clusters(plan, length_unit or "length units"))
     if not (used.cutoff if used.method == "atom" else used.cell_size and used.contact_distance):
         sentences.append("The approximate lengths were set in each frame, from its density.")
