@@ -6,7 +6,8 @@ STEMS = "stems"
 
 OF_CLUSTERS = [
     Measure(
-        "chain_axis", "The direction of its stems, as a unit vector.", "", ("X", "Y", "Z"),
+        "chain_axis", "Its stems' direction, as a unit vector. NaN if they point several ways.",
+        "", ("X", "Y", "Z"),
         title="Chain Axis", topic=STEMS, compute=lambda result: result.morphology.axes,
     ),
     Measure(
@@ -41,11 +42,11 @@ OF_FRAME = [
         topic=STEMS, compute=lambda result: int(result.morphology.stem_counts.sum()),
     ),
     Measure(
-        "fold_count", "The stretches of chain between two stems of one cluster.",
+        "fold_count", "The stretches of chain that turn back into their own crystallite.",
         topic=STEMS, compute=lambda result: int(result.morphology.fold_counts.sum()),
     ),
     Measure(
-        "tie_count", "Those between two clusters, or between two periodic images of one.",
+        "tie_count", "All other stretches between two stems.",
         topic=STEMS, compute=lambda result: result.morphology.tie_count,
     ),
     Measure(

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..frame import Frame
-from ..geometry.separations import lengths_of
 from ..geometry.shapes import Unwrapped
 from ..material.chains import Chains
 from ..material.skeleton import Skeleton
@@ -25,8 +24,9 @@ class ChainPaths:
         Of what is clustered, with each cluster in one piece.
     row_of : ndarray, shape (m,)
         A clustered site's row in those.
-    windings : ndarray, shape (k, 3, 3)
-        The sum of w w over the box vectors w by which a cluster touches itself.
+    is_percolating : ndarray, shape (k,)
+    frame : Frame
+        The sites alone, for their box and their scales.
     """
 
     chains: Chains
@@ -35,13 +35,14 @@ class ChainPaths:
     walked: Array
     positions: Array
     row_of: Array
-    windings: Array
-    box_width: float
+    is_percolating: Array
+    frame: Frame
 
     @classmethod
     def of(cls, frame: Frame, chains: Chains, labels: Array, whole: Unwrapped) -> "ChainPaths":
         """Build from all particles' labels, and their clusters in one piece."""
-        steps = Skeleton(frame, chains).steps()
+        skeleton = Skeleton(frame, chains)
+        steps = skeleton.steps()
         steps[chains.starts[1:][~chains.is_ring] - 1] = 0
         walked = np.zeros((len(steps) + 1, 3))
         np.cumsum(steps, axis=0, out=walked[1:])
@@ -49,14 +50,12 @@ class ChainPaths:
         sites, row_of = chains.site_of[whole.particles], np.zeros(len(chains.sites), np.int32)
         rows = np.flatnonzero(chains.sites[sites] == whole.particles)
         row_of[sites[rows]] = rows
-        windings = np.zeros((labels.max(initial=-1) + 1, 3, 3))
-        np.add.at(
-            windings, whole.winding_labels, whole.windings[:, None] * whole.windings[..., None]
+        is_percolating = np.zeros(labels.max(initial=-1) + 1, bool)
+        is_percolating[whole.winding_labels] = True
+        of_sites = labels[chains.sites], chains.chain_of_sites()
+        return cls(
+            chains, *of_sites, walked, whole.positions, row_of, is_percolating, skeleton.frame
         )
-        chain_of = chains.chain_of_sites()
-        width = float(frame.box.least_tilted().widths.min())
-        labels = labels[chains.sites]
-        return cls(chains, labels, chain_of, walked, whole.positions, row_of, windings, width)
 
     def steps(self, sites: Array) -> Array:
         """Return the bond from each of some sites to the next, or zero at a chain's end."""
@@ -90,25 +89,11 @@ class ChainPaths:
         way_round = (walked[starts[chain + 1]] - walked[starts[chain]]) * (second <= first)[:, None]
         return walked[second] - walked[first] + way_round
 
-    def returns(self, first: Array, second: Array) -> Array:
-        """Tell whether that way ends in the cluster, and the periodic image, where it began."""
-        is_back = self.labels[first] == self.labels[second]
-        shifts = self.places(first) + self.travel(first, second) - self.places(second)
-        rows = np.flatnonzero(is_back & (lengths_of(shifts) > self.box_width / 2))
-        # An endless lamella is one body with those of its images that it touches.
-        clusters, of_row = np.unique(self.labels[first[rows]], return_inverse=True)
-        windings = self.windings[clusters]
-        within = (np.linalg.pinv(windings, 1e-9) @ windings)[of_row]
-        across = shifts[rows] - np.einsum("ijk,ik->ij", within, shifts[rows])
-        is_back[rows] = lengths_of(across) < 1e-3 * self.box_width
-        return is_back
-
     def with_gaps_filled(self, longest: int) -> "ChainPaths":
-        """Count a chain as in a cluster where it is back after at most `longest` sites."""
+        """Count a chain as in the crystal where it is back after at most `longest` sites."""
         sites = np.flatnonzero(self.labels >= 0)
         ahead, gaps = self.successors(sites)
         rows = np.flatnonzero((ahead >= 0) & (gaps > 0) & (gaps <= longest))
-        rows = rows[self.returns(sites[rows], sites[ahead[rows]])]
         labels, row_of, positions = self.labels.copy(), self.row_of.copy(), [self.positions]
         for count in range(1, longest + 1):
             before = sites[rows[gaps[rows] >= count]]

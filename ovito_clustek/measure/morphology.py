@@ -7,12 +7,17 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from .chain_paths import ChainPaths
+from .folds import are_folds
 from .stems import Stems, find_stems, principal_axes
 
 CHAIN_PART = "Chain Part"
 PART_NAMES = "no chain", "stem", "fold", "tie", "tail", "free chain"
 PART_COLORS = "#f7f7f7", "#0073b3", "#e69e00", "#cc1a59", "#009e73", "#bfbfbf"
 NO_CHAIN, STEM, FOLD, TIE, TAIL, FREE_CHAIN = range(len(PART_NAMES))
+
+_LEAST_ALIGNMENT = 0.85
+"""A cluster has an axis if its stems' nematic order is above this. Two equal crystallites that
+differ by 37° have just that, and so has one with a tenth of its stems across the others."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,11 @@ class Morphology:
         """The direction of the stems, with its largest component positive."""
         stems = self.stems
         directions = stems.directions / np.sqrt(stems.lengths)[:, None]  # Each site counts once.
-        axes = principal_axes(directions, stems.clusters, len(self.paths.windings))
+        axes = principal_axes(directions, stems.clusters, len(self.paths.is_percolating))
+        squares = np.einsum("ij,ij->i", stems.directions, axes[stems.clusters]) ** 2
+        squares /= np.einsum("ij,ij->i", stems.directions, stems.directions)
+        mean_squares = self._mean(stems.clusters[stems.stem_of], squares[stems.stem_of])
+        axes[1.5 * mean_squares - 0.5 < _LEAST_ALIGNMENT] = np.nan
         return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], 1)) + 0
 
     @cached_property
@@ -56,17 +65,17 @@ class Morphology:
     def widths(self) -> Array:
         """The diameter of a cylinder about the axis with the stems' second moment."""
         clusters = self.stems.clusters[self.stems.stem_of]
-        arms = self.paths.places(self.stems.sites)
+        is_inside = self.paths.labels[self.stems.sites] == clusters
+        clusters, arms = clusters[is_inside], self.paths.places(self.stems.sites[is_inside])
         arms -= np.column_stack([self._mean(clusters, part) for part in arms.T]).take(clusters, 0)
         along = np.einsum("ij,ij->i", arms, self.axes.take(clusters, axis=0))
         squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)
-        is_percolating = self.paths.windings.any(axis=(1, 2))
-        return np.where(is_percolating, np.nan, np.sqrt(8 * np.maximum(squares, 0)))
+        return np.where(self.paths.is_percolating, np.nan, np.sqrt(8 * np.maximum(squares, 0)))
 
     @property
     def chain_counts(self) -> Array:
         """The number of chains that have a stem there."""
-        count, chains = len(self.paths.windings), self.paths.chain_of[self.stems.first]
+        count, chains = len(self.paths.is_percolating), self.paths.chain_of[self.stems.first]
         return self._count(np.unique(chains.astype(np.int64) * count + self.stems.clusters) % count)
 
     @property
@@ -103,10 +112,10 @@ class Morphology:
         stems, paths = self.stems, self.paths
         ahead = paths.successors(stems.first)[0]
         goes_on = (ahead >= 0) & ~stems.is_endless
-        last, first = stems.last[goes_on], stems.first[ahead[goes_on]]
+        before, after = np.flatnonzero(goes_on), ahead[goes_on]
         kinds, counts = np.full(len(ahead), TAIL), np.zeros(len(ahead), np.int64)
-        kinds[goes_on] = np.where(paths.returns(last, first), FOLD, TIE)
-        counts[goes_on] = paths.sites_between(last, first)
+        kinds[goes_on] = np.where(are_folds(stems, paths, before, after), FOLD, TIE)
+        counts[goes_on] = paths.sites_between(stems.last[before], stems.first[after])
         return kinds, counts
 
     @cached_property
@@ -121,7 +130,7 @@ class Morphology:
         return parts
 
     def _count(self, clusters: Array) -> Array:
-        return np.bincount(clusters, minlength=len(self.paths.windings))
+        return np.bincount(clusters, minlength=len(self.paths.is_percolating))
 
     def _mean(self, clusters: Array, values: Array) -> Array:
         counts = self._count(clusters)

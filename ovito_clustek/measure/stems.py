@@ -1,4 +1,7 @@
-"""Finding the stems: the stretches of chain that run straight through a cluster."""
+"""Finding the stems: the stretches of chain that run straight through the crystal.
+
+The stems depend on which sites are clustered, and not on how those are divided into clusters.
+"""
 
 from dataclasses import dataclass
 
@@ -13,6 +16,8 @@ LONGEST_GAP = 2
 """So many sites in a row may fall below the threshold within a stem."""
 _STRAIGHT = 0.6
 """A chain runs along its axis where the cosine between that and three bonds is above this."""
+_LONGER_LEG = 4
+"""A corner is looked for between two legs that have so many bonds more than a chord."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,8 @@ class Stems:
     sites, stem_of : ndarray, shape (n,)
         The sites that are in a stem, and which.
     first, last, lengths, clusters : ndarray, shape (s,)
-        A stem that closes on itself through the box has no ends: `is_endless`.
+        A stem belongs to the cluster that has most of its sites. One that closes on itself through
+        the box has no ends: `is_endless`.
     spans : ndarray, shape (s, 3)
         From the first site to the last.
     directions : ndarray, shape (s, 3)
@@ -47,9 +53,10 @@ def find_stems(paths: ChainPaths, min_length: int) -> tuple[Stems, ChainPaths]:
     filled = paths.with_gaps_filled(LONGEST_GAP)
     sites = np.flatnonzero(filled.labels >= 0)
     ahead, gaps = filled.successors(sites)
-    labels, is_filler = filled.labels[sites], paths.labels[sites] < 0
-    is_linked = (ahead >= 0) & (gaps == 0) & (labels[ahead] == labels)
-    bonds = _Bonds(ahead, is_linked).straight(filled.steps(sites), is_filler)
+    is_filler, is_linked = paths.labels[sites] < 0, (ahead >= 0) & (gaps == 0)
+    steps = filled.steps(sites)
+    bonds = _Bonds(ahead, is_linked).straight(steps, is_filler)
+    bonds = bonds.without_corners(steps, paths.chains.span + _LONGER_LEG)
     for _ in range(LONGEST_GAP):  # A gap that ends up at a stem's end was part of a turn.
         is_loose = is_filler & ~(bonds.is_linked & (bonds.behind >= 0))
         bonds = _Bonds(ahead, bonds.is_linked & ~is_loose & ~is_loose[ahead])
@@ -109,6 +116,23 @@ class _Bonds:
         is_linked[np.where(merit[tips] < merit[self.ahead[tips]], tips, self.ahead[tips])] = False
         return _Bonds(self.ahead, is_linked)
 
+    def without_corners(self, steps: Array, leg: int) -> "_Bonds":
+        """Return the bonds without the one at each corner, as between two crystallites."""
+        following = np.append(np.where(self.is_linked, self.ahead, -1), -1)
+        behind, steps = np.append(self.behind, -1), np.r_[steps, [[0] * 3]].astype(np.float32)
+        back = onward = bonds = np.flatnonzero(self.is_linked)
+        legs = np.zeros((2, len(bonds), 3), np.float32)
+        for _ in range(leg):
+            back, onward = behind[back], following[onward]
+            legs += steps.take(back, axis=0), steps.take(onward, axis=0)
+        products = np.einsum("ij,ij->i", *legs)
+        has_legs = (back >= 0) & (following[onward] >= 0)
+        cosines = np.ones(len(following))
+        lengths = np.maximum(lengths_of(legs[0]) * lengths_of(legs[1]), 1e-30)
+        cosines[bonds[has_legs]] = (products / lengths)[has_legs].round(4)
+        is_sharpest = (cosines < cosines[behind]) & (cosines <= cosines[following])
+        return _Bonds(self.ahead, self.is_linked & ~(is_sharpest & (cosines < _STRAIGHT))[:-1])
+
 
 def _nearest(signs: Array, onward: Array) -> Array:
     """Replace each 0 by the first other sign that following `onward` leads to before a -1."""
@@ -135,7 +159,22 @@ def _stems_from(bonds: _Bonds, sites: Array, paths: ChainPaths, min_length: int)
     is_endless, spans = bonds.is_linked[last], paths.travel(sites[first], sites[last])
     end_bonds = paths.steps(sites[first]) + paths.steps(sites[bonds.behind[last]])
     directions = spans - end_bonds / 2 * ~is_endless[:, None]
+    in_stems, stem_of = sites[stem_of >= 0], stem_of[stem_of >= 0]
+    clusters = _main_clusters(paths.labels[in_stems], stem_of, len(kept))
     return Stems(
-        sites[stem_of >= 0], stem_of[stem_of >= 0], sites[first], sites[last], lengths[kept],
-        paths.labels[sites[first]], is_endless, spans, directions,
+        in_stems, stem_of, sites[first], sites[last], lengths[kept], clusters, is_endless, spans,
+        directions,
     )  # fmt: skip
+
+
+def _main_clusters(labels: Array, stem_of: Array, count: int) -> Array:
+    """Return the commonest of each stem's labels. Of two that tie, the larger cluster wins."""
+    clusters = np.empty(count, np.int64)
+    clusters[stem_of] = labels
+    is_shared = np.bincount(stem_of, labels != clusters[stem_of], count)[stem_of] > 0
+    pairs = np.column_stack([stem_of[is_shared], labels[is_shared]])
+    pairs, votes = np.unique(pairs, axis=0, return_counts=True)
+    pairs = pairs[np.lexsort((-votes, pairs[:, 0]))]
+    stems, winners = np.unique(pairs[:, 0], return_index=True)
+    clusters[stems] = pairs[winners, 1]
+    return clusters

@@ -119,7 +119,78 @@ def test_a_longer_gap_ends_a_stem_and_a_short_run_is_none():
         counts(computed(data, METHODS["atom"](), MorphologyModifier(min_stem_length=length)))
         for length in (3, 4, 5)
     ]
-    assert np.subtract(found, known(built)).tolist() == [[1, 1, 0, 0], [0] * 4, [-1, -1, 0, 0]]
+    assert np.subtract(found, known(built)).tolist() == [[1, 0, 1, 0], [0] * 4, [-1, -1, 0, 0]]
+
+
+def with_labels(data, labels):
+    data.particles_.create_property("Mine", data=labels)
+    return computed(data, MorphologyModifier(cluster_property="Mine"))
+
+
+def test_the_counts_do_not_depend_on_how_the_crystal_is_divided():
+    built = stack(2)
+    data, order = built.data(BOXES["endless"](2 * PERIOD))
+    points, in_stem = np.array(built.points)[order], np.equal(built.parts, STEM)[order]
+    for labels in (0, points[:, 0] // 2, points[:, 2] % (2 * PERIOD) // 6):
+        found = with_labels(data.clone(), np.where(in_stem, labels, -1).astype(int))
+        assert counts(found) == known(built)
+        assert np.array_equal(found.particles["Chain Part"], np.array(built.parts)[order])
+    assert table(found)["Stem Count"].tolist() == [48, 0, 48, 0]
+
+
+@pytest.mark.parametrize(("columns", "part"), [(range(1, 6), FOLD), ((1, 5), TIE)])
+def test_a_long_loop_is_a_fold_only_if_crystal_lies_between_its_ends(columns, part):
+    built = Built()
+    for y in range(ROWS):
+        loop = [(0, y, LENGTH), *((x, y, LENGTH + 1) for x in range(7)), (6, y, LENGTH)]
+        built.add([lamellae.stem(0, y, True), (part, loop), lamellae.stem(6, y, False)])
+        for x in columns:
+            built.add([lamellae.stem(x, y, True)])
+    data = computed(built.data(Box([12, ROWS, PERIOD]))[0], METHODS["atom"](), MorphologyModifier())
+    assert counts(data) == known(built)
+
+
+def test_crystallites_that_meet_at_an_angle_have_ties_and_no_common_axis():
+    built = Built()
+    for n, y in np.ndindex(4, ROWS):
+        across = [(4 + x, y, LENGTH + 3 - n) for x in range(LENGTH)]
+        corner = lamellae.line(n, y, LENGTH, 3 - n, 1) + [
+            (x, y, LENGTH + 3 - n) for x in range(n, 4)
+        ]
+        built.add([lamellae.stem(n, y, True), (TIE, corner), (STEM, across)])
+    data, order = built.data(Box([20, ROWS + 4, PERIOD]))
+    in_stem, is_across = np.equal(built.parts, STEM), np.array(built.points)[:, 0] >= 4
+    joined, split = (
+        with_labels(data.clone(), np.where(in_stem, own, -1)[order]) for own in (0, is_across)
+    )
+    assert counts(joined) == counts(split) == known(built)
+    assert all(np.isnan(table(joined)[name]).all() for name in ("Chain Axis", "Thickness", "Width"))
+    assert table(split)["Thickness"].tolist() == [LENGTH - 1] * 2
+
+
+def test_the_ties_of_a_drawn_melt_outlast_the_joining_of_its_clusters(tmp_path):
+    folder = run(reference_file("cases/drawn_melt.dump.xz"), tmp_path, frames=slice(0, 9, 4))
+    clusters, folds, ties = (
+        column(folder / "frames.csv", f"{name}_count") for name in ("cluster", "fold", "tie")
+    )
+    assert clusters[0] > 4 * clusters[-1]
+    assert ties == sorted(ties) and folds == sorted(folds)
+    assert ties[-1] == pytest.approx(400, rel=0.1)
+
+
+def test_another_groups_ties_are_the_same_split_or_not(tmp_path):
+    path = reference_file("public/cg_polyethylene.lammpstrj")
+    whole, split = (
+        run(path, tmp_path / str(flag), frames=slice(1, 2), split_by_orientation=flag)
+        for flag in (False, True)
+    )
+    found = [
+        [column(own / "frames.csv", f"{n}_count")[0] for n in COUNTS] for own in (whole, split)
+    ]
+    assert found[0] == found[1]
+    assert found[0][2] == pytest.approx(50, abs=5)
+    assert np.isnan(column(whole / "clusters.csv", "thickness", float)).all()
+    assert np.isfinite(column(split / "clusters.csv", "thickness", float)).all()
 
 
 @pytest.mark.parametrize("start", [0, 4, 11, 13])
