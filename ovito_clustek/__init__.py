@@ -35,6 +35,7 @@ _HOMES = {
     "cluster_atoms": "array_functions",
     "cluster_field": "array_functions",
     "compare_labels": "validation.agreement",
+    "finish_watch": "workflows.watch.killed",
     "render_snapshot": "report.snapshot",
     "watch": "workflows.watch.command",
 }

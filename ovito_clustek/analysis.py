@@ -8,6 +8,7 @@ from .cluster.sites import Sites
 from .errors import warn
 from .frame import Frame
 from .material import Material
+from .material.wholeness import refuse_unwrapped
 from .measure import POLYMORPHS, STEMS
 from .measure.column import ChainInput, Measurements
 from .order.order_parameter import Crystallinity
@@ -50,6 +51,8 @@ def crystallinity_of(frame: Frame, plan: Plan) -> tuple[Material, Crystallinity]
     """Return the frame's material, and the values of its sites."""
     if note := plan.subject_of(frame).note:
         warn(note)
+    if not (frame.has_cell or plan.settings.is_open) and plan.order.computed:
+        refuse_unwrapped(frame)
     material = plan.material_of(frame) if plan.needs_material else Material()
     return material, plan.order_for(material).crystallinity(frame, material, plan.settings)
 

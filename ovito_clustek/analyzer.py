@@ -17,7 +17,7 @@ from .settings.text_files import PathLike
 from .settings.wording import asking_for_bonds
 
 _VALUES = "values"
-_FOR_FILES = "topology", "atom_style", "input_property"
+_FOR_FILES = "topology", "atom_style", "box", "input_property"
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,14 @@ class TrackedClusters:
         The number of particles in each cluster.
     tracks : ndarray, shape (k,)
         Each cluster's track: a number that a nucleus keeps from frame to frame.
+    site_counts : ndarray, shape (k,)
+        The molecules or backbone atoms in each cluster, which is what critical sizes count.
     """
 
     labels: Array
     sizes: Array
     tracks: Array
+    site_counts: Array
 
 
 class Analyzer:
@@ -102,7 +105,8 @@ class Analyzer:
             tracked = self._driver_for(frame).add(frame)
         assert tracked.result is not None
         clustering = tracked.result.clustering
-        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracked.tracks))
+        sites = tracked.result.measurements.site_counts
+        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracked.tracks), sites)
 
     def _driver_for(self, frame: Frame) -> Driver:
         has_values = _VALUES in frame.properties

@@ -39,6 +39,7 @@ class LabelledParticles:
     drawn: Array
     chain_parts: Array | None = None
     polymorphs: Array | None = None
+    particles_per_site: float = 1.0
 
     @classmethod
     def of(cls, result: FrameResult, plan: Plan) -> "LabelledParticles":
@@ -55,7 +56,8 @@ class LabelledParticles:
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         parts = None if measured.chains is None else measured.morphology.parts
         drawn = drawn_positions(shapes, labels, frame.box)
-        return cls(kept, names, labels, shapes.particles, drawn, parts, measured.polymorphs)
+        ratio = float(result.clustering.sizes.sum() / max(measured.site_counts.sum(), 1))
+        return cls(kept, names, labels, shapes.particles, drawn, parts, measured.polymorphs, ratio)
 
 
 def _in_short(column: Array) -> Array:

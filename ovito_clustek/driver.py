@@ -9,6 +9,7 @@ and a Dask worker unpickles tasks on another thread than the one that runs them.
 
 import sys
 from collections.abc import Container, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -145,6 +146,10 @@ class Driver:
     def finish(self) -> list[Event]:
         """Return the events that were waiting for frames which will not come."""
         return self._events(self._tracker.last_events())
+
+    def pending_events(self) -> list[Event]:
+        """Return what `finish` would, and stay ready for more frames."""
+        return self._events(copy(self._tracker).last_events())
 
     def state(self) -> dict[str, Any]:
         """Return the numbers and arrays from which `restore` can go on."""

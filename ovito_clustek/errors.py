@@ -29,12 +29,12 @@ def in_gui() -> bool:
     return bool(getattr(sys.modules.get("ovito"), "gui_mode", False))
 
 
-def warn(message: str) -> None:
+def warn(message: str, is_recorded: bool = True) -> None:
     """Issue a `ClusTEKWarning`, unless this thread is `collecting` them."""
     if (notes := _collected.get()) is not None:
         notes.append(message)
         return
-    if (record := _recorded.get()) is not None and message not in record:
+    if is_recorded and (record := _recorded.get()) is not None and message not in record:
         record.append(message)
     if in_gui():  # Python shows a warning only once, and a modifier's log lasts for one frame.
         print(f"Note: {message}")
@@ -75,8 +75,8 @@ def naming_frame(frame: int) -> Iterator[None]:
 
 
 def kind_of(message: str) -> str:
-    """Return a warning without its numbers, to tell repeats from news."""
-    return re.sub(r"[\d.]+", "", message)
+    """Return a warning without its frames and its numbers, to tell repeats from news."""
+    return re.sub(r"In frames? \d[^:]*: |\d[\d.,]*", "", message)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

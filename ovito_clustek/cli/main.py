@@ -11,7 +11,7 @@ from .. import __version__
 from ..errors import ClusTEKError, ClusTEKWarning
 from ..runtime.progress import Progress
 from ..settings.wording import shell_wording
-from . import demo, kinetics, run, seeding, tune, validate, watch
+from . import demo, finish, kinetics, run, seeding, tune, validate, watch
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -24,8 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     modules = {
-        "demo": demo, "run": run, "watch": watch, "kinetics": kinetics, "seeding": seeding,
-        "validate": validate, "tune": tune,
+        "demo": demo, "run": run, "watch": watch, "finish": finish, "kinetics": kinetics,
+        "seeding": seeding, "validate": validate, "tune": tune,
     }  # fmt: skip
     for name, module in modules.items():
         summary = module.execute.__doc__

@@ -15,12 +15,13 @@ from ..settings import (
     MethodSettings,
     Settings,
     SolidBondSettings,
+    SubstrateSettings,
 )
 from ..settings.parameters import ParameterSet, parameters_of
 
 FINDING_CLUSTERS = (
-    MethodSettings, FileSettings, InputSettings, Settings, AtomSettings, CIndexSettings,
-    ChainOrderSettings, SolidBondSettings, LatticeOrderSettings,
+    MethodSettings, FileSettings, InputSettings, SubstrateSettings, Settings, AtomSettings,
+    CIndexSettings, ChainOrderSettings, SolidBondSettings, LatticeOrderSettings,
 )  # fmt: skip
 """The parameters that lead from a file to the clusters of one frame, before any split."""
 
@@ -89,7 +90,7 @@ def add_parameters(
         kind = type(spec.default)
         details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if kind is not bool:
-            text = "FILE" if spec.picks == "file" else "NAME"
+            text = {"file": "FILE", "list": "A,B,..."}.get(spec.picks or "", "NAME")
             placeholder = "|".join(spec.choices) or {int: "N", float: "X", str: text}[kind]
             details = {"type": kind, "metavar": placeholder}
         default = f" (default: {spec.default})" if spec.default != "" and kind is not bool else ""

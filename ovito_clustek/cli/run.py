@@ -11,7 +11,6 @@ from .options import add_input_and_output, add_parameters, add_shared, flagged, 
 
 _EVERYDAY = (
     "order_parameter", "topology", "input_property", "start_value", "end_value", "min_cluster_size",
-    "substrate",
 )  # fmt: skip
 _WITHOUT_EFFECT = "compute_com", "compute_gyration", "cluster_coloring"
 """These are for the modifiers. A run always measures shapes, and colours by track."""
@@ -88,31 +87,27 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def summarise(folder: Path) -> None:
     """Print what a finished run found."""
-    from ..io.results.csv_files import read_optional_column
-    from ..io.results.run_tables import FRAMES, RECORD, RunTables
+    from ..io.results.run_summary import LEAST_NUCLEUS, RunSummary
+    from ..io.results.run_tables import RECORD
 
-    record, tables = read_record(folder / RECORD), RunTables(folder)
+    record, run = read_record(folder / RECORD), RunSummary(folder)
     used = RunSettings.of(record.parameters)
     source = record.about.get("clustered_by", used.input_property)
     name = "cell_size" if used.method == "grid" else "cutoff"
     length = f"{'about ' * (name in record.automatic)}{getattr(used, name):.4g}"
     length = length if getattr(used, name) else "chosen in each frame"
     print(
-        f"Clustered {len(tables.frames)} frame(s) by {source}: {used.method} method, "
-        f"{name} {length}."
+        f"Clustered {len(run.frames)} frame(s) by {source}: {used.method} method, {name} {length}."
     )
-    clusters, largest, particles = (
-        int(tables.of_frames(column)[-1])
-        for column in ("cluster_count", "largest_size", "particle_count")
-    )
-    site_counts = read_optional_column(folder / FRAMES, "largest_site_count")  # Not in format 1.
-    sites = largest if site_counts is None else int(site_counts[-1])
+    sizes, unit = run.last_clusters[1], run.size_unit
     print(
-        f"Frame {tables.frames[-1]}: {clusters} cluster(s); the largest has {largest} of "
-        f"{particles} particles{f', on {sites} sites' * (sites != largest)}."
+        f"Frame {run.frames[-1]}: {run.of_frames('crystalline_fraction')[-1]:.1%} crystalline, "
+        f"with {_nuclei(run.last_nucleus_count)} of {LEAST_NUCLEUS} or more {unit}. The largest "
+        f"cluster has {sizes.max(initial=0)} {unit}."
     )
-    if len(tables.frames) > 1:
-        tracks = max(
-            (int(numbers.max()) + 1 for _, numbers in tables.of_clusters("track")), default=0
-        )
-        print(f"Followed {tracks} track(s).")
+    if len(run.frames) > 1:
+        print(f"Followed {_nuclei(run.nucleus_count)} over time.")
+
+
+def _nuclei(count: int) -> str:
+    return f"{count} {'nucleus' if count == 1 else 'nuclei'}"

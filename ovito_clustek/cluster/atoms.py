@@ -17,7 +17,7 @@ def cluster_by_cutoff(sites: Sites, settings: AtomSettings, is_checked: bool) ->
     cutoff = settings.cutoff or scales().contact_distance
     groups = find_groups(sites.positions, crystalline, sites.box, cutoff)
     if not is_checked:
-        check_lengths(scales(), {"cutoff": settings.cutoff}, sites.are_bonded)
+        check_lengths(sites, scales(), {"cutoff": settings.cutoff})
     clustering = number_groups(groups, sites, settings.min_cluster_size)
     clustering.details["cutoff"] = cutoff
     return clustering

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..errors import warn
 from ..frame import Frame
+from ..geometry.nearest import refuse_too_short
 from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on
 from ..material.membership import Membership
 from ..settings import Settings
@@ -39,7 +40,7 @@ def with_lengths(
     if settings.variant == "refined":
         given["contact_distance"] = settings.contact_distance
     if not are_checked:
-        check_lengths(scales, given, sites.are_bonded)
+        check_lengths(sites, scales, given)
     filled = replace(
         settings,
         cell_size=settings.cell_size or scales.cell_size,
@@ -53,10 +54,10 @@ def lengths_used(settings: Settings) -> dict[str, float]:
     return {"cell_size": settings.cell_size, "contact_distance": settings.contact_distance}
 
 
-def check_lengths(scales: Scales, lengths: Mapping[str, float], are_bonded: bool = False) -> None:
-    """Warn of each length that does not suit the material, or is 0 and has to be guessed."""
+def check_lengths(sites: Sites, scales: Scales, lengths: Mapping[str, float]) -> None:
+    """Refuse a length that links nothing. Warn of one that does not suit, or is a guess."""
     automatic = [name for name in lengths if not lengths[name]]
-    if scales.is_guess and automatic and not are_bonded:
+    if scales.is_guess and automatic and not sites.are_bonded:
         warn(
             "Too few particles touch here to measure the material's density, so the automatic "
             f"lengths are a guess: particles within {scales.contact_distance:.3g} count as "
@@ -65,6 +66,8 @@ def check_lengths(scales: Scales, lengths: Mapping[str, float], are_bonded: bool
     if not scales.can_judge_lengths:
         return
     for name, length in lengths.items():
+        if name != "cell_size":
+            refuse_too_short(name, length, sites.positions, sites.box, scales)
         if length and (doubt := _doubt(scales, name, length)):
             warn(f"{option(name, length)} may be in the wrong length unit: {doubt}")
 

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import ClusTEKError
 from ..runtime.arrays import Array
 from ..runtime.compiled import as_index, inlined, kernel
 from ..runtime.lanes import WIDTH, bits_of, count_bits, load, lowest_bit, store, store_marked
+from ..settings.wording import option
 from .box import Box
 from .cell_list import CellList
 from .neighbors import FULL, Batch, visit_neighbors
+from .scales import Scales
 
 _GROWTH = 1.4
 
@@ -80,6 +83,17 @@ def nearest_neighbors(
     radius = radius_holding(count, density)
     visit_pending(positions, box, (radius, 2 * radius), task, row_of >= 0)
     return neighbors, distances
+
+
+def refuse_too_short(name: str, length: float, positions: Array, box: Box, scales: Scales) -> None:
+    """Refuse a parameter's `length` within which no two particles lie."""
+    if not (0 < length < scales.nearest and scales.can_judge_lengths):
+        return
+    if (closest := nearest_neighbors(positions, box, 1, scales.spacing**-3)[1].min()) > length:
+        raise ClusTEKError(
+            f"{option(name, length)} links no two particles: the closest are {closest:.3g} apart. "
+            "Give it in the results' unit of length, which for GROMACS files is Å, or leave it out."
+        )
 
 
 @inlined

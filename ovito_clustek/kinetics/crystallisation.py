@@ -9,7 +9,6 @@ from ..errors import warn
 from ..runtime.arrays import Array
 from ..settings.wording import option
 from .avrami import Avrami, fit_avrami, median_half_time
-from .counting import MANY_NUCLEI
 from .growth import (
     Growth,
     Tracks,
@@ -73,13 +72,17 @@ def estimate_crystallisation(
             "Most nuclei shrink in the frames before they meet another, so a growth rate is "
             f"negative and means little. Raise {option('nucleus_size')}, or use more frames."
         )
-    _explain(
-        known,
-        np.array([run.nucleus_count for run in summaries]),
-        sum(map(bool, curves)),
-        shows_barrier,
-    )
+    _explain(known, any(run.nucleus_count for run in summaries), shows_barrier)
     return Crystallisation(growth, np.array(attempts), curves, known)
+
+
+def crystallisation_of_slabs(growth: list[list[Growth]]) -> Crystallisation:
+    """Take each run's growth. A flat crystal has no other figure."""
+    rate = median_over_runs([[slab.size_rate for slab in slabs] for slabs in growth])
+    attempts = np.zeros((len(growth), 3, 0))
+    return Crystallisation(
+        growth, attempts, [None] * len(growth), {"growth_rate": rate} if rate else {}
+    )
 
 
 def typical_count(nuclei: Array) -> float:
@@ -87,34 +90,14 @@ def typical_count(nuclei: Array) -> float:
     return float(np.median(nuclei[nuclei > 0])) if nuclei.any() else 0.0
 
 
-def _explain(
-    figures: dict[str, Estimate], nuclei: Array, curve_count: int, shows_barrier: bool
-) -> None:
-    """Say why a figure is missing, or what it does not mean."""
-    typical = typical_count(nuclei)
-    if nuclei.any() and "growth_rate" not in figures:
+def _explain(figures: dict[str, Estimate], has_nuclei: bool, shows_barrier: bool) -> None:
+    """Say why a figure is missing, where the user can do something about it."""
+    if has_nuclei and "growth_rate" not in figures:
         warn("No nucleus grows freely for three frames, so there is no growth rate.")
-    elif nuclei.any() and "radius_growth_rate" not in figures:
-        warn("The nuclei touch their own images, so they have no radius to grow.")
     if shows_barrier and "growth_critical_size" not in figures:
         warn(
             "The tracks show too few clusters that dissolve, so they give no critical size. "
             "Analyse the runs with a lower minimum cluster size."
         )
-    if not curve_count:
-        warn(
-            "In no run does the crystalline fraction follow Avrami's law until it levels off, so "
-            "there is no exponent and no half-time."
-        )
-    elif "half_time" not in figures:
+    if "avrami_exponent" in figures and "half_time" not in figures:
         warn("Under half of the runs crystallised, so there is no half-time. Simulate for longer.")
-    if 0 < curve_count < (grown := np.count_nonzero(nuclei)):
-        warn(
-            f"The Avrami exponent rests on {curve_count} of the {grown} runs with a nucleus. The "
-            "others do not follow the law until it levels off."
-        )
-    if curve_count and 0 < typical < MANY_NUCLEI:
-        warn(
-            f"Avrami's law assumes many nuclei, and a run holds about {typical:.0f}. Its exponent "
-            "here only describes how they fill the box."
-        )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from .resampling import Estimate, with_intervals
+from .series import Series
 
 _FEWEST_FRAMES = 3
 _LARGE_PARTNER = 0.2
@@ -75,6 +76,17 @@ def growth_rates(tracks: Tracks, nucleus_size: float) -> Iterator[Growth]:
         if len(times := tracks.times[rows]) >= _FEWEST_FRAMES:
             slopes = (_slope(times, values[rows]) for values in (tracks.sizes, tracks.radii))
             yield Growth(int(number), float(times[0]), float(times[-1]), len(times), *slopes)
+
+
+def growth_of_slab(run: Series) -> list[Growth]:
+    """Return the growth or the melting of a run's largest crystal, which is flat from the start.
+
+    It counts until the size has gone 80% of its way. After that the fronts may feel each other.
+    """
+    way = np.abs(run.sizes - run.sizes[0])
+    run = run[: max(int(np.argmax(way >= _SLOWING * way.max())) + 1, _FEWEST_FRAMES)]
+    (start, end), slope = run.times[[0, -1]].tolist(), _slope(run.times, run.sizes)
+    return [Growth(0, start, end, len(run), slope, np.nan)] if np.isfinite(slope) else []
 
 
 def _slope(times: Array, values: Array) -> float:

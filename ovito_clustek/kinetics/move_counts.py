@@ -25,7 +25,6 @@ class Population:
 
     counts: Array
     site_count: float
-    particles_per_site: float
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class MoveCounts:
     Attributes
     ----------
     sizes, widths : array
-        The bins' middles in particles, and their widths in sites.
+        The bins' middles and widths.
     first_linked : int
         The bins before this one have no `moves`, because only the other clusters are so small.
     holds_the_melt : bool
@@ -60,8 +59,8 @@ def count_moves(
     waiting = [run.before(nucleus_size).sizes for run in runs]
     each = [np.unique(sizes.round()) for sizes in waiting]
     seen = np.unique(np.concatenate(each + [np.flatnonzero(run.counts) for run in populations]))
-    grain = max(float(np.gcd.reduce(seen.astype(int))), 1.0)  # Such as a molecule's atoms.
-    grain = populations[0].particles_per_site if populations else grain
+    # A table may count the atoms of molecules, and so go up in steps.
+    grain = 1.0 if populations else max(float(np.gcd.reduce(seen.astype(int))), 1.0)
     edges = _edges(round(seen[seen > 0].min(initial=nucleus_size) / grain), nucleus_size / grain)
     count = len(edges)  # The last bin takes what is beyond the edges, and is dropped.
     bin_of_size = np.searchsorted(edges, np.arange(edges[-1] + 1), "right") - 1

@@ -70,7 +70,7 @@ def estimate_nucleation(premises: Premises, populations: Sequence[Population] = 
     if not (problem and curve and curve.rise < objections.CLEAR_BARRIER) and precursor:
         warn(
             f"Nucleation takes two steps. Clusters linger in a precursor of about {precursor:.0f} "
-            "particles, and a run has nucleated only once it has grown beyond that."
+            "sites, and a run has nucleated only once it has grown beyond that."
         )
     else:
         precursor = 0.0

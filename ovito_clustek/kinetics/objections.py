@@ -165,7 +165,7 @@ def note_small_plateau(runs: Sequence[Series], nucleus_size: float, waits: Waits
         (plateau := np.quantile(np.concatenate(later), 0.9)) < _SMALL_PLATEAU * nucleus_size
     ):
         warn(
-            f"The nuclei stop growing at about {plateau:.0f} particles. If the box can hold more, "
+            f"The nuclei stop growing at about {plateau:.0f} sites. If the box can hold more, "
             "they are a precursor, nucleation takes two steps, and the rates are those of the "
             "first."
         )

@@ -33,17 +33,16 @@ class Space:
 
     Attributes
     ----------
-    times, volumes, particle_counts, fractions : ndarray, shape (frames,)
-        `fractions` are the shares of the particles that are in any cluster.
+    times, volumes, site_counts, fractions : ndarray, shape (frames,)
+        `fractions` are the shares of the sites that are in any cluster.
     contact_distance : float
         0 if it is not known.
     """
 
     times: Array
     volumes: Array
-    particle_counts: Array
+    site_counts: Array
     fractions: Array
-    particles_per_site: float
     contact_distance: float
     dimensions: int
 
@@ -85,9 +84,8 @@ class Origins:
     smallest: float
 
     @classmethod
-    def of(cls, tracks: Tracks, space: Space, smallest_in_sites: float) -> "Origins":
+    def of(cls, tracks: Tracks, space: Space, smallest: float) -> "Origins":
         """Keep only the tracks that reach the size of an origin."""
-        smallest = smallest_in_sites * space.particles_per_site
         is_kept = np.isin(tracks.numbers, tracks.numbers[tracks.sizes >= smallest])
         return cls(tracks.rows(is_kept), space, smallest)
 
@@ -145,16 +143,16 @@ class Origins:
     def _free_shares(self, steps: Array, sizes: Array, new_sizes: Array) -> Array:
         """Apply the module's formula to the nuclei of some `sizes` in some `steps`."""
         space, count = self.space, len(self.space.times)
-        d, density = space.dimensions, float(np.median(space.particle_counts / space.volumes))
+        d, density = space.dimensions, float(np.median(space.site_counts / space.volumes))
         ball = density * space.full_fraction * (np.pi if d == 2 else 4 / 3 * np.pi)
         # A body's outermost sites lie a little inside the ball that has its volume.
-        spacing = (space.particles_per_site / density) ** (1 / d)
+        spacing = density ** (-1 / d)
         gap = (space.contact_distance or 1.5 * spacing) - spacing / 2
         distance = np.mean((new_sizes / ball) ** (1 / d)) + gap
-        particles = np.bincount(steps, sizes, count)
+        sites = np.bincount(steps, sizes, count)
         widened = np.bincount(steps, ball * ((sizes / ball) ** (1 / d) + distance) ** d, count)
-        melt = (1 - particles / (space.full_fraction * space.particle_counts)).clip(0)
-        return np.asarray(melt ** (widened / np.maximum(particles, 1)))
+        melt = (1 - sites / (space.full_fraction * space.site_counts)).clip(0)
+        return np.asarray(melt ** (widened / np.maximum(sites, 1)))
 
 
 def size_of_no_return(runs: Sequence[Origins]) -> float:

@@ -59,7 +59,7 @@ def establish(
     if seeded := runs_with_a_crystal(runs, threshold.size, nucleus_size):
         problem = (
             f"{len(seeded)} of the {len(runs)} run(s), such as run {seeded[0]}, begin with a "
-            f"crystal of about {first_size([runs[n] for n in seeded]):.0f} particles, and not "
+            f"crystal of about {first_size([runs[n] for n in seeded]):.0f} sites, and not "
             "with melt. If those are planted seeds, use the command 'seeding'. If the quench came "
             f"later, give {option('quench_time')}."
         )

@@ -22,12 +22,24 @@ FIGURES = {
     "survival_time": "Mean wait, from survival",
     "lag_time": "Lag",
     "growth_critical_size": "Critical size, from growth probability",
-    "growth_rate": "Growth rate, in particles",
-    "radius_growth_rate": "Growth rate, in radius of gyration",
+    "growth_rate": "Growth rate, in sites per {time}",
+    "radius_growth_rate": "Growth rate, in radius of gyration per {time}",
     "avrami_exponent": "Avrami exponent",
     "half_time": "Half-time",
 }
 """The name and title of each figure that has an interval."""
+
+
+def one_unit(time_unit: str) -> str:
+    """Return the words that follow "per" in a rate."""
+    return {"": "unit of time", "timesteps": "timestep", "frames": "frame"}.get(
+        time_unit, time_unit
+    )
+
+
+def titles_in(time_unit: str) -> dict[str, str]:
+    """Return `FIGURES` with a unit of time filled in."""
+    return {name: title.replace("{time}", one_unit(time_unit)) for name, title in FIGURES.items()}
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,12 @@ class KineticsSettings(StepSettings):
     )  # fmt: skip
     nucleus_size: float = parameter(
         0.0, "Runs", "Nucleus size",
-        "A run has nucleated at this size. 0 takes one from which clusters do not fall back.",
+        "A run has nucleated at so many sites. 0 takes one from which clusters do not fall back.",
         low=0.0,
     )  # fmt: skip
     stopped_at: float = parameter(
         0.0, "Runs", "Stopped at",
-        "Runs that end early were stopped because they reached this size. 0 if none was.",
+        "Runs that end early were stopped because they reached so many sites. 0 if none was.",
         low=0.0,
     )  # fmt: skip
 
@@ -67,9 +67,9 @@ class SeedingSettings(StepSettings):
     )  # fmt: skip
     liquid_density: float = parameter(
         0.0, "Classical theory", "Liquid density",
-        "The liquid's particles per volume. The rate is per the same volume.", low=0.0,
+        "The liquid's sites per volume. The rate is per the same volume.", low=0.0,
     )  # fmt: skip
     crystal_density: float = parameter(
         0.0, "Classical theory", "Crystal density",
-        "The crystal's particles per volume, for the interfacial free energy.", low=0.0,
+        "The crystal's sites per volume, for the interfacial free energy.", low=0.0,
     )  # fmt: skip

@@ -50,7 +50,8 @@ class Subject:
         """What the user has to know of a substrate that nobody named."""
         return self.found_types and (
             f"The particles of type {self.found_types} form a crystalline wall, which is left out "
-            f"as a substrate. If that is your crystal, give {option('substrate', 'none')}."
+            f"as a substrate. {option('substrate', self.found_types)} says so for every frame, and "
+            f"{option('substrate', 'none')} says that it is your crystal."
         )
 
 

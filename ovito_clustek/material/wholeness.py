@@ -6,11 +6,15 @@ whole molecules were deleted.
 
 import numpy as np
 
+from ..errors import ClusTEKError
 from ..frame import Frame
 from ..geometry.fragments import whole_count
+from ..geometry.nearest import nearest_neighbors
+from ..geometry.scales import FEWEST_TO_JUDGE
 from ..runtime.arrays import Array
+from ..settings.wording import how_to_give_a_box
 from .chains import Chains
-from .evidence import kinds_of, molecules_of
+from .evidence import kinds_of, molecules_of, spread_sample
 from .graph import Graph
 
 _FILLED = 0.8
@@ -20,12 +24,37 @@ _MOST_FAULTS = 0.02
 _LARGEST_SCRAP = 2
 _MOST_LENGTHS = 3
 """Whole chains are as a rule of one length, or of a few in a blend. Cut ones have all lengths."""
+_LONELY, _MOST_LONELY = 1.5, 1 / 3
+"""A particle is lonely if a neighbour is so many times as far as is usual for its type in the
+dense parts. A surface hardly does that. Unwrapped positions make a larger share lonely."""
+_RANKS = [0, 2, 5, 11]
+"""The first neighbour tells of atoms that have drifted far, and later ones of molecules."""
 
 
 def is_part_of_a_system(frame: Frame) -> bool:
     """Tell whether many IDs are missing, and the box has the empty space to hold them."""
     is_filled = len(frame) / frame.box.volume > _FILLED * frame.scales.density
     return bool(whole_count(frame.identifiers)) and not is_filled
+
+
+def refuse_unwrapped(frame: Frame) -> None:
+    """Refuse a frame without a box whose particles have drifted apart, into other images of it."""
+    if len(frame) <= FEWEST_TO_JUDGE:
+        return
+    rows = frame.id_order[spread_sample(len(frame), 2000)]
+    distances = nearest_neighbors(
+        frame.positions, frame.box, _RANKS[-1] + 1, frame.scales.density, rows
+    )[1]
+    distances, kinds = np.nan_to_num(distances[:, _RANKS]), kinds_of(frame)[rows]
+    is_lonely = np.zeros(distances.shape, bool)
+    for kind in np.unique(kinds):
+        own = distances[kinds == kind]
+        is_lonely[kinds == kind] = own / _LONELY > np.quantile(own, 0.1, axis=0)
+    if is_lonely.mean(axis=0).max() > _MOST_LONELY:
+        raise ClusTEKError(
+            "The input has no box, and its particles lie scattered, as unwrapped ones do. "
+            + how_to_give_a_box()
+        )
 
 
 def are_whole(frame: Frame, chains: Chains, bonds: Array) -> bool:

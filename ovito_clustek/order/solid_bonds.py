@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..errors import ClusTEKError, warn
+from ..geometry.nearest import refuse_too_short
 from ..material import Material
 from ..material.membership import DIRECTION
 from ..material.skeleton import Skeleton
@@ -58,8 +59,10 @@ class SolidBonds(ComputedOrder):
         )
 
     def check(self, skeleton: Skeleton) -> None:
-        """Warn of a cutoff in another unit."""
-        bonds = 4 / 3 * np.pi * self.cutoff**3 * skeleton.frame.scales.density
+        """Object to a cutoff in another unit."""
+        sites = skeleton.frame
+        refuse_too_short("solid_bond_cutoff", self.cutoff, sites.positions, sites.box, sites.scales)
+        bonds = 4 / 3 * np.pi * self.cutoff**3 * sites.scales.density
         if self.cutoff and not _USUAL_BONDS[0] < bonds < _USUAL_BONDS[1]:
             warn(
                 f"{option('solid_bond_cutoff', self.cutoff)} may be in the wrong length unit: it "

@@ -9,7 +9,7 @@ import numpy as np
 from ..io.palette import hex_color
 from ..runtime.arrays import Array
 
-SIZE_LABEL = "Cluster size (particles)"
+SIZE_LABEL = "Cluster size (sites)"
 DATA, FIT, GREY, DARK = hex_color(0), hex_color(1), "#9a9a9a", "#222222"
 NEUTRAL = "#5b6770"
 """For what belongs to no one nucleus."""

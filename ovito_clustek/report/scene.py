@@ -1,6 +1,7 @@
 """What a picture of particles shows and from where, whichever program draws it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,8 +46,9 @@ class SceneFile(Sequence[Scene]):
 
     def __init__(self, path: Path, palette: Palette) -> None:
         self._path, self._palette, self._offsets = path.absolute(), palette, [0]
-        while self._offsets[-1] < path.stat().st_size:
-            self._offsets.append(self._read(self._offsets[-1])[1])
+        with suppress(EOFError, ValueError):  # A kill may have cut the last one short.
+            while self._offsets[-1] < path.stat().st_size:
+                self._offsets.append(self._read(self._offsets[-1])[1])
         self._offsets.pop()
 
     def __len__(self) -> int:

@@ -7,11 +7,10 @@ import numpy as np
 from ..io.palette import hex_color
 from ..kinetics.seeding.curves import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding.results import Seeding
-from .charts import DARK, DATA, FIT, GREY, Chart, Trace, spread_evenly
+from .charts import DARK, DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly
 from .kinetics_charts import marks_at, time_label
 
 _MOST_RUNS, _MOST_POINTS, _MOST_TEMPERATURES = 60, 400, 8
-_SIZE_LABEL = "Cluster size (sites)"
 
 
 def charts_of(seeding: Seeding, time_unit: str) -> dict[str, Chart]:
@@ -43,7 +42,7 @@ def _seeds(seeding: Seeding, time_unit: str) -> Chart:
     note = f"{_MOST_RUNS} of {count:,} runs. " * (count > _MOST_RUNS)
     note += "Each is shown until it halves or doubles." * bool(seeding.selection)
     label = time_label(time_unit, "Time since the release")
-    return Chart("The seeds", label, _SIZE_LABEL, traces, note=note)
+    return Chart("The seeds", label, SIZE_LABEL, traces, note=note)
 
 
 def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
@@ -60,7 +59,7 @@ def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
         name, note = "Each run, as its size changes", ""
     else:
         curve = drift_by_size(steps, motion)
-        places, label, critical, name = curve.places, _SIZE_LABEL, "critical_size", "All steps"
+        places, label, critical, name = curve.places, SIZE_LABEL, "critical_size", "All steps"
         along = np.quantile(steps.sizes, np.linspace(0.02, 0.98, 50))
         fit = Trace(along, motion.drifts(along)[0], "line", FIT, "Fit")
         note = (

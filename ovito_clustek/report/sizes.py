@@ -6,7 +6,7 @@ import numpy as np
 
 from ..io.palette import hex_color
 from ..runtime.arrays import Array
-from .charts import NEUTRAL, SIZE_LABEL, Chart, Trace
+from .charts import NEUTRAL, Chart, Trace
 
 FEW = 20
 """So few clusters make no distribution."""
@@ -17,7 +17,9 @@ def size_class(sizes: Array) -> Array:
     return np.log2(sizes).astype(int)
 
 
-def size_chart(sizes: Mapping[str, Array], title: str) -> Chart:
+def size_chart(
+    sizes: Mapping[str, Array], title: str, label: str = "Cluster size (particles)"
+) -> Chart:
     """Compare named lists of sizes."""
     if max(map(len, sizes.values())) <= FEW:
         traces = [
@@ -30,7 +32,7 @@ def size_chart(sizes: Mapping[str, Array], title: str) -> Chart:
             )
             for n, (name, values) in enumerate(sizes.items())
         ]
-        return Chart(title, "Rank by size", SIZE_LABEL, traces)
+        return Chart(title, "Rank by size", label, traces)
     classes = [size_class(values) for values in sizes.values()]
     lowest, highest = (pick(np.concatenate(classes)) for pick in (np.min, np.max))
     names = [
@@ -41,4 +43,4 @@ def size_chart(sizes: Mapping[str, Array], title: str) -> Chart:
         Trace(names, heights, "bars", hex_color(n) if name else NEUTRAL, name)
         for n, (name, heights) in enumerate(zip(sizes, counts, strict=True))
     ]
-    return Chart(title, SIZE_LABEL, "Number of clusters", traces, bool(np.max(counts) > 50))
+    return Chart(title, label, "Number of clusters", traces, bool(np.max(counts) > 50))

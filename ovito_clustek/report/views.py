@@ -1,6 +1,7 @@
 """A few frames' nuclei for the page, thinned so that it stays small."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,9 +55,10 @@ class View:
         box: Box,
         polymorphs: Array | None = None,
         chain_parts: Array | None = None,
+        particles_per_site: float = 1.0,
     ) -> "View":
         """Take every particle's place and track, where each nucleus is whole. Leave specks out."""
-        sizes = np.bincount(tracks + 1, minlength=1)
+        sizes = np.bincount(tracks + 1, minlength=1) / (particles_per_site or 1)
         shown = np.flatnonzero((tracks >= 0) & (sizes >= LEAST_NUCLEUS)[tracks + 1])
         nuclei = box.flattened(_near_the_box(positions[shown], tracks[shown], box)), tracks[shown]
         clouds = {TRACK: Cloud.of(*nuclei, tracks[shown])}
@@ -83,8 +85,8 @@ def _near_the_box(positions: Array, tracks: Array, box: Box) -> Array:
 
 
 def read_views(path: Path) -> Iterator[View]:
-    """Yield the views in a file."""
-    with path.open("rb") as file:
+    """Yield the views in a file. A kill may have cut the last one short."""
+    with path.open("rb") as file, suppress(EOFError, ValueError):
         while file.peek(1):
             if (frame := np.load(file)).ndim:  # An earlier release began the run.
                 positions, tracks, corners = (np.load(file) for _ in range(3))

@@ -4,10 +4,12 @@ Kernels allocate nothing, and fill the arrays that they are given. Without Numba
 counting they compile faster, and NumPy asks for huge pages where Numba does not.
 """
 
+import functools
 import gc
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -85,7 +87,17 @@ def kernel(function: Function) -> Function:
     cache = getattr(compiled, "_cache", None)
     if cache is not None and hasattr(cache, "_load_overload"):
         cache.load_overload = cache._load_overload
+        cache.save_overload = functools.partial(_save_if_possible, cache)
     return cast(Function, compiled)
+
+
+def _save_if_possible(cache: Any, *kernel: Any) -> None:
+    """Go on without the cache if its disk is full, or over its quota."""
+    try:
+        cache._save_overload(*kernel)
+    except OSError:
+        with suppress(OSError):
+            cache.flush()  # Its index may name a file that an earlier version wrote.
 
 
 def inlined(function: Function) -> Function:

@@ -412,6 +412,17 @@ class FileSettings(ParameterSet):
         "A data, gro, pdb, gsd, psf or tpr file with the bonds and types that the input lacks.",
         picks="file",
     )  # fmt: skip
+    box: str = parameter(
+        "", "Input", "Box",
+        "For an input without one: its three edges, those and three angles, or three vectors. "
+        "'none' says that it was not periodic.",
+        picks="list",
+    )  # fmt: skip
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the user has said that there is no box."""
+        return self.box.strip().lower() == "none"
 
 
 @dataclass(frozen=True)

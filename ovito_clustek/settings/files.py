@@ -117,11 +117,22 @@ def with_absolute_paths(parameters: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def write_settings(path: Path, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
-    """Write parameters with the format version, and under `about` where they came from."""
+def write_settings(
+    path: Path,
+    parameters: Mapping[str, Any],
+    about: Mapping[str, Any],
+    format_version: int = FORMAT_VERSION,
+) -> None:
+    """Write parameters with the format version, and under `about` where they came from.
+
+    Results of an earlier format keep the `versions` that they have.
+    """
     versions = {"ovito-clustek": __version__}
     for name in ("ovito", "numpy", "scipy", "numba", "scikit-learn", "scikit-optimize"):
         with suppress(PackageNotFoundError):  # OVITO Pro's interpreter has no 'ovito' package.
             versions[name] = version(name)
-    about = {**about, "versions": versions}
-    write_json(path, {"format_version": FORMAT_VERSION, **parameters, "about": about})
+    about = {
+        **about,
+        "versions": versions if format_version == FORMAT_VERSION else about["versions"],
+    }
+    write_json(path, {"format_version": format_version, **parameters, "about": about})

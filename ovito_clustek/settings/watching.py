@@ -17,16 +17,16 @@ class WatchSettings(ParameterSet):
     )  # fmt: skip
     stop_size: int = parameter(
         0, "Watching", "Stop size",
-        "End the run when the largest cluster has grown to this many particles. 0 is never.",
+        "End the run when the largest cluster has grown to this many sites. 0 is never.",
         low=0,
     )  # fmt: skip
     stop_below: int = parameter(
         0, "Watching", "Stop below",
-        "End the run when the largest cluster has shrunk to fewer particles. 0 is never.",
+        "End the run when the largest cluster has shrunk to fewer sites. 0 is never.",
         low=0,
     )  # fmt: skip
     start_step: int = parameter(
-        0, "Watching", "Start step", "Leave out the steps before this one.", low=0
+        0, "Watching", "Start step", "Leave out the first stage's steps before this.", low=0
     )  # fmt: skip
     group: str = parameter("all", "Watching", "Group", "The LAMMPS group whose atoms are analysed.")
 

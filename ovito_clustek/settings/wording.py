@@ -67,6 +67,16 @@ def how_to_give_bonds() -> str:
     )
 
 
+def how_to_give_a_box() -> str:
+    """Return the remedy for a file that has no box."""
+    if in_gui():
+        return "If the simulation was periodic, give the input its cell."
+    return (
+        f"If the simulation was periodic, give its edges with {option('box')}, or a file that has "
+        f"them with {option('topology')}. If it was not, give {option('box', 'none')}."
+    )
+
+
 def in_menu(class_name: str) -> str:
     """Return a modifier's name for a message. In the GUI that is the name of its menu entry."""
     if not in_gui():

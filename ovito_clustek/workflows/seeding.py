@@ -10,6 +10,8 @@ from ..errors import ClusTEKError, collecting, warn
 from ..io.results import seeding_tables
 from ..io.tables.histories import RunHistory
 from ..io.tables.same_runs import difference_in_settings, problem_of_bias
+from ..kinetics.growth import growth_of_slab
+from ..kinetics.results import one_unit
 from ..kinetics.seeding.estimate import estimate_seeding
 from ..kinetics.seeding.results import Seeding, figures_of
 from ..kinetics.settings import SeedingSettings
@@ -18,6 +20,9 @@ from ..settings.text_files import PathLike
 from ..settings.wording import option
 from .many_runs.job import Job, write_pictures, write_tables
 from .many_runs.options import TrajectoryOptions
+from .many_runs.rates import on_flat_crystals
+
+_MOST_LISTED = 10
 
 
 def analyze_seeding(
@@ -82,7 +87,8 @@ def analyze_seeding(
     files = [*seeding_tables.FILES, *seeding_charts.FILES]
     with job.started(output, "seeding", overwrite, files) as folder:
         with collecting(job.notes):
-            seeding = _estimate(job.read(asked.release_time, "release_time"), listed, asked)
+            histories = job.read(asked.release_time, "release_time")
+            seeding = _estimate(histories, listed, asked, job.time_unit)
         figures = job.with_warnings(figures_of(seeding, job.time_unit))
         write_tables(folder, seeding_tables.FILES, seeding_tables.tables(seeding))
         if pictures:
@@ -109,23 +115,27 @@ def _numbers(temperatures: Sequence[float] | str) -> list[float]:
     return numbers
 
 
-def _estimate(runs: list[RunHistory], temperatures: list[float], asked: SeedingSettings) -> Seeding:
-    series = [run.read_site_series() for run in runs]
-    if any(
-        (sites.sizes != run.series.sizes).any() for sites, run in zip(series, runs, strict=True)
-    ):
-        warn(
-            "Sizes count sites, which are molecules or backbone atoms. The driving force and the "
-            "densities have to be per site too."
-        )
+def _estimate(
+    runs: list[RunHistory], temperatures: list[float], asked: SeedingSettings, time_unit: str
+) -> Seeding:
+    series = [run.series for run in runs]
     ends = np.array([run.times[-1] for run in series])
     if problem := difference_in_settings(runs) or problem_of_bias(runs, ends):
         warn(f"{problem} As the runs stand, there are no figures.")
         return Seeding(series, np.array(temperatures))
-    if asked.driving_force and runs[0].is_flat():
+    if any(are_flat := [run.has_flat_crystal() for run in runs]):
+        slabs = [growth_of_slab(run) * flat for run, flat in zip(series, are_flat, strict=True)]
+        rates = [of_run[0].size_rate if of_run else None for of_run in slabs]
+        listed = ", ".join(f"{rate:.3g}" for rate in rates[:_MOST_LISTED] if rate is not None)
         warn(
-            "The runs are two-dimensional, and the classical formulas here are those of a sphere. "
-            f"So {option('driving_force')} is not used."
+            f"{on_flat_crystals(are_flat)} In runs.csv, 'drift' has how fast each grows, in sites "
+            f"per {one_unit(time_unit)}: {listed}{', …' * (len(rates) > _MOST_LISTED)}."
+        )
+        return Seeding(series, np.array(temperatures), slab_rates=rates)
+    if asked.driving_force and (runs[0].is_2d() or any(run.bounded_directions() for run in runs)):
+        warn(
+            "The seeds are two-dimensional or cylinders, and the classical formulas here are those "
+            f"of a sphere. So {option('driving_force')} is not used."
         )
         asked = replace(asked, driving_force=0.0)
     return estimate_seeding(series, temperatures, asked)

@@ -25,7 +25,7 @@ from ..points.settings import SearchSettings
 from ..report.overlays import plot_overlays
 from ..runtime.arrays import Array, as_positions
 from ..runtime.progress import Progress
-from ..settings import CIndexSettings, InputSettings, RunSettings, Settings
+from ..settings import CIndexSettings, FileSettings, InputSettings, RunSettings, Settings
 from ..settings.parameters import parameters_of
 from ..settings.text_files import PathLike
 from ..settings.wording import option
@@ -57,7 +57,7 @@ def read_points(
     """Return the positions in one frame of files that OVITO reads, and the files' names."""
     from ..io.simulations.trajectory import FileTrajectory  # A table needs no OVITO.
 
-    with closing(FileTrajectory(files, atom_style)) as trajectory:
+    with closing(FileTrajectory(files, FileSettings(atom_style))) as trajectory:
         chosen = trajectory.select(frames or slice(-1, None))
         _require_one(len(chosen))
         with collecting([]):  # Bare points need no box.

@@ -34,7 +34,7 @@ def call(call, tmp_path):
 
 def test_run_on_a_snapshot(dump, tmp_path):
     printed = shell("run", dump, "--output", tmp_path / "out", "--cell-size", 1.1)
-    assert f"3 cluster(s); the largest has {SIZES[0]}" in printed
+    assert f"3 nuclei of 10 or more particles. The largest cluster has {SIZES[0]}" in printed
     if os.environ.get("CI"):  # It installs a driver, so that OVITO's own pictures are tested.
         assert "Vulkan" not in printed
     assert column(tmp_path / "out/clusters.csv", "size") == SIZES
@@ -93,7 +93,7 @@ def test_a_file_that_cannot_be_read(call, tmp_path, content):
     assert printed.count("\n") == 1
 
 
-@pytest.mark.parametrize(("name", "figure"), [("run", "1 cluster(s)"), ("validate", "agrees")])
+@pytest.mark.parametrize(("name", "figure"), [("run", "1 nucleus"), ("validate", "agrees")])
 def test_a_polymer_dump_with_no_order_parameter(call, name, figure):
     printed = call(name, reference_file("tmid_sorted.txt"), "--min-cluster-size", 10)
     assert (
@@ -207,8 +207,8 @@ FAR_OFF = {
     "--cell-size 0.001 --variant paper": (1, "the limit is 200,000,000"),
     "--cell-size 1e-9": (1, "the limit is 10,000,000"),
     "--method atom --cutoff 1500": (1, "the limit is 100,000"),
-    "--method atom --cutoff 0.0015": (0, f"{sum(SIZES)} cluster(s)"),
-    "--cell-size 1300": (0, "3 cluster(s)"),
+    "--method atom --cutoff 0.0015": (1, "links no two particles"),
+    "--cell-size 1300": (0, "3 nuclei"),
 }
 RUN_EACH = """
 import sys

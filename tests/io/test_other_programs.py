@@ -20,6 +20,7 @@ from ovito_clustek import (
 from ovito_clustek.errors import collecting
 from ovito_clustek.io.simulations.trajectory import FileTrajectory
 from ovito_clustek.report.annotation import Legend
+from ovito_clustek.settings import FileSettings
 from tests.commands import column, record, run, tables
 from tests.io.writers import pdb_text, write_dcd, write_with_mdanalysis
 from tests.materials.samples import Sample, shuffled_beads, simulated
@@ -118,7 +119,7 @@ SERIALS = {
 def test_the_bonds_of_over_99999_atoms(program, many_atoms, tmp_path):
     (path := tmp_path / "in.pdb").write_text(pdb_text(many_atoms, *SERIALS[program]))
     dcd = many_atoms.write(tmp_path / "in.dcd")
-    frame = FileTrajectory(dcd, topology=str(path)).read(0)
+    frame = FileTrajectory(dcd, FileSettings(topology=str(path))).read(0)
     assert np.array_equal(*(np.unique(np.sort(b), axis=0) for b in (frame.bonds, many_atoms.bonds)))
 
 

@@ -103,7 +103,7 @@ def origins_of(histories, touches=(), splits=(), frames=100):
     ones = np.ones(frames)
     return Origins.of(
         tracks,
-        Space(np.arange(frames, dtype=float), 1e9 * ones, 1e9 * ones, 0 * ones, 1, 1.5, 3),
+        Space(np.arange(frames, dtype=float), 1e9 * ones, 1e9 * ones, 0 * ones, 1.5, 3),
         30,
     )
 

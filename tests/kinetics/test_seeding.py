@@ -104,7 +104,7 @@ MESSY = {
         np.arange(len(sizes)) % 50 == 10 + n % 30, 0, sizes
     ),
     "a jump that lasts": lambda sizes, n: sizes * np.cumprod(sizes > 70),
-    "tell much the same": lambda sizes, n: (
+    "": lambda sizes, n: (
         sizes + lfilter([10], [1, -0.5], np.random.default_rng(n).normal(size=len(sizes)))
     ),
 }

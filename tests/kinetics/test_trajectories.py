@@ -5,17 +5,19 @@ import shutil
 import subprocess
 import time
 
+import numpy as np
 import pytest
 
-from ovito_clustek import ClusTEKError, analyze_kinetics, analyze_seeding
+from ovito_clustek import Box, ClusTEKError, analyze_kinetics, analyze_seeding
 from ovito_clustek.io.simulations.formats import is_trajectory
+from ovito_clustek.io.tables.histories import read_history
 from tests.commands import column, command, record, run, tables, wait_for_frames
 from tests.datasets import POLYETHYLENE
 from tests.io.writers import write_with_mdanalysis
 from tests.kinetics.chains import figures_of
 from tests.materials.crystals import LIQUID, SEED
 from tests.materials.samples import kept, trajectory, water
-from tests.systems import history_frames, xyz_frames
+from tests.systems import dump_text, history_frames, xyz_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -133,13 +135,51 @@ def test_runs_that_never_nucleate_count_beside_those_that_do(tmp_path):
     assert figures["nucleated_count"] == 1
 
 
-def test_seeding_counts_molecules_and_kinetics_says_that_it_counts_atoms(tmp_path):
+def test_seeding_kinetics_and_the_summary_count_molecules(tmp_path, call):
     liquid, seed = water(LIQUID, 3), water(SEED, 3)
     analyze_seeding(trajectory(tmp_path / "a", seed, seed), tmp_path / "seeds", pictures=False)
-    atoms = column(tmp_path / "seeds/runs/a/frames.csv", "largest_size")[0]
-    assert column(tmp_path / "seeds/runs.csv", "first_size", float) == [atoms / 3]
-    figures = figures_of(trajectory(tmp_path / "b", liquid, seed), tmp_path)
-    assert "a site has 3 of them" in " ".join(figures["warnings"])
+    molecules = column(tmp_path / "seeds/runs/a/frames.csv", "largest_size")[0] // 3
+    assert column(tmp_path / "seeds/runs.csv", "first_size", float) == [molecules]
+    figures_of(trajectory(tmp_path / "b", liquid, seed), tmp_path)
+    assert column(tmp_path / "out/runs.csv", "largest_size", float) == [molecules]
+    assert read_history(tmp_path / "out/runs/b").read_tracks().sizes.max() == molecules
+    printed = call("run", tmp_path / "b", "-o", tmp_path / "one")
+    assert f"1 nucleus of 10 or more sites. The largest cluster has {molecules} sites" in printed
+    page = (tmp_path / "one/report.html").read_text("utf-8")
+    assert "sites in the largest" in page and "Cluster size (particles)" not in page
+
+
+def slab_run(path, layers):
+    """Write frames, 2 ps apart, in which so many layers of 50 atoms are marked as crystal."""
+    points = np.indices((10, 5, 60)).reshape(3, -1).T + 0.5
+    frames = (
+        f"ITEM: TIME\n{2 * n}\n" + dump_text(points, points[:, 2] < count, Box([10, 5, 60]), n)
+        for n, count in enumerate(layers)
+    )
+    path.write_text("ITEM: UNITS\nmetal\n" + "".join(frames))
+    return path
+
+
+def test_a_flat_crystal_has_a_growth_rate_and_no_critical_size(tmp_path, call):
+    steps = np.arange(25)
+    runs = [
+        run(slab_run(tmp_path / f"{name}.dump", layers), tmp_path / name)
+        for name, layers in {
+            "full": 10 + 3 * steps,
+            "slow": 20 + steps,
+            "gone": 30 - 2 * steps,
+        }.items()
+    ]
+    printed = call("kinetics", *runs, "-o", tmp_path / "rates")
+    assert "Growth rate, in sites per ps: 25" in printed
+    assert column(tmp_path / "rates/growth_rates.csv", "growth_rate", float) == [75, 25, -50]
+    assert min(column(tmp_path / "rates/growth_rates.csv", "frame_count")) > 12
+    printed = call("seeding", *runs, "-o", tmp_path / "seeds", "--driving-force", 0.5)
+    assert "in sites per ps: 75, 25, -50" in printed
+    assert column(tmp_path / "seeds/runs.csv", "drift", float) == [75, 25, -50]
+    for folder, name in ("rates", "kinetics.json"), ("seeds", "seeding.json"):
+        figures = record(tmp_path / folder, name)
+        assert (figures["critical_size"], figures["barrier"], figures["rate"]) == (None,) * 3
 
 
 def test_the_seeded_sample_gets_no_bound(tmp_path):

@@ -79,7 +79,7 @@ def test_a_finished_folder_is_complete_and_is_what_this_release_gives(call, hist
     folder = stored_folder("version-1-finished", history)
     printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume")
     assert "already complete" in printed
-    assert "Followed 4 track(s)" in printed
+    assert "Followed 4 nuclei" in printed
     check_same_columns(run(history, tmp_path / "new", min_cluster_size=5), folder)
 
 

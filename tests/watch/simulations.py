@@ -1,6 +1,10 @@
 """Small simulations for a real LAMMPS, and comparing a watched one with its dump."""
 
+import os
+import subprocess
+import sys
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +63,14 @@ def lammps_with(*commands):
     lmp = start_lammps(QUIET)
     lmp.commands_string("\n".join(commands))
     return closing(lmp)
+
+
+def plain_lmp(folder):
+    """Run `in.script` with the program of the same LAMMPS."""
+    program = Path(find_spec("lammps").origin).with_name("lmp")
+    libraries = {"LD_LIBRARY_PATH": str(Path(sys.prefix, "lib"))}
+    call = [program, "-in", "in.script", *QUIET]
+    subprocess.run(call, cwd=folder, env=os.environ | libraries, check=True, timeout=120)
 
 
 def dump_of(path, every, columns="", group="all"):

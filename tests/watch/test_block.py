@@ -5,6 +5,7 @@ import gc
 import sys
 import threading
 import tracemalloc
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -45,18 +46,29 @@ compute six all hexorder/atom
 variable order atom sqrt(c_six[1]^2+c_six[2]^2)
 """
 Q6 = "compute q all orientorder/atom degrees 2 4 6"
+AVERAGED = """fix mean all ave/atom 1 1 1 x
+variable once atom f_mean
+variable twice atom 2*v_once"""
 OPEN = "change_box all z delta -3 3 boundary p p s"
 CASES = {
     "a barostat and gaps in the IDs": (
         [SLAB, GAPS, "fix move all npt temp 0.6 0.6 0.2 tri 3 3 1"], "", {"polymorphs": True},
     ),
     "an open box": ([SLAB, OPEN, GROW], "", {"method": "atom"}),
-    "a group": ([SLAB, GROW, "group heavy id 1:450"], "", {"group": "heavy"}),
+    "a group": (
+        [SLAB, GROW, "group heavy id 1:450", "group molten delete"], "", {"group": "heavy"},
+    ),
     "a compute": ([SLAB, GROW, Q6], "c_q[2]", {"input_property": "c_q[2]", "end_value": 0.95}),
     "a variable, in 2D": (
         [FLAT], "v_order", {"input_property": "v_order", "particle_threshold": 0.85},
     ),
 }  # fmt: skip
+
+
+def skip_without_variables(columns):
+    with lammps_with() as lmp:
+        if "v_" in columns and not hasattr(lmp, "clearstep_compute"):
+            pytest.skip("This LAMMPS cannot evaluate a variable during a step.")
 
 
 def watched(lmp, folder, **options):
@@ -66,14 +78,15 @@ def watched(lmp, folder, **options):
 @pytest.mark.parametrize("case", CASES)
 def test_the_tables_are_those_of_a_dump_and_the_trajectory_is_the_same(case, tmp_path):
     commands, columns, options = CASES[case]
+    skip_without_variables(columns)
     runs = "run 50\nrun 30\nrun 0\nrun 45 pre no"
     dump = dump_of(tmp_path / "in.dump", 20, columns, options.get("group", "all"))
-    with lammps_with(*commands, dump, runs, "run 10") as lmp:
+    with lammps_with(*commands, dump, runs, "run 10 pre no") as lmp:
         unwatched = state_of(lmp)
     with lammps_with(*commands) as lmp:
         with watched(lmp, tmp_path / "watched", **options) as status:
             lmp.commands_string(runs)
-        lmp.command("run 10")
+        lmp.command("run 10 pre no")
         assert state_of(lmp) == unwatched
     parameters = {name: value for name, value in options.items() if name != "group"}
     dumped = run(tmp_path / "in.dump", tmp_path / "dumped", **parameters)
@@ -87,6 +100,7 @@ def test_the_tables_are_those_of_a_dump_and_the_trajectory_is_the_same(case, tmp
 
 def test_crystals_that_meet_are_split_by_origin_as_in_a_dump(tmp_path):
     """The order parameter marks two slabs of a crystal, which widen until they meet."""
+    skip_without_variables("v_order")
     order = "variable order atom abs(z%(lz/2)-lz/4)<0.9+step/40"
     commands = LATTICE, PAIRS, "velocity all create 0.3 1\nfix move all nve", order
     options = {"split_by_origin": True, "input_property": "v_order"}
@@ -149,7 +163,7 @@ def test_a_stop_ends_the_run_at_that_step(fix, stop, size, tmp_path):
 
 def test_a_lattice_that_is_still_to_melt_is_no_nucleus(tmp_path):
     with (
-        pytest.warns(ClusTEKWarning, match="begins with 600 particles, so stop_size = 300"),
+        pytest.warns(ClusTEKWarning, match="begins with 600 sites, so stop_size = 300"),
         lammps_with(LATTICE, PAIRS, "velocity all create 6 1", MELT) as lmp,
         watched(lmp, tmp_path, stop_size=300),
     ):
@@ -185,7 +199,7 @@ def test_each_stage_gets_a_folder_and_a_minimisation_no_rows(tmp_path):
         lmp.commands_list(["run 40", "minimize 0 0 40 400", "run 20", "reset_timestep 0", "run 60"])
     assert column(tmp_path / "earlier-1/frames.csv", "timestep") == [20, 40, 80, 100]
     assert "from 40 to 79 were not watched" in record(tmp_path / "earlier-1")["about"]["notes"][-1]
-    assert column(tmp_path / "frames.csv", "timestep") == [20, 40, 60]
+    assert column(tmp_path / "frames.csv", "timestep") == [0, 20, 40, 60]
 
 
 def test_the_rows_outlive_an_error_or_an_interruption(tmp_path):
@@ -211,7 +225,8 @@ def test_the_rows_outlive_an_error_or_an_interruption(tmp_path):
         (Q6, {"input_property": "c_q"}, "not one number for each atom"),
         ("compute e all pe/atom", {"input_property": "c_e"}, "c_e"),
         ("", {"input_property": "f_mean"}, "Name a compute"),
-        ("", {"group": "moltn"}, "Did you mean 'molten'"),
+        (AVERAGED, {"input_property": "v_twice"}, "it reads f_mean|July 2025"),
+        ("", {"group": "moltn"}, "no group 'moltn'"),
         ("", {"every": 0}, "every must be"),
         ("", {"start_step": 500}, "No step was watched"),
         ("", {"stop_size": 5, "stop_below": 9}, "must be under"),
@@ -237,6 +252,40 @@ def test_earlier_results_are_refused_before_the_first_step(tmp_path):
         with watched(lmp, tmp_path, overwrite=True):
             lmp.command("run 20")
     assert column(tmp_path / "frames.csv", "timestep") == [20, 40]
+
+
+def test_runs_without_setup_go_on_around_blocks_that_define_fixes(tmp_path):
+    def steps(block):
+        with lammps_with(SLAB) as lmp:
+            for number in range(3):
+                with block(lmp, tmp_path / str(number)):
+                    lmp.commands_list([GROW] * (not number) + ["run 20"])
+                lmp.command("run 15 pre no")
+            return state_of(lmp)
+
+    assert steps(watched) == steps(lambda *_: nullcontext())
+
+
+def test_molecule_templates_and_stops_count_molecules(tmp_path):
+    (tmp_path / "dimer").write_text(
+        "dimer\n\n2 atoms\n1 bonds\n\nCoords\n\n1 0 0 0\n2 0.3 0 0\n\nTypes\n\n1 1\n2 1\n\n"
+        "Bonds\n\n1 1 1 2\n\nSpecial Bond Counts\n\n1 1 0 0\n2 1 0 0\n\nSpecial Bonds\n\n1 2\n2 1\n"
+    )
+    script = f"""
+        molecule dimer {tmp_path / "dimer"}
+        atom_style template dimer
+        lattice fcc 0.5
+        region box block 0 5 0 5 0 5
+        create_box 1 box bond/types 1 extra/special/per/atom 1
+        create_atoms 0 box mol dimer 1
+        mass 1 1
+        bond_style zero
+        bond_coeff 1
+    """
+    with lammps_with(script) as lmp, watched(lmp, tmp_path / "out") as status:
+        lmp.command("run 0")
+        assert lmp.extract_variable("clustek_largest") == status.largest_size == 500
+    assert column(tmp_path / "out/frames.csv", "largest_size") == [1000]
 
 
 def test_the_lengths_follow_a_compression(tmp_path):

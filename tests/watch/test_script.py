@@ -24,7 +24,7 @@ from tests.watch.simulations import (
     assert_same_tables,
     dump_of,
     ending_of,
-    lammps_with,
+    plain_lmp,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -44,10 +44,11 @@ if "${seed} == 3" then "quit 1" &
 run 0
 replicate 1 1 2
 print """two
-lines""" append said.txt
+lines &
+and more""" append said.txt
 variable part loop 3
 label inner
-  if "$(step > 30 && 1)" then "jump SELF out"
+  if "$(step > 30 && 1)" then "jump SELF out" "print skipped append said.txt"
   run 20
 next part
 jump SELF inner
@@ -68,8 +69,7 @@ def test_a_script_runs_as_in_lammps_itself(tmp_path, call, monkeypatch):
         Path("setup.in").write_text(f"{LATTICE}{PAIRS}{GROW}")
         Path("end.in").write_text("print no append said.txt\nlabel end\nprint end append said.txt")
         if side == "alone":
-            with lammps_with() as lmp:
-                lmp.file("in.script")
+            plain_lmp(folder)
     assert "until the run's last step" in call("watch", "in.script", "-o", "out", *FLAGS)
     for name in ("said.txt", "last-4.dump", "last-5.dump"):
         assert Path(name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
@@ -165,7 +165,8 @@ def test_two_ranks(tmp_path):
     done = subprocess.run(call, capture_output=True, text=True, timeout=300)
     assert done.returncode
     assert "OSError: on one rank alone" in done.stderr, done.stderr
-    assert len(column(tmp_path / "aborted/unfinished-run/frames.csv", "frame")) == 2
+    (rows,) = (tmp_path / "aborted").rglob("frames.csv")  # MPI may leave time to publish them.
+    assert len(column(rows, "frame")) == 2
     for name in ("vacuum", "halves", "chains"):
         assert_same_tables(tmp_path / name, run(tmp_path / f"{name}.dump", tmp_path / f"{name}-2"))
     last = [column(tmp_path / "stopped/frames.csv", n)[-1] for n in ("largest_size", "timestep")]

@@ -69,7 +69,7 @@ def test_a_frame_that_lacks_one_atom(lacking, tmp_path, no_vulkan):
     lines = [line for n, frame in enumerate(frames) for line in frame._dump(n)]
     (path := tmp_path / "in.dump").write_text("\n".join([*lines, ""]))
     folder = run(path, tmp_path / "out", pictures=True, export_particles=True)
-    assert f"Frame {lacking}, and perhaps later ones: Parts of chains are missing" in notes(folder)
+    assert f"In frame {lacking}: Parts of chains are missing" in notes(folder)
     assert column(folder / "frames.csv", "largest_size") == list(map(len, frames))
     stems = column(folder / "frames.csv", "stem_count", str)
     assert stems == ["" if n == lacking else "100" for n in range(3)]

@@ -1,7 +1,9 @@
 """The present state of a simulation as a `Frame`, as a dump that is sorted by ID would give it."""
 
+import ctypes
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,11 @@ _IDENTIFIER, _POSITION = "Particle Identifier", "Position"
 _COLUMN = re.compile(r"([cv])_(\w+)(?:\[([1-9]\d*)\])?")
 _PER_ATOM, _VECTOR, _ARRAY, _COLUMN_COUNT, _ATOM_STYLE = 1, 1, 2, 5, 1
 """Constants of the LAMMPS library."""
+_LISTS_GROUPS = 20250722
+"""Earlier versions crash on listing the groups once one is deleted. There, the variable `_ONE` is
+evaluated on the group instead."""
+_ONE = "clustek_one"
+_LONGEST_FORMULA = 2**16
 
 Columns = dict[str, Array]
 
@@ -45,12 +52,14 @@ class FrameSource:
 
     def __init__(self, lmp: Any, ranks: Ranks, group: str, columns: Iterable[str]) -> None:
         self._lmp, self._ranks, self._group, self._columns = lmp, ranks, group, list(columns)
+        if group != "all" and lmp.version() < _LISTS_GROUPS:
+            lmp.command(f"variable {_ONE} atom 1")
 
     def gather(self) -> Gathered:
         """Bring the atoms to the first rank. Every rank has to call this."""
         lmp, bonds = self._lmp, None
         # With molecule templates the atoms store no bonds, and the molecule IDs have to do.
-        if lmp.extract_global("nbonds") and lmp.extract_setting("bond_per_atom"):
+        if lmp.extract_global("nbonds") and lmp.extract_setting("bond_per_atom") > 0:
             bonds = lmp.numpy.gather_bonds()
         try:
             part: Columns | Exception = self._local_atoms()
@@ -90,10 +99,7 @@ class FrameSource:
         lmp, count = self._lmp, self._lmp.extract_setting("nlocal")
         # A compute may talk to the other ranks, so even a rank without atoms has to ask for it.
         columns = {name: self._worked_out(name) for name in self._columns}
-        groups = lmp.available_ids("group") if self._group != "all" else ["all"]
-        if self._group not in groups:
-            known = suggestion(self._group, filter(None, groups))
-            raise ClusTEKError(f"LAMMPS has no group '{self._group}'. {known}")
+        chosen = slice(count) if self._group == "all" else self._group_members(count)
         if not count:
             return {}
         names = {_IDENTIFIER: "id", "Particle Type": "type", _POSITION: "x"}
@@ -104,12 +110,21 @@ class FrameSource:
             columns[title] = lmp.numpy.extract_atom(name, nelem=count)
         if not columns[_IDENTIFIER][0]:
             raise ClusTEKError("Tracking needs the atoms' IDs. Remove 'atom_modify id no'.")
-        chosen: Array | slice = slice(count)
-        if self._group != "all":
-            masks = lmp.numpy.extract_atom("mask", nelem=count)
-            chosen = np.flatnonzero(masks >> groups.index(self._group) & 1)
         columns = {name: column[chosen] for name, column in columns.items()}
         return columns if len(columns[_IDENTIFIER]) else {}
+
+    def _group_members(self, count: int) -> Array:
+        """Return which of this rank's `count` atoms are in the group."""
+        lmp, missing = self._lmp, f"LAMMPS has no group '{self._group}'."
+        if lmp.version() < _LISTS_GROUPS:
+            with suppress(Exception):  # LAMMPS raises nothing more specific.
+                if (ones := lmp.extract_variable(_ONE, self._group, _ATOM_STYLE)) is not None:
+                    return np.flatnonzero(ones)
+            raise ClusTEKError(missing)
+        if self._group not in (groups := lmp.available_ids("group")):
+            raise ClusTEKError(f"{missing} {suggestion(self._group, filter(None, groups))}")
+        masks = lmp.numpy.extract_atom("mask", nelem=count) if count else np.empty(0, int)
+        return np.flatnonzero(masks >> groups.index(self._group) & 1)
 
     def _worked_out(self, column: str) -> Array:
         """Let LAMMPS evaluate a compute or a variable for this rank's atoms."""
@@ -134,8 +149,22 @@ class FrameSource:
             return None
         if not hasattr(lmp, "clearstep_compute"):
             raise ClusTEKError("variables need LAMMPS of July 2025 or later. Name a compute.")
+        if fix := self._fix_read_by(name):
+            raise ClusTEKError(f"it reads {fix}, and fixes are updated later in a step.")
         lmp.clearstep_compute()  # Or the variable would use what its computes gave earlier.
         return np.asarray(lmp.extract_variable(name, "all", _ATOM_STYLE) or [], float)
+
+    def _fix_read_by(self, variable: str) -> str:
+        """Return the first fix in a variable's formula, or in those of the variables in it."""
+        lmp, text = self._lmp, ctypes.create_string_buffer(_LONGEST_FORMULA)
+        names, waiting = lmp.available_ids("variable"), [variable]
+        for name in waiting:
+            lmp.lib.lammps_variable_info(lmp.lmp, names.index(name), text, len(text))
+            formula = text.value.decode(errors="replace").partition("def =")[2]
+            if fix := re.search(r"\b[fF]_(?!clustek\b)\w+", formula):
+                return fix[0]
+            waiting += (set(re.findall(r"\bv_(\w+)", formula)) & set(names)) - set(waiting)
+        return ""
 
     def _compute(self, name: str, index: int) -> Array | None:
         lmp = self._lmp

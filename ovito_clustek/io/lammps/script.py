@@ -6,7 +6,8 @@ decide which line comes next are followed here: `include`, `jump`, `next`, `if` 
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ _QUOTED = r'""".*?"""|"[^"]*"|' r"'[^']*'"
 _BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^#])*", re.DOTALL)
 _WORD = re.compile(rf"{_QUOTED}|(?:\$\((?:[^()]|\([^()]*\))*\)|\S)+", re.DOTALL)
 _ANSWER = "clustek_answer"
+_TEXT = 3
+"""LAMMPS's number for the variables that hold text."""
+_JUMP = "clustek_jump"
+_QUOTED_JUMP = re.compile(r"""(?<=["'])\s*jump\s+([^\s"']+)\s*([^\s"']*)""")
 _DEEPEST = 16
 """LAMMPS allows so many files to include each other."""
 
@@ -28,7 +33,7 @@ class Command:
     text: str
     place: str
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
         """Its words, with their quotes and without its comment."""
         uncommented = _BEFORE_COMMENT.match(self.text)
@@ -40,6 +45,7 @@ class _Cursor:
     """A file's commands, and which comes next."""
 
     commands: list[Command]
+    path: Path
     position: int = 0
 
 
@@ -60,7 +66,8 @@ class Script:
 
     def __init__(self, lmp: Any, ranks: Ranks, path: Path) -> None:
         self._lmp, self._ranks, self.skips_jump = lmp, ranks, False
-        self._open = [self._read(path)]
+        self._seeks_label = False  # LAMMPS skips what an `if` has after such a jump.
+        self._open = [_Cursor(self.read(path), path)]
 
     def run(self, execute: Callable[[str, Command], None]) -> None:
         """Go through the script, to its end or to a `quit`."""
@@ -68,6 +75,25 @@ class Script:
             self._finish_file(execute)
         except _QuitError:
             self._open.clear()
+
+    def commands_ahead(self) -> list[Command]:
+        """Return the rest of each open file, from the innermost on."""
+        return [
+            later for cursor in self._open[::-1] for later in cursor.commands[cursor.position :]
+        ]
+
+    @property
+    def open_paths(self) -> list[Path]:
+        """The files that are being read."""
+        return [cursor.path for cursor in self._open]
+
+    def text_in(self, variable: str) -> str | None:
+        """Return the value of a variable that holds text, and None for any other."""
+        lmp = self._lmp
+        if lmp.has_id("variable", variable):
+            kind = lmp.lib.lammps_extract_variable_datatype(lmp.lmp, variable.encode())
+            return str(lmp.extract_variable(variable)) if kind == _TEXT else None
+        return None
 
     def send(self, command: Command, text: str = "") -> None:
         """Let LAMMPS execute a command, or some `text` in its place."""
@@ -79,7 +105,7 @@ class Script:
 
     def _finish_file(self, execute: Callable[[str, Command], None]) -> None:
         while (cursor := self._open[-1]).position < len(cursor.commands):
-            cursor.position += 1
+            cursor.position, self._seeks_label = cursor.position + 1, False
             self._follow(cursor.commands[cursor.position - 1], execute)
         self._open.pop()
 
@@ -88,11 +114,14 @@ class Script:
         name = self._value_of(name, command).partition(" ")[0]
         if name == "if" and "then" in arguments:
             for text in self._chosen_branch(arguments, command):
-                self._follow(Command(_unquoted(text), command.place), execute)
+                self._follow(Command(unquoted(text), command.place), execute)
+                if self._seeks_label:
+                    break
         elif name == "include" and len(arguments) == 1:
             if len(self._open) == _DEEPEST:
                 raise ClusTEKError(f"At {command.place}, too many files include each other.")
-            self._open.append(self._read(Path(self._value_of(arguments[0], command))))
+            path = Path(self._value_of(arguments[0], command))
+            self._open.append(_Cursor(self.read(path), path))
             self._finish_file(execute)
         elif name == "jump" and arguments:
             self._jump(command, *(self._value_of(word, command) for word in arguments[:2]))
@@ -100,6 +129,13 @@ class Script:
             if arguments and (status := self._value_of(arguments[0], command)) != "0":
                 raise ClusTEKError(f"The script quit at {command.place}, with the status {status}.")
             raise _QuitError
+        elif name == "run" and "every" in arguments and _QUOTED_JUMP.search(command.text):
+            # LAMMPS has no file open to jump in. It would take the jump once the run has ended.
+            text = _QUOTED_JUMP.sub(rf"variable {_JUMP} string \1|\2", command.text)
+            execute(name, Command(text, command.place))
+            if target := self.text_in(_JUMP):
+                self.send(command, f"variable {_JUMP} delete")
+                self._jump(command, *target.split("|"))
         else:
             execute(name, command)
             if name == "next":
@@ -123,22 +159,26 @@ class Script:
         if self.skips_jump:
             self.skips_jump = False
             return
-        cursor = _Cursor(self._open[-1].commands) if file == "SELF" else self._read(Path(file))
+        cursor = replace(self._open[-1], position=0)
+        if file != "SELF":
+            cursor = _Cursor(self.read(Path(file)), Path(file))
         if label:
-            labels = [list(map(_unquoted, other.words[:2])) for other in cursor.commands]
+            labels = [list(map(unquoted, other.words[:2])) for other in cursor.commands]
             if ["label", label] not in labels:
                 raise ClusTEKError(f"The jump at {command.place} finds no 'label {label}'. Add it.")
             cursor.position = labels.index(["label", label])
-        self._open[-1] = cursor
+        self._open[-1], self._seeks_label = cursor, bool(label)
 
     def _value_of(self, word: str, command: Command) -> str:
         """Return a word without its quotes, and with its variables filled in."""
         if "$" not in word:
-            return _unquoted(word)
-        self.send(command, f'variable {_ANSWER} string "{_unquoted(word)}"')
+            return unquoted(word)
+        self.send(command, f'variable {_ANSWER} string "{unquoted(word)}"')
         return str(self._lmp.extract_variable(_ANSWER))
 
-    def _read(self, path: Path) -> _Cursor:
+    def read(self, path: Path) -> list[Command]:
+        """Return the commands in a file."""
+
         def text() -> str:
             try:
                 return path.read_text("utf-8-sig", errors="replace")
@@ -147,7 +187,7 @@ class Script:
                     f"Cannot read {path}: {error.strerror}. Check the path."
                 ) from None
 
-        return _Cursor(list(_commands_in(self._ranks.on_first(text), path)))
+        return list(_commands_in(self._ranks.on_first(text), path))
 
 
 def _commands_in(text: str, path: Path) -> Iterator[Command]:
@@ -155,10 +195,10 @@ def _commands_in(text: str, path: Path) -> Iterator[Command]:
     joined, first = "", 1
     for number, line in enumerate(text.split("\n"), 1):
         joined += line
-        if joined.count('"""') % 2:
-            joined += "\n"
-        elif joined.rstrip().endswith("&"):
+        if line.rstrip().endswith("&"):
             joined = joined.rstrip()[:-1]
+        elif joined.count('"""') % 2:
+            joined += "\n"
         else:
             if joined.strip():
                 yield Command(joined.rstrip(), f"line {first} of {path}")
@@ -167,7 +207,8 @@ def _commands_in(text: str, path: Path) -> Iterator[Command]:
         yield Command(joined, f"line {first} of {path}")
 
 
-def _unquoted(word: str) -> str:
+def unquoted(word: str) -> str:
+    """Return a word without the quotes around it."""
     for quote in ('"""', '"', "'"):
         if len(word) >= 2 * len(quote) and word.startswith(quote) and word.endswith(quote):
             return word[len(quote) : -len(quote)]

@@ -1,6 +1,7 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
 import os
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ...errors import ClusTEKError, warn
-from ...settings.files import read_record, write_settings
+from ...settings.files import FORMAT_VERSION, read_record, write_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
 from .lock import acquire
@@ -57,7 +58,7 @@ class ResultFolder:
         self._inputs: list[os.stat_result] = []
         self._reserved: list[str] = []
         self._written: set[str] = set()
-        self._is_writing = False
+        self._is_writing = self._holds_only_copy = False
 
     def __enter__(self) -> Self:
         try:
@@ -112,9 +113,14 @@ class ResultFolder:
         """Go on with the draft of an interrupted job."""
         self._is_writing = True
 
+    def adopt_draft(self) -> None:
+        """Take the files in the draft of a killed job as this one's. A failure leaves them."""
+        self._is_writing = self._keeps_draft = True
+        self._written = set((self.draft / _DRAFT_LIST).read_text("utf-8").splitlines())
+
     def keep_draft_on_failure(self) -> None:
         """Leave the draft if the block fails from here on, because it cannot be made again."""
-        self._keeps_draft = True
+        self._keeps_draft = self._holds_only_copy = True
 
     def discard_draft(self) -> None:
         """Delete what this job has written into the draft."""
@@ -138,24 +144,41 @@ class ResultFolder:
         """Put the record into the draft, in one step."""
         self._next_record(parameters, about).replace(self.draft / self.record)
 
-    def publish(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+    def publish(
+        self, parameters: Mapping[str, Any], about: Mapping[str, Any], version: int = FORMAT_VERSION
+    ) -> None:
         """Replace the earlier results by the reserved files that have been written."""
         paths = [self.draft / name for name in self._reserved if name in self._written]
         files = [describe_file(path) for path in paths if path.exists()]
         # The record is written before anything is deleted, in case the disk is full.
-        record = self._next_record(parameters, {**about, "files": files})
+        record = self._next_record(parameters, {**about, "files": files}, version)
         self._keeps_draft = True
         self._remove_earlier_results([file["name"] for file in files])
         record.replace(self.draft / self.record)
         self._finish_publishing()
 
     def hand_over(self, other: "ResultFolder") -> None:
-        """Move the reserved files into the draft of another folder, and empty this one."""
-        (self.draft / self.record).unlink(missing_ok=True)
-        for name in self._reserved:
-            if (self.draft / name).exists() and name in self._written:
-                (self.draft / name).replace(other.file(name))
+        """Move this draft into that of another folder. At every moment, one of the two is whole."""
+        names = [name for name in sorted(self._written) if (self.draft / name).exists()]
+        for name in [*names, self.record]:
+            _link(self.draft / name, other.file(name))
+        other.keep_draft_on_failure()
         self._empty_draft()
+
+    def take_over(self, source: "ResultFolder") -> None:
+        """Replace the results here by the finished ones of another folder, and delete those."""
+        record = read_record(source.path / source.record)
+        for file in record.about["files"]:
+            _link(source.path / file["name"], self.file(file["name"]))
+        self.publish(record.parameters, record.about)
+        source.withdraw()
+
+    def withdraw(self) -> None:
+        """Delete the results and the draft, and the folder too if nothing else is in it."""
+        self._remove_earlier_results([])
+        (self.draft / _REPLACED).unlink(missing_ok=True)
+        self._empty_draft()
+        self._created = [self.path]
 
     def _refuse_earlier_results(self) -> None:
         if not self._may_replace and (record := self.earlier_record()):
@@ -167,6 +190,8 @@ class ResultFolder:
 
     def _cannot_write(self, error: OSError) -> ClusTEKError:
         then = f", and {self._resume_hint}" if self._resume_hint and self._is_writing else ""
+        if not then and self._holds_only_copy:
+            then = f". The rows so far are in {self.draft}, for 'ovito-clustek finish'"
         return ClusTEKError(
             f"Cannot write to {self.path}: {error.strerror or error}. Free some space or choose a "
             f"writable folder{then}."
@@ -191,8 +216,10 @@ class ResultFolder:
         for name in (self.record, *names, _DRAFT_LIST):
             (self.draft / Path(name).name).unlink(missing_ok=True)
 
-    def _next_record(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> Path:
-        write_settings(path := self.file(f"next-{self.record}"), parameters, about)
+    def _next_record(
+        self, parameters: Mapping[str, Any], about: Mapping[str, Any], version: int = FORMAT_VERSION
+    ) -> Path:
+        write_settings(path := self.file(f"next-{self.record}"), parameters, about, version)
         return path
 
     def _ownership(self) -> Ownership:
@@ -229,6 +256,14 @@ class ResultFolder:
                     _set_aside(self.path / name)
                 (self.draft / name).replace(self.path / name)
         self._empty_draft()
+
+
+def _link(source: Path, target: Path) -> None:
+    """Copy a file, in no time and no space where the file system can."""
+    try:
+        target.hardlink_to(source)
+    except OSError:
+        shutil.copyfile(source, target)
 
 
 def _is_taken(path: Path) -> bool:

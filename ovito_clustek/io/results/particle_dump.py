@@ -4,6 +4,7 @@ OVITO draws the columns `radius`, `Color.R`, `Color.G` and `Color.B` unasked. Th
 the colours of clustered particles all have one width, so that they can be changed in place.
 """
 
+import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -37,16 +38,20 @@ _SPACE, _NEWLINE, _MINUS, _ZERO = b" \n-0"
 
 
 def append_frame(
-    path: Path, frame: Frame, columns: Iterable[tuple[str, Array]], radius: float
+    path: Path, frame: Frame, columns: Iterable[tuple[str, Array]], radius: float, unit_style: str
 ) -> None:
     """Add a frame's `columns`, which have OVITO's names and a `TRACK`, and after them its looks.
 
-    Of two columns that get the same name, the first is kept.
+    Of two columns that get the same name, the later one is renamed, as in `InputCluster`.
     """
     named: dict[str, tuple[str, Array]] = {}
     for name, column in columns:
         name = _name_in_dump(name)
-        named.setdefault(name.lower(), (name, column))
+        renamed = (
+            f"Input{name[0].upper()}{name[1:]}{n if n > 1 else ''}" for n in itertools.count(1)
+        )
+        name = next(own for own in itertools.chain([name], renamed) if own.lower() not in named)
+        named[name.lower()] = name, column
     names, arrays = zip(*named.values(), strict=True)
     digits = [7 if array.dtype == np.float32 else 10 for array in arrays]
 
@@ -63,6 +68,8 @@ def append_frame(
         names, ending_of = (*names, "element"), type_of * len(endings) + ending_of
         endings = [b"%s %s" % (symbol, ending) for symbol in symbols for ending in endings]
     with path.open("ab") as file:
+        if unit_style and not file.tell():
+            file.write(f"ITEM: UNITS\n{unit_style}\n".encode())
         file.write(f"{_header(frame)}ITEM: ATOMS {' '.join(names + _LOOKS)}\n".encode())
         for text in lines_of(arrays, digits, np.array(endings), ending_of):
             file.write(text.data)
@@ -90,7 +97,7 @@ def repaint(path: Path, palette: Palette) -> None:
 
 def _name_in_dump(name: str) -> str:
     """Return a name that OVITO knows again. The input's own looks must not be drawn."""
-    name = _LAMMPS_NAMES.get(name) or re.sub(r"[^\w\[\]]", "", name) or "unnamed"
+    name = _LAMMPS_NAMES.get(name) or re.sub(r"[^\w\[\]-]", "", name) or "unnamed"
     return f"Input{name}" if _VISUAL.fullmatch(name) else name
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ..palette import Palette
-from .csv_files import read_chunks, read_named_rows
+from .csv_files import read_chunks, read_named_rows, read_optional_column
 from .run_tables import EVENTS, FRAMES, STEM_LENGTHS, RunTables
 
 LEAST_NUCLEUS = 10
-"""A cluster that never has so many particles is a speck, which legends and tables leave out."""
+"""A cluster that never has so many sites is a speck, which legends and tables leave out."""
 MOST_NUCLEI, MOST_PLOTTED = 100, 12
 
 
@@ -38,7 +38,30 @@ class Exchange:
 
 
 class RunSummary(RunTables):
-    """Each property is read when first used."""
+    """Each property is read when first used. All sizes are in sites."""
+
+    @cached_property
+    def particles_per_site(self) -> float:
+        """In the largest clusters. Format 1 has particles alone."""
+        sites = read_optional_column(self.folder / FRAMES, "largest_site_count")
+        if sites is None or not sites.any():
+            return 1.0
+        return float(self.of_frames("largest_size").sum() / sites.sum())
+
+    @property
+    def size_column(self) -> str:
+        """The column of the table of clusters that has their sites."""
+        return "site_count" if self.particles_per_site > 1 else "size"
+
+    @property
+    def size_unit(self) -> str:
+        """The plainer word for sites."""
+        return "sites" if self.particles_per_site > 1 else "particles"
+
+    @property
+    def size_label(self) -> str:
+        """The label of an axis."""
+        return f"Cluster size ({self.size_unit})"
 
     @cached_property
     def has_stems(self) -> bool:
@@ -54,6 +77,11 @@ class RunSummary(RunTables):
     def nucleus_count(self) -> int:
         """The number of tracks that are more than a speck."""
         return int(np.count_nonzero(self._first_pass[0] >= LEAST_NUCLEUS))
+
+    @property
+    def last_nucleus_count(self) -> int:
+        """The number of the last frame's clusters that are more than a speck."""
+        return int(np.count_nonzero(self.last_clusters[1] >= LEAST_NUCLEUS))
 
     @property
     def last_clusters(self) -> tuple[Array, Array]:
@@ -78,7 +106,7 @@ class RunSummary(RunTables):
     def nuclei(self) -> list[Nucleus]:
         """The `MOST_NUCLEI` that grow largest, in that order."""
         tracks = self.peaks[0][: min(self.nucleus_count, MOST_NUCLEI)]
-        names = ["track", "size", "radius_of_gyration"]
+        names = ["track", self.size_column, "radius_of_gyration"]
         names += ["stem_count", "stem_length", "thickness"] * self.has_stems
         parts = [
             np.array(chunk)[:, np.isin(chunk[1], tracks)] for chunk in self.of_clusters(*names)
@@ -99,7 +127,9 @@ class RunSummary(RunTables):
             Exchange(
                 steps[int(row["frame"])],
                 row["event"],
-                *(int(row[name]) for name in ("track", "other_track", "size")),
+                int(row["track"]),
+                int(row["other_track"]),
+                round(int(row["size"]) / self.particles_per_site),
             )
             for row in read_named_rows(self.folder / EVENTS)
             if row["other_track"] and self._first_pass[0][int(row["track"])] >= LEAST_NUCLEUS
@@ -119,7 +149,7 @@ class RunSummary(RunTables):
     def _first_pass(self) -> tuple[Array, Array]:
         """Each track's largest size, and `last_clusters`."""
         peaks, last = np.zeros(0, int), [np.zeros((2, 0), int)]
-        for chunk in self.of_clusters("track", "size"):
+        for chunk in self.of_clusters("track", self.size_column):
             steps, tracks, sizes = np.array(chunk, int)
             peaks = np.pad(peaks, (0, max(tracks.max() + 1 - len(peaks), 0)))
             np.maximum.at(peaks, tracks, sizes)

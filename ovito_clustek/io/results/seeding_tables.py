@@ -20,6 +20,7 @@ def tables(seeding: Seeding) -> Iterator[tuple[str, Any]]:
     count, selection, motion = len(seeding.runs), seeding.selection, seeding.motion
     temperatures = seeding.temperatures.tolist() or [None] * count
     drifts: list[list[float | None]] = [[None, None]] * count
+    drifts = [[rate, None] for rate in seeding.slab_rates] or drifts
     if selection and motion:
         growth = growth_of_runs(selection.steps, motion, count)
         for n in np.flatnonzero(growth.counts):

@@ -1,16 +1,24 @@
 """What a result folder records of a watched simulation, and reading that of a killed one."""
 
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from typing import Any, ClassVar
 
 from ...settings.files import read_record
 from ...settings.watching import WatchSettings
+from .csv_files import append_rows
 from .folder import draft_of
 from .ownership import is_record
-from .run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
+from .run_tables import CLUSTERS, EVENTS, FRAMES, RECORD, STEM_LENGTHS
 
 GREW, SHRANK, PLANNED, HALTED = "stop_size", "stop_below", "planned", "halted"
-FAILED, INTERRUPTED, UNFINISHED = "error", "interrupted", "unfinished"
+FAILED, INTERRUPTED, KILLED, UNFINISHED = "error", "interrupted", "killed", "unfinished"
 
 _ENDINGS = {
     GREW: "the largest cluster grew to {stop_size:,}",
@@ -19,6 +27,7 @@ _ENDINGS = {
     HALTED: "LAMMPS ended the run early",
     FAILED: "an error",
     INTERRUPTED: "it was interrupted",
+    KILLED: "the job was killed",
     UNFINISHED: "the job was killed, unless it is still running",
 }
 
@@ -36,7 +45,7 @@ class Watched(WatchSettings):
     @property
     def was_cut_short(self) -> bool:
         """Whether the simulation did not get to the end of its script."""
-        return self.ending in (FAILED, INTERRUPTED, UNFINISHED)
+        return self.ending in (FAILED, INTERRUPTED, KILLED, UNFINISHED)
 
     @property
     def description(self) -> str:
@@ -45,6 +54,48 @@ class Watched(WatchSettings):
         return (
             f"{atoms}every {self.every:,} steps, until {_ENDINGS[self.ending].format(**vars(self))}"
         )
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What finishing a draft takes beside its tables and its record. Each frame renews it.
+
+    Attributes
+    ----------
+    events_length, events
+        The size of the table of events, and the rows that are not yet settled enough to be in it.
+    methods : str
+        What a methods paragraph says of the crystallinity.
+    """
+
+    FILES: ClassVar[tuple[str, str]] = "progress.json", "next-progress.json"
+
+    events_length: int
+    events: Sequence[Sequence[Any]]
+    notes: list[str]
+    methods: str
+
+    @classmethod
+    def read(cls, draft: Path) -> "Progress | None":
+        """Return None for a draft of release 0.3, or if a crash has emptied the file."""
+        with suppress(FileNotFoundError, ValueError):
+            return cls(**json.loads((draft / cls.FILES[0]).read_bytes()))
+        return None
+
+    def write(self, path: Path, scratch: Path) -> None:
+        """Replace the file in one step."""
+        scratch.write_text(json.dumps(vars(self)), "ascii")
+        scratch.replace(path)
+
+    def restore_events(self, draft: Path) -> None:
+        """Complete the table of events. Doing so twice does no harm."""
+        os.truncate(draft / EVENTS, min(self.events_length, (draft / EVENTS).stat().st_size))
+        append_rows(draft / EVENTS, self.events)
+
+
+def new_attempt(folder: Path) -> Path:
+    """Return a free subfolder, for a job whose results must not yet replace those in `folder`."""
+    return next(path for n in count(1) if not os.path.lexists(path := folder / f"attempt-{n}"))
 
 
 def unfinished_watch(folder: Path) -> Path | None:
@@ -57,14 +108,25 @@ def unfinished_watch(folder: Path) -> Path | None:
     return None
 
 
-def copy_whole_frames(draft: Path, target: Path) -> None:
-    """Copy a draft's tables without the rows of the frame that was being written."""
-    last = float("inf")
-    for name in (FRAMES, CLUSTERS, EVENTS):  # A frame is whole once it has its row in the first.
+def whole_lengths(draft: Path) -> dict[str, int]:
+    """Return the size of each table without the rows of the frame that was being written."""
+    last, lengths = float("inf"), {}
+    for name in (FRAMES, CLUSTERS, EVENTS, STEM_LENGTHS):
+        if not (draft / name).exists():
+            continue
         frame = -1
-        with (draft / name).open("rb") as table, (target / name).open("wb") as copy:
-            copy.write(table.readline())
+        with (draft / name).open("rb") as table:
+            lengths[name] = len(table.readline())
             for line in table:
-                if line.endswith(b"\n") and (frame := int(line.partition(b",")[0])) <= last:
-                    copy.write(line)
-        last = frame if name == FRAMES else last
+                is_whole = line.endswith(b"\n") and b"\0" not in line
+                if not is_whole or (frame := int(line.partition(b",")[0])) > last:
+                    break
+                lengths[name] += len(line)
+        last = frame if name == FRAMES else last  # A frame is whole once it has its row there.
+    return lengths
+
+
+def copy_whole_frames(draft: Path, target: Path) -> None:
+    """Copy a draft's tables as `whole_lengths` has them."""
+    for name, length in whole_lengths(draft).items():
+        os.truncate(shutil.copyfile(draft / name, target / name), length)

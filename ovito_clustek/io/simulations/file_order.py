@@ -45,7 +45,9 @@ def _matching(folder: Path, part: str) -> list[str]:
     return []
 
 
-def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | None]) -> list[str]:
+def in_time_order(
+    matches: Sequence[Sequence[str]], starts: Mapping[str, float | None]
+) -> list[str]:
     """Order the `matches` of several patterns, given each file's first timestep.
 
     The patterns keep their order. The files of one go by timestep, or else by the numbers in
@@ -65,7 +67,7 @@ def in_time_order(matches: Sequence[Sequence[str]], starts: Mapping[str, int | N
     return files
 
 
-def _is_expanded_wildcard(files: list[str], starts: Mapping[str, int | None]) -> bool:
+def _is_expanded_wildcard(files: list[str], starts: Mapping[str, float | None]) -> bool:
     """Tell `step.0 step.10 step.5`, which a shell made, from an order that the user chose."""
     by_number = sorted(files, key=numerically)
     without_punctuation = sorted(files, key=lambda name: re.sub(r"[\W_]", "", name).lower())

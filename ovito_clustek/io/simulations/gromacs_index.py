@@ -8,11 +8,13 @@ import re
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
+
+import numpy as np
 
 from ...errors import warn
 from .packing import PACKING_ERRORS, open_unpacked, unpacked_lines
-from .stored_frame import GRO, TRR, XTC, StoredFrame
+from .stored_frame import GRO, TRR, XTC, Pieces, StoredFrame
 
 XTC_MARKS = struct.pack(">i", 1995), struct.pack(">i", 2023)
 """The second is that of files whose frames may be over 2 GiB."""
@@ -20,6 +22,9 @@ TRR_MARK = struct.pack(">i", 1993)
 
 _TIME = re.compile(rb"\bt=\s*(-?\d+\.?\d*(?:[eE][-+]?\d+)?)")
 _STEP = re.compile(rb"\bstep=\s*(\d+)")
+_ATOM_NUMBER = range(15, 20)
+"""Its columns in a gro file."""
+_STEP_LIMIT = 2**32
 _MOST_PLAIN = 9
 """An xtc file does not compress the positions of so few atoms."""
 
@@ -48,11 +53,33 @@ def index_gromacs(path: str, form: str) -> list[StoredFrame]:
 
 
 def renumbered_gro(text: bytes) -> bytes:
-    """Number the atoms of a frame from 1. OVITO refuses gaps, which MDTraj leaves after chains."""
-    title, count, *lines = text.splitlines(keepends=True)
-    for n in range(int(count)):
-        lines[n] = b"%b%5d%b" % (lines[n][:15], (n + 1) % 100_000, lines[n][20:])
-    return b"".join([title, count, *lines])
+    """Number the atoms of a frame from 1.
+
+    GROMACS ignores the numbers, so files have gaps and repeats. OVITO would put each atom in the
+    place that its number names.
+    """
+    characters = np.frombuffer(text, np.uint8).copy()
+    count = int(text.split(b"\n", 2)[1])
+    starts = np.flatnonzero(characters == ord("\n"))[1 : count + 1] + 1
+    numbers = np.arange(1, count + 1) % 100_000
+    for column, power in zip(_ATOM_NUMBER, 10 ** np.arange(4, -1, -1), strict=True):
+        is_blank = (numbers < power) & (power > 1)
+        digits = np.where(is_blank, ord(" "), ord("0") + numbers // power % 10)
+        characters.put(starts + column, digits, mode="clip")
+    return characters.tobytes()
+
+
+def with_wrapped_steps(frames: list[Pieces]) -> list[Pieces]:
+    """Count on where the 32 bits of a binary file's step overflow, while its time goes on."""
+    counted, offset = frames[:1], 0
+    for (before, *_), (frame, *others) in pairwise(frames):
+        if frame.form in (XTC, TRR) and frame.timestep is not None and before.timestep is not None:
+            laps = round((before.timestep - frame.timestep) / _STEP_LIMIT)
+            has_time_moved_so = laps * ((frame.time or 0) - (before.time or 0)) > 0
+            offset += _STEP_LIMIT * laps * (has_time_moved_so and offset + laps >= 0)
+            frame = replace(frame, timestep=frame.timestep + offset)
+        counted.append((frame, *others))
+    return counted
 
 
 def _gro_frames(path: str) -> Iterator[StoredFrame]:

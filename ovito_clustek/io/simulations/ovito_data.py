@@ -15,22 +15,24 @@ from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
 from ...order.columns import find_column
 from ...order.order_parameter import CRYSTALLINITY
 from ...runtime.arrays import Array, as_labels, as_positions, check_positions
-from ...settings.wording import in_menu
+from ...settings.wording import how_to_give_a_box, in_menu
+from .given_box import box_in_comment
 from .masses import read_elements, read_type_masses, read_type_names
+from .ovito_cell import make_cell
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
-NO_BOX = (
-    "The input has no box, so it has no volume, and a crystal that crosses a periodic boundary "
-    "falls into pieces. If the simulation was periodic, write its box into every frame."
-)
 
 _FEWEST_IN_A_PLANE = 10
 """Fewer particles than this may be level by chance."""
 
 
-def frame_from(data: DataCollection) -> Frame:
-    """Return a view of a pipeline's particles. Input with no cell gets an open box around it."""
+def frame_from(data: DataCollection, box: Box | None = None, is_open: bool = False) -> Frame:
+    """Return a view of a pipeline's particles.
+
+    Input with no cell gets the given `box`, or else an open one. That draws a note, unless it is
+    known that the input `is_open`.
+    """
     particles = data.particles
     if particles is None:
         raise ClusTEKError("The input holds no particles. Load a file that has some.")
@@ -42,8 +44,14 @@ def frame_from(data: DataCollection) -> Frame:
     elements = read_elements(particles, columns)
     type_masses, mass_note = read_type_masses(particles, elements)
     cell = data.cell if _is_real(data.cell, positions) else None
-    if cell is None and len(positions):
-        warn(NO_BOX)
+    if cell is None and not is_open:
+        box = box or box_in_comment(data.attributes.get("Comment"), positions)
+        cell = None if box is None else make_cell(box)
+    if cell is None and len(positions) and not is_open:
+        warn(
+            "The input has no box, so it has no volume, and a crystal that crosses a periodic "
+            f"boundary falls into pieces. {how_to_give_a_box()}"
+        )
     return Frame(
         positions,
         _read_box(cell, positions, columns.get("Particle Identifier")),

@@ -4,6 +4,7 @@ OpenMM and MDTraj write the box once, before the first model, and the bonds once
 Both hold for all models, but OVITO gives them to one only.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -14,6 +15,7 @@ from .stored_frame import PDB, StoredFrame, without_damaged
 ATOM_RECORDS = b"ATOM", b"HETATM"
 
 _END_OF_POSITION = 54
+_NUMBER = re.compile(rb"\d+\.?\d*")
 
 
 def index_pdb(path: str) -> list[StoredFrame]:
@@ -47,7 +49,7 @@ def _models(path: str) -> Iterator[StoredFrame | None]:
             model = StoredFrame(path, index, None, count, (start, start, end), PDB, preamble=box)
             count = 0
         if line.startswith(b"CRYST1"):
-            box = line
+            box = line * any(map(float, _NUMBER.findall(line[6:33])))  # Zeros stand for no box.
         elif line.startswith(b"CONECT") and model:
             first = model.bond_offsets[0] if model.bond_offsets else offset
             model = replace(model, bond_offsets=(first, offset + len(line)))

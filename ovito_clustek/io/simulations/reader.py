@@ -17,6 +17,7 @@ from ovito.pipeline import FileSource, Pipeline, PipelineNode
 
 from ...errors import ClusTEKError
 from ...frame import Frame
+from ...geometry.box import Box
 from ...runtime.arrays import Array
 from ...settings.wording import option
 from .atom_style import guess_atom_style
@@ -33,6 +34,8 @@ from .units import units_of
 ANY_FORMAT = "Give a whole file in one of its formats, such as a LAMMPS dump."
 
 _MOST_OPEN_FILES = 100
+_AS_IN_THE_FILE = {"centering": False}
+"""Unasked, OVITO moves the box of a gro, xtc, trr or dcd file to have its centre at the origin."""
 
 
 class FrameReader:
@@ -40,13 +43,19 @@ class FrameReader:
 
     Where we have listed a file's frames ourselves, OVITO gets each as a temporary file of its own.
     It then need not scan the file, and meets neither a damaged neighbour nor a compressed part.
-    Each frame is passed through `complete`, which adds what a topology file knows.
+    Each frame is passed through `complete`, which adds what a topology file knows. `box` and
+    `is_open` are for frames without a cell, as in `frame_from`.
     """
 
     def __init__(
-        self, atom_style: str = "", complete: Callable[[Frame], Frame] = lambda frame: frame
+        self,
+        atom_style: str = "",
+        complete: Callable[[Frame], Frame] = lambda frame: frame,
+        box: Box | None = None,
+        is_open: bool = False,
     ) -> None:
         self._atom_style, self._complete = atom_style, complete
+        self._frame_from = functools.partial(frame_from, box=box, is_open=is_open)
         self._files: dict[str, io.BufferedIOBase] = {}
         self._pipelines: dict[str, Pipeline] = {}
         self._bonds: dict[object, Array | None] = {}
@@ -58,7 +67,7 @@ class FrameReader:
         first = pieces[0]
         try:
             if first.offsets is None:
-                frame = frame_from(compute_frame(self.pipeline(first.path), first.index))
+                frame = self._frame_from(compute_frame(self.pipeline(first.path), first.index))
                 frame = replace(frame, time=self._units_of(first.path).convert(frame.time))
             else:
                 frame = replace(self._read_listed(pieces), timestep=first.timestep, time=first.time)
@@ -93,17 +102,12 @@ class FrameReader:
     def _read_listed(self, pieces: Pieces) -> Frame:
         first = pieces[0]
         if first.is_whole_file and len(pieces) == 1:
-            return _import_frame(first.path, first.form)
+            return self._frame_from(_import_frame(first.path, first.form))
         with _temporary_file(f"frame.{first.form.rpartition('/')[2]}") as path:
             self._copy(pieces, path)
-            try:
-                frame = _import_frame(str(path), first.form)
-            except RuntimeError as error:
-                if first.form != GRO or "atom number" not in str(error):
-                    raise
-                text, path = renumbered_gro(path.read_bytes()), path.with_stem("renumbered")
-                path.write_bytes(text)
-                frame = _import_frame(str(path), GRO)
+            if first.form == GRO:
+                path.write_bytes(renumbered_gro(path.read_bytes()))
+            frame = self._frame_from(_import_frame(str(path), first.form))
             return self._with_bonds(frame, first, path.read_bytes()) if first.form == PDB else frame
 
     def _with_bonds(self, frame: Frame, stored: StoredFrame, text: bytes) -> Frame:
@@ -210,17 +214,17 @@ def one_line(error: Exception) -> str:
     return " ".join(str(error).split()).rstrip(".") + "."
 
 
-def _import_frame(path: str, form: str) -> Frame:
-    pipeline = import_file(path, input_format=form)
+def _import_frame(path: str, form: str) -> DataCollection:
+    pipeline = import_file(path, input_format=form, **({} if form == DUMP else _AS_IN_THE_FILE))
     if form == PDB:  # Unasked, OVITO invents bonds from the radii of the elements.
         pipeline.source.importer.generate_bonds = False
-    return frame_from(pipeline.compute(0))
+    return pipeline.compute(0)
 
 
 def _import_all_frames(path: str, atom_style: str) -> Pipeline:
     """Import with whichever option the format takes. Unasked, OVITO may overlook later frames."""
     if form_of(path) == DCD:  # OVITO 3.12 takes some for binary LAMMPS dumps.
-        return import_file(path, input_format=DCD)
+        return import_file(path, input_format=DCD, **_AS_IN_THE_FILE)
     if atom_style:
         with suppress(AttributeError, KeyError):
             return import_file(path, atom_style=atom_style.strip().lower())

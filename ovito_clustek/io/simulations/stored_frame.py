@@ -40,6 +40,11 @@ class StoredFrame:
     preamble: bytes = b""
     bond_offsets: tuple[int, int] | None = None
 
+    @property
+    def start(self) -> float | None:
+        """What puts files in order. The step of an xtc or trr file may have overflowed."""
+        return self.time if self.form in (XTC, TRR) and self.timestep is not None else self.timestep
+
     def __str__(self) -> str:
         return f"frame {self.index} of {self.path}"
 

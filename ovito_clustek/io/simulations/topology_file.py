@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import ClusTEKError, collecting, warn
+from ...errors import ClusTEKError
 from ...frame import Frame
 from ...material.evidence import is_overlong, ranks_of
 from ...runtime.arrays import Array
+from ...settings import FileSettings
 from ...settings.wording import option
 from .file_index import index_file
 from .foreign_topology import is_foreign_topology, read_foreign_topology
-from .ovito_data import NO_BOX
+from .given_box import box_in
 from .reader import ANY_FORMAT, FrameReader
 
 _TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
@@ -21,33 +22,31 @@ _MOST_OVERLONG = 0.1
 """Fewer bonds may have broken during the run. In the file of another system, most are too long."""
 
 
-def reader_with(topology: str, atom_style: str) -> FrameReader:
-    """Return a reader that completes each frame from the file `topology`, if one is named."""
+def reader_with(settings: FileSettings) -> FrameReader:
+    """Return a reader that completes each frame with the box and the topology that are given."""
+    topology, atom_style = settings.topology, settings.atom_style
+    box = box_in(settings.box) if settings.box and not settings.is_open else None
     if not topology:
-        return FrameReader(atom_style)
+        return FrameReader(atom_style, box=box, is_open=settings.is_open)
     if not Path(topology).is_file():
         raise ClusTEKError(f"There is no file {topology}. Check {option('topology')}.")
     is_foreign = is_foreign_topology(topology)
     content = read_foreign_topology(topology) if is_foreign else _first_frame(topology, atom_style)
-    return FrameReader(atom_style, TopologyFile(topology, content).complete)
+    if box is None and content.has_cell and content.box.dimensions == 3:
+        box = content.box
+    return FrameReader(atom_style, TopologyFile(topology, content).complete, box, settings.is_open)
 
 
 def _first_frame(path: str, atom_style: str) -> Frame:
     remedy = f"Give {option('topology')} a data, pdb, gsd, psf or tpr file with the bonds."
-    with closing(FrameReader(atom_style)) as reader:
+    with closing(FrameReader(atom_style, is_open=True)) as reader:
         try:
             frames = index_file(path, reader)
         except ClusTEKError as error:
             raise ClusTEKError(str(error).replace(ANY_FORMAT, remedy)) from None
         if not frames:
             raise ClusTEKError(f"{path} holds no whole frame. {remedy}")
-        notes: list[str] = []
-        with collecting(notes):
-            content = reader.read((frames[0],))
-    for note in notes:
-        if note != NO_BOX:  # Only the trajectory's box matters.
-            warn(note)
-    return content
+        return reader.read((frames[0],))
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ from typing import Any
 
 from ...errors import ClusTEKError, collecting, warn
 from ...frame import Frame
+from ...settings import FileSettings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
 from .file_index import index_file
 from .file_order import expand_to_files, in_time_order
 from .foreign_topology import is_foreign_topology
+from .gromacs_index import with_wrapped_steps
 from .pieces import join_pieces
 from .restarts import without_repeats
 from .stored_frame import Pieces, StoredFrame
@@ -85,19 +87,20 @@ class FileTrajectory(Trajectory):
     """Files as one history: in order, with pieces joined, and without repeated or broken frames."""
 
     def __init__(
-        self, patterns: PathLike | Sequence[PathLike], atom_style: str = "", topology: str = ""
+        self, patterns: PathLike | Sequence[PathLike], settings: FileSettings | None = None
     ) -> None:
         patterns = [patterns] if isinstance(patterns, str | os.PathLike) else patterns
         if not (matches := [expand_to_files(pattern) for pattern in patterns]):
             raise ClusTEKError("The list of input files is empty. Name at least one.")
-        self.atom_style, self.topology = atom_style, topology
-        self._reader = reader_with(topology, atom_style)
+        self.settings = FileSettings.taken_from(settings or {})
+        self.topology, self._reader = self.settings.topology, reader_with(self.settings)
         names = list(dict.fromkeys(name for files in matches for name in files))
         contents = {name: self._index(name, names) for name in names}
-        starts = {name: frames[0].timestep if frames else 0 for name, frames in contents.items()}
+        starts = {name: frames[0].start if frames else 0 for name, frames in contents.items()}
         self.files = in_time_order(matches, starts)
         readable = [contents[name] for name in self.files if contents[name]]
-        self.frames = without_repeats(join_pieces(readable, self._peek), self._peek)
+        frames = with_wrapped_steps(join_pieces(readable, self._peek))
+        self.frames = without_repeats(frames, self._peek)
         if not self.frames:
             raise ClusTEKError(f"{self.files[0]} holds no whole frame. Give a complete file.")
         self._take_units(self.frames[0][0].path)

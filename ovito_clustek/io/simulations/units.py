@@ -24,12 +24,15 @@ class Units:
         What turns OVITO's times into that unit. Without one, its times mean nothing.
     note : str
         What the user has to know of this.
+    style : str
+        LAMMPS's name for its units, if a dump gives that.
     """
 
     length: str = ""
     time: str = ""
     time_factor: float | None = 1.0
     note: str = ""
+    style: str = ""
 
     def convert(self, time: float | None) -> float | None:
         """Return one of OVITO's times in this unit, or None if it means nothing."""
@@ -40,9 +43,8 @@ OF_LAMMPS = {"real": Units("Å", "fs"), "metal": Units("Å", "ps")}
 _OF_GROMACS = Units(
     "Å",
     "ps",
-    note="OVITO multiplies the nanometres of gro, xtc and trr files by 10. So lengths here are in "
-    "Å and volumes in Å³, which are 1,000 times the file's, and times are in ps. An xtc file from "
-    "LAMMPS is scaled too: in lj units, its lengths come out 10 times the simulation's.",
+    note="The nanometres of gro, xtc and trr files are multiplied by 10. So lengths here are in "
+    "Å, and times in ps.",
 )
 _OF_OTHER_DCD = Units(
     time_factor=None,
@@ -76,7 +78,8 @@ def _units_of_dump(start: str) -> Units:
     """A dump names its style of units after `dump_modify units yes`."""
     style = re.search(r"ITEM: UNITS\s+(\w+)", start)
     units = OF_LAMMPS.get(style[1] if style else "", Units())
-    return units if re.search(r"ITEM: TIME\s", start) else Units(units.length)
+    time = units.time if re.search(r"ITEM: TIME\s", start) else ""
+    return Units(units.length, time, style=style[1] if style else "")
 
 
 def recorded_units(about: Mapping[str, Any]) -> Units:

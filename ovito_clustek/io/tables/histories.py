@@ -27,11 +27,15 @@ from .size_tables import read_size_table
 
 _SAME_SITES = 1.1
 """If the number of sites varies by more than this factor, the input was only part of a system."""
+_FULL = 0.9
+"""A box with a higher crystalline fraction has no melt to speak of."""
+_SMALLEST_SLAB = 50
+"""In a small box, a wisp of fewer sites may touch its own image by chance."""
 
 
 @dataclass(frozen=True)
 class RunHistory:
-    """One run. Only a result folder has a `record` and what follows it.
+    """One run, with its sizes in sites. Only a result folder has a `record` and what follows it.
 
     Attributes
     ----------
@@ -39,6 +43,8 @@ class RunHistory:
         See `clocks`.
     biased_from : float, optional
         See `SizeTable`.
+    particles_per_site : float
+        In its largest clusters.
     copy : TemporaryDirectory, optional
         Holds the whole frames of a watch that is unfinished. It is deleted with this object.
     """
@@ -52,6 +58,7 @@ class RunHistory:
     fractions: Array | None = None
     volumes: Array | None = None
     units: Units = field(default_factory=Units)
+    particles_per_site: float = 1.0
     copy: "TemporaryDirectory[str] | None" = None
 
     @property
@@ -65,7 +72,9 @@ class RunHistory:
         """If the folder tells why the run ended: the size at which it was to stop, or infinity."""
         if (watched := self.watched) is None or watched.ending == HALTED:
             return None
-        return watched.stop_size or np.inf
+        assert self.record is not None
+        is_in_particles = self.record.version < 3
+        return watched.stop_size / (self.particles_per_site if is_in_particles else 1) or np.inf
 
     @property
     def is_split_by_origin(self) -> bool:
@@ -100,30 +109,45 @@ class RunHistory:
             **{name: column[kept] for name, column in optional.items() if column is not None},
         )
 
-    def read_site_series(self) -> Series:
-        """Return the largest cluster in sites. Where those are not recorded, they are particles."""
-        sites = self._column_of_frames("largest_site_count")
-        return self.series if sites is None else Series(self.series.times, sites)
-
     def read_population(self, tracks: Tracks, wait: float) -> Population | None:
         """Count the clusters before `wait`. Return None if the number of sites is not known."""
-        sites = self._column_of_frames("site_count")
-        sites = self._column_of_frames("particle_count") if sites is None else sites
+        sites = self._site_counts()
         if sites is None or sites.max() > _SAME_SITES * sites.min():
             return None
         largest = self.series.sizes[self.series.times < wait].astype(int)
         counts = np.bincount(tracks.sizes[tracks.times < wait].astype(int))
         others = counts - np.bincount(largest, minlength=len(counts))[: len(counts)]
-        return Population(others.clip(0), float(sites.mean()), self._particles_per_site())
+        return Population(others.clip(0), float(sites.mean()))
 
-    def _particles_per_site(self) -> float:
-        ratio = self.series.sizes.sum() / (self.read_site_series().sizes.sum() or 1)
-        return max(float(ratio), 1.0)
-
-    def is_flat(self) -> bool:
+    def is_2d(self) -> bool:
         """Tell a result folder whose clusters lie in a plane."""
         extents = self.record and read_optional_column(self._tables / CLUSTERS, "gyration_zz")
         return isinstance(extents, np.ndarray) and len(extents) > 0 and not extents.any()
+
+    def bounded_directions(self) -> int | None:
+        """Count the axes along which the first crystal ends, if it is endless along another.
+
+        That is 1 for a slab, and 2 for a cylinder. A seed, or a box full of crystal, has None.
+        """
+        if self.frames is None or self.fractions is None:
+            return None
+        if self.fractions[0] > _FULL or self.series.sizes[0] < _SMALLEST_SLAB:
+            return None
+        if not np.any(read_optional_column(self._tables / CLUSTERS, "percolating") == 1):
+            return None
+        names = "frame", "percolating", "gyration_xx", "gyration_yy", "gyration_zz"
+        columns = read_columns(self._tables / CLUSTERS, *names)
+        first = columns[:, np.argmax(columns[0] == self.frames[0])]
+        return int(np.count_nonzero(first[2:] > 0)) if first[1] else None
+
+    def has_flat_crystal(self) -> bool:
+        """Tell whether the run begins with a slab of crystal beside its melt."""
+        return self.bounded_directions() in (0, 1)
+
+    def _site_counts(self) -> Array | None:
+        """Format 1 has particles alone."""
+        sites = self._column_of_frames("site_count")
+        return self._column_of_frames("particle_count") if sites is None else sites
 
     def _column_of_frames(self, name: str) -> Array | None:
         column = read_optional_column(self._tables / FRAMES, name) if self.record else None
@@ -132,7 +156,8 @@ class RunHistory:
     def read_tracks(self) -> Tracks:
         """Read a result folder's clusters and events."""
         assert self.frames is not None
-        names = "frame", "track", "size", "radius_of_gyration"
+        size = "site_count" if self.particles_per_site > 1 else "size"
+        names = "frame", "track", size, "radius_of_gyration"
         columns = read_columns(self._tables / CLUSTERS, *names)
         rows = np.flatnonzero(columns[0] >= self.frames[0])
         frames, numbers, sizes, radii = columns[
@@ -159,8 +184,8 @@ class RunHistory:
         events: dict[str, list[list[int]]] = {"merge": [], "split": [], "touch": []}
         for event in read_named_rows(self._tables / EVENTS):
             if (kind := event["event"].replace("rejoin", "merge")) in events:
-                names = "frame", "track", "other_track", "size"
-                events[kind].append([int(event[name]) for name in names])
+                row = [int(event[name]) for name in ("frame", "track", "other_track")]
+                events[kind].append([*row, round(int(event["size"]) / self.particles_per_site)])
         return {kind: np.array(rows, int).reshape(-1, 4) for kind, rows in events.items()}
 
     def _times_of(self, frames: Array) -> Array:
@@ -175,11 +200,11 @@ class RunHistory:
         """
         if not self.is_split_by_origin:
             return None
-        particles = self._column_of_frames("particle_count")
+        sites = self._site_counts()
         volumes = np.full(len(self.series), volume) if volume else self.volumes
-        if particles is None or volumes is None:
+        if sites is None or volumes is None:
             return None
-        if particles.max() > _SAME_SITES * particles.min():
+        if sites.max() > _SAME_SITES * sites.min():
             warn(
                 "The number of particles changes, so the melt that is left is not known, and the "
                 "nuclei are not counted. Dump all particles."
@@ -190,11 +215,10 @@ class RunHistory:
         space = Space(
             self.series.times,
             volumes,
-            particles,
+            sites,
             self.fractions,
-            self._particles_per_site(),
             used["cutoff" if used["method"] == "atom" else "contact_distance"],
-            2 if self.is_flat() else 3,
+            2 if self.is_2d() else 3,
         )
         return Origins.of(tracks, space, max(SMALLEST_ORIGIN, used["min_cluster_size"]))
 
@@ -222,7 +246,7 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         )
     required = "frame", "largest_size", "crystalline_fraction"
     columns = dict(zip(required, read_columns(tables / FRAMES, *required), strict=True))
-    for name in ("time", "timestep", "volume"):
+    for name in ("time", "timestep", "volume", "largest_site_count"):
         if (column := read_optional_column(tables / FRAMES, name)) is not None:
             columns[name] = column
     if timestep and "timestep" not in columns:
@@ -249,9 +273,10 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
     record = read_record((draft or path) / RECORD)
     _repeat_doubts(path, record)
     units = recorded_units(record.about)
+    sizes = columns.get("largest_site_count", columns["largest_size"])  # Format 1 has no sites.
     return RunHistory(
         path,
-        Series(times, columns["largest_size"]),
+        Series(times, sizes),
         "" if timestep else {"time": units.time, "timestep": STEPS, "frame": FRAME_NUMBERS}[name],
         None,
         record,
@@ -259,6 +284,7 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         columns["crystalline_fraction"],
         columns.get("volume"),
         units,
+        max(float(columns["largest_size"].sum() / (sizes.sum() or 1)), 1.0),
         copy,
     )
 

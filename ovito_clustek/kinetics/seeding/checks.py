@@ -71,8 +71,6 @@ def note_selection(selection: Selection) -> None:
             f"The seeds relax at first, so each run's first {selection.skipped} frame(s) are left "
             "out."
         )
-    if selection.stride > 1:
-        warn(f"One frame in {selection.stride} is used, as successive ones tell much the same.")
 
 
 def note_premises(seeding: Seeding, own_force: Estimate, settings: SeedingSettings) -> None:
@@ -107,7 +105,7 @@ def note_premises(seeding: Seeding, own_force: Estimate, settings: SeedingSettin
             warn(
                 f"The seeds move as with a driving force of about {own_force.value:.2g} kT, and "
                 f"{option('driving_force', given)} is given. Check that it is in kT for each "
-                "particle."
+                "site."
             )
 
 
@@ -128,9 +126,4 @@ def note_classical(figures: dict[str, Estimate], settings: SeedingSettings) -> N
             "parameter's threshold. A size 10% larger would lower the rate by a factor of "
             f"10^{0.1 * figures['barrier'].value / np.log(10):.1f}, and the intervals do not hold "
             "that."
-        )
-    if "interfacial_free_energy" in figures:
-        warn(
-            "The interfacial free energy is that of a sphere. For a nucleus with unlike faces, "
-            "such as a polymer's, it is an effective one."
         )

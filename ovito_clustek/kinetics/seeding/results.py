@@ -32,7 +32,7 @@ _LOWEST_POWER = -300
 class Seeding:
     """What the seeds tell. `figures` lacks those that the data cannot carry.
 
-    `temperatures` is empty for one state point.
+    `temperatures` is empty for one state point. Flat crystals have only their `slab_rates`.
     """
 
     runs: Sequence[Series]
@@ -40,6 +40,7 @@ class Seeding:
     selection: Selection | None = None
     motion: Motion | None = None
     figures: dict[str, Estimate] = field(default_factory=dict)
+    slab_rates: Sequence[float | None] = ()
 
     @property
     def fitted(self) -> Sequence[Series]:

@@ -27,23 +27,33 @@ _COUNTING = cite("K. Yasuoka and M. Matsumoto, J. Chem. Phys. 109, 8451 (1998)."
 _GROWTH = cite("P. Yi, C. R. Locker and G. C. Rutledge, Macromolecules 46, 4723 (2013).")
 
 
-def methods_of_run(plan: Plan, frame_count: int, length_unit: str) -> tuple[str, list[str]]:
-    """Describe a run, and list the references."""
+def on_crystallinity(plan: Plan) -> str:
+    """Return the sentences that depend on the material."""
+    sentences, material = [plan.order.methods(plan.material)], plan.material
+    if isinstance(plan.order, ComputedOrder) and isinstance(material.site_map, Molecules):
+        sentences.append("Each molecule was one site, at the centre of its inner atoms.")
+    if material.substrate_count:
+        sentences.append(
+            f"The {material.substrate_count:,} particles of a substrate were left out."
+        )
+    return " ".join(sentences)
+
+
+def methods_of_run(
+    plan: Plan, frame_count: int, length_unit: str, version: str = __version__
+) -> tuple[str, list[str]]:
+    """Describe a run by some `version` of the package, and list the references."""
     used, frames = plan.settings, f"{frame_count:,} frames" if frame_count > 1 else "one frame"
     sentences = [
-        f"Crystal nuclei were identified in {frames} with ovito-clustek {__version__} and OVITO "
+        f"Crystal nuclei were identified in {frames} with ovito-clustek {version} and OVITO "
         f"{_OVITO}.",
-        plan.order.methods(plan.material),
+        on_crystallinity(plan),
     ]
-    if isinstance(plan.order, ComputedOrder) and isinstance(plan.material.site_map, Molecules):
-        sentences.append("Each molecule was one site, at the centre of its inner atoms.")
     if not isinstance(plan.order, Selection):
         if (used.start_value, used.end_value) != (0, 1):
             ends = f"{used.start_value:g} (0) to {used.end_value:g} (1)"
             sentences.append(f"Its values were mapped linearly from {ends}.")
         sentences += ["Only selected particles took part."] * used.only_selected
-    if count := plan.material.substrate_count:
-        sentences.append(f"The {count:,} particles of the substrate were left out.")
     sentences.append(_on_clusters(plan, length_unit or "length units"))
     if not (used.cutoff if used.method == "atom" else used.cell_size and used.contact_distance):
         sentences.append("The approximate lengths were set in each frame, from its density.")
@@ -110,11 +120,12 @@ def methods_of_kinetics(
     sentences = [
         f"Nucleation kinetics were estimated from {len(kinetics.runs):,} run(s){volume} with "
         f"ovito-clustek {__version__}. A run counted as nucleated once its largest cluster reached "
-        f"{kinetics.nucleus_size:g} particles, and one that ended before entered as censored data."
+        f"{kinetics.nucleus_size:g} sites, and one that ended before entered as censored data."
     ]
     if stop := asked["stopped_at"]:
         sentences.append(f"Runs that were stopped early were taken to have reached {stop:g}.")
     source = "all clusters, per site" if figures["barrier_is_per_site"] else "the largest cluster"
+    fitted = sum(map(bool, kinetics.crystallisation.curves)) if kinetics.crystallisation else 0
     described = {
         "critical_size": "The rate, the critical size and the Zeldovich factor follow from the "
         f"mean first-passage time of the largest cluster {_PASSAGE}, with a growth term "
@@ -122,7 +133,7 @@ def methods_of_kinetics(
         "survival_time": "The survival rate is that of an exponential with a lag, fitted to the "
         "waiting times by maximum likelihood.",
         "origin_rate": f"Nuclei were counted once they reached {figures['origin_size'] or 0:g} "
-        "particles without touching an earlier one. The slope of their number against time, per "
+        "sites without touching an earlier one. The slope of their number against time, per "
         f"volume of melt with room for another, gave a rate {_COUNTING}, whose interval is that of "
         "a Poisson process.",
         "barrier": f"The free energy follows from the steady-state sizes of {source} "
@@ -132,8 +143,8 @@ def methods_of_kinetics(
         "clusters grew into a nucleus.",
         "growth_rate": "Growth rates are the median slopes of the nuclei before they met another "
         "or slowed down.",
-        "avrami_exponent": "The Avrami exponent is the median of fits to each run's crystalline "
-        "fraction.",
+        "avrami_exponent": "The Avrami exponent is the median of fits to the crystalline fraction, "
+        f"in the {fitted:,} run(s) in which that followed the law until it levelled off.",
     }
     sentences += [text for name, text in described.items() if figures[name] is not None]
     intervals = {name for name, value in figures.items() if value and name.endswith("_interval")}
@@ -161,6 +172,8 @@ def methods_of_seeding(
             sentences.append(
                 f"The first {skipped} frame(s) of each run were left out as relaxation."
             )
+        if (stride := seeding.selection.stride) > 1:
+            sentences.append(f"One frame in {stride} was used, as successive ones were correlated.")
         if len(seeding.temperatures):
             sentences.append(
                 "The driving force was taken as linear in the temperature, and the critical "

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...kinetics.results import FIGURES, Kinetics
+from ...kinetics.results import Kinetics, titles_in
 from ..charts import Chart
 from ..numbers import format_figure
 from . import Page, Table, number
@@ -32,9 +32,8 @@ def page_of_kinetics(
         "Units": f"time in {time_unit}; rates per {volume_unit or 'volume'} and time",
     }
     hidden = _TIMES if kinetics.volume else ()
-    headlines = headlines_of(
-        {name: FIGURES[name] for name in FIGURES if name not in hidden}, figures
-    )
+    titles = titles_in(kinetics.time_unit)
+    headlines = headlines_of({name: titles[name] for name in titles if name not in hidden}, figures)
     if bound := figures["rate_upper_bound"]:
         headlines.insert(0, (f"< {number(bound)}", "Rate", "with 95% confidence"))
     columns = {

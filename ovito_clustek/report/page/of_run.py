@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import __version__
 from ...io.results.run_summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
 from ...io.results.watched import Watched
 from ...measure import POLYMORPHS
@@ -31,10 +32,12 @@ def page_of_run(
         if count > 1
         else f"frame {run.frames[0]}"
     )
+    recognised = about.get("recognised", "")
+    version = about.get("versions", {}).get("ovito_clustek", __version__)
     facts = {
         "Input": f"{number(run.of_frames('particle_count')[-1])} particles; {frames}",
         "Watched": Watched(**about["watched"]).description if "watched" in about else "",
-        "Recognised": plan.recognised.removeprefix("Recognised "),
+        "Recognised": recognised.removeprefix("Recognised "),
         "Order parameter": plan.order.description,
         "Units": ", ".join(f"{what} in {unit}" for what, unit in units.items() if unit),
         "Earlier modifiers": "some, which run.json lists" if about.get("pipeline_steps") else "",
@@ -43,10 +46,10 @@ def page_of_run(
         f"Nuclei in {name}",
         {what: text for what, text in facts.items() if text},
         list(_headlines(run)),
-        [note for note in about["notes"] if note != plan.recognised],
+        [note for note in about["notes"] if note != recognised],
         list(_charts(run, plan)),
         _table(run, units["length"]),
-        *methods_of_run(plan, count, units["length"]),
+        *methods_of_run(plan, count, units["length"], version),
         plan.recorded.values(),
         views,
         run.palette,
@@ -56,12 +59,12 @@ def page_of_run(
 
 def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
     sizes, when = run.last_clusters[1], f"in frame {run.frames[-1]}"
-    nuclei = int(np.count_nonzero(sizes >= LEAST_NUCLEUS))
+    nuclei = run.last_nucleus_count
     yield f"{run.of_frames('crystalline_fraction')[-1]:.1%}", "crystalline", when
     of_all = f"of {len(sizes):,} clusters " if len(sizes) > nuclei else ""
-    what = f"{'nucleus' if nuclei == 1 else 'nuclei'} of {LEAST_NUCLEUS} or more particles"
+    what = f"{'nucleus' if nuclei == 1 else 'nuclei'} of {LEAST_NUCLEUS} or more {run.size_unit}"
     yield number(nuclei), what, of_all + when
-    yield number(sizes.max(initial=0)), "particles in the largest", when
+    yield number(sizes.max(initial=0)), f"{run.size_unit} in the largest", when
     if len(run.frames) > 1:
         kinds = [event.kind for event in run.exchanges if event.size >= LEAST_NUCLEUS]
         events = f"{kinds.count('merge'):,} merged, {kinds.count('split'):,} split off"
@@ -95,7 +98,10 @@ def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
 
 def _table(run: RunSummary, length_unit: str) -> Table:
     unit = f" ({length_unit})" if length_unit else ""
-    measures = {"size": "Size", "radius_of_gyration": f"Radius of gyration{unit}"}
+    measures = {
+        run.size_column: "Size" + " (sites)" * (run.size_unit == "sites"),
+        "radius_of_gyration": f"Radius of gyration{unit}",
+    }
     if run.has_stems:
         measures |= {
             "stem_count": "Stems",
@@ -126,7 +132,7 @@ def _table(run: RunSummary, length_unit: str) -> Table:
 
 def _table_note(run: RunSummary) -> str:
     if not run.nuclei:
-        return f"No cluster reaches {LEAST_NUCLEUS} particles."
+        return f"No cluster reaches {LEAST_NUCLEUS} {run.size_unit}."
     note = ""
     if run.nucleus_count > len(run.nuclei):
         note += f"The {MOST_NUCLEI} largest of {run.nucleus_count:,}. "

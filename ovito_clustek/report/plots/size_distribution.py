@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...io.results.run_summary import RunSummary
-from ..charts import SIZE_LABEL, Chart, Trace
+from ..charts import Chart, Trace
 from ..figure import draw_chart
 from ..sizes import FEW, size_chart
 
@@ -17,9 +17,9 @@ def chart(run: RunSummary) -> Chart:
     tracks, sizes = run.last_clusters
     title = f"Cluster sizes in frame {run.frames[-1]}"
     if len(sizes) > FEW:
-        return size_chart({"": sizes}, title)
+        return size_chart({"": sizes}, title, run.size_label)
     bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(run.palette.hex, tracks)))
-    return Chart(title, "Track", SIZE_LABEL, [bars])
+    return Chart(title, "Track", run.size_label, [bars])
 
 
 def draw(axes: Any, run: RunSummary) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...io.results.run_summary import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
-from ..charts import DARK, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, thinning_note
+from ..charts import DARK, GREY, Chart, Trace, spread_evenly, thinning_note
 from ..figure import draw_chart
 
 FILE = "tracks.png"
@@ -62,11 +62,11 @@ def chart(run: RunSummary) -> Chart:
     return Chart(
         "The nuclei that grow largest",
         unit,
-        SIZE_LABEL,
+        run.size_label,
         [*traces, *marks()],
         is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
         note=" ".join([*notes, thinning_note(len(times))]).strip(),
-        if_empty=f"No cluster reaches {LEAST_NUCLEUS} particles",
+        if_empty=f"No cluster reaches {LEAST_NUCLEUS} {run.size_unit}",
     )
 
 

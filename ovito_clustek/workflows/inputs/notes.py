@@ -1,13 +1,18 @@
-"""Carrying the warnings about a frame from the thread or process that analyses it."""
+"""The notes on frames: bringing them from whoever analyses a frame, and naming their frames."""
 
+import time
 from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from dataclasses import asdict, dataclass
+from typing import Any, Generic, TypeVar
 
 from ...errors import collecting, kind_of, naming_frame, warn
 from ...frame import Frame
 
 Value = TypeVar("Value")
+
+_MOST_RANGES = 8
+_PATIENCE = 30.0
+"""In seconds. A job that takes longer shows its notes as they come, not only at its end."""
 
 
 @dataclass(frozen=True)
@@ -27,23 +32,86 @@ def with_notes(
         return Noted(number, task(number, frame), notes)
 
 
-class FirstNotes:
-    """Warns of the first note of each kind, and keeps quiet about the repeats in later frames."""
+@dataclass
+class _Note:
+    """One kind of note, with the `text` of its first frame.
 
-    def __init__(self) -> None:
-        self._seen: set[str] = set()
+    `ranges` has the first and the last of each series of its frames. `more` counts any further.
+    """
 
-    def pass_on(self, number: int, notes: Iterable[str]) -> None:
-        """Take the notes on frame `number`."""
-        for note in notes:
-            if (kind := kind_of(note)) not in self._seen:
-                self._seen.add(kind)
-                warn(f"Frame {number}, and perhaps later ones: {note}")
+    text: str
+    ranges: list[list[int]]
+    more: int = 0
+    varies: bool = False
+
+    def __str__(self) -> str:
+        parts = [
+            f"{first} to {last}" if last > first else str(first) for first, last in self.ranges
+        ]
+        noun = "frames" if len(parts) > 1 or " to " in parts[0] else "frame"
+        parts += [f"{self.more:,} more"] * bool(self.more)
+        listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+        example = f", with the figures of frame {self.ranges[0][0]}" * self.varies
+        return f"In {noun} {listed}{example}: {self.text}"
+
+
+class FrameNotes:
+    """Makes one note of each kind, such as "In frames 0, 2 and 5 to 9: …"."""
+
+    def __init__(self, patience: float = _PATIENCE) -> None:
+        self._notes: dict[str, _Note] = {}
+        self._shown: dict[str, str] = {}
+        self._last, self._deadline = -1, time.monotonic() + patience
+
+    def __contains__(self, text: str) -> bool:
+        return kind_of(text) in self._notes
+
+    def add(self, number: int, texts: Iterable[str]) -> None:
+        """Take the notes on frame `number`. Every frame has to come, even with none."""
+        for text in texts:
+            note = self._notes.setdefault(kind_of(text), _Note(text, [[number, number]]))
+            note.varies |= text != note.text and number != note.ranges[0][0]
+            if note.ranges[-1][1] in (self._last, number):
+                note.ranges[-1][1] = number
+            elif len(note.ranges) < _MOST_RANGES:
+                note.ranges.append([number, number])
+            else:
+                note.more += 1
+        self._last = number
+        if time.monotonic() >= self._deadline:
+            self._show(self._notes.keys() - self._shown.keys())
+
+    def texts(self) -> list[str]:
+        """Return the notes as they stand, for a record."""
+        return list(map(str, self._notes.values()))
+
+    def show(self) -> None:
+        """Warn of each note, unless it has been shown as it stands."""
+        self._show(
+            {kind for kind, note in self._notes.items() if self._shown.get(kind) != str(note)}
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Return what `restore` takes, as JSON can hold it."""
+        return {"last": self._last, "notes": list(map(asdict, self._notes.values()))}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from the `state` of an interrupted job."""
+        self._last = state["last"]
+        self._notes = {kind_of(note["text"]): _Note(**note) for note in state["notes"]}
+
+    def _show(self, kinds: set[str]) -> None:
+        for kind in filter(kinds.__contains__, self._notes):
+            self._shown[kind] = str(self._notes[kind])
+            warn(self._shown[kind], is_recorded=False)
 
 
 def passing_on_notes(results: Iterable[Noted[Value]]) -> Generator[Value, None, None]:
-    """Yield the frames' results, and warn of the first note of each kind."""
-    first_notes = FirstNotes()
-    for result in results:
-        first_notes.pass_on(result.number, result.notes)
-        yield result.value
+    """Yield the frames' results, and warn of their notes."""
+    notes = FrameNotes()
+    try:
+        for result in results:
+            notes.add(result.number, result.notes)
+            yield result.value
+    finally:
+        notes.show()

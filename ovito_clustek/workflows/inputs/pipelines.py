@@ -43,6 +43,8 @@ class PipelineTrajectory(Trajectory):
                 f"{option('topology')} goes with file names. In a pipeline, import that file "
                 "and add the trajectory with LoadTrajectoryModifier."
             )
+        if asked.box and not asked.is_open:
+            raise ClusTEKError(f"{option('box')} goes with file names. Give the pipeline a cell.")
         steps = _restored_steps(pipeline)
         find_all_frames(pipeline)
         self.files = list(files_read_by(pipeline))
@@ -74,7 +76,7 @@ class PipelineTrajectory(Trajectory):
     def read(self, number: int) -> Frame:
         """Return one frame."""
         try:
-            frame = frame_from(compute_frame(self._node, number))
+            frame = frame_from(compute_frame(self._node, number), is_open=self.settings.is_open)
         except RuntimeError as error:
             raise ClusTEKError(f"The pipeline failed: {one_line(error)}") from None
         return replace(frame, time=self.units.convert(frame.time))

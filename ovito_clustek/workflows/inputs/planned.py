@@ -35,7 +35,7 @@ class PlannedInput:
         if isinstance(source, Pipeline):
             self.trajectory = PipelineTrajectory(source, asked)
         else:
-            self.trajectory = FileTrajectory(source, asked.atom_style, asked.topology)
+            self.trajectory = FileTrajectory(source, asked)
         try:
             self.frames = self.trajectory.select(frames)
             self.plan = self._make_plan(asked, with_stems)

@@ -8,8 +8,13 @@ from ...errors import collecting, warn
 from ...io.tables.histories import RunHistory
 from ...io.tables.same_runs import difference_in_settings, problem_of_bias
 from ...kinetics.counting import MANY_NUCLEI, count_nuclei
-from ...kinetics.crystallisation import TrackSummary, estimate_crystallisation, typical_count
-from ...kinetics.growth import growth_rates
+from ...kinetics.crystallisation import (
+    TrackSummary,
+    crystallisation_of_slabs,
+    estimate_crystallisation,
+    typical_count,
+)
+from ...kinetics.growth import growth_of_slab, growth_rates
 from ...kinetics.move_counts import Population
 from ...kinetics.nucleation import Nucleation, estimate_nucleation
 from ...kinetics.premises import Premises, establish
@@ -41,6 +46,14 @@ def estimate_kinetics(runs: list[RunHistory], asked: KineticsSettings, time_unit
     volume = float(np.mean(volumes)) if np.isfinite(volumes).all() else None
     if volume is None:
         warn(f"Not all runs record their volume. For a rate per volume, give {option('volume')}.")
+    if 2 * sum(are_flat := [run.has_flat_crystal() for run in runs]) >= len(runs):
+        warn(f"{on_flat_crystals(are_flat)} growth_rates.csv has how fast each grows or melts.")
+        growth = [growth_of_slab(run) * flat for run, flat in zip(series, are_flat, strict=True)]
+        rest = crystallisation_of_slabs(growth)
+        fractions = [
+            run.series.sizes * np.nan if run.fractions is None else run.fractions for run in runs
+        ]
+        return Kinetics(series, time_unit, size, volume, Nucleation(waits), rest, fractions, False)
     if all(run.record for run in runs):
         return _with_clusters(runs, premises, waits, time_unit, volume, asked)
     if any(run.record for run in runs):
@@ -48,6 +61,14 @@ def estimate_kinetics(runs: list[RunHistory], asked: KineticsSettings, time_unit
     nucleation = estimate_nucleation(premises)
     return Kinetics(
         series, time_unit, size, volume, nucleation, are_comparable=not premises.problem
+    )
+
+
+def on_flat_crystals(are_flat: list[bool]) -> str:
+    """Return the sentence on why some runs give no figures of nucleation."""
+    return (
+        f"{sum(are_flat)} of the {len(are_flat)} run(s), such as run {are_flat.index(True)}, begin "
+        "with a flat crystal, which has no critical size and no barrier."
     )
 
 
@@ -81,7 +102,6 @@ def _with_clusters(
     else:
         nucleation = estimate_nucleation(premises, of_all)
         _note_many_nuclei(summaries, runs[0].is_split_by_origin)
-    _note_particles_per_site(populations)
     fractions = [run.fractions for run in runs if run.fractions is not None]
     histories = [(run.series.times, shares) for run, shares in zip(runs, fractions, strict=True)]
     rest = estimate_crystallisation(summaries, histories, nucleation.step is not None)
@@ -98,14 +118,6 @@ def _note_many_nuclei(summaries: list[TrackSummary], is_split_by_origin: bool) -
         warn(
             f"A run holds about {typical:.0f} nuclei at once, and the rates rest on its first "
             f"alone.{remedy * (not is_split_by_origin)}"
-        )
-
-
-def _note_particles_per_site(populations: list[Population]) -> None:
-    if (ratio := max((run.particles_per_site for run in populations), default=1)) > 1:
-        warn(
-            f"Sizes count particles, and a site has {ratio:.3g} of them. For sites, such as "
-            "molecules, divide the sizes by that, and multiply the Zeldovich factor by it."
         )
 
 

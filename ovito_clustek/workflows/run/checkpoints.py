@@ -1,5 +1,6 @@
 """The checkpoint from which an interrupted run is resumed."""
 
+import json
 import time
 from collections.abc import Sequence
 from zipfile import BadZipFile
@@ -10,7 +11,8 @@ from ...driver import Driver, TrackedFrame
 from ...errors import ClusTEKError, warn
 from ...io.results.folder import ResultFolder
 from ...settings.wording import option
-from .history import History, ParticleWriter, note_on_merges
+from ..inputs.notes import FrameNotes
+from .history import History, ParticleWriter
 
 _CHECKPOINT = "checkpoint.npz"
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -31,7 +33,7 @@ class ResumableHistory(History):
         writers: Sequence[ParticleWriter],
         notes: list[str],
     ) -> None:
-        super().__init__(folder, driver, writers)
+        super().__init__(folder, driver, writers, FrameNotes())
         self._notes, self._next_save = notes, 0.0
 
     def restore(self) -> bool:
@@ -43,12 +45,13 @@ class ResumableHistory(History):
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
             lengths = dict(zip(state.pop("files"), state.pop("lengths").tolist(), strict=True))
+            of_frames = json.loads(state.pop("frame_notes"))
             if not self._lengths.keys() <= lengths.keys():
                 warn("The earlier run did not write all that is asked for now, so it starts again.")
                 return False
             self._lengths = {name: lengths[name] for name in self._lengths}
             whole = all((draft / n).stat().st_size >= size for n, size in self._lengths.items())
-        except (BadZipFile, EOFError, FileNotFoundError, ValueError):
+        except (BadZipFile, EOFError, FileNotFoundError, KeyError, ValueError):
             whole = False
         if not whole:
             raise ClusTEKError(
@@ -57,7 +60,7 @@ class ResumableHistory(History):
         for note in state.pop("notes").tolist():
             if note not in self._notes:
                 warn(note)
-        self._has_noted_merges = note_on_merges() in self._notes
+        self.frame_notes.restore(of_frames)
         self.driver.restore(state)
         self._folder.keep_draft()
         return True
@@ -69,9 +72,9 @@ class ResumableHistory(History):
         )
         super().open_files()
 
-    def add(self, tracked: TrackedFrame) -> None:
+    def add(self, tracked: TrackedFrame, notes: Sequence[str]) -> None:
         """Append the next frame, and save a checkpoint if one is due."""
-        super().add(tracked)
+        super().add(tracked, notes)
         if time.monotonic() > self._next_save:
             self._save()
 
@@ -81,9 +84,9 @@ class ResumableHistory(History):
         super().finish()
 
     def _save(self) -> None:
-        files = list(self._lengths)
-        lengths = [(self._folder.draft / name).stat().st_size for name in files]
+        lengths = self.lengths()
         state = {"notes": np.array(self._notes, str), **self.driver.state()}
-        np.savez(self._scratch, files=files, lengths=lengths, **state)
+        state["frame_notes"] = json.dumps(self.frame_notes.state())
+        np.savez(self._scratch, files=list(lengths), lengths=list(lengths.values()), **state)
         self._scratch.replace(self._checkpoint)
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES

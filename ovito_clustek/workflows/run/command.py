@@ -15,6 +15,7 @@ from ovito.pipeline import Pipeline
 from ...driver import Driver, FrameTask, Outcome
 from ...errors import ClusTEKError, collecting, naming_frame, recording, warn
 from ...io.results.folder import ResultFolder
+from ...io.results.watched import unfinished_watch
 from ...io.simulations.trajectory import FileTrajectory
 from ...report.charts import spread_evenly
 from ...report.views import MOST_VIEWS
@@ -23,7 +24,7 @@ from ...runtime.threads import in_this_context
 from ...settings.files import asked_settings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
-from ..inputs.notes import FirstNotes, Noted
+from ..inputs.notes import Noted
 from ..inputs.planned import PlannedInput, Source
 from .checkpoints import ResumableHistory
 from .history import History, ParticleWriter
@@ -86,6 +87,11 @@ def analyze(
         ResultFolder(output, "run", overwrite, resume) as folder,
         PlannedInput(source, asked, frames, with_stems=True) as planned,
     ):
+        if unfinished_watch(folder.path):
+            raise ClusTEKError(
+                f"{folder.path} holds the only copy of a watched job that was killed. Choose "
+                f"another folder, or first run 'ovito-clustek finish {folder.path}'."
+            )
         run = _Run(planned, folder, Outputs(pictures, movie, export_particles), notes)
         earlier = folder.earlier_record() if resume else None
         if earlier:
@@ -148,8 +154,12 @@ class _Run:
             if not is_resumed:
                 self.folder.write_record(plan.recorded.values(), self.about)
             history.open_files()
-            with frame_bar(len(frames), len(remaining), shows_progress) as bar:
-                _write(history, chain(first, outcomes), bar)
+            try:
+                with frame_bar(len(frames), len(remaining), shows_progress) as bar:
+                    _write(history, chain(first, outcomes), bar)
+            finally:
+                history.frame_notes.show()
+        self.notes += history.frame_notes.texts()
 
     def draw_and_publish(self) -> None:
         """Add what is drawn from the finished draft, and move it all up."""
@@ -166,7 +176,8 @@ class _Run:
         """The last scene and the views are always kept, in case a resumed run wants pictures."""
         where, frames = (self.folder, self.planned.plan), self.planned.frames
         for_pictures = self.outputs.picture_writers(*where, frames[-1:], self._viewed)
-        return for_pictures + self.outputs.frame_writers(*where, frames)
+        style = self.planned.trajectory.units.style
+        return for_pictures + self.outputs.frame_writers(*where, frames, style)
 
     def _outcomes(
         self, task: FrameTask, frames: range, workers: int | None, scheduler: str | None
@@ -183,13 +194,11 @@ class _Run:
 
 def _write(history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress) -> None:
     """Track and write each frame on a second thread, while this one reads the next."""
-    first_notes = FirstNotes()
 
     def add(noted: Noted[Outcome]) -> None:
         with collecting(noted.notes), naming_frame(noted.number):
             tracked = history.driver.take(noted.value)
-        first_notes.pass_on(noted.number, noted.notes)
-        history.add(tracked)
+        history.add(tracked, noted.notes)
 
     with ThreadPoolExecutor(1, "clustek-history") as thread:
         under_way: list[tuple[Future[None], Noted[Outcome]]] = []

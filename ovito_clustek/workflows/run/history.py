@@ -8,7 +8,6 @@ import numpy as np
 
 from ...digest import LabelledParticles
 from ...driver import Driver, Event, TrackedFrame
-from ...errors import warn
 from ...io.results.csv_files import append_numbers, append_rows
 from ...io.results.folder import ResultFolder
 from ...io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
@@ -16,6 +15,7 @@ from ...measure.size import LARGEST_SITE_COUNT, LARGEST_SIZE
 from ...runtime.arrays import Array
 from ...settings.wording import option
 from ...tracking.origins import LARGE_NUCLEUS
+from ..inputs.notes import FrameNotes
 
 
 class ParticleWriter(Protocol):
@@ -38,7 +38,7 @@ def write_particles(
             writer.add(number, particles, of_particles)
 
 
-def note_on_merges() -> str:
+def _note_on_merges() -> str:
     """Return the note that names the split by origin."""
     return (
         f"Nuclei of {LARGE_NUCLEUS} sites or more have merged, and are measured and tracked as one "
@@ -50,12 +50,16 @@ class History:
     """Appends the frames that a `Driver` has tracked to the draft's files."""
 
     def __init__(
-        self, folder: ResultFolder, driver: Driver, writers: Sequence[ParticleWriter]
+        self,
+        folder: ResultFolder,
+        driver: Driver,
+        writers: Sequence[ParticleWriter],
+        notes: FrameNotes,
     ) -> None:
         self._folder, self.driver, self._writers = folder, driver, writers
         self._tables = tables_of(driver.plan.measures)
         self._lengths = dict.fromkeys([*self._tables, *(writer.name for writer in writers)], 0)
-        self._has_noted_merges = False
+        self.frame_notes = notes
 
     def open_files(self) -> None:
         """Create the files, each with as much as is to be kept of it."""
@@ -65,8 +69,17 @@ class History:
             if name in self._tables and not length:
                 append_rows(path, [[h for column in self._tables[name] for h in column.headers]])
 
-    def add(self, tracked: TrackedFrame) -> None:
-        """Append the next frame.
+    def lengths(self) -> dict[str, int]:
+        """Return the size of each file."""
+        return {name: (self._folder.draft / name).stat().st_size for name in self._lengths}
+
+    def cut_back(self, lengths: Mapping[str, int]) -> None:
+        """Undo what was appended since the files had these `lengths`."""
+        for name, length in lengths.items():
+            os.truncate(self._folder.draft / name, length)
+
+    def add(self, tracked: TrackedFrame, notes: Sequence[str]) -> None:
+        """Append the next frame, on which there were some `notes`.
 
         Its row in the table of frames comes last, so after a kill every frame there is whole.
         """
@@ -81,9 +94,9 @@ class History:
         self._append_events(tracked.events)
         sites, size = (digest.of_frame[m.name] for m in (LARGEST_SITE_COUNT, LARGEST_SIZE))
         is_large = tracked.largest_merge * sites >= LARGE_NUCLEUS * max(size, 1)
-        if is_large and not (self._has_noted_merges or self.driver.plan.settings.split_by_origin):
-            self._has_noted_merges = True
-            warn(note_on_merges())
+        is_large &= not self.driver.plan.settings.split_by_origin
+        is_first_merge = is_large and _note_on_merges() not in self.frame_notes
+        self.frame_notes.add(number, [*notes, *[_note_on_merges()] * is_first_merge])
         of_frame = {"timestep": digest.timestep, **digest.of_frame}
         self._append(FRAMES, number, 1, {name: [cell] for name, cell in of_frame.items()})
         if digest.particles is not None:

@@ -48,7 +48,8 @@ class ViewWriter:
         """Append a frame, given each particle's track."""
         positions, box = np.array(particles.frame.positions), particles.frame.box
         positions[particles.clustered] = particles.drawn
-        view = View.of(number, positions, tracks, box, particles.polymorphs, particles.chain_parts)
+        kinds = particles.polymorphs, particles.chain_parts
+        view = View.of(number, positions, tracks, box, *kinds, particles.particles_per_site)
         view.append_to(self.folder.draft / self.name)
 
 
@@ -59,6 +60,7 @@ class ExportWriter:
     frames: Container[int]
     folder: ResultFolder
     plan: Plan
+    unit_style: str
     name: str = EXPORT
 
     def __post_init__(self) -> None:
@@ -80,9 +82,8 @@ class ExportWriter:
         # Wrapping counts would be wrong for positions that have been moved.
         left_out = _DERIVED + ("Periodic Image.",) * self.plan.settings.unwrap_particles
         others = {n: column for n, column in frame.properties.items() if not n.startswith(left_out)}
-        first = {name: others[name] for name in particles.main_names if name in others}
+        first = {name: others.pop(name) for name in particles.main_names if name in others}
         frame = replace(frame, timestep=number if frame.timestep is None else frame.timestep)
         columns = [*first.items(), *positions.items(), *labels.items(), *others.items()]
-        append_frame(
-            self.folder.draft / self.name, frame, columns, self.plan.material.scales.radius
-        )
+        radius = self.plan.material.scales.radius
+        append_frame(self.folder.draft / self.name, frame, columns, radius, self.unit_style)

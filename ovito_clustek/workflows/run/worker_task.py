@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...driver import FrameTask, Outcome
 from ...errors import ClusTEKError, collecting, naming_frame
 from ...io.simulations.stored_frame import Pieces
+from ...settings import FileSettings
 from ...settings.wording import shell_wording
 from ..inputs.notes import Noted, with_notes
 
@@ -25,8 +26,7 @@ class FrameJob:
     number: int
     pieces: Pieces
     sizes: tuple[int, ...]
-    atom_style: str
-    topology: str
+    settings: FileSettings
     in_shell: bool
     run: str
 
@@ -42,7 +42,7 @@ def run_in_worker(job: FrameJob) -> Noted[Outcome]:
     notes: list[str] = []
     with shell_wording(job.in_shell):
         with collecting(notes), naming_frame(job.number):
-            frame = _reader(job.run, job.atom_style, job.topology).read(job.pieces)
+            frame = _reader(job.run, job.settings).read(job.pieces)
         return with_notes(job.number, notes, job.task, frame)
 
 
@@ -66,7 +66,7 @@ def _claim_ovito() -> bool:
 
 
 @functools.lru_cache(maxsize=2)
-def _reader(run: str, atom_style: str, topology: str) -> "FrameReader":
+def _reader(run: str, settings: FileSettings) -> "FrameReader":
     from ...io.simulations.topology_file import reader_with
 
-    return reader_with(topology, atom_style)
+    return reader_with(settings)

@@ -134,9 +134,7 @@ def _jobs(task: FrameTask, files: "FileTrajectory", frames: range) -> Iterator[F
     for number in frames:
         pieces = files.frames[number]
         sizes = tuple(Path(piece.path).stat().st_size for piece in pieces)
-        yield FrameJob(
-            task, number, pieces, sizes, files.atom_style, files.topology, in_shell(), run
-        )
+        yield FrameJob(task, number, pieces, sizes, files.settings, in_shell(), run)
 
 
 def _in_order(

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...errors import ClusTEKError
 from ...io.lammps.library import start_lammps
+from ...io.lammps.lookahead import is_preparation, takes_steps
 from ...io.lammps.ranks import Ranks
 from ...io.lammps.script import Command, Script
 from ...settings.files import asked_settings
@@ -38,14 +39,15 @@ def watch(
     """Find and follow the nuclei while LAMMPS runs in a `with` block, and write a result folder.
 
     The trajectory is the same as without it. The variable `v_clustek_largest` holds the size of the
-    largest cluster. Under MPI, every rank has to enter the block.
+    largest cluster. Sizes count sites. Under MPI, every rank has to enter the block.
 
     Parameters
     ----------
     lmp : lammps.lammps
         It has its box and its atoms.
     output : path
-        The result folder, as that of `analyze`. It is written even if the block fails.
+        The result folder, as that of `analyze`. It is written even if the block fails, but then
+        replaces no earlier results.
     every, start_step : int
         The steps that are analysed are the multiples of the first, from the second on.
     stop_size, stop_below : int
@@ -70,7 +72,7 @@ def watch(
     with closing(Ranks(lmp)) as ranks:
         watcher = Watcher(lmp, ranks, request)
         with watcher.recording(output, overwrite, [settings, request.asked.coefficients_file]):
-            watcher.hook.attach()
+            watcher.attach()
             yield watcher.status
 
 
@@ -92,7 +94,7 @@ def watch_script(
             with watcher.recording(
                 output, overwrite, [path, settings, request.asked.coefficients_file]
             ):
-                script.run(_Director(script, watcher).execute)
+                script.run(_Director(script, watcher, request.watching).execute)
         except ClusTEKError:
             if ranks.is_first:
                 raise
@@ -103,24 +105,27 @@ def watch_script(
 class _Director:
     """Steps in around the commands of a script that bear on the watching."""
 
-    def __init__(self, script: Script, watcher: Watcher) -> None:
+    def __init__(self, script: Script, watcher: Watcher, watching: WatchSettings) -> None:
         self._script, self._watcher = script, watcher
+        self._has_stops = bool(watching.stop_size or watching.stop_below)
         self._skipped_runs: set[Command] = set()
 
     def execute(self, name: str, command: Command) -> None:
-        """Let LAMMPS execute one command."""
-        watcher, status = self._watcher, self._watcher.status
+        """Let LAMMPS execute one command, unless it is a run that comes after a stop."""
+        script, watcher = self._script, self._watcher
         if name in ("clear", "replicate"):  # One deletes the fix, and the other refuses it.
-            watcher.hook.detach()
-        if name in ("clear", "replicate", "reset_timestep"):  # A stop ends only its own stage.
-            watcher.hook.release()
-            status.is_stopped = False
+            watcher.hook.remove()
+        if name in ("clear", "reset_timestep"):  # A stop ends only its own stage.
+            watcher.begin_again()
             self._skipped_runs.clear()
-        if name == "run":
-            watcher.hook.attach()
-            if status.is_stopped:  # A loop that waits for a later step would never end.
-                self._script.skips_jump |= command in self._skipped_runs
+        if name in ("run", "rerun"):
+            watcher.may_stop = self._has_stops and not is_preparation(script)
+            if watcher.status.is_stopped and watcher.may_stop and takes_steps(command):
+                # A loop that waits for a later step would never end.
+                script.skips_jump |= command in self._skipped_runs
                 self._skipped_runs.add(command)
-        self._script.send(command)
-        if name == "run":
-            watcher.raise_any_error()
+                return
+            watcher.attach()
+        script.send(command)
+        watcher.raise_any_error()
+        watcher.hook.release()

@@ -1,24 +1,30 @@
 """One stage of a watched simulation: frames with rising timesteps, and one plan for them."""
 
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ...checks import note_doubts
 from ...digest import LabelledParticles
 from ...driver import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask, TrackedFrame
-from ...errors import ClusTEKError, collecting, naming_frame, recording, warn
+from ...errors import ClusTEKError, collecting, recording, warn
 from ...frame import Frame
 from ...io.results.folder import ResultFolder
-from ...io.results.watched import HALTED, INTERRUPTED, PLANNED, UNFINISHED, Watched
+from ...io.results.run_tables import EVENTS
+from ...io.results.watched import HALTED, INTERRUPTED, PLANNED, UNFINISHED, Progress, Watched
 from ...io.simulations.units import Units
 from ...plan import plan_for_folder
+from ...report.page.methods import on_crystallinity
 from ...report.views import MOST_VIEWS
 from ...settings import RunSettings
 from ...settings.watching import WatchSettings
 from ...settings.wording import asking_for_bonds, option
-from ..inputs.notes import FirstNotes
+from ...tracking.members import Members
+from ..inputs.notes import FrameNotes
 from ..run.history import History, write_particles
 from ..run.outputs import Outputs
 from .stops import Stops
@@ -36,6 +42,16 @@ class Request:
     inputs: list[list[str | int]]
 
 
+@dataclass(frozen=True)
+class Step:
+    """What is known of a watched step beside its frame. Its run is to end at `planned_end`."""
+
+    units: Units
+    planned_end: int
+    may_stop: bool
+    begins_stage: bool
+
+
 class EverFewer:
     """Frames that lie ever further apart. However many there will be, some are spread evenly."""
 
@@ -44,22 +60,24 @@ class EverFewer:
 
 
 class Stage:
-    """Writes into the draft of `folder`. Only the latest frame stays in memory.
+    """Writes into the draft of `folder`, which can be finished without it after a kill.
+
+    Only the latest frame stays in memory, and the rows that wait for room on a full disk.
 
     Attributes
     ----------
     ending : str
         Why the stage has ended, as `Watched` names it.
-    can_finish : bool
-        The draft holds whole frames, and nothing else.
+    has_moved : bool
+        Its files have left the draft for that of another folder.
     """
 
     def __init__(
-        self, first: Frame, request: Request, folder: ResultFolder, units: Units, number: int
+        self, first: Frame, step: Step, request: Request, folder: ResultFolder, number: int
     ) -> None:
-        self._request, self._folder, self._units, self._number = request, folder, units, number
-        self._notes, self._first_notes = list[str](), FirstNotes()
-        self._viewed = EverFewer() if request.outputs.has_pictures else ()
+        self._request, self._folder, self._units, self._number = request, folder, step.units, number
+        self.notes, self._frame_notes = list[str](), FrameNotes(patience=0)
+        self._viewed = EverFewer()
         self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
         try:
             with self._keeping_notes():
@@ -70,79 +88,119 @@ class Stage:
                 f"begin later with {option('start_step')}."
             ) from None
         outputs = request.outputs
-        with_particles = ALL_FRAMES if outputs.needs_every_frame else self._viewed
+        viewed = self._viewed if outputs.has_pictures else ()
+        with_particles = ALL_FRAMES if outputs.needs_every_frame else viewed
         self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles))
-        writers = outputs.picture_writers(folder, plan, (), self._viewed)
+        writers = outputs.picture_writers(folder, plan, (), viewed)
         writers += outputs.frame_writers(folder, plan, ALL_FRAMES)
-        self._history = History(folder, self._driver, writers)
+        self._history = History(folder, self._driver, writers, self._frame_notes)
         self._history.open_files()
-        self._last: TrackedFrame
-        self._stops: Stops
-        self.can_finish = self._is_next_frame_due = False
+        self._progress_files = [folder.file(name) for name in Progress.FILES]
+        self._unwritten: deque[tuple[TrackedFrame, list[str]]] = deque()
+        self._stops = Stops(request.watching)
+        self.has_moved = self._is_next_frame_due = False
+        self._write_record()
+        self.add(first, step)
 
     @property
     def frame_count(self) -> int:
         """The number of frames so far."""
         return self._driver.frame_count
 
-    def add(self, frame: Frame, planned_end: int) -> None:
-        """Analyse and append the next frame, of a run that is to end at the step `planned_end`."""
-        number, plan, note_count = self.frame_count, self._plan, len(self._notes)
+    def add(self, frame: Frame, step: Step) -> None:
+        """Analyse and append the next frame."""
+        timestep, note_count = frame.timestep or 0, len(self.notes)
+        with asking_for_bonds(_TO_GIVE_BONDS), collecting(notes := list[str]()):
+            self._last = tracked = self._driver.add(frame)
+        assert tracked.result is not None
+        self.largest_size = int(tracked.result.measurements.site_counts.max(initial=0))
+        self._is_next_frame_due = timestep + self._request.watching.every <= step.planned_end
         with self._keeping_notes():
-            self._note_unwatched(frame.timestep or 0)
-            with self._in_frame(number):
-                tracked = self._driver.add(frame)
-            self.can_finish = False
-            self._history.add(tracked)
-            self._last = tracked
-            self.can_finish, self.timestep = True, frame.timestep or 0
-            self._is_next_frame_due = self.timestep + self._request.watching.every <= planned_end
-            assert tracked.result is not None
-            self.largest_size = int(tracked.result.clustering.sizes.max(initial=0))
-            if not number:
-                self._stops = Stops(self._request.watching, self.largest_size)
-        self.ending = self._stops.reached_by(self.largest_size) or UNFINISHED
-        # The record is kept up to date, in case the job is killed.
-        if not number or len(self._notes) > note_count or self.ending != UNFINISHED:
-            self._folder.write_record(plan.recorded.values(), self._about())
+            self.ending = self._stops.reached_by(self.largest_size, step.may_stop) or UNFINISHED
+        self._note_unwatched(timestep, tracked.number - 1)
+        self.timestep = timestep
+        self._unwritten.append((tracked, notes))
+        with suppress(OSError):  # `finish` tries again.
+            self._write_rows()
+            self._write_progress()
+            if len(self.notes) > note_count or self.ending != UNFINISHED:
+                self._write_record()
 
-    def finish(self, target: ResultFolder, failure: str = "", last_step: int | None = None) -> None:
+    def finish(self, target: ResultFolder, ending: str = "", last_step: int | None = None) -> None:
         """Check the last frame, draw the pictures, and publish in `target`.
 
-        `failure` is the ending if something went wrong. `last_step` is where the simulation ended.
+        `ending` is given if the simulation was cut short. `last_step` is where it ended.
         """
-        folder, plan, outputs = self._folder, self._plan, self._request.outputs
-        self.can_finish = False
         if self.ending == UNFINISHED:
-            self.ending = failure or (HALTED if self._is_next_frame_due else PLANNED)
-        if failure == INTERRUPTED:  # The user is waiting for the end.
-            outputs = replace(outputs, has_pictures=False, has_movie=False)
+            self.ending = ending or (HALTED if self._is_next_frame_due else PLANNED)
+        folder, plan, outputs = self._folder, self._plan, self._request.outputs
         result, tracks, number = self._last.result, self._last.tracks, self._last.number
         assert result is not None
-        with self._keeping_notes():
-            self._history.finish()
-            self._note_unwatched(self.timestep if last_step is None else last_step + 1)
-            if number not in EVERY_HUNDREDTH:
-                with self._in_frame(number):
-                    note_doubts(result, plan, is_thorough=True, is_first=False)
-        folder.write_record(plan.recorded.values(), self._about())
-        with self._keeping_notes():
+        self._write_rows()
+        if self.ending in (HALTED, PLANNED) and last_step is not None:
+            self._note_unwatched(last_step + 1, number)
+        if number not in EVERY_HUNDREDTH and ending != INTERRUPTED:
+            with collecting(notes := list[str]()):
+                note_doubts(result, plan, is_thorough=True, is_first=False)
+            self._frame_notes.add(number, notes)
+        self._frame_notes.show()
+        self._write_progress().restore_events(folder.draft)
+        self._write_record()
+        with self._keeping_notes(), outputs.or_without_pictures(folder):
+            if ending == INTERRUPTED:  # The user is waiting, or a kill. Rendering takes long.
+                outputs = replace(outputs, has_movie=False)
             if outputs.has_pictures:
-                unviewed = () if number in self._viewed else [number]
-                writers = outputs.picture_writers(folder, plan, [number], unviewed)
+                last = [number] * (ending != INTERRUPTED)
+                writers = outputs.picture_writers(
+                    folder, plan, last, [number] * (number not in self._viewed)
+                )
                 write_particles(writers, number, LabelledParticles.of(result, plan), tracks)
             outputs.draw(folder, plan, self._about())
         if target is not folder:
             folder.hand_over(target)
+            self.has_moved = True
         target.publish(plan.recorded.values(), self._about())
 
-    def _note_unwatched(self, timestep: int) -> None:
+    def _write_rows(self) -> None:
+        """Append the frames that wait. If the disk is full, keep their rows and drop the rest."""
+        while self._unwritten:
+            (tracked, notes), lengths = self._unwritten[0], self._history.lengths()
+            try:
+                self._history.add(tracked, notes)
+                self._unwritten.popleft()
+            except OSError as error:
+                self._history.cut_back(lengths)
+                self._unwritten[-1] = _rows_alone(self._unwritten[-1][0]), self._unwritten[-1][1]
+                self._note_no_room(error)
+                if tracked.digest is None or tracked.digest.particles is None:
+                    raise
+
+    def _note_no_room(self, error: OSError) -> None:
+        note = (
+            f"Writing has failed: {error.strerror}. The rows wait in memory until there is room, "
+            "but an export or a movie lacks those frames."
+        )
+        if note not in self.notes:
+            warn(note)
+            self.notes.append(note)
+
+    def _write_progress(self) -> Progress:
+        events = self._history.lengths()[EVENTS], self._driver.pending_events()
+        progress = Progress(*events, self._about()["notes"], on_crystallinity(self._plan))
+        progress.write(*self._progress_files)
+        return progress
+
+    def _write_record(self) -> None:
+        self._folder.write_record(self._plan.recorded.values(), self._about())
+
+    def _note_unwatched(self, timestep: int, frame_before: int) -> None:
         if timestep - self.timestep > self._request.watching.every:
-            with self._in_frame(self.frame_count - 1):
-                warn(
-                    f"Steps from {self.timestep:,} to {timestep - 1:,} were not watched. That "
-                    "happens in 'minimize', across 'reset_timestep', and after 'unfix' or 'clear'."
-                )
+            gap = (
+                f"The steps from {self.timestep:,} to {timestep - 1:,} were not watched. That "
+                "happens in 'minimize', under 'run_style respa', across 'reset_timestep', and "
+                "after 'unfix' or 'clear'."
+            )
+            self._frame_notes.add(frame_before, [gap])
 
     def _about(self) -> dict[str, Any]:
         watched = Watched(**self._request.watching.values(), ending=self.ending, stage=self._number)
@@ -152,18 +210,19 @@ class Stage:
             "units": {"length": self._units.length, "time": self._units.time},
             "frames": [0, self.frame_count, 1],
             "watched": asdict(watched),
-            "notes": self._notes,
+            "notes": self.notes + self._frame_notes.texts(),
         }
 
     @contextmanager
     def _keeping_notes(self) -> Iterator[None]:
         with recording() as notes, asking_for_bonds(_TO_GIVE_BONDS):
             yield
-        self._notes += [note for note in notes if note not in self._notes]
+        self.notes += [note for note in notes if note not in self.notes]
 
-    @contextmanager
-    def _in_frame(self, number: int) -> Iterator[None]:
-        """Name the frame in an error, and in the first note of each kind."""
-        with collecting(notes := list[str]()), naming_frame(number):
-            yield
-        self._first_notes.pass_on(number, notes)
+
+def _rows_alone(tracked: TrackedFrame) -> TrackedFrame:
+    """Return what the tables need of a frame, which takes little memory."""
+    assert tracked.digest is not None
+    nobody = Members.among(None, np.empty(0, np.int32))
+    digest = replace(tracked.digest, members=nobody, particles=None)
+    return replace(tracked, result=None, digest=digest)

@@ -1,22 +1,24 @@
-"""What every rank does while a simulation is watched."""
+"""What every rank does while a simulation is watched.
 
-import signal
-import threading
+Nothing here ends a simulation that is under way, but for a stop that was asked for and a signal.
+"""
+
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from ...errors import ClusTEKError, warn
+from ...io.lammps.endings import Signals, Terminated, at_c_exit, exception_for
 from ...io.lammps.frames import FrameSource, is_lammps_column, units_in
 from ...io.lammps.hook import Hook
 from ...io.lammps.ranks import Ranks
-from ...io.results.watched import FAILED, INTERRUPTED
-from ...settings import RunSettings
+from ...io.results.watched import FAILED, HALTED, INTERRUPTED
+from ...settings import FileSettings, RunSettings
 from ...settings.text_files import PathLike
 from ...settings.wording import option
 from .recorder import Recorder
-from .stage import Request
+from .stage import Request, Step
 
 
 class Status:
@@ -25,9 +27,9 @@ class Status:
     Attributes
     ----------
     largest_size : int
-        The particles in the largest cluster, at the latest watched step.
+        The sites in the largest cluster, at the latest watched step.
     is_stopped : bool
-        A stop was reached, or the analysis has failed. LAMMPS skips the block's further runs.
+        A stop was reached, or watching cannot begin. LAMMPS skips the block's further runs.
     """
 
     def __init__(self) -> None:
@@ -35,14 +37,24 @@ class Status:
 
 
 class Watcher:
-    """Brings each watched step to the first rank's `Recorder`, and its answer back to LAMMPS."""
+    """Brings each watched step to the first rank's `Recorder`, and its answer back to LAMMPS.
+
+    Attributes
+    ----------
+    may_stop : bool
+        False during a run that only prepares the system.
+    """
 
     def __init__(self, lmp: Any, ranks: Ranks, request: Request) -> None:
         self._lmp, self._ranks, self._request = lmp, ranks, request
+        self.hook = Hook(lmp, ranks, request.watching.every, self._on_step)
         self._source = FrameSource(lmp, ranks, request.watching.group, _columns_of(request.asked))
-        self.hook, self.status = Hook(lmp, request.watching.every, self._on_step), Status()
+        self.hook.define_variable()
+        self.status, self.may_stop, self._signals = Status(), True, Signals(lmp)
         self._error: BaseException | None = None
-        self._is_interrupted = False
+        self._start_step, self._steps_done = request.watching.start_step, 0
+        self._last_call: int | None = None
+        self._has_tried = self._begins_stage = False
 
     @contextmanager
     def recording(
@@ -55,82 +67,103 @@ class Watcher:
             self._recorder = Recorder(output, overwrite, request, read)
 
         self._ranks.on_first(open_folder)
-        try:
-            with self._holding_back_interrupts():
-                yield
+        with self._signals.handled():
+            try:
+                with at_c_exit(self._on_exit):
+                    yield
+                self.raise_any_error()
+            except BaseException as error:
+                self._finish(self._error or error)
+                raise
+            if failure := self._finish(None):
+                raise ClusTEKError(f"Another MPI rank has failed: {failure}")
             self.raise_any_error()
-        except BaseException as error:
-            self._finish(self._error or error)
-            raise
-        if failure := self._finish(None):
-            raise ClusTEKError(f"Another MPI rank has failed: {failure}")
+
+    def attach(self) -> None:
+        """Get ready for a run."""
+        if not self._has_tried:
+            self.hook.check_integrator()
+        self.hook.attach()
+
+    def begin_again(self) -> None:
+        """After a stop, let the next stage of the script run."""
+        self._begins_stage |= self.status.is_stopped
+        self.status.is_stopped = False
 
     def raise_any_error(self) -> None:
         """Raise what went wrong while LAMMPS was running, when it could not be raised."""
         if self._error:
             raise self._error
-        if self._is_interrupted:
-            raise KeyboardInterrupt
+        if self._signals.waiting:
+            raise exception_for(self._signals.waiting)
 
     def _on_step(self, timestep: int) -> None:
         try:
-            self.hook.check_integrator()
-            is_interrupted = any(self._ranks.gather(self._is_interrupted))
-            is_watched = timestep >= self._request.watching.start_step
-            gathered = self._source.gather() if is_watched else None
-
-            def on_first_rank() -> tuple[int, bool] | None:
-                if is_interrupted:
-                    return None
-                if gathered is None:
-                    return 0, False
-                frame = self._source.frame_of(gathered, timestep)
-                return self._recorder.add(frame, units_in(self._lmp), self.hook.planned_end)
-
-            if (answer := self._ranks.on_first(on_first_rank)) is None:
-                raise KeyboardInterrupt
-            self.status.largest_size, self.status.is_stopped = answer
-            self.hook.tell(self.status.largest_size)
+            signals = self._ranks.gather(self._signals.waiting)
+            if number := self._ranks.on_first(lambda: max(signals)):
+                raise exception_for(number)
+            last, self._last_call = self._last_call, timestep
+            if last is not None and timestep < last:
+                self._start_step = 0  # It is of the first stage alone.
+            self._steps_done += 0 if last is None else max(timestep - last, 0)
+            if timestep >= self._start_step and not timestep % self._request.watching.every:
+                self._watch(timestep)
         except BaseException as error:  # LAMMPS would print it, and run on.
             self._error, self.status.is_stopped = self._error or error, True
-        if self.status.is_stopped:
+        if self._error or (self.status.is_stopped and self.may_stop):
             self.hook.halt()
+
+    def _watch(self, timestep: int) -> None:
+        """Analyse a step. A failure is raised only at the very start, when it costs nothing."""
+        is_start = not self._has_tried and self._steps_done < self._request.watching.every
+        self._has_tried = True
+        if is_start:
+            self.hook.check_integrator()
+        gathered = self._source.gather()
+
+        def on_first_rank() -> tuple[int, bool]:
+            step = Step(
+                units_in(self._lmp), self.hook.planned_end, self.may_stop, self._begins_stage
+            )
+            try:
+                self._recorder.add(self._source.frame_of(gathered, timestep), step)
+                self._begins_stage = False
+            except Exception as error:
+                if is_start:
+                    raise
+                self._recorder.note_missed(timestep, error)
+            return self._recorder.answer
+
+        self.status.largest_size, self.status.is_stopped = self._ranks.on_first(on_first_rank)
+        self.hook.tell(self.status.largest_size)
+
+    def _on_exit(self, status: int) -> None:
+        """Publish while LAMMPS ends the process. MPI is gone by then."""
+        self._signals.is_publishing = True
+        if self._ranks.is_first:
+            try:
+                self._recorder.close(FAILED if status else HALTED)
+            except ClusTEKError as error:
+                warn(str(error))
 
     def _finish(self, error: BaseException | None) -> str:
         """Publish, and return the text of any rank's error."""
-        ending = INTERRUPTED if isinstance(error, KeyboardInterrupt) else FAILED
+        self._signals.is_publishing = True
+        ending = INTERRUPTED if isinstance(error, KeyboardInterrupt | Terminated) else FAILED
 
         def publish_so_far() -> None:
             if self._ranks.is_first:
-                self._recorder.close_after_failure(ending)
+                self._recorder.close(ending)
 
         failure, last_step = self._ranks.meet(error, last_words=publish_so_far), None
         if self._lmp.lmp:  # The block may have closed LAMMPS.
             last_step = self.hook.timestep
             with suppress(Exception):  # After an error, LAMMPS may take no more commands.
                 self.hook.detach()
-        self._ranks.on_first(publish_so_far if failure else lambda: self._recorder.close(last_step))
+        self._ranks.on_first(
+            publish_so_far if failure else lambda: self._recorder.close("", last_step)
+        )
         return failure
-
-    @contextmanager
-    def _holding_back_interrupts(self) -> Iterator[None]:
-        """Keep Ctrl+C during a run for the next watched step. Raised any sooner, it is lost."""
-        usual = signal.getsignal(signal.SIGINT)
-        if not callable(usual) or threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def handle(number: int, frame: Any) -> None:
-            if self._lmp.lmp and self._lmp.lib.lammps_is_running(self._lmp.lmp):
-                self._is_interrupted = True
-            else:
-                usual(number, frame)
-
-        signal.signal(signal.SIGINT, handle)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, usual)
 
 
 def _columns_of(asked: RunSettings) -> list[str]:
@@ -146,7 +179,7 @@ def _columns_of(asked: RunSettings) -> list[str]:
 
 
 def _without_files(asked: RunSettings) -> RunSettings:
-    if not asked.topology and not asked.atom_style:
+    if FileSettings.taken_from(asked) == FileSettings():
         return asked
-    warn(f"Types and bonds come from LAMMPS, so {option('topology')} is not used.")
-    return asked.with_given(topology="", atom_style="")
+    warn(f"The box, types and bonds come from LAMMPS, so {option('topology')} is not used.")
+    return asked.with_given(**FileSettings().values())
