@@ -161,6 +161,7 @@ with lammps_with(SLAB, GROW) as lmp:
 
 
 def test_two_ranks(tmp_path):
+    pytest.importorskip("mpi4py")
     call = [*TWO_RANKS, sys.executable, "-c", ON_TWO_RANKS, tmp_path]
     done = subprocess.run(call, capture_output=True, text=True, timeout=300)
     assert done.returncode

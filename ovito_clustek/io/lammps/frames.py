@@ -59,7 +59,11 @@ class FrameSource:
         """Bring the atoms to the first rank. Every rank has to call this."""
         lmp, bonds = self._lmp, None
         # With molecule templates the atoms store no bonds, and the molecule IDs have to do.
-        if lmp.extract_global("nbonds") and lmp.extract_setting("bond_per_atom") > 0:
+        # Before 2025, LAMMPS does not know the setting and answers -1.
+        stores_bonds = (
+            lmp.extract_setting("bond_per_atom") and lmp.extract_global("atom_style") != "template"
+        )
+        if lmp.extract_global("nbonds") and stores_bonds:
             bonds = lmp.numpy.gather_bonds()
         try:
             part: Columns | Exception = self._local_atoms()

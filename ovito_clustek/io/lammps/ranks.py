@@ -23,7 +23,7 @@ class Ranks:
             if (world := lmp.get_mpi_comm()) is None:
                 raise ClusTEKError(
                     "Watching on several MPI ranks needs mpi4py, built for the same MPI library as "
-                    "LAMMPS: pip install mpi4py."
+                    "LAMMPS: pip install mpi4py. LAMMPS of 2023 takes only its version 3."
                 )
             self._world = world.Dup()  # Our messages must not mingle with those of LAMMPS.
 
