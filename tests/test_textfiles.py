@@ -57,7 +57,7 @@ def test_columns_by_name_or_number(saved):
     [
         ("x;y\n1,234;2\n3;4", "'1,234' could have a decimal mark or a thousands separator"),
         ("x,y\n1,5,2,5\n3,4", "Line 2 .* 4 cells"),
-        ("x,y\n1,2\n3", "Line 3 .* 1 cells"),
+        ("x,y\n1,2\n3", "Line 3 .* lacks a cell"),
         ("x,y\n1,2\n3,n/a", "Line 3 .* 'n/a'"),
         ("x,y\n1,2\n#N/A,3\n4,5", "Line 3 .* '#N/A'"),
         ("x,y\n1,2\n3,inf", "Line 3 .* 'inf'"),

@@ -6,6 +6,8 @@ from ..errors import ClusTEKError
 from ..settings.parameters import ParameterSet, parameter
 from ..settings.wording import option
 
+NEW_STAGE, SAME_RUN = "new-stage", "same-run"
+
 
 @dataclass(frozen=True)
 class StepSettings(ParameterSet):
@@ -15,6 +17,12 @@ class StepSettings(ParameterSet):
         0.0, "Runs", "Timestep",
         "The time of one MD step, for runs that count in steps. 0 leaves their times as they are.",
         low=0.0,
+    )  # fmt: skip
+    time_reset: str = parameter(
+        "auto", "Runs", "Time reset",
+        "What it means if a run's time starts again: the quench begins there, or the run goes on. "
+        "'auto' refuses unless a log tells.",
+        choices=("auto", NEW_STAGE, SAME_RUN),
     )  # fmt: skip
 
 

@@ -1,9 +1,10 @@
-"""The one place where small text files enter: decoding them, and reading JSON."""
+"""Reading files of a bounded size, and JSON."""
 
-import codecs
+import io
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,39 +15,28 @@ PathLike = str | os.PathLike[str]
 
 MAX_JSON_BYTES = 16 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_open_plain: Callable[[str], Any] = partial(open, mode="rb")
 
 
-def read_text(path: PathLike, max_bytes: int, only_ascii_matters: bool = False) -> str:
-    """Decode a file as UTF-8 or, by its byte-order mark or its zero bytes, as UTF-16 or UTF-32.
-
-    Text in a legacy code page is refused, unless its other characters may be lost.
-    """
+def read_bytes(
+    path: PathLike,
+    limit: int,
+    opened: Callable[[str], io.BufferedIOBase] = _open_plain,
+) -> bytes:
+    """Return the content of a file that is no larger than its kind may be."""
     try:
-        if Path(path).stat().st_size > max_bytes:
-            raise ClusTEKError(
-                f"{path} is over the limit of {max_bytes // 2**20} MiB for a file of its kind. "
-                "Check that it is the right file."
-            )
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise ClusTEKError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding, "replace" if only_ascii_matters else "strict")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        if (size := Path(path).stat().st_size) <= limit:
+            with opened(str(path)) as file:
+                size = len(content := file.read(limit + 1))
+    except (OSError, EOFError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ClusTEKError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
+    if size > limit:
         raise ClusTEKError(
-            f"Line {line} of {path} is not {encoding.removesuffix('-sig').upper()} text, and the "
-            "file does not say which code page it uses. Save it as UTF-8."
-        ) from None
+            f"{path} is over the limit of {limit // 2**20} MiB for a file of its kind. Check that "
+            "it is the right file."
+        )
+    return content
 
 
 def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
@@ -61,13 +51,15 @@ def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
             result[name] = value
         return result
 
-    text = read_text(path, MAX_JSON_BYTES).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        content = json.loads(text, object_pairs_hook=unique)
+        content = json.loads(read_bytes(path, MAX_JSON_BYTES), object_pairs_hook=unique)
+    except UnicodeDecodeError:
+        raise ClusTEKError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except json.JSONDecodeError as error:
-        line = text.split("\n")[error.lineno - 1].strip()[:80]
+        lines = f"{error.doc[: error.pos]}.".splitlines()
+        line = [*error.doc.splitlines(), ""][len(lines) - 1].strip()[:80]
         raise ClusTEKError(
-            f"{path} is not valid JSON at line {error.lineno} ({line!r}): {error.msg}. JSON has "
+            f"{path} is not valid JSON at line {len(lines)} ({line!r}): {error.msg}. JSON has "
             "straight double quotes, decimal points, no comments and no comma after a last item."
         ) from None
     except RecursionError:

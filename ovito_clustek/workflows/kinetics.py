@@ -23,6 +23,7 @@ def analyze_kinetics(
     quench_time: float = 0.0,
     nucleus_size: float = 0.0,
     stopped_at: float = 0.0,
+    time_reset: str = "auto",
     columns: Sequence[str] = (),
     decimal: str = "",
     overwrite: bool = False,
@@ -51,6 +52,8 @@ def analyze_kinetics(
         The size at which a run has nucleated. By default, one from which clusters do not fall back.
     stopped_at : float
         Runs that end early were stopped because they reached this size.
+    time_reset : "auto", "new-stage" or "same-run"
+        If a run's time starts again: the quench begins there, or the run goes on after a restart.
     columns : (str, str)
         A table's columns of time and size, by name or by number from 1.
     decimal : "." or ","
@@ -66,7 +69,7 @@ def analyze_kinetics(
         The figures of `kinetics.json`. One that the data cannot carry is None, and `warnings` says
         why.
     """
-    asked = KineticsSettings(timestep, volume, quench_time, nucleus_size, stopped_at)
+    asked = KineticsSettings(timestep, time_reset, volume, quench_time, nucleus_size, stopped_at)
     options = TrajectoryOptions(settings, frames, workers, scheduler, progress, parameters)
     job = Job.of(runs, asked.values(), columns, decimal, options)
     files = [*kinetics_tables.FILES, *kinetics_charts.FILES]

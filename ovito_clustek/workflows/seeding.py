@@ -35,6 +35,7 @@ def analyze_seeding(
     crystal_density: float = 0.0,
     timestep: float = 0.0,
     release_time: float = 0.0,
+    time_reset: str = "auto",
     columns: Sequence[str] = (),
     decimal: str = "",
     overwrite: bool = False,
@@ -64,7 +65,7 @@ def analyze_seeding(
         In sites per volume, for the rate and for the interfacial free energy.
     release_time : float
         When the seeds are let go. By default, at each run's first frame.
-    timestep, columns, decimal, overwrite, pictures
+    timestep, time_reset, columns, decimal, overwrite, pictures
         As in `analyze_kinetics`.
     settings, frames, workers, scheduler, progress, **parameters
         For runs that are trajectories, as in `analyze`.
@@ -75,7 +76,9 @@ def analyze_seeding(
         The figures of `seeding.json`. One that the data cannot carry is None, and `warnings` says
         why.
     """
-    asked = SeedingSettings(timestep, release_time, driving_force, liquid_density, crystal_density)
+    asked = SeedingSettings(
+        timestep, time_reset, release_time, driving_force, liquid_density, crystal_density
+    )
     options = TrajectoryOptions(settings, frames, workers, scheduler, progress, parameters)
     listed = _numbers(temperatures)
     job = Job.of(runs, asked.values() | {"temperatures": listed}, columns, decimal, options)

@@ -1,5 +1,7 @@
 """Tables of sizes, as people and programs leave them."""
 
+import gzip
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ from ovito_clustek import ClusTEKError
 from ovito_clustek.errors import collecting
 from ovito_clustek.io.simulations.formats import is_trajectory
 from ovito_clustek.io.tables.histories import read_history
-from tests.kinetics.chains import figures_of
+from ovito_clustek.kinetics.series import Series
+from tests.kinetics.chains import figures_of, write_folder
 from tests.materials.simulate import run_lammps
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -42,7 +45,30 @@ TABLES = {
     "cut by a crash": (f"{FIELDS}0 1\n500 7\n1000 30\n15\0\0\0", {}),
     "cut, then restarted": (f"{FIELDS}0 1\n500 7\n10{FIELDS}500 7\n1000 30\n", {}),
     "restarted with no rows": (f"{FIELDS}0 1\n500 7\n1000 30\n{FIELDS}", {}),
-    "on from time 0": (f"{FIELDS}0 1\n500 7\n{FIELDS}0 7\n500 30\n", {}),
+    "on from time 0": (f"{FIELDS}0 1\n500 7\n{FIELDS}0 7\n500 30\n", {"time_reset": "same-run"}),
+    "a new stage": (
+        f"{FIELDS}0 864\n500 90\n900 2\n0 1\n500 7\n1000 30\n", {"time_reset": "new-stage"}
+    ),
+    "a log without its banner, restarted": (
+        f"{THERMO}0 0.6 1\n500 0.6 7\n1000 0.6 9\n{LOOP}  864 atoms\n"
+        f"{THERMO}500 0.6 7\n1000 0.6 30\n",
+        {},
+    ),
+    "a log with values that are not finite": (
+        f"{LAMMPS}{THERMO}0 -nan 1\n500 inf 7\n1000 -nan(ind) 30\n{LOOP}", {}
+    ),
+    "a log cut by a kill": (
+        f"{THERMO}0 0.6 1\n500 0.6 7\n750 0.read_restart a\n  864 atoms\n{THERMO}1000 0.6 30\n", {}
+    ),
+    "a log whose time outlasts a reset": (
+        f"{MEMORY}Time v_n\n-9 864\n0 1\n{LOOP}reset_timestep 0\nTime v_n\n0 1\n500 7\n1000 30\n",
+        {},
+    ),
+    "a log of a script that ran twice": (
+        2 * f"{LAMMPS}{THERMO}0 3 864\n90 3 0\n{LOOP}{THERMO}0 0.6 1\n500 0.6 7\n"
+        + "1000 0.6 30\n",
+        {},
+    ),
     "on from the first row": (f"{FIELDS}0 1\n500 7\n{FIELDS}500 7\n1000 30\n", {}),
     "again from scratch": (f"{FIELDS}0 1\n500 7\n{FIELDS}0 1\n500 7\n1000 30\n", {}),
     "an added field": (f"{FIELDS}0 1\n500 7\n#! FIELDS time q n\n1000 0.5 30\n", {}),
@@ -153,6 +179,10 @@ def test_biased_time_gives_no_rate(bias, columns, tmp_path):
         (["# TimeStep a b\n0 1 2\n1 2 3"], {}, "Name the time's and the size's column"),
         (["5 1\n4 2\n6 3\n2 1\n7 4\n1 4\n"], {}, "does not rise"),
         (["0 1\n5 2\n7 3\n9 90\n0 2\n5 3\n7 4\n9 80\n0 3\n5 1\n7 1\n9 1\n"], {}, "several runs"),
+        (["0 864\n5 90\n9 2\n0 1\n5 7\n9 30\n"], {}, "'new-stage'.*'same-run'"),
+        ([f"{THERMO}0 3 9\n9 3 0\n{LOOP}{THERMO}0 1 1\n5 1 7\n"], {}, "'new-stage'.*'same-run'"),
+        (["time,Temp\n0,300\n5,290\n"], {}, "Name the time's and the size's column"),
+        (["time\tn\n0\t3\n5\t1.250\n"], {}, "thousands separator"),
         (["0 1\n0 2\n5 4\n5 3\n9 1\n9 6\n"], {}, "2 rows for each time"),
         (["0 0.01\n5 0.02\n9 0.5\n"], {}, "fractions"),
         ([f"{AVERAGED} Number-of-rows\n# Row c_n\n0 2\n1 5\n2 3\n"], {}, "mode vector"),
@@ -201,3 +231,82 @@ def test_what_a_real_lammps_writes_when_it_halts(tmp_path):
         series = read_history(tmp_path / name).series
         assert series.times.tolist() == [0, 20, 40, 60, 80]
         assert series.sizes == pytest.approx(1 + series.times / 10)
+
+
+EMPTY_BOX = """
+    region box block 0 1 0 1 0 1
+    create_box 1 box
+    mass 1 1
+"""
+SIZE = "variable n equal 1+step/10\nthermo 10\nthermo_style custom"
+REAL_FILES = {
+    "runs without setup": [
+        f"log table\n{EMPTY_BOX}{SIZE} temp v_n step\nrun 20\nrun 50 pre no post no\nrun 30 pre no"
+    ],
+    "commands during a run": [
+        f"log table\n{EMPTY_BOX}{SIZE} temp v_n step\n"
+        "run 100 pre no every 20 \"print 'Time to go'\""
+    ],
+    "appended after a restart": [
+        f"log table\n{EMPTY_BOX}{SIZE} step v_n\nrun 40\nwrite_restart at-40\nrun 30",
+        f"log table append\nread_restart at-40\n{SIZE} step v_n\nrun 60",
+    ],
+    "appended only after reading the restart": [
+        f"log table\necho none\n{EMPTY_BOX}{SIZE} step v_n\nrun 40\nwrite_restart at-40\nrun 30",
+        f"read_restart at-40\necho none\nlog table append\n{SIZE} step v_n\nrun 60",
+    ],
+    "a reset in a log without its banner": [
+        f"log table\n{EMPTY_BOX}{SIZE} step v_n\nrun 200\nreset_timestep 0\nrun 100"
+    ],
+    "thermo output as YAML": [
+        f"log table\n{EMPTY_BOX}{SIZE} step temp v_n\nthermo_modify line yaml\nrun 40\nrun 60"
+    ],
+    "fix ave/time as YAML": [
+        f"""{EMPTY_BOX}{SIZE} step
+        fix table all ave/time 10 1 10 v_n file table.yaml
+        run 100
+        unfix table
+        shell mv table.yaml table"""
+    ],
+}
+
+
+@pytest.mark.parametrize("form", REAL_FILES)
+def test_no_row_of_a_real_lammps_is_lost(form, tmp_path):
+    for script in REAL_FILES[form]:
+        run_lammps(tmp_path, script)
+    path = tmp_path / "table"
+    assert not is_trajectory(path)
+    series = read_history(path).series
+    assert series.times.tolist() == list(range(0, 101, 10))
+    assert series.sizes == pytest.approx(1 + series.times / 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (f"{THERMO}0 0.6 1\n250 0.6\n500 0.6 7\n{LOOP}", "such as line 4"),
+        (
+            f"{MEMORY}Step Temp\n0 3\n{LOOP}{THERMO}0 0.6 1\n500 0.6 7\n{LOOP}",
+            "runs without 'v_largest'",
+        ),
+        ("time,largest_size\n0,1\n500,9\n500,7\n", "repeats a time"),
+    ],
+)
+def test_no_row_is_dropped_without_a_note(text, note, tmp_path):
+    history, notes = read(text, tmp_path)
+    assert (history.series.sizes.tolist(), note in notes) == ([1, 7], True)
+
+
+def test_a_compressed_table(tmp_path):
+    (path := tmp_path / "COLVAR.gz").write_bytes(gzip.compress(f"{FIELDS}0 1\n5 7\n".encode()))
+    assert (is_trajectory(path), read_history(path).series.sizes.tolist()) == (False, [1, 7])
+
+
+def test_a_folder_whose_time_starts_again(tmp_path):
+    sizes = np.array([864.0, 2, 1, 7, 30])
+    folder = write_folder(tmp_path / "run", Series(np.array([0.0, 5, 0, 5, 10]), sizes))
+    with pytest.raises(ClusTEKError, match=r"starts again at frame 2.*new-stage"):
+        read_history(folder)
+    assert read_history(folder, time_reset="new-stage").read_tracks().sizes.tolist() == [1, 7, 30]
+    assert read_history(folder, time_reset="same-run").series.times.tolist() == [0, 5, 10, 15, 20]

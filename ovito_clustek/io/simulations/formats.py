@@ -15,7 +15,9 @@ DCD = "dcd"
 _GRO = re.compile(rb"[^\n]*\n *\d+\s*\n[ \d-]{5}[^\n]{10}[ \d]{5}( *-?\d+\.\d+){3}")
 _PDB = re.compile(rb"^(ATOM  |HETATM)[^\n]{24}([ \d-]{4}\.\d{3}){3}", re.MULTILINE)
 _XYZ = re.compile(rb" *\d+ *\r?\n[^\n]*\n\s*\S+([ \t]+[-+.\deE]+){3}")
-_OTHER_TEXT = re.compile(rb"^\s*(Number of particles *=|\d+ +atoms\s*$)", re.MULTILINE)
+_OTHER_TEXT = re.compile(
+    rb"^\s*Number of particles *=|^[-+.\deE \t]+[ \t](xlo\s+xhi|avec)\b", re.MULTILINE
+)
 """The beginnings of AtomEye's cfg files and of LAMMPS data files."""
 _GENERAL_TRICLINIC = 2
 
@@ -45,7 +47,7 @@ def is_trajectory(path: Path) -> bool:
     is_wide_text = start[:2] in (b"\xff\xfe", b"\xfe\xff") or start[:40:2].strip(b"\0") == b""
     is_wide_text |= len(start) > 1 and start[1:40:2].strip(b"\0") == b""
     is_binary = b"\0" in start[:64].rstrip(b"\0") and not is_wide_text
-    is_data = _OTHER_TEXT.search(start) and b"LAMMPS (" not in start  # A log also counts atoms.
+    is_data = _OTHER_TEXT.search(start)
     return bool(start and (is_binary or _XYZ.match(start) or is_data or form_of(str(path))))
 
 

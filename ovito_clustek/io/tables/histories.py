@@ -12,6 +12,7 @@ from ...kinetics.growth import Tracks
 from ...kinetics.move_counts import Population
 from ...kinetics.origins import Origins, Space
 from ...kinetics.series import Series
+from ...kinetics.settings import NEW_STAGE, SAME_RUN
 from ...order.disagreement import DISAGREES
 from ...runtime.arrays import Array
 from ...settings.files import Record, read_record
@@ -23,6 +24,7 @@ from ..results.run_tables import CLUSTERS, EVENTS, FRAMES, RECORD
 from ..results.watched import FAILED, HALTED, Watched, copy_whole_frames, unfinished_watch
 from ..simulations.units import Units, recorded_units
 from .clocks import FRAME_NUMBERS, STEPS
+from .restarts import ambiguous_reset
 from .size_tables import read_size_table
 
 _SAME_SITES = 1.1
@@ -224,16 +226,20 @@ class RunHistory:
 
 
 def read_history(
-    path: Path, timestep: float = 0.0, columns: Sequence[str] = (), decimal: str = ""
+    path: Path,
+    timestep: float = 0.0,
+    columns: Sequence[str] = (),
+    decimal: str = "",
+    time_reset: str = "auto",
 ) -> RunHistory:
     """Read a folder or a table. A `timestep` turns its steps into times."""
     if path.is_dir():
-        return _read_folder(path, timestep)
-    table = read_size_table(path, columns, decimal, timestep)
+        return _read_folder(path, timestep, time_reset)
+    table = read_size_table(path, columns, decimal, timestep, time_reset)
     return RunHistory(path, Series(table.times, table.sizes), table.time_unit, table.biased_from)
 
 
-def _read_folder(path: Path, timestep: float) -> RunHistory:
+def _read_folder(path: Path, timestep: float, time_reset: str) -> RunHistory:
     copy, tables = None, path
     if draft := unfinished_watch(path):
         copy = TemporaryDirectory(prefix="ovito-clustek-")
@@ -257,13 +263,8 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
     name = (
         "timestep" if timestep else next(n for n in ("time", "timestep", "frame") if n in columns)
     )
+    columns = _on_one_clock(columns, name, time_reset, path)
     times = columns[name] * (timestep or 1)
-    if len(back := np.flatnonzero(np.diff(times) <= 0)):
-        frame = int(columns["frame"][back[-1] + 1])
-        raise ClusTEKError(
-            f"In {path}, the {name} starts again at frame {frame}. Analyse the stage from the "
-            f"quench on by itself, such as with 'run --frames {frame}:'."
-        )
     if (
         timestep
         and "time" in columns
@@ -286,6 +287,23 @@ def _read_folder(path: Path, timestep: float) -> RunHistory:
         units,
         max(float(columns["largest_size"].sum() / (sizes.sum() or 1)), 1.0),
         copy,
+    )
+
+
+def _on_one_clock(
+    columns: dict[str, Array], clock: str, time_reset: str, path: Path
+) -> dict[str, Array]:
+    """Return the columns of frames with a `clock` that rises."""
+    steps = np.diff(columns[clock])
+    if not len(back := np.flatnonzero(steps <= 0)):
+        return columns
+    if time_reset == NEW_STAGE:
+        return {name: column[back[-1] + 1 :] for name, column in columns.items()}
+    if time_reset == SAME_RUN and len(back) < len(steps):
+        steps[back] = np.median(steps[steps > 0])
+        return columns | {clock: np.cumsum(np.append(columns[clock][0], steps))}
+    raise ambiguous_reset(
+        f"In {path}, the {clock} starts again at frame {columns['frame'][back[-1] + 1]:.0f}."
     )
 
 

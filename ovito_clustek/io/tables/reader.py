@@ -1,31 +1,43 @@
-"""The one reader for tables of numbers, as people, spreadsheets, LAMMPS and PLUMED save them."""
+"""The one reader for tables of numbers, as people, spreadsheets, LAMMPS and PLUMED save them.
+
+It finds the header among titles and comments. Pandas reads what follows.
+"""
 
 import csv
 import io
+import json
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import ClusTEKError
 from ...runtime.arrays import Array
-from ...settings.text_files import PathLike, read_text
+from ...settings.text_files import PathLike, read_bytes
+from ..simulations.packing import open_unpacked
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 MAX_TABLE_BYTES = 2**29
 
 _DELIMITERS = ";\t,| "
+_OF_SPREADSHEETS = ";\t"
+"""Between these, 1.234 may be a whole number. Programs write no thousands separators."""
+_PLAIN_DECIMAL = re.compile(r"\b0\.\d|\.(\d\d?\b|\d{4})|\d{4}\.")
 _TITLE_ROWS = 100
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
+"""A whole number, given its thousands separators."""
+_SPACERS = " '\u00a0\u202f\u2019"
 _NUMERIC = re.compile(r"[+\u2212-]?[.,]?\d[\d.,'\s]*([eEdD][+-]?\d+)?")
 _COMMENT = re.compile(r"^ *[#@](?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]).*", re.MULTILINE)
 """A spreadsheet's error values, such as #N/A, are no comments."""
 _FIELDS = re.compile(r"^#! FIELDS.*", re.MULTILINE)
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d+$)")
 _LETTER = re.compile(r"[^\W\d]")
 _UNIT = re.compile(r"\s*[(\[]([^\d]*)[)\]]$")
+_BLANKS = " \t\u00a0\ufeff\u200b"
 
 Chooser = Callable[[list[str]], Sequence[str] | None]
 """Given a row's names, returns those of the columns to read, or None if it is no header."""
@@ -68,9 +80,9 @@ def read_table(
 
 
 def table_text(path: PathLike) -> str:
-    """Return a table's text, with plain line ends."""
-    text = read_text(path, MAX_TABLE_BYTES, only_ascii_matters=True)
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    """Return a table's text, with plain line ends. Only its ASCII characters matter."""
+    content = read_bytes(path, MAX_TABLE_BYTES, open_unpacked)
+    return io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), "replace").read()
 
 
 def parse_table(
@@ -82,22 +94,21 @@ def parse_table(
     lines_before: int = 0,
 ) -> Table | None:
     """Do as `read_table` does, with a part of the file's text that follows `lines_before`."""
-    try:
-        if (layout := _find_layout(text[: 2**16], choose, numbers, path)) is None:
-            return None
-        body = "".join(text.split("\n", layout.start)[layout.start :])
-        if "#" in body or "@" in body:
-            if len({tuple(line.split()) for line in _FIELDS.findall(text)}) > 1:
-                raise ClusTEKError(f"The FIELDS of {path} change part way. Split the file there.")
-            body = _COMMENT.sub("", body)
-        body, units = _without_units(body, layout)
-        values = _plain_numbers(body, layout, decimal)
-        if values is None:
-            values = _any_numbers(body, layout, decimal, path, lines_before + layout.start)
-    except csv.Error as error:
-        raise ClusTEKError(f"{path} is not a CSV table ({error}). Check its quotes.") from None
-    names = [column_name(cell) for cell in _picked(layout.header, layout)]
-    return Table(values, names, units, layout.width, layout.picks)
+    if (layout := _find_layout(text[: 2**16], choose, numbers, path)) is None:
+        return None
+    body = "".join(text.split("\n", layout.start)[layout.start :])
+    if "#" in body or "@" in body:
+        if len({tuple(line.split()) for line in _FIELDS.findall(text)}) > 1:
+            raise ClusTEKError(f"The FIELDS of {path} change part way. Split the file there.")
+        body = _COMMENT.sub("", body)
+    cells = _cells_in(body, layout, decimal, path, lines_before + layout.start)
+    header = [layout.header[pick] if layout.header else "" for pick in layout.picks]
+    units = [unit[1] if (unit := _UNIT.search(cell)) else "" for cell in header]
+    cells = cells[~(cells == header).all(axis=1)] if layout.header else cells
+    if len(cells) and not any(map(_is_a_value, first := list(map(str, cells.iloc[0])))):
+        cells, units = cells[1:], [cell.strip("()[]") for cell in first]
+    values = _numbers_in(cells, decimal or _decimal_mark(cells, layout.delimiter, path), path)
+    return Table(values, list(map(column_name, header)), units, layout.width, layout.picks)
 
 
 def column_name(cell: str) -> str:
@@ -109,22 +120,6 @@ def column_numbers(columns: Sequence[str]) -> list[int]:
     """Return the numbers of columns that are all given by number, and else none."""
     names = [column.strip() for column in columns]
     return list(map(int, names)) if all(name.isdecimal() and int(name) for name in names) else []
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line and the trimmed cells of each row that is not blank."""
-    text = text.replace("\t", " ") if delimiter == " " else text
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = [cell.strip("\ufeff\u200b").strip() for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield reader.line_num, cells
-
-
-def _picked(row: list[str], layout: _Layout) -> list[str]:
-    return [row[pick] if pick < len(row) else "" for pick in layout.picks]
 
 
 def _find_layout(
@@ -156,8 +151,20 @@ def _find_layout(
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"^ *#(! FIELDS)?\s*", "", line)
-    return next((row for _, row in _rows(line, delimiter)), [])
+    """Return a line's trimmed cells, without empty ones at its end."""
+    line = re.sub(r"^ *#(! FIELDS)?\s*", "", line).rstrip(delimiter + _BLANKS)
+    line = line.replace("\t", " ") if delimiter == " " else line
+    row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip(_BLANKS) for cell in row]
+
+
+def _is_a_value(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell)) or cell.lower().lstrip("-#") in (
+        "nan",
+        "inf",
+        "n/a",
+        "na",
+    )
 
 
 def _are_numbers(cells: list[str]) -> bool:
@@ -179,89 +186,87 @@ def _header_above(lines: list[str], delimiter: str, width: int) -> list[str]:
     return next((row for row in rows if len(row) == width), [])
 
 
-def _without_units(body: str, layout: _Layout) -> tuple[str, list[str]]:
-    """Take the units from the header, or from a row under it, which is then blanked."""
-    units = [
-        unit[1] if (unit := _UNIT.search(cell)) else "" for cell in _picked(layout.header, layout)
-    ]
-    for line, row in islice(_rows(body[: 2**12], layout.delimiter), 1):
-        cells = _picked(row, layout)
-        if not any(_NUMERIC.fullmatch(cell) or cell.lower() in ("nan", "inf") for cell in cells):
-            rest = "".join(body.split("\n", line)[line:])
-            return "\n" * line + rest, [cell.strip("()[]") for cell in cells]
-    return body, units
+def _cells_in(body: str, layout: _Layout, decimal: str, path: PathLike, start: int) -> "DataFrame":
+    """Return the picked columns of the rows that are not blank, indexed by their lines.
 
+    A column is still text unless all its cells are plain numbers.
+    """
+    import pandas  # It takes a while to load, and only tables need it.
 
-def _plain_numbers(body: str, layout: _Layout, decimal: str) -> Array | None:
-    """Read a table of nothing but plain numbers, at twenty times the speed. Else return None."""
-    if decimal == "," or layout.delimiter == ";" or not body.strip():
-        return None
-    delimiter = None if layout.delimiter == " " else layout.delimiter
+    delimiter, width = layout.delimiter, layout.width
+    if delimiter != " " and any(f"{end}\n" in f"{body}\n" for end in (delimiter, " ")):
+        body = "\n".join(line.rstrip(delimiter + _BLANKS) for line in body.split("\n"))
+    is_plain = "." not in body or delimiter not in _OF_SPREADSHEETS or _PLAIN_DECIMAL.search(body)
+    is_plain = is_plain and decimal != "," and not (delimiter == ";" and "," in body)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            rows = np.loadtxt(io.StringIO(body), delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    if rows.shape[1] != layout.width or not np.isfinite(values := rows[:, layout.picks]).all():
-        return None
-    return values
-
-
-def _any_numbers(body: str, layout: _Layout, decimal: str, path: PathLike, start: int) -> Array:
-    lines, cells = [], []
-    for line, row in _rows(body, layout.delimiter):
-        if row == layout.header:
-            continue
-        if not max(layout.picks) < len(row) <= layout.width:
-            could_be_commas = layout.delimiter == "," and len(row) > layout.width
-            raise ClusTEKError(
-                f"Line {start + line} of {path} has {len(row)} cells, and the table has "
-                f"{layout.width} columns. Complete or delete it."
-                + " Decimal commas need semicolons between cells."
-                * could_be_commas
-            )
-        lines.append(start + line)
-        cells += _picked(row, layout)
-    decimal = decimal or _decimal_mark(cells, layout.delimiter, path)
-    numbers = np.array([_number(cell, decimal) for cell in cells])
-    if len(bad := np.flatnonzero(~np.isfinite(numbers))):
-        raise ClusTEKError(
-            f"Line {lines[bad[0] // len(layout.picks)]} of {path} has {cells[bad[0]][:40]!r}, "
-            f"which is no finite number with the decimal mark '{decimal}'. Correct or delete that "
-            "row."
+        cells = pandas.read_csv(
+            io.StringIO(f"\n{body}"),  # Pandas would take a first row that is too long as it is.
+            sep=r"\s+" if delimiter == " " else delimiter,
+            names=range(width),
+            dtype=None if is_plain else object,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+            float_precision="round_trip",
         )
-    return numbers.reshape(-1, len(layout.picks))
-
-
-def _decimal_mark(cells: list[str], delimiter: str, path: PathLike) -> str:
-    """Find a number whose mark cannot be a thousands separator."""
-    marked = ""
-    for cell in cells:
-        if "." in cell or "," in cell:
-            mark = max(".,", key=cell.rfind)
-            if not _GROUPED[mark].fullmatch(cell) or (mark == "." and delimiter != ";"):
-                return mark
-            marked = cell
-    if marked:
+    except pandas.errors.ParserError as error:
+        if not (found := re.search(r"line (\d+), saw (\d+)", str(error))):
+            raise ClusTEKError(f"{path} is not a CSV table ({error}). Check its quotes.") from None
         raise ClusTEKError(
-            f"In {path}, {marked!r} could have a decimal mark or a thousands separator. "
+            f"Line {start + int(found[1]) - 1} of {path} has {found[2]} cells, and the table has "
+            f"{width} columns. Correct or delete it."
+            + " Decimal commas need semicolons between cells."
+            * (delimiter == ",")
+        ) from None
+    cells.index += start
+    cells = cells.dropna(how="all").iloc[:, layout.picks].set_axis(range(len(layout.picks)), axis=1)
+    for name, column in cells.items():
+        if column.dtype.kind not in "fiu" or column.isna().any():
+            cells[name] = column.astype(object).fillna("").astype(str).str.strip(_BLANKS)
+    return cells
+
+
+def _texts_in(cells: "DataFrame") -> list["Series"]:
+    return [column for _, column in cells.items() if column.dtype.kind not in "fiu"]
+
+
+def _decimal_mark(cells: "DataFrame", delimiter: str, path: PathLike) -> str:
+    """Find the first number whose mark cannot be a thousands separator."""
+    doubtful = ""
+    for column in _texts_in(cells):
+        for cell in column[column.str.contains("[.,]")]:
+            mark = max(".,", key=cell.rfind)
+            if not re.fullmatch(_GROUPED.format(mark), cell) or (
+                mark == "." and delimiter not in _OF_SPREADSHEETS
+            ):
+                return mark
+            doubtful = cell
+    if doubtful:
+        raise ClusTEKError(
+            f"In {path}, {doubtful!r} could have a decimal mark or a thousands separator. "
             "Say which with --decimal . or --decimal ,"
         )
     return "."
 
 
-def _number(cell: str, decimal: str) -> float:
-    """Return the number in a cell, or NaN."""
-    cell = _FORTRAN_EXPONENT.sub("e", cell.replace("\u2212", "-"))
-    whole, mark, fraction = cell.partition(decimal)
-    separator = "," if decimal == "." else "."
-    if not whole.isdecimal():
-        whole = re.sub(r"[ \u00a0\u202f']", separator, whole)
-        if _GROUPED[separator].fullmatch(whole):
-            whole = whole.replace(separator, "")
-    try:
-        plain = separator not in whole and "_" not in cell
-        return float(f"{whole}.{fraction}" if mark else whole) if plain else np.nan
-    except ValueError:
-        return np.nan
+def _numbers_in(cells: "DataFrame", decimal: str, path: PathLike) -> Array:
+    import pandas
+
+    numbers, separators = cells.copy(), _SPACERS + ("," if decimal == "." else ".")
+    for column in _texts_in(cells):
+        plain = column.str.replace("\u2212", "-").str.replace("[dD]", "e", regex=True)
+        is_grouped = plain.str.fullmatch(rf"{_GROUPED.format(separators)}(?:[{decimal}]\d*)?")
+        plain = plain.mask(is_grouped, plain.str.replace(f"[{separators}]", "", regex=True))
+        plain = plain.str.replace(separators[-1], "?").str.replace(decimal, ".")
+        numbers[column.name] = pandas.to_numeric(plain, errors="coerce")
+    values: Array = numbers.to_numpy(float, copy=True)
+    if len(bad := np.argwhere(~np.isfinite(values))):
+        cell = str(cells.iat[*bad[0]])
+        fault = f"has {cell[:40]!r}, which is no finite number with the decimal mark '{decimal}'"
+        raise ClusTEKError(
+            f"Line {cells.index[bad[0, 0]]} of {path} {fault if cell else 'lacks a cell'}. Correct "
+            "or delete that row."
+        )
+    return values

@@ -2,21 +2,27 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import ClusTEKError, warn
+from .logs import thermo_blocks
 
-_LOG_MARK = re.compile(r"^(LAMMPS \(|Per MPI rank memory|Memory usage per processor)", re.MULTILINE)
+_LOG_MARK = re.compile(
+    r"^(LAMMPS \(|Per MPI rank memory|Memory usage per processor|Loop time of)", re.MULTILINE
+)
 _NUMBER_ROW = re.compile(r"^[ \t]*[+-]?\.?\d", re.MULTILINE)
-_ONLY_NUMBERS = re.compile(r"[-+.\deE \t]*\d[-+.\deE \t]*")
+_YAML_LIST = re.compile(r"^(?:keywords:| *-) \[(.*)\] *$", re.MULTILINE)
+_YAML_FRAME = re.compile(r"^(?:---|\.\.\.|data:) *$", re.MULTILINE)
 _NEW_START = re.compile(
     r"#! FIELDS|# Time-averaged data|# Fix print output|# This file was created"
     r"|^(?:#[ \t]*(?:\S+[ \t]+)?(?:time_?step|step|time)\b|&[ \t]*$)",
     re.MULTILINE | re.IGNORECASE,
 )
 """How each program begins its output again. It may follow a cut row on the same line."""
-_VECTOR_HEADER = re.compile(r"^# *Time[Ss]tep +Number-of-(rows|chunks|bins)", re.MULTILINE)
+_VECTOR_HEADER = re.compile(
+    r"^# *Time[Ss]tep +Number-of-(rows|chunks|bins)|^data:\n +\d+:", re.MULTILINE
+)
 _CELL = re.compile(r"[^\s,;|]+")
 
 
@@ -26,8 +32,10 @@ class Section:
 
     Attributes
     ----------
-    session : int, optional
-        In a LAMMPS log, how often the program had been started.
+    session, resets : int, optional
+        In a LAMMPS log, how often the program had been started, and how often the timestep reset.
+    shows_starts : bool
+        The log has the program's banner, which would mark any further start.
     is_data_set : bool
         It follows the `&` that ends a data set in an xvg file.
     """
@@ -36,6 +44,8 @@ class Section:
     lines_before: int = 0
     session: int | None = None
     is_data_set: bool = False
+    resets: int = 0
+    shows_starts: bool = False
 
     @property
     def head(self) -> str:
@@ -53,8 +63,10 @@ def sections_of(text: str, path: Path) -> list[Section]:
             "Write one row for each timestep, with the largest size, as by 'variable largest "
             "equal max(c_sizes)'."
         )
+    if "keywords: [" in text:  # The YAML of thermo output and of 'fix ave/time' is a table too.
+        text = _YAML_LIST.sub(lambda row: re.sub("[,']", " ", row[1]), _YAML_FRAME.sub("", text))
     is_log = _LOG_MARK.search(text, 0, 2**16)
-    sections = list(_thermo_blocks(text) if is_log else _between_restarts(text))
+    sections = list(_of_log(text, path) if is_log else _between_restarts(text))
     if is_log and not sections:
         raise ClusTEKError(
             f"The LAMMPS log {path} has no table of thermo output. Use 'thermo_style custom step "
@@ -77,32 +89,16 @@ def _between_restarts(text: str) -> Iterator[Section]:
     yield Section(text[start:], lines_before, is_data_set=is_data_set)
 
 
-def _thermo_blocks(log: str) -> Iterator[Section]:
-    """Yield the output of the `run` commands. Warnings between the rows become blank lines."""
-    lines = log.split("\n")
-    blocks: list[tuple[int, int, list[str]]] = []
-    rows, session, width = [""] * len(lines), 0, 0
-    for n, line in enumerate(lines):
-        cells = line.split()
-        if _ONLY_NUMBERS.fullmatch(line):
-            rows[n] = line if len(cells) == width else ""
-        elif line.startswith("Loop time of"):
-            width = 0
-        elif "LAMMPS (" in line and not line.startswith("#"):
-            session, width = session + 1, 0
-        elif cells and _is_thermo_header(cells, lines[n - 1]):
-            width = len(cells)
-            if not blocks or blocks[-1][1:] != (session, cells):
-                blocks.append((n, session, cells))
-                rows[n] = line
-    ends = [start for start, *_ in blocks[1:]] + [len(lines)]
-    for (start, session, _), end in zip(blocks, ends, strict=False):
-        yield Section("\n".join(rows[start:end]) + "\n" * (end < len(lines)), start, session)
-
-
-def _is_thermo_header(cells: list[str], line_before: str) -> bool:
-    follows_memory = line_before.startswith(("Per MPI rank memory", "Memory usage per processor"))
-    return (cells[0] == "Step" or follows_memory) and all(cell[0].isalpha() for cell in cells)
+def _of_log(log: str, path: Path) -> Iterator[Section]:
+    blocks, strays = thermo_blocks(log)
+    if strays:
+        warn(
+            f"{len(strays):,} line(s) of {path}, such as line {strays[0]}, begin with a number but "
+            "are no whole row of its thermo output. They are left out."
+        )
+    for block in blocks:
+        text = "\n".join(block.lines) + "\n" * block.has_ended
+        yield Section(text, block.start, block.session, False, block.resets, "LAMMPS (" in log[:99])
 
 
 def _without_cut_row(section: Section, path: Path) -> Section:
@@ -119,7 +115,7 @@ def _without_cut_row(section: Section, path: Path) -> Section:
     if len(last) >= len(before) and not (is_open and _is_cut(last[-1], before[-1])):
         return section
     warn(f"The last row of {path}, or the last before a restart, is cut short and is left out.")
-    return Section(text[:start], section.lines_before, section.session, section.is_data_set)
+    return replace(section, text=text[:start])
 
 
 def _is_cut(number: str, number_above: str) -> bool:

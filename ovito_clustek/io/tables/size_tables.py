@@ -17,6 +17,7 @@ from .sections import Section, sections_of
 
 _STEP_NAMES = "timestep", "time_step", "step", "steps"
 _SIZE_NAMES = "largest_size", "largest_cluster", "largest_cluster_size"
+_NO_SIZE = re.compile(r"t|temp\w*|press\w*|\w*energy|[kp]e|vol\w*|dens\w*|enthalpy")
 _UNITS = "|".join([*SECONDS, "µs", "μs"])
 _TIME_NAME = re.compile(rf"(?:v_)?(?:time|t)(?:[_/](?:in_)?({_UNITS}))?")
 _TIME_IN_A_COMMENT = re.compile(
@@ -45,13 +46,16 @@ class SizeTable:
     biased_from: float | None
 
 
-def read_size_table(path: Path, columns: Sequence[str], decimal: str, timestep: float) -> SizeTable:
+def read_size_table(
+    path: Path, columns: Sequence[str], decimal: str, timestep: float, time_reset: str
+) -> SizeTable:
     """Read a table. A `timestep` turns its steps into times."""
     named = [column_name(column) for column in columns]
     if named and (len(named) != 2 or named[0] == named[1]):
         raise ClusTEKError(f"{option('columns')} takes the time's and the size's column: two.")
     parts = _Reader(path, named, decimal, prefers_steps=bool(timestep)).read()
-    rows = joined([(section, _time_size_and_bias(table)) for section, table in parts], path)
+    pieces = [(section, _time_size_and_bias(table)) for section, table in parts]
+    rows = joined(pieces, path, time_reset, counts_steps=parts[0][1].names[0] in _STEP_NAMES)
     times, sizes, biases = rows.T
     _check_sizes(sizes, path)
     units = {_unit_of(*part) for part in parts}
@@ -86,9 +90,14 @@ class _Reader:
     def _of_log(self, blocks: list[Section]) -> list[tuple[Section, Table]]:
         """The last block that has the columns decides. Those without them are other stages."""
         last = next(filter(None, map(self._first, blocks[::-1])), None) or self._refuse()
-        tables = (self._parse(block, last.names[:2]) for block in blocks)
+        tables = [self._parse(block, last.names[:2]) for block in blocks]
+        if lacking := [block for block, table in zip(blocks, tables, strict=True) if not table]:
+            warn(
+                f"The log {self.path} has runs without '{last.names[1]}', such as from line "
+                f"{lacking[0].lines_before + 1}. Their rows are left out."
+            )
         parts = [(block, table) for block, table in zip(blocks, tables, strict=True) if table]
-        if any((np.diff(table.values[:, 0]) == 0).any() for _, table in parts) or len(parts) > 1:
+        if any((np.diff(table.values[:, 0]) == 0).any() for _, table in parts[-1:]):
             warn(
                 f"The log {self.path} has several runs with '{last.names[1]}', and all count as "
                 "one history. Check that it begins where it should."
@@ -101,6 +110,8 @@ class _Reader:
         if table is None and not self.named and section.session is None:
             table = self._parse(section, [], [1, 2])
             table = table if table and table.width == 2 else None
+        if table and not self.named and _NO_SIZE.fullmatch(_plain(table.names[1])):
+            return None
         if table and not self.named and table.names[1] not in _SIZE_NAMES:
             time, size = (
                 f"'{name}'" if name else f"column {n}" for n, name in enumerate(table.names[:2], 1)

@@ -92,7 +92,7 @@ class Job:
     def read(self, start: float, start_name: str) -> list[RunHistory]:
         """Return the runs in one unit of time, counted from `start`, which a parameter gave."""
         runs, first_of_kind, repeats = [], dict[str, str](), dict[str, int]()
-        reading = [self.asked[name] for name in ("timestep", "columns", "decimal")]
+        reading = [self.asked[name] for name in ("timestep", "columns", "decimal", "time_reset")]
         for path in (self._folders.get(path, path) for path in self.paths):
             with collecting(notes := list[str]()):
                 runs.append(read_history(path, *reading))
@@ -132,7 +132,7 @@ class Job:
             return False
         earlier, about = read_record(record).about, self.about
         is_covered = set(earlier.get("inputs", ())) <= set(about["inputs"])
-        return is_covered and earlier.get("asked") == about["asked"]
+        return is_covered and {"time_reset": "auto"} | earlier.get("asked", {}) == about["asked"]
 
 
 def write_tables(
