@@ -3,7 +3,8 @@
 The particle types are first sorted into *substances*, whose types mix with each other and not with
 the rest. A substance is a wall if all of these hold:
 
-1. It spans the system in two directions. A seed or a grain of filler does not.
+1. It spans the system in two directions. A seed or a grain of filler does not. Nor does it enclose
+   the rest, as a crystal does its seed or a precipitate.
 2. It neither dissolves nor takes in guests. A salt in its brine does, and so does a hydrate.
 3. It is one crystal of atoms. A crystal of molecules or chains is taken to be the subject.
 4. It was built, and has not grown from a melt. Its atoms then still lie in the order of their IDs.
@@ -181,16 +182,21 @@ def _is_one_layer(frame: Frame, kind: int) -> bool:
     return len(places) >= _FEWEST_PARTICLES and min(len(np.unique(a)) for a in places.T) <= 4
 
 
-def _spans(frame: Frame, members: Array, cell_size: float) -> bool:
-    """Tell whether, seen along some axis, the `members` cover all that the frame does."""
-    counts = (frame.box.widths / cell_size).clip(1, 1000).astype(int)
-    places = _slices_of(frame, frame.positions, counts)
+def _spans(frame: Frame, members: Array, width: float) -> bool:
+    """Tell whether the `members` cover the frame when seen along some axis, and enclose nothing.
+
+    The frame is cut into columns of some `width` along each axis in turn.
+    """
+    counts = (frame.box.widths / width).clip(1, 1000).astype(int)
+    places, does_span, is_open = _slices_of(frame, frame.positions, counts), False, False
     for a, b in (0, 1), (0, 2), (1, 2):
         columns = places[:, a] * counts[b] + places[:, b]
-        covered, occupied = (np.count_nonzero(np.bincount(c)) for c in (columns[members], columns))
-        if covered >= _SPANNED * occupied:
-            return True
-    return False
+        of_all = np.bincount(columns)
+        of_wall = np.bincount(columns[members], minlength=len(of_all))
+        occupied, covered, shared = map(np.count_nonzero, (of_all, of_wall, of_all - of_wall))
+        does_span |= bool(covered >= _SPANNED * occupied)
+        is_open |= bool(covered < occupied or shared >= _SPANNED * occupied)
+    return does_span and is_open
 
 
 def _as_wall(frame: Frame, contacts: _Contacts, types: list[int]) -> _Wall | None:

@@ -67,6 +67,9 @@ def test_the_atom_numbers_of_a_gro_file_mean_nothing(number, seed, tmp_path):
     atoms = [f"{line[:15]}{number(n):5d}{line[20:]}" for n, line in enumerate(atoms)]
     path.write_text("\r\n".join([title, count, *atoms, box, ""]))
     np.testing.assert_allclose(FileTrajectory(path).read(0).positions, seed.positions, atol=1e-4)
+    if number(0) == number(700):
+        with pytest.raises(ClusTEKError, match="OVITO then loses atoms"):
+            run(imported(path), tmp_path / "out")
 
 
 def test_an_xyz_file_gets_its_box_from_its_comment_a_flag_or_the_topology(seed, expected, tmp_path):

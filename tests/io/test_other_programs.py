@@ -169,13 +169,13 @@ def test_the_units_of_gromacs_are_named_everywhere(
     assert cells(folder, "time") == [0, 2, 4, 6]
     assert cells(folder, "timestep") == [0, 1000, 2000, 3000]
     assert record(folder)["about"]["units"] == {"length": "Å", "time": "ps"}
-    assert re.search("volumes in Å³.*LAMMPS is scaled too", notes(folder))
+    assert "lengths here are in Å" in notes(folder)
 
     options = {"nucleus_size": 10**6, "pictures": form == "xtc"}
     figures = analyze_kinetics(folder, tmp_path / "rate", **options)
     assert (figures["length_unit"], figures["time_unit"]) == ("Å", "ps")
     assert figures["rate_upper_bound"] == pytest.approx(-np.log(0.05) / (6 * 8000))
-    assert re.search("LAMMPS is scaled too.*rates are per Å³", " ".join(figures["warnings"]))
+    assert re.search("lengths here are in Å.*rates are per Å³", " ".join(figures["warnings"]))
     if form == "xtc":
         assert "length in Å, time in ps" in (folder / "report.html").read_text("utf-8")
         assert "8,000 Å³" in (tmp_path / "rate/report.html").read_text("utf-8")
@@ -225,7 +225,7 @@ def test_positions_and_times_equal_those_of_ovitos_own_scan(form, tmp_path):
     for name, frames in {"many": samples, "few": tiny}.items():
         path = write_with_mdanalysis(tmp_path / f"{name}.{form}", frames)
         trajectory = FileTrajectory(path)
-        for n, data in enumerate(import_file(path).frames):
+        for n, data in enumerate(import_file(path, centering=False).frames):
             frame = trajectory.read(n)
             assert np.array_equal(frame.positions, data.particles.positions)
             assert (frame.time, frame.timestep) == (2 * n, 1000 * n)

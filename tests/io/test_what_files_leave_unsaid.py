@@ -133,7 +133,7 @@ def test_a_style_that_the_columns_leave_open_is_asked_for(call, tmp_path):
         "run", path, *flags, status=1
     )
     assert "--atom-style" in call("run", path, *flags, "--atom-style", "fool", status=1)
-    assert "the largest has 864" in call("run", path, *flags, "--atom-style", "charge")
+    assert "largest cluster has 864" in call("run", path, *flags, "--atom-style", "charge")
     with pytest.raises(ClusTEKError, match="atom_style="):
         run(path, tmp_path / "python")
 

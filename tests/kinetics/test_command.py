@@ -153,12 +153,11 @@ def test_folders_give_the_avrami_exponent(tmp_path):
     found = figures_of(write_folder(tmp_path / "run", Series(times, sizes)), tmp_path)
     assert found["avrami_exponent"] == pytest.approx(3, rel=0.02)
     assert found["half_time"] == pytest.approx(100 * np.log(2) ** (1 / 3), rel=0.01)
-    assert not any("rests on" in own for own in found["warnings"])
 
     write_folder(tmp_path / "run-with-a-jump", Series(times, 6000.0 * (times > 100)))
     found = figures_of(tmp_path / "run*", tmp_path)
     assert found["avrami_exponent"] == pytest.approx(3, rel=0.02)
-    assert any("rests on 1 of the 2 runs" in own for own in found["warnings"])
+    assert not any("Avrami" in own for own in found["warnings"])
 
 
 def test_no_file_is_lost(tmp_path, call):

@@ -99,6 +99,18 @@ def seed():
     )
 
 
+def precipitate():
+    sample = built("fcc", 1.6, melt(), 9)
+    return retyped(sample, np.linalg.norm(sample.positions - sample.lengths / 2, axis=1) < 4)
+
+
+def drop():
+    liquid = melt()
+    liquid = liquid.rows(np.linalg.norm(liquid.positions - [7, 7, 0], axis=1) < 3.5)
+    liquid = replace(liquid.with_shuffled_ids(), lengths=np.array([40, 40, 12.0]))
+    return on(built("fcc", 1.6, liquid, 5), liquid, 0.5)
+
+
 def salt_in_brine():
     sample = metal_under(melt(), name="rock salt")
     ions = np.random.default_rng(0).choice([0, 1, 2], len(sample), p=[0.94, 0.03, 0.03])
@@ -161,6 +173,8 @@ WALLS = {
         [3, 4],
     ),
     "a seed with a type of its own": (seed, []),
+    "a crystal around its seed": (precipitate, []),
+    "a small drop on a wide wall": (drop, [2]),
     "a random alloy": (
         lambda: retyped(crystal(), np.random.default_rng(0).random(len(crystal())) < 0.3),
         [],

@@ -116,8 +116,8 @@ def test_other_groups_solid_bonds_equal_freud(cutoff, threshold, count, tmp_path
 
 
 def test_a_definition_of_solid_bonds_that_cannot_work(tmp_path):
-    with pytest.warns(ClusTEKWarning, match="solid_bond_cutoff = 1.5 may be in the wrong length"):
-        computed(kept("aluminium").data(), CrystallinityModifier(solid_bond_cutoff=1.5))
+    with pytest.warns(ClusTEKWarning, match="solid_bond_cutoff = 2.4 may be in the wrong length"):
+        computed(kept("aluminium").data(), CrystallinityModifier(solid_bond_cutoff=2.4))
     with pytest.raises(ClusTEKError, match="more than the 12 bonds"):
         run(LENNARD_JONES, tmp_path, solid_bond_count=13)
     with pytest.raises(ClusTEKError, match="but lattice order is asked for"):

@@ -236,14 +236,14 @@ def test_units_of_length(unit):
         warnings.simplefilter("always")
         found = computed(data, ClusTEKModifier(), AtomCCAModifier(), AlphaShapeComparisonModifier())
         assert not caught
-        given = AtomCCAModifier(cutoff=1.5), AlphaShapeComparisonModifier(alpha=0.5)
-        computed(data, ClusTEKModifier(), *given)
+        cutoff = AtomCCAModifier(cutoff=1.5 * (unit <= 1))  # A shorter one is refused.
+        computed(data, ClusTEKModifier(), cutoff, AlphaShapeComparisonModifier(alpha=0.5))
     for name in ("Cluster", "Atom Cluster"):
         assert found.particles[name][...].tolist() == labels.tolist()
     doubted = [
         str(item.message).split()[0] for item in caught if "length unit" in str(item.message)
     ]
-    assert doubted == ([] if unit == 1 else ["cutoff", "alpha"])
+    assert doubted == ([] if unit == 1 else ["cutoff", "alpha"][unit > 1 :])
 
 
 @pytest.mark.parametrize(

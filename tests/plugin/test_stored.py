@@ -157,7 +157,7 @@ def test_a_finished_folder_of_format_2_is_complete_and_its_record_repeats_it(cal
     folder = stored_folder("version-2-finished", demo_dump)
     printed = call("run", demo_dump, "-o", folder, "--min-cluster-size", 10, "--resume")
     assert "already complete" in printed
-    assert "the largest has 911" in printed
+    assert "largest cluster has 911" in printed
 
     stored = record(folder)
     run(demo_dump, folder, settings=STORED / "version-2-finished/run.json", overwrite=True)
@@ -225,7 +225,8 @@ def test_a_scene_of_release_0_3_keeps_its_lengths():
 @pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 @pytest.mark.parametrize("name", ["run/run.json", "watch/run.json", "seeding/runs/settings.json"])
 def test_its_records_keep_the_order_parameter_that_was_chosen_for_them(name, tmp_path):
-    folder = run(kept_file("aluminium"), tmp_path, settings=RELEASE / name)
+    material = "lennard-jones-growing" if "seeding" in name else "aluminium"  # It fixes lengths.
+    folder = run(kept_file(material), tmp_path, settings=RELEASE / name)
     assert record(folder)["order_parameter"] == "solid-bonds"
     if name == "run/run.json":
         assert tables(folder) == tables(RELEASE / "run")

@@ -150,7 +150,7 @@ def test_both_return_from_a_frame_with_no_crystal(tmp_path):
 
 
 def test_frames_that_are_too_far_apart_draw_a_note(tmp_path):
-    with pytest.warns(ClusTEKWarning, match=r"Frame 1.*Only 11% .* closer in time"):
+    with pytest.warns(ClusTEKWarning, match=r"In frame 1.*Only 11% .* closer in time"):
         followed(tmp_path, slabs(2, 4, 20, 22), slabs(2, 38))
 
 
@@ -209,7 +209,9 @@ def test_orientation_splits_the_first_frame_and_follows_a_border_that_jumps(tmp_
         return followed(tmp_path, *frames[:count], points=places[:count], box=box, **options)
 
     assert kinds(until(2)[0]) == ["birth"]
-    assert "Frame 0" in next(n for n in record(tmp_path / "out")["about"]["notes"] if "orient" in n)
+    assert "In frame 0" in next(
+        n for n in record(tmp_path / "out")["about"]["notes"] if "orient" in n
+    )
     events, sizes = until(2, split_by_orientation=True)
     assert kinds(events) == ["birth", "birth", "touch"]
     assert sizes[1] == pytest.approx(np.count_nonzero(places[1][:, 0] > 6), rel=0.05)

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from ovito.modifiers import DeleteSelectedModifier, ExpressionSelectionModifier
 
-from ovito_clustek import AtomCCAModifier, Box, ClusTEKModifier, ClusTEKWarning, compare_labels
+from ovito_clustek import (
+    AtomCCAModifier,
+    Box,
+    ClusTEKError,
+    ClusTEKModifier,
+    ClusTEKWarning,
+    compare_labels,
+)
 from tests.commands import column, record, run, tables, without_notes
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6
 from tests.systems import as_data, computed, dump_text, imported, lattice, three_nuclei
@@ -175,11 +182,15 @@ def test_an_automatic_length_that_was_edited_counts_as_given(in_unit, tmp_path):
 @pytest.mark.parametrize(
     ("name", "suitable"), [("cell_size", 1.3), ("contact_distance", 1.5), ("cutoff", 1.5)]
 )
-def test_a_given_length_that_does_not_suit_is_kept_and_doubted(
+def test_a_given_length_that_does_not_suit_is_doubted_or_refused(
     in_unit, tmp_path, name, suitable, unit
 ):
     given, method = {name: suitable * unit}, "atom" if name == "cutoff" else "grid"
     (path := tmp_path / "stored.json").write_text(json.dumps(given))
+    if unit < 1 and name != "cell_size":
+        with pytest.raises(ClusTEKError, match=f"{name} = .* links no two"):
+            run(in_unit(1), tmp_path / "out", settings=path, method=method)
+        return
     with pytest.warns(ClusTEKWarning, match=f"{name} = .* wrong length unit"):
         folder = run(in_unit(1), tmp_path / "out", settings=path, method=method)
     assert record(folder)[name] == given[name]

@@ -69,7 +69,7 @@ def test_what_comes_later_changes_nothing(history, tmp_path, later):
         found = run(pipeline_on(history, *first(), *later()), tmp_path / "followed")
     assert tables(found) == tables(expected)
     assert column(found / "frames.csv", "cluster_count") == [1, 2, 2, 1, 1, 2, 2, 2, 2]
-    assert max(column(found / "frames.csv", "crystalline_fraction", float)) < 0.1
+    assert set(column(found / "frames.csv", "particle_count")) == {1800}
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_the_record_holds_the_other_steps_and_says_that_files_lack_them(history,
 def test_a_repeated_timestep_is_noted_wherever_it_is(history, tmp_path, repeated):
     steps = [number - (number >= repeated) for number in range(9)]
     history.write_text("".join(retimed(history_frames(), steps)))
-    with pytest.warns(ClusTEKWarning, match=f"Frame {repeated}, .*The timestep goes from"):
+    with pytest.warns(ClusTEKWarning, match=f"In frame {repeated}: The timestep goes from"):
         folder = run(pipeline_on(history, ClusTEKModifier()), tmp_path / "out")
     assert column(folder / "frames.csv", "timestep") == steps
 

@@ -126,7 +126,7 @@ def test_notes_and_errors_name_their_frame(history, tmp_path):
     frames = history_frames()
     frames[4] = frames[4].replace(" 0.05\n", " nan\n", 2)
     history.write_text("".join(frames))
-    with pytest.warns(ClusTEKWarning, match="Frame 4, .* Left out 2 of"):
+    with pytest.warns(ClusTEKWarning, match="In frame 4: Left out 2 of"):
         run(history, tmp_path / "out")
     history.write_text("".join(frames).replace(" nan\n", " 7\n"))
     with pytest.raises(ClusTEKError, match=r"Frame 4: .* to 7, which is not"):

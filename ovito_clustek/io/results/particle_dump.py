@@ -38,7 +38,11 @@ _SPACE, _NEWLINE, _MINUS, _ZERO = b" \n-0"
 
 
 def append_frame(
-    path: Path, frame: Frame, columns: Iterable[tuple[str, Array]], radius: float, unit_style: str
+    path: Path,
+    frame: Frame,
+    columns: Iterable[tuple[str, Array]],
+    radius: float,
+    unit_style: str = "",
 ) -> None:
     """Add a frame's `columns`, which have OVITO's names and a `TRACK`, and after them its looks.
 

@@ -24,6 +24,7 @@ _TIME = re.compile(rb"\bt=\s*(-?\d+\.?\d*(?:[eE][-+]?\d+)?)")
 _STEP = re.compile(rb"\bstep=\s*(\d+)")
 _ATOM_NUMBER = range(15, 20)
 """Its columns in a gro file."""
+_HIGHEST_ATOM_NUMBER = 99_999
 _STEP_LIMIT = 2**32
 _MOST_PLAIN = 9
 """An xtc file does not compress the positions of so few atoms."""
@@ -61,12 +62,20 @@ def renumbered_gro(text: bytes) -> bytes:
     characters = np.frombuffer(text, np.uint8).copy()
     count = int(text.split(b"\n", 2)[1])
     starts = np.flatnonzero(characters == ord("\n"))[1 : count + 1] + 1
-    numbers = np.arange(1, count + 1) % 100_000
+    numbers = np.arange(1, count + 1) % (_HIGHEST_ATOM_NUMBER + 1)
     for column, power in zip(_ATOM_NUMBER, 10 ** np.arange(4, -1, -1), strict=True):
         is_blank = (numbers < power) & (power > 1)
         digits = np.where(is_blank, ord(" "), ord("0") + numbers // power % 10)
         characters.put(starts + column, digits, mode="clip")
     return characters.tobytes()
+
+
+def repeats_atom_numbers(path: str) -> bool:
+    """Tell whether a gro file's first frame gives two atoms one number, before those run out."""
+    lines = unpacked_lines(path)
+    count = min(int(next(islice(lines, 1, None))), _HIGHEST_ATOM_NUMBER)
+    numbers = [line[_ATOM_NUMBER.start : _ATOM_NUMBER.stop] for line in islice(lines, count)]
+    return len(set(numbers)) < len(numbers)
 
 
 def with_wrapped_steps(frames: list[Pieces]) -> list[Pieces]:

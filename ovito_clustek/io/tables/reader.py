@@ -197,13 +197,13 @@ def _cells_in(body: str, layout: _Layout, decimal: str, path: PathLike, start: i
     if delimiter != " " and any(f"{end}\n" in f"{body}\n" for end in (delimiter, " ")):
         body = "\n".join(line.rstrip(delimiter + _BLANKS) for line in body.split("\n"))
     is_plain = "." not in body or delimiter not in _OF_SPREADSHEETS or _PLAIN_DECIMAL.search(body)
-    is_plain = is_plain and decimal != "," and not (delimiter == ";" and "," in body)
+    has_commas = decimal == "," or (delimiter == ";" and "," in body)
     try:
         cells = pandas.read_csv(
             io.StringIO(f"\n{body}"),  # Pandas would take a first row that is too long as it is.
             sep=r"\s+" if delimiter == " " else delimiter,
             names=range(width),
-            dtype=None if is_plain else object,
+            dtype=None if is_plain and not has_commas else object,
             skip_blank_lines=False,
             skipinitialspace=True,
             keep_default_na=False,

@@ -8,9 +8,12 @@ from ovito.pipeline import Pipeline
 
 from ...errors import ClusTEKError, warn
 from ...frame import Frame
+from ...io.simulations.formats import form_of
+from ...io.simulations.gromacs_index import repeats_atom_numbers
 from ...io.simulations.ovito_data import frame_from
 from ...io.simulations.packing import was_appended_to
 from ...io.simulations.reader import compute_frame, files_read_by, find_all_frames, one_line
+from ...io.simulations.stored_frame import GRO
 from ...io.simulations.trajectory import Trajectory
 from ...order.choice import kind_asked_for, order_in_input, order_named
 from ...order.from_input import InputColumn
@@ -53,6 +56,12 @@ class PipelineTrajectory(Trajectory):
                 f"{name} was appended to, and OVITO reads only its first part. Pass the file's "
                 "name in place of the pipeline, or unpack it."
             )
+        for name in self.files[:1]:
+            if form_of(name) == GRO and repeats_atom_numbers(name):
+                raise ClusTEKError(
+                    f"The atom numbers of {name} repeat, and OVITO then loses atoms. Pass the "
+                    "file's name in place of the pipeline, or renumber them."
+                )
         if self.files:
             self._take_units(self.files[-1])
         clustering = _choose_clustering(steps, asked.given_values().get("method"))
