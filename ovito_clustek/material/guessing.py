@@ -63,7 +63,13 @@ def guess(frame: Frame, may_overlap: bool = True) -> Material:
     if by_geometry and by_geometry.chains:
         return by_geometry
     by_numbering, is_numbered = _by_numbering(frame, numbering)
-    if by_numbering and by_numbering.chains:
+    # The IDs of a built sheet often run along its bonds, which makes no chain of it.
+    is_sheet = by_geometry is not None and by_geometry.network_count == len(frame)
+    if (
+        by_numbering
+        and by_numbering.chains
+        and not (is_sheet and by_numbering.source == PARTICLE_IDS)
+    ):
         return by_numbering
     if material := _by_nearest_bonds(frame, sample) or by_geometry or by_numbering:
         return material

@@ -14,7 +14,7 @@ If every substance passes, as before a script has melted its lattice, one is the
 IDs are out of order, or else the largest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -203,19 +203,20 @@ def _as_wall(frame: Frame, contacts: _Contacts, types: list[int]) -> _Wall | Non
     """Return the particles of some types as a wall, if they are a built crystal of atoms."""
     assert frame.types is not None
     members = frame.id_order[np.isin(frame.types[frame.id_order], types)]
-    if not _spans(frame, members, _COLUMN * contacts.shell_radius(types)):
-        return None
-    if (share := _repeating_share(wall := frame.part(members))) < _CRYSTALLINE:
-        return None
-    rows = spread_sample(len(wall) - 1, _SAMPLE)
+    rows = spread_sample(len(members) - 1, _SAMPLE)
     successive, random = (
-        np.median(bond_lengths(wall, np.column_stack([rows, others])))
+        np.median(bond_lengths(frame, members[np.column_stack([rows, others])]))
         for others in (rows + 1, np.random.default_rng(0).permutation(rows))
     )
     is_shuffled = bool(successive > _IN_ORDER * random)
-    if is_shuffled and (share < _FLAWLESS or 2 * len(wall) >= len(frame)):
+    if is_shuffled and 2 * len(members) >= len(frame):
         return None
-    material = recognise(wall)
+    if not _spans(frame, members, _COLUMN * contacts.shell_radius(types)):
+        return None
+    if _repeating_share(wall := frame.part(members)) < (_FLAWLESS if is_shuffled else _CRYSTALLINE):
+        return None
+    # A wall's molecule IDs often just mark its layers.
+    material = recognise(replace(wall, properties={"Particle Type": frame.types[members]}))
     side_count = material.site_map.side_count if material.site_map else 0
     is_atomic = material.chains is None and side_count < _MOST_SIDE_ATOMS * len(wall)
     return _Wall(is_shuffled, len(wall), types) if is_atomic else None

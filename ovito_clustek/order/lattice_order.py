@@ -142,7 +142,7 @@ class LatticeOrder(DefaultOrder):
         values = _of_atoms(sites, self.wide_count)
         if isinstance(skeleton.site_map, Molecules):
             # Among much smaller molecules, those of the solvent would set the spacing.
-            large = np.flatnonzero(are_large(np.bincount(skeleton.site_map.site_of)))
+            large = np.flatnonzero(are_large(np.bincount(skeleton.site_map.site_of + 1)[1:]))
             if len(large):
                 alone = sites.positions_of(large.astype(np.int32))
                 values[large] = np.maximum(values[large], _of_atoms(alone, self.wide_count))

@@ -77,8 +77,9 @@ def analyze_kinetics(
         with collecting(job.notes):
             histories = job.read(asked.quench_time, "quench_time")
             kinetics = estimate_kinetics(histories, asked, job.time_unit)
-            length_unit = _length_unit(histories, asked)
-        figures = job.with_warnings(kinetics.figures() | {"length_unit": length_unit})
+            figures = kinetics.figures() | {"length_unit": _length_unit(histories, asked)}
+            _note_unit_of_rates(figures)
+        figures = job.with_warnings(figures)
         write_tables(folder, kinetics_tables.FILES, kinetics_tables.tables(kinetics))
         if pictures:
             from ..report.page.of_kinetics import page_of_kinetics  # Plotly takes a while to load.
@@ -91,9 +92,12 @@ def analyze_kinetics(
 
 
 def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:
-    """Return the unit in which the volume is measured, if the runs name one, and say what it is."""
+    """Return the unit in which the volume is measured, if the runs name one."""
     units = {run.units.length for run in runs}
-    if settings.volume or len(units) > 1 or not (unit := units.pop()):
-        return ""
-    warn(f"The volume is in {unit}³, so the rates are per {unit}³: times 1,000, they are per nm³.")
-    return unit
+    return "" if settings.volume or len(units) > 1 else units.pop()
+
+
+def _note_unit_of_rates(figures: dict[str, Any]) -> None:
+    names = "rate", "survival_rate", "origin_rate", "rate_upper_bound"
+    if (unit := figures["length_unit"]) and any(figures[name] for name in names):
+        warn(f"The rates are per {unit}³. Times 1,000, they are per nm³.")

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ClusTEKError, collecting, warn
 from ..io.results import seeding_tables
 from ..io.tables.histories import RunHistory
-from ..io.tables.same_runs import difference_in_settings, problem_of_bias
+from ..io.tables.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ..kinetics.growth import growth_of_slab
 from ..kinetics.results import one_unit
 from ..kinetics.seeding.estimate import estimate_seeding
@@ -123,7 +123,11 @@ def _estimate(
 ) -> Seeding:
     series = [run.series for run in runs]
     ends = np.array([run.times[-1] for run in series])
-    if problem := difference_in_settings(runs) or problem_of_bias(runs, ends):
+    if (
+        problem := difference_in_settings(runs)
+        or problem_of_substrate(runs)
+        or problem_of_bias(runs, ends)
+    ):
         warn(f"{problem} As the runs stand, there are no figures.")
         return Seeding(series, np.array(temperatures))
     if any(are_flat := [run.has_flat_crystal() for run in runs]):

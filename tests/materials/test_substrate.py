@@ -12,12 +12,23 @@ from ovito_clustek import (
     ClusTEKModifier,
     CrystallinityModifier,
     PolymorphModifier,
+    analyze_kinetics,
 )
 from ovito_clustek.io.simulations.ovito_data import frame_from
 from ovito_clustek.material.substrate import find_substrate
 from tests.commands import column, record, run, tables
+from tests.materials.crystals import CRYSTAL, SEED
 from tests.materials.lattices import clathrate, lattice, stack
-from tests.materials.samples import Sample, atoms, kept, kept_file, noisy, simulated, water
+from tests.materials.samples import (
+    Sample,
+    atoms,
+    kept,
+    kept_file,
+    noisy,
+    simulated,
+    trajectory,
+    water,
+)
 from tests.materials.simulate import run_lammps
 from tests.systems import computed, imported
 
@@ -99,6 +110,25 @@ def seed():
     )
 
 
+def graphite(sample, layers, has_molecules=False):
+    """Its atoms are numbered along their bonds, as builders do."""
+    cells = np.rint(sample.lengths[:2] / [2.46, 4.26]).astype(int)
+    basis = np.array([[0, 0], [0, 2], [3, 3], [3, 5]]) / 6
+    sheet = (np.indices(cells).reshape(2, -1).T[:, None] + basis).reshape(-1, 2)
+    sheets = [
+        np.c_[
+            (sheet + np.r_[0, n % 2 / 3]) / cells * sample.lengths[:2],
+            [0.5 + 3.35 * n] * len(sheet),
+        ]
+        for n in range(layers)
+    ]
+    wall = noisy(atoms(np.concatenate(sheets), np.r_[sample.lengths[:2], 3.35 * layers - 2]), 0.04)
+    both = on(wall, sample, 3)
+    if has_molecules:
+        both.molecules[len(sample) :] = len(sample) + np.arange(len(wall)) // len(sheet)
+    return both
+
+
 def precipitate():
     sample = built("fcc", 1.6, melt(), 9)
     return retyped(sample, np.linalg.norm(sample.positions - sample.lengths / 2, axis=1) < 4)
@@ -131,7 +161,7 @@ def hydrate_under_methane():
 
 
 def ice_under_oil():
-    ice = water(0, 3)
+    ice = water(CRYSTAL, 3)
     oil = melt().positions * 4
     oil = oil[(oil[:, :2] < ice.lengths[:2]).all(axis=1)]
     oil = atoms(oil, np.r_[ice.lengths[:2], oil[:, 2].max() + 0.1])
@@ -167,11 +197,16 @@ WALLS = {
     "a fixed and a free layer": (in_layers, [2, 4]),
     "an oxide": (lambda: metal_under(melt(), name="perovskite"), [2, 3, 4]),
     "a pore": (pore, [2]),
-    "water on a metal": (lambda: on(built("fcc", 3.9, water(1, 3), 2), water(1, 3), 2.5), [3]),
+    "water on a metal": (
+        lambda: on(built("fcc", 3.9, water(SEED, 3), 2), water(SEED, 3), 2.5),
+        [3],
+    ),
     "ice on a salt": (
-        lambda: on(built("rock salt", 5.6, water(0, 3), 2), water(0, 3), 2.5),
+        lambda: on(built("rock salt", 5.6, water(CRYSTAL, 3), 2), water(CRYSTAL, 3), 2.5),
         [3, 4],
     ),
+    "mW water on graphene": (lambda: graphite(kept("hexagonal-ice", SEED), 1), [2]),
+    "graphite with a molecule ID for each sheet": (lambda: graphite(water(SEED, 3), 3, True), [3]),
     "a seed with a type of its own": (seed, []),
     "a crystal around its seed": (precipitate, []),
     "a small drop on a wide wall": (drop, [2]),
@@ -284,6 +319,25 @@ def test_the_modifiers_hand_the_substrate_on():
     marked.particles_.create_property("order", data=np.ones(len(sample)))
     by_column = computed(marked, AtomCCAModifier(input_property="order"))
     assert np.array_equal(by_column.particles["Atom Cluster"][...] < 0, is_wall)
+
+
+@pytest.mark.parametrize("options", [{}, {"polymorphs": True, "split_by_orientation": True}])
+def test_molecules_on_a_wall_are_measured_as_without_it(options, tmp_path):
+    both = graphite(water(SEED, 3), 2)
+    with_wall, without = (
+        run(own.write(tmp_path / f"{len(own)}.dump"), tmp_path / str(len(own)), **options)
+        for own in (both, both.rows(both.types < 3))
+    )
+    assert tables(with_wall)[1] == tables(without)[1]
+    assert column(with_wall / "frames.csv", "largest_site_count")[0] > 200
+
+
+def test_a_substrate_in_only_some_frames_gives_no_rate(tmp_path):
+    sample = metal_under(melt())
+    path = trajectory(tmp_path / "in.dump", sample, replace(sample, types=sample.types * 0 + 1))
+    figures = analyze_kinetics(path, tmp_path / "out", pictures=False)
+    assert figures["nucleated_count"] is None
+    assert "only some frames" in " ".join(figures["warnings"])
 
 
 def test_chains_can_be_named_as_the_substrate():

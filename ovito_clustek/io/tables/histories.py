@@ -146,6 +146,11 @@ class RunHistory:
         """Tell whether the run begins with a slab of crystal beside its melt."""
         return self.bounded_directions() in (0, 1)
 
+    def has_passing_substrate(self) -> bool:
+        """Tell whether particles are left out of some frames, and none of others."""
+        counts = self._column_of_frames("solvent_count")
+        return counts is not None and counts.min() == 0 and counts.max() >= _SMALLEST_SLAB
+
     def _site_counts(self) -> Array | None:
         """Format 1 has particles alone."""
         sites = self._column_of_frames("site_count")

@@ -13,6 +13,7 @@ from ...runtime.arrays import Array
 from ...settings import FileSettings, GridOutputSettings, RunSettings, ShapeSettings, StemSettings
 from ...settings.files import Record
 from ...settings.parameters import parameters_of
+from ...settings.wording import option
 from .histories import RunHistory
 
 _WITHOUT_EFFECT = {
@@ -106,6 +107,16 @@ def _effective(record: Record) -> dict[str, Any]:
     used["coefficients_file"] = Path(used["coefficients_file"]).name
     unused = {"cutoff"} if used["method"] == "grid" else {"cell_size", "contact_distance"}
     return {name: value for name, value in used.items() if name not in _WITHOUT_EFFECT | unused}
+
+
+def problem_of_substrate(runs: Sequence[RunHistory]) -> str:
+    """Return a sentence on the first run whose sizes jump because a wall comes or goes, if any."""
+    for run in filter(RunHistory.has_passing_substrate, runs):
+        return (
+            f"In {run.path}, a substrate is left out of only some frames. Analyse the runs with "
+            f"its types as {option('substrate')}, or with {option('substrate', 'none')}."
+        )
+    return ""
 
 
 def problem_of_bias(runs: Sequence[RunHistory], ends: Array) -> str:

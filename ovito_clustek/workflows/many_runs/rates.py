@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import collecting, warn
 from ...io.tables.histories import RunHistory
-from ...io.tables.same_runs import difference_in_settings, problem_of_bias
+from ...io.tables.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ...kinetics.counting import MANY_NUCLEI, count_nuclei
 from ...kinetics.crystallisation import (
     TrackSummary,
@@ -38,6 +38,7 @@ def estimate_kinetics(runs: list[RunHistory], asked: KineticsSettings, time_unit
     volumes = _melt_volumes(runs, waits, asked.volume)
     if problem := (
         difference_in_settings(runs)
+        or problem_of_substrate(runs)
         or _problem_of_volumes(runs, volumes)
         or problem_of_bias(runs, waits.times)
     ):
