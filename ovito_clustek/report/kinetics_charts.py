@@ -119,7 +119,8 @@ def _largest_sizes(kinetics: Kinetics) -> Chart:
         color = DATA if kinetics.nucleation.waits.nucleated[n] else GREY
         traces.append(Trace(run.times[kept], run.sizes[kept], "thin", color, hints=f"Run {n}"))
     ends, name = [0, max(trace.x[-1] for trace in traces)], f"A nucleus: {kinetics.nucleus_size:g}"
-    traces.append(Trace(ends, [kinetics.nucleus_size] * 2, "dashed", FIT, name))
+    if kinetics.are_comparable:
+        traces.append(Trace(ends, [kinetics.nucleus_size] * 2, "dashed", FIT, name))
     return Chart(
         "The largest cluster",
         time_label(kinetics.time_unit),

@@ -119,9 +119,13 @@ def methods_of_kinetics(
     volume = f" of volume {kinetics.volume:.4g}{unit}" if kinetics.volume else ""
     sentences = [
         f"Nucleation kinetics were estimated from {len(kinetics.runs):,} run(s){volume} with "
-        f"ovito-clustek {__version__}. A run counted as nucleated once its largest cluster reached "
-        f"{kinetics.nucleus_size:g} sites, and one that ended before entered as censored data."
+        f"ovito-clustek {__version__}."
     ]
+    if kinetics.are_comparable:
+        sentences.append(
+            "A run counted as nucleated once its largest cluster reached "
+            f"{kinetics.nucleus_size:g} sites, and one that ended before entered as censored data."
+        )
     if stop := asked["stopped_at"]:
         sentences.append(f"Runs that were stopped early were taken to have reached {stop:g}.")
     source = "all clusters, per site" if figures["barrier_is_per_site"] else "the largest cluster"
@@ -141,7 +145,7 @@ def methods_of_kinetics(
         "rate_upper_bound": "The rate's bound is the one-sided 95% limit of a Poisson process.",
         "growth_critical_size": "A second critical size is that from which half of the tracked "
         "clusters grew into a nucleus.",
-        "growth_rate": "Growth rates are the median slopes of the nuclei before they met another "
+        "growth_rate": "Growth rates are the median slopes of the crystals before they met another "
         "or slowed down.",
         "avrami_exponent": "The Avrami exponent is the median of fits to the crystalline fraction, "
         f"in the {fitted:,} run(s) in which that followed the law until it levelled off.",

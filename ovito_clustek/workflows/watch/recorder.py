@@ -90,9 +90,8 @@ class Recorder:
             if self._stage is None:
                 self._folder.discard_draft()
             else:
-                self._stage.finish(
-                    self._folder, ending or FAILED * bool(self._missed_count), last_step
-                )
+                self._stage.finish(ending or FAILED * bool(self._missed_count), last_step)
+                self._stage.publish(self._folder)
                 if has_failed or self._missed_count:
                     warn(f"The {self._stage.frame_count:,} frame(s) are in {self._folder.path}.")
             if has_failed:
@@ -110,10 +109,11 @@ class Recorder:
     def _set_aside(self, stage: Stage) -> None:
         """Publish a stage. While its rows cannot be moved out of the way, no other can begin."""
         name = f"earlier-{self._earlier_count + 1}"
+        stage.finish()
         try:
             with ResultFolder(self._folder.path / name, "run", overwrite=False) as target:
                 self._reserve(target)
-                stage.finish(target)
+                stage.publish(target)
         except ClusTEKError as error:
             if not stage.has_moved:
                 raise

@@ -126,8 +126,8 @@ class Stage:
             if len(self.notes) > note_count or self.ending != UNFINISHED:
                 self._write_record()
 
-    def finish(self, target: ResultFolder, ending: str = "", last_step: int | None = None) -> None:
-        """Check the last frame, draw the pictures, and publish in `target`.
+    def finish(self, ending: str = "", last_step: int | None = None) -> None:
+        """Check the last frame, and draw the pictures.
 
         `ending` is given if the simulation was cut short. `last_step` is where it ended.
         """
@@ -145,7 +145,8 @@ class Stage:
             self._frame_notes.add(number, notes)
         self._frame_notes.show()
         self._write_progress().restore_events(folder.draft)
-        self._write_record()
+        if ending or last_step is not None:  # If more is to come, a kill now cuts the job short.
+            self._write_record()
         with self._keeping_notes(), outputs.or_without_pictures(folder):
             if ending == INTERRUPTED:  # The user is waiting, or a kill. Rendering takes long.
                 outputs = replace(outputs, has_movie=False)
@@ -156,10 +157,14 @@ class Stage:
                 )
                 write_particles(writers, number, LabelledParticles.of(result, plan), tracks)
             outputs.draw(folder, plan, self._about())
-        if target is not folder:
-            folder.hand_over(target)
+
+    def publish(self, target: ResultFolder) -> None:
+        """Make the finished draft the results of `target`."""
+        if target is not self._folder:
+            self._write_record()
+            self._folder.hand_over(target)
             self.has_moved = True
-        target.publish(plan.recorded.values(), self._about())
+        target.publish(self._plan.recorded.values(), self._about())
 
     def _write_rows(self) -> None:
         """Append the frames that wait. If the disk is full, keep their rows and drop the rest."""
