@@ -79,6 +79,8 @@ class Skeleton:
         """Give each particle the item of its site."""
         if self.site_map is None:
             return per_site
+        if not len(per_site):
+            return np.full((len(self.whole), *per_site.shape[1:]), in_solvent)
         items = per_site.take(self.site_map.site_of, axis=0)
         items[self.site_map.site_of < 0] = in_solvent
         return items

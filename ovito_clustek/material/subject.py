@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..errors import ClusTEKError
+from ..errors import ClusTEKError, warn
 from ..frame import Frame
 from ..runtime.arrays import Array
 from ..settings import RunSettings
@@ -85,7 +85,8 @@ def material_of(frame: Frame, subject: Subject, known: Material | None = None) -
         closed = {"Particle Identifier": part.identifiers - gaps}
         part = replace(part, properties={**part.properties, **closed})
     alone, rows = follow(known, part), np.arange(len(kept), dtype=np.int32)
-    material = replace(alone, site_map=alone.site_map or SiteMap(rows, rows))
+    scales = alone.scales if len(kept) > 1 else frame.scales  # Pictures need some.
+    material = replace(alone, site_map=alone.site_map or SiteMap(rows, rows), scales=scales)
     material = material.mapped(lambda sites: sites.renumbered(kept, len(frame)))
     return replace(material, alone=alone, substrate_count=len(substrate))
 
@@ -128,6 +129,6 @@ def _types_named(text: str, frame: Frame) -> list[int]:
                 f"are {', '.join(name or str(kind) for kind, name in present.items())}."
             )
         types += named
-    if present.keys() <= set(types):
-        raise ClusTEKError(f"{option('substrate', text)} leaves no particles. Name fewer types.")
+    if present.keys() <= set(types):  # As before a film is deposited.
+        warn(f"{option('substrate', text)} leaves no particles.")
     return types

@@ -284,10 +284,23 @@ def test_the_substrate_can_be_named_or_denied(tmp_path, call):
     assert counts("--substrate", "1") == [2048, 512]
 
 
-@pytest.mark.parametrize(("types", "cause"), [(3, "The types are 1, 2"), ([1, 2], "no particles")])
-def test_types_that_cannot_be_the_substrate(types, cause, tmp_path):
-    with pytest.raises(ClusTEKError, match=cause):
-        run(kept_file("ice-on-metal"), tmp_path / "out", substrate=types)
+def test_a_type_that_no_particle_has_is_refused(tmp_path):
+    with pytest.raises(ClusTEKError, match="The types are 1, 2"):
+        run(kept_file("ice-on-metal"), tmp_path / "out", substrate=[2, 3])
+
+
+@pytest.mark.parametrize("order", ["auto", "solid-bonds"])
+def test_a_film_that_is_deposited_on_a_bare_wall(order, tmp_path):
+    film = metal_under(crystal())
+    frames = [film.rows((film.types == 2) | (film.identifiers <= n)) for n in (0, 1, 2, 5, 9999)]
+    path = trajectory(tmp_path / "in.dump", *frames)
+    options = {"polymorphs": True, "split_by_origin": True, "export_particles": True}
+    folder = run(path, tmp_path / "out", substrate=2, order_parameter=order, **options)
+    assert column(folder / "frames.csv", "site_count") == [0, 1, 2, 5, len(crystal())]
+    assert column(folder / "frames.csv", "largest_size")[:2] == [0, 0]
+    assert column(folder / "frames.csv", "crystalline_fraction", float)[-1] > 0.9
+    selecting = ExpressionSelectionModifier(expression="0"), ClusTEKModifier(only_selected=True)
+    assert computed(film.data(), *selecting).attributes["ClusTEK.cluster_count"] == 0
 
 
 def test_types_have_names_and_a_slab_of_the_melts_element_is_no_wall(tmp_path):

@@ -71,9 +71,9 @@ def at_c_exit(task: Callable[[int], None]) -> Iterator[None]:
     """Run `task(status)` if compiled code ends the process within the block.
 
     LAMMPS does so at a `quit` that it meets itself, and at any error if it is built without
-    exceptions. Python's `atexit` is not called then.
+    exceptions. Python's `atexit` is not called then. This relies on the C library of Linux.
     """
-    if sys.platform == "win32":
+    if sys.platform != "linux":
         yield
         return
     is_armed = True

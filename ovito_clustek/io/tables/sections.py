@@ -98,7 +98,7 @@ def _of_log(log: str, path: Path) -> Iterator[Section]:
         )
     for block in blocks:
         text = "\n".join(block.lines) + "\n" * block.has_ended
-        yield Section(text, block.start, block.session, False, block.resets, "LAMMPS (" in log[:99])
+        yield Section(text, block.start, block.session, False, block.resets, blocks[0].session > 0)
 
 
 def _without_cut_row(section: Section, path: Path) -> Section:
