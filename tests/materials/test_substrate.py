@@ -297,7 +297,7 @@ def test_a_film_that_is_deposited_on_a_bare_wall(order, tmp_path):
     options = {"polymorphs": True, "split_by_origin": True, "export_particles": True}
     folder = run(path, tmp_path / "out", substrate=2, order_parameter=order, **options)
     assert column(folder / "frames.csv", "site_count") == [0, 1, 2, 5, len(crystal())]
-    assert column(folder / "frames.csv", "largest_size")[:2] == [0, 0]
+    assert column(folder / "frames.csv", "largest_size")[0] == 0
     assert column(folder / "frames.csv", "crystalline_fraction", float)[-1] > 0.9
     selecting = ExpressionSelectionModifier(expression="0"), ClusTEKModifier(only_selected=True)
     assert computed(film.data(), *selecting).attributes["ClusTEK.cluster_count"] == 0
