@@ -255,11 +255,13 @@ def test_earlier_results_are_refused_before_the_first_step(tmp_path):
 
 
 def test_runs_without_setup_go_on_around_blocks_that_define_fixes(tmp_path):
+    barostat = "fix move all npt temp 0.6 0.6 0.2 iso 3 3 1"
+
     def steps(block):
         with lammps_with(SLAB) as lmp:
             for number in range(3):
                 with block(lmp, tmp_path / str(number)):
-                    lmp.commands_list([GROW] * (not number) + ["run 20"])
+                    lmp.commands_list([barostat] * (not number) + ["run 20"])
                 lmp.command("run 15 pre no")
             return state_of(lmp)
 

@@ -61,7 +61,7 @@ class Hook:
             return
         if lmp.available_ids("fix")[-1:] == [_PLACEHOLDER]:
             lmp.command(f"unfix {_PLACEHOLDER}")
-        lmp.command(f"fix {_FIX} all external pf/callback {self._interval} {self._interval}")
+        self._define_fix(f"pf/callback {self._interval} {self._interval}")
         lmp.set_fix_external_callback(_FIX, self._called)
         lmp.fix_external_set_vector_length(_FIX, 1)
         self._is_attached = True
@@ -90,7 +90,7 @@ class Hook:
         if fixes[-1:] == [_FIX] and _PLACEHOLDER not in fixes:
             lmp.commands_list([f"unfix {_FIX}", f"fix {_PLACEHOLDER} all DUMMY"])
         elif _FIX in fixes:  # Only one of the same style can take a place among others.
-            lmp.command(f"fix {_FIX} all external pf/array {_NEVER}")
+            self._define_fix(f"pf/array {_NEVER}")
 
     def check_integrator(self) -> None:
         """Refuse rRESPA, which never calls the fix."""
@@ -115,6 +115,11 @@ class Hook:
         if self._has_halted:
             self._has_halted = False
             self._lmp.command(f"timer timeout {self._ranks.on_first(self._time_left)}")
+
+    def _define_fix(self, mode: str) -> None:
+        """Keep it out of the pressure, which would hold a pointer into it even once it is gone."""
+        self._lmp.command(f"fix {_FIX} all external {mode}")
+        self._lmp.command(f"fix_modify {_FIX} energy no virial no")
 
     def _time_left(self) -> str:
         if self._deadline is None:
