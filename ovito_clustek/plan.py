@@ -74,12 +74,12 @@ class Plan:
         """Return the particles that are studied: all, if the selection marks the crystal."""
         return Subject() if isinstance(self.order, Selection) else Subject.of(frame, self.settings)
 
-    def material_of(self, frame: Frame) -> Material:
+    def material_of(self, frame: Frame, known: Material | None = None) -> Material:
         """Return what a frame is made of. Under a column of the input, chains stay whole."""
         subject = self.subject_of(frame)
         if not self.order.computed:
             subject = replace(subject, is_selected=None)
-        return material_of(frame, subject, self.material)
+        return material_of(frame, subject, known or self.material)
 
     def order_for(self, material: Material) -> OrderParameter:
         """Return the order parameter of a frame that is made of `material`."""
@@ -118,8 +118,7 @@ def make_plan(
         material = material_of(sample, Subject.of(sample, asked), known)
         plan = Plan(asked, _default_for(sample, material, asked), True, material, measures)
     elif (plan := Plan(asked, order, measures=measures)).needs_material:
-        plan = replace(plan, material=known or Material())
-        plan = replace(plan, material=plan.material_of(sample))
+        plan = replace(plan, material=plan.material_of(sample, known))
     if (computed := plan.order.computed) and computed.needs_geometry and len(sample):
         computed.check(computed.skeleton_of(sample, plan.material))
         _note_left_out(plan.material, computed)

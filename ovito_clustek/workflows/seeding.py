@@ -10,7 +10,6 @@ from ..errors import ClusTEKError, collecting, warn
 from ..io.results import seeding_tables
 from ..io.tables.histories import RunHistory
 from ..io.tables.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
-from ..kinetics.growth import growth_of_slab
 from ..kinetics.results import one_unit
 from ..kinetics.seeding.estimate import estimate_seeding
 from ..kinetics.seeding.results import Seeding, figures_of
@@ -131,7 +130,7 @@ def _estimate(
         warn(f"{problem} As the runs stand, there are no figures.")
         return Seeding(series, np.array(temperatures))
     if any(are_flat := [run.has_flat_crystal() for run in runs]):
-        slabs = [growth_of_slab(run) * flat for run, flat in zip(series, are_flat, strict=True)]
+        slabs = [run.slab_growth() for run in runs]
         rates = [of_run[0].size_rate if of_run else None for of_run in slabs]
         listed = ", ".join(f"{rate:.3g}" for rate in rates[:_MOST_LISTED] if rate is not None)
         warn(
@@ -139,7 +138,7 @@ def _estimate(
             f"per {one_unit(time_unit)}: {listed}{', …' * (len(rates) > _MOST_LISTED)}."
         )
         return Seeding(series, np.array(temperatures), slab_rates=rates)
-    if asked.driving_force and (runs[0].is_2d() or any(run.bounded_directions() for run in runs)):
+    if asked.driving_force and (runs[0].is_2d() or any(run.bounded_directions for run in runs)):
         warn(
             "The seeds are two-dimensional or cylinders, and the classical formulas here are those "
             f"of a sphere. So {option('driving_force')} is not used."

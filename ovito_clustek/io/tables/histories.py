@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from ...errors import ClusTEKError, warn
-from ...kinetics.growth import Tracks
+from ...kinetics.growth import Growth, Tracks, growth_of_slab
 from ...kinetics.move_counts import Population
 from ...kinetics.origins import Origins, Space
 from ...kinetics.series import Series
@@ -126,8 +127,9 @@ class RunHistory:
         extents = self.record and read_optional_column(self._tables / CLUSTERS, "gyration_zz")
         return isinstance(extents, np.ndarray) and len(extents) > 0 and not extents.any()
 
+    @cached_property
     def bounded_directions(self) -> int | None:
-        """Count the axes along which the first crystal ends, if it is endless along another.
+        """The number of axes along which the first crystal ends, if it is endless along another.
 
         That is 1 for a slab, and 2 for a cylinder. A seed, or a box full of crystal, has None.
         """
@@ -144,7 +146,11 @@ class RunHistory:
 
     def has_flat_crystal(self) -> bool:
         """Tell whether the run begins with a slab of crystal beside its melt."""
-        return self.bounded_directions() in (0, 1)
+        return self.bounded_directions in (0, 1)
+
+    def slab_growth(self) -> list[Growth]:
+        """Return how the flat crystal grows or melts. The list is empty if the run has none."""
+        return growth_of_slab(self.series) if self.has_flat_crystal() else []
 
     def has_passing_substrate(self) -> bool:
         """Tell whether particles are left out of some frames, and none of others."""

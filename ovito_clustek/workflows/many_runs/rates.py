@@ -14,7 +14,7 @@ from ...kinetics.crystallisation import (
     estimate_crystallisation,
     typical_count,
 )
-from ...kinetics.growth import growth_of_slab, growth_rates
+from ...kinetics.growth import growth_rates
 from ...kinetics.move_counts import Population
 from ...kinetics.nucleation import Nucleation, estimate_nucleation
 from ...kinetics.premises import Premises, establish
@@ -49,7 +49,7 @@ def estimate_kinetics(runs: list[RunHistory], asked: KineticsSettings, time_unit
         warn(f"Not all runs record their volume. For a rate per volume, give {option('volume')}.")
     if 2 * sum(are_flat := [run.has_flat_crystal() for run in runs]) >= len(runs):
         warn(f"{on_flat_crystals(are_flat)} growth_rates.csv has how fast each grows or melts.")
-        growth = [growth_of_slab(run) * flat for run, flat in zip(series, are_flat, strict=True)]
+        growth = [run.slab_growth() for run in runs]
         rest = crystallisation_of_slabs(growth)
         fractions = [
             run.series.sizes * np.nan if run.fractions is None else run.fractions for run in runs
