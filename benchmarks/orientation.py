@@ -16,10 +16,10 @@ from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchin
 from sklearn.metrics import adjusted_rand_score as ari
 
 from ovito_clustek import ClusTEKModifier, CrystallinityModifier
-from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material import follow
-from ovito_clustek.plan import make_plan
-from ovito_clustek.settings import RunSettings
+from ovito_clustek.core.settings import RunSettings
+from ovito_clustek.io.trajectory.ovito_data import frame_from
+from ovito_clustek.material.recognition import follow
+from ovito_clustek.pipeline.plan import make_plan
 from tests.materials.polycrystals import MODELS, polycrystal
 from tests.materials.samples import Sample, simulated
 from tests.systems import computed, imported

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ovito_clustek.kinetics import resampling
+from ovito_clustek.kinetics import series
 from ovito_clustek.kinetics.series import Series
 from tests.kinetics.chains import (
     Chain,
@@ -80,7 +80,7 @@ def rows() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    resampling._RESAMPLES = 49  # No interval is shown here.
+    series._RESAMPLES = 49  # No interval is shown here.
     header = [
         "runs",
         "give a rate",

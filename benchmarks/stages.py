@@ -6,17 +6,13 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ovito_clustek import ClusTEKModifier, Settings, cluster_field
-from ovito_clustek.cluster.between_seeds import split_between_seeds
-from ovito_clustek.cluster.clustering import number_groups
-from ovito_clustek.cluster.components import label_components
-from ovito_clustek.cluster.diffusion import diffuse
-from ovito_clustek.cluster.growth import grow_without_merging
-from ovito_clustek.cluster.refined import MIN_ITERATIONS, refined_field
-from ovito_clustek.cluster.sites import Sites
+from ovito_clustek.cluster.cells import diffuse, grow_without_merging, label_components
+from ovito_clustek.cluster.clustek import refined_field, split_between_seeds
+from ovito_clustek.cluster.clustering import Sites, number_groups
+from ovito_clustek.core.arrays import as_positions, as_values
 from ovito_clustek.geometry.contacts import Groups, find_groups
 from ovito_clustek.geometry.scales import measure_scales
-from ovito_clustek.runtime.arrays import as_positions, as_values
-from ovito_clustek.runtime.threads import limit_threads
+from ovito_clustek.kernels.threads import limit_threads
 from tests.systems import as_data
 
 from .common import applying, race, show, tiled
@@ -33,9 +29,7 @@ def main() -> None:
     binning, field = refined_field(sites, settings)
     grid = binning.grid
     dense = field > settings.dense_threshold
-    selected = diffuse(grid, field, dense, settings, MIN_ITERATIONS).selected(
-        settings.selection_threshold
-    )
+    selected = diffuse(grid, field, dense, settings, 1).selected(settings.selection_threshold)
 
     def grow() -> np.ndarray:
         return grow_without_merging(grid, label_components(grid, dense, "faces"), selected)
@@ -52,7 +46,7 @@ def main() -> None:
     jobs = {
         "binning, and measuring the density": lambda: measure_scales(points, box),
         "averaging per cell": lambda: refined_field(sites, settings, binning),
-        "diffusion": lambda: diffuse(grid, field, dense, settings, MIN_ITERATIONS),
+        "diffusion": lambda: diffuse(grid, field, dense, settings, 1),
         "seeds and growth": grow,
         "contacts": contacts,
         "labelling the particles": lambda: number_groups(

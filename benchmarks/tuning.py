@@ -6,9 +6,8 @@ import numpy as np
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score
 
-from ovito_clustek.points.problems import Points
-from ovito_clustek.points.search import ScoreTuning
-from ovito_clustek.points.settings import SearchSettings
+from ovito_clustek.tuning.problems import Points, SearchSettings
+from ovito_clustek.tuning.search import ScoreTuning
 from tests.datasets import DATA, labelled_points
 
 from .common import Array, show

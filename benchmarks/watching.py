@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from ovito_clustek import watch
-from ovito_clustek.runtime.threads import limit_threads
+from ovito_clustek.kernels.threads import limit_threads
 from tests.commands import column
 from tests.datasets import POLYETHYLENE, ROOT
 from tests.systems import imported

@@ -7,7 +7,7 @@ It writes the result folders FOLDER/quench-1, quench-2 and so on, and skips thos
 import sys
 from pathlib import Path
 
-from ovito_clustek.cli.main import main
+from ovito_clustek.commands.main import main
 
 SCRIPTS = Path(__file__).resolve().parent / "lennard_jones"
 

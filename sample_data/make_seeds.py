@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from make_quenches import SCRIPTS, flags_for, watch
 
-from ovito_clustek.cli.main import main
-from ovito_clustek.io.lammps.library import start_lammps
+from ovito_clustek.commands.main import main
+from ovito_clustek.io.lammps.process import start_lammps
 
 TEMPERATURE, DENSITY = 0.60, 0.96
 COEXISTENCE = 0.8, 2.185

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ovito_clustek.cli.main import main
+from ovito_clustek.commands.main import main
 from tests.commands import run, tables
 from tests.systems import history_frames, retimed
 

@@ -1,18 +1,18 @@
 """The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
-from ovito_clustek.io.results.run_tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
-from ovito_clustek.kinetics.settings import KineticsSettings, SeedingSettings
-from ovito_clustek.measure import POLYMORPHS, STEMS, Measures
-from ovito_clustek.points.settings import SearchSettings
-from ovito_clustek.settings import (
+from ovito_clustek.core.parameters import parameters_of
+from ovito_clustek.core.settings import (
     FileSettings,
     MethodSettings,
     ObjectiveSettings,
     PolymorphSettings,
+    WatchSettings,
 )
-from ovito_clustek.settings.parameters import parameters_of
-from ovito_clustek.settings.watching import WatchSettings
+from ovito_clustek.io.results.tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
+from ovito_clustek.kinetics.settings import KineticsSettings, SeedingSettings
+from ovito_clustek.measure.columns import POLYMORPHS, STEMS, Measures
+from ovito_clustek.tuning.problems import SearchSettings
 from tests.datasets import ROOT
 
 INTRODUCTION = """# Parameters

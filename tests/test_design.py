@@ -1,25 +1,22 @@
 """Imports point down the code map, and one new file with one line in a list adds a feature."""
 
 import ast
-from types import SimpleNamespace
 
 import numpy as np
 
 from ovito_clustek import ClusTEKModifier
-from ovito_clustek.measure import CLUSTER_MEASURES
-from ovito_clustek.measure.column import Measure
+from ovito_clustek.measure.columns import CLUSTER_MEASURES
+from ovito_clustek.measure.measurements import Measure
+from ovito_clustek.order.base import ComputedOrder
 from ovito_clustek.order.choice import ORDER_PARAMETERS
-from ovito_clustek.order.computed import ComputedOrder
-from ovito_clustek.report.plots import PLOTS
+from ovito_clustek.report.run_plots import PLOTS, Plot
 from tests.commands import column, python, record, run
 from tests.datasets import ROOT
 from tests.systems import as_data, computed, three_nuclei
 
-WITH_OVITO = ["__main__", "cli", "workflows", "report", "plugin", "io", "ovito"]
 LAYERS = [
-    *WITH_OVITO, "points", "validation", "kinetics", "array_functions", "analyzer", "driver",
-    "checks", "digest", "by_origin", "analysis", "plan", "tracking", "measure", "cluster", "order",
-    "material", "frame", "geometry", "settings", "runtime",
+    "__main__", "commands", "jobs", "report", "plugin", "io", "ovito", "kinetics", "tuning",
+    "pipeline", "tracking", "measure", "cluster", "order", "material", "geometry", "kernels", "core",
 ]  # fmt: skip
 
 
@@ -47,7 +44,7 @@ def test_imports_point_down():
 def test_a_plain_run_loads_no_library_that_it_does_not_use(tmp_path):
     script = """if True:
         import sys
-        from ovito_clustek.cli.main import main
+        from ovito_clustek.commands.main import main
         main(["run", sys.argv[1], "--frames", "0", "-o", sys.argv[2], "--no-pictures"])
         print(*{"scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib"} & sys.modules.keys())
     """
@@ -72,7 +69,7 @@ def draw_counts(axes, tables):
 
 def test_a_new_order_parameter_measure_and_plot(history, tmp_path, no_vulkan):
     root = Measure("root", "", title="Root", compute=lambda found: np.sqrt(found.clustering.sizes))
-    plot = SimpleNamespace(FILE="counts.png", INCHES=(3, 2), FEWEST_FRAMES=1, draw=draw_counts)
+    plot = Plot("counts.png", draw_counts)
     lists = ORDER_PARAMETERS, CLUSTER_MEASURES, PLOTS
     for listed, item in zip(lists, (LeftHalf, root, plot), strict=True):
         listed.append(item)

@@ -5,8 +5,8 @@ import shlex
 
 import pytest
 
-from ovito_clustek.order.c_index_model import POLYETHYLENE, Model
-from ovito_clustek.settings.files import read_settings
+from ovito_clustek.core.records import read_settings
+from ovito_clustek.order.c_index import POLYETHYLENE, Model
 from tests import generated_docs
 from tests.datasets import ROOT
 

@@ -7,18 +7,16 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box
-from ovito_clustek.analysis import analyze_frame
-from ovito_clustek.digest import Digest
-from ovito_clustek.driver import Driver, FrameTask
-from ovito_clustek.frame import Frame
-from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material import follow, recognise
+from ovito_clustek.core.settings import RunSettings
+from ovito_clustek.io.trajectory.ovito_data import frame_from
+from ovito_clustek.material.frame import Frame
+from ovito_clustek.material.recognition import follow, recognise
+from ovito_clustek.order.base import ComputedOrder, cite
 from ovito_clustek.order.choice import ORDER_PARAMETERS
-from ovito_clustek.order.computed import ComputedOrder
-from ovito_clustek.order.order_parameter import cite
-from ovito_clustek.plan import make_plan, plan_for_folder
-from ovito_clustek.report.page.methods import methods_of_run
-from ovito_clustek.settings import RunSettings
+from ovito_clustek.pipeline.analysis import Digest, analyze_frame
+from ovito_clustek.pipeline.driver import Driver, FrameTask
+from ovito_clustek.pipeline.plan import make_plan, plan_for_folder
+from ovito_clustek.report.run import methods_of_run
 from tests.commands import column, record, run
 from tests.materials.samples import Sample, simulated
 from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, in_balls, lattice

@@ -3,9 +3,8 @@
 import pytest
 
 from ovito_clustek import ClusTEKError
-from ovito_clustek.io.tables.points import read_point_table
-from ovito_clustek.io.tables.reader import MAX_TABLE_BYTES
-from ovito_clustek.settings.files import read_point_settings, read_settings
+from ovito_clustek.core.records import read_point_settings, read_settings
+from ovito_clustek.io.tables.reader import MAX_TABLE_BYTES, read_point_table
 
 CLEAN = "x,y,class\n1.5,-2.25,a\n1234.5,3e-2,b\n"
 TABLES = {

@@ -1,21 +1,59 @@
-"""The result of a clustering, and how components become numbered clusters."""
+"""What a clustering takes (sites and lengths) and what it gives (numbered clusters)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core import Array, Settings, option, read_only, warn
+from ..core.arrays import as_values
 from ..geometry.box import Box
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
+from ..geometry.nearest import refuse_too_short
+from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on, measure_scales
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
-from ..geometry.unionfind import Links
-from ..runtime.arrays import Array, as_values
-from ..runtime.indexing import put, take
-from .numbering import number_components
-from .sites import Sites
+from ..geometry.union_find import Links
+from ..kernels.indexing import indices_above, put, take
+from ..material.frame import Frame
+from ..material.subject import Membership
+from ..order.base import Crystallinity
+from .labels import number_by_size, number_components
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Checked positions, and values on the scale of 0 to 1. A NaN value leaves its site out.
+
+    Sites that `are_bonded` stand for whole molecules, however unevenly they fill the space.
+    `Membership` explains `stretch`.
+    """
+
+    positions: Array
+    values: Array
+    box: Box
+    identifiers: Array | None = None
+    are_bonded: bool = False
+    stretch: float = 1.0
+
+    @classmethod
+    def of(cls, frame: Frame, order: Crystallinity) -> "Sites":
+        """Return the particles of a frame that have been given a crystallinity."""
+        frame = order.members.frame_of_sites(frame)
+        values, are_bonded = read_only(order.values), order.members.side_atoms is not None
+        return cls(
+            frame.positions, values, frame.box, frame.identifiers, are_bonded, order.members.stretch
+        )
+
+    def scales(self) -> Scales:
+        """Measure the scales that the automatic lengths come from."""
+        return measure_scales(self.positions, self.box, self.identifiers).stretched(self.stretch)
+
+    def crystalline(self, threshold: float) -> Array:
+        """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""
+        return indices_above(self.values, threshold if threshold < 1 else np.inf)
 
 
 @dataclass(frozen=True)
@@ -99,3 +137,105 @@ def place(
     loops = loops[node_labels[loops[:, 0]] >= 0]
     positions = wrapped + take(images @ edges, take(row_of, nodes.astype(np.int32, copy=False)))
     return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
+
+
+def with_side_atoms(
+    clustering: Clustering, frame: Frame, side_atoms: Array, hosts: Array
+) -> Clustering:
+    """Add each side atom to the cluster of its host, and number the clusters by their new sizes."""
+    is_clustered = clustering.labels[hosts] >= 0
+    side_atoms, hosts = side_atoms[is_clustered], hosts[is_clustered]
+    added = np.bincount(clustering.labels[hosts], minlength=len(clustering.sizes))
+    numbers, sizes = number_by_size(clustering.sizes + added)
+    labels = numbers[clustering.labels]
+    labels[side_atoms] = labels[hosts]
+
+    def unwrap() -> Unwrapped:
+        sites, row_of = clustering._unwrap(), np.empty(len(frame), np.int32)
+        row_of[sites.particles] = np.arange(len(sites.particles))
+        arms = frame.box.shortest(frame.positions[side_atoms] - frame.positions[hosts])
+        return Unwrapped(
+            np.concatenate([sites.particles, side_atoms]),
+            np.concatenate([sites.positions, sites.positions[row_of[hosts]] + arms]),
+            numbers[sites.winding_labels],
+            sites.windings,
+        )
+
+    return replace(clustering, labels=labels, sizes=sizes, _unwrap=unwrap)
+
+
+_FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30
+"""Ångström, nanometres and sigma differ by a factor of 2.5 or more, so 16 or more in volume."""
+
+_SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
+"""In diameters."""
+
+
+def automatic_lengths(frame: Frame, members: Membership) -> dict[str, float]:
+    """Return the lengths that clustering a frame would choose, if it has two sites or more."""
+    if len(sites := members.frame_of_sites(frame)) < 2:
+        return {}
+    scales = sites.scales.stretched(members.stretch)
+    contact = scales.contact_distance
+    return {"cell_size": scales.cell_size, "contact_distance": contact, "cutoff": contact}
+
+
+def with_lengths(
+    sites: Sites, settings: Settings, are_checked: bool, as_bulk: Binning | None = None
+) -> tuple[Settings, bool]:
+    """Fill in the automatic lengths, and tell whether the grid of a bulk material serves."""
+    if are_checked and settings.cell_size and settings.contact_distance:
+        return settings, False
+    as_bulk = as_bulk or bin_as_bulk(sites.positions, sites.box)
+    scales, is_bulk = measure_on(as_bulk, sites.positions, sites.box, sites.identifiers)
+    scales, given = scales.stretched(sites.stretch), {"cell_size": settings.cell_size}
+    if settings.variant == "refined":
+        given["contact_distance"] = settings.contact_distance
+    if not are_checked:
+        check_lengths(sites, scales, given)
+    filled = replace(
+        settings,
+        cell_size=settings.cell_size or scales.cell_size,
+        contact_distance=settings.contact_distance or scales.contact_distance,
+    )
+    return filled, is_bulk and sites.stretch == 1
+
+
+def lengths_used(settings: Settings) -> dict[str, float]:
+    """Return what a `Clustering` reports of its lengths."""
+    return {"cell_size": settings.cell_size, "contact_distance": settings.contact_distance}
+
+
+def check_lengths(sites: Sites, scales: Scales, lengths: Mapping[str, float]) -> None:
+    """Refuse a length that links nothing. Warn of one that does not suit, or is a guess."""
+    automatic = [name for name in lengths if not lengths[name]]
+    if scales.is_guess and automatic and not sites.are_bonded:
+        warn(
+            "Too few particles touch here to measure the material's density, so the automatic "
+            f"lengths are a guess: particles within {scales.contact_distance:.3g} count as "
+            f"touching. If that is wrong, set {' and '.join(map(option, automatic))}."
+        )
+    if not scales.can_judge_lengths:
+        return
+    for name, length in lengths.items():
+        if name != "cell_size":
+            refuse_too_short(name, length, sites.positions, sites.box, scales)
+        if length and (doubt := _doubt(scales, name, length)):
+            warn(f"{option(name, length)} may be in the wrong length unit: {doubt}")
+
+
+def _doubt(scales: Scales, name: str, length: float) -> str:
+    if name != "cell_size":
+        if _SHORTEST_CONTACT < length / scales.diameter < _LONGEST_CONTACT:
+            return ""
+        return (
+            f"the first shell of neighbours in this input ends near {scales.contact_distance:.3g}."
+        )
+    occupancy = scales.density * length**scales.dimensions
+    if _FEWEST_PER_CELL <= occupancy <= _MOST_PER_CELL:
+        return ""
+    effect = "fall apart" if occupancy < _FEWEST_PER_CELL else "blur"
+    return (
+        f"it gives {occupancy:.3g} particles a cell, so crystals will {effect}. "
+        f"In this input {scales.cell_size:.3g} suits, and 0 picks that."
+    )

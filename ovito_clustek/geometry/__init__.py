@@ -1,1 +1,1 @@
-"""Boxes, grids, neighbours and connected components."""
+"""The one box, grid, neighbour search and union-find."""

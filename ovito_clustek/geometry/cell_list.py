@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ClusTEKError
-from ..runtime.arrays import Array
-from ..runtime.compiled import inlined, kernel
-from ..runtime.indexing import take
-from ..runtime.lanes import WIDTH
-from ..runtime.threads import in_threads
+from ..core import Array, ClusTEKError
+from ..kernels import in_threads, inlined, kernel
+from ..kernels.indexing import take
+from ..kernels.simd import WIDTH
 from .box import Box
+from .cell_steps import Triple
 from .grid import Grid
-from .lattice import Triple
 
 MAX_STENCIL = 100_000
 

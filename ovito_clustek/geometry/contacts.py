@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Array
-from ..runtime.compiled import as_index, inlined, kernel
-from ..runtime.lanes import WIDTH, bits_of, count_bits, load, lowest_bit
-from ..runtime.threads import in_threads
+from ..core import Array
+from ..kernels import as_index, in_threads, inlined, kernel
+from ..kernels.simd import WIDTH, bits_of, count_bits, load, lowest_bit
 from .box import Box
 from .cell_list import CellList, first_cell
-from .lattice import (
+from .cell_steps import (
     Lattice,
     Triple,
     cell_at,
@@ -25,7 +24,7 @@ from .lattice import (
     forward_offsets,
     is_inside,
 )
-from .unionfind import Links, add_seam, find, link_in_threads, union
+from .union_find import Links, add_seam, find, link_in_threads, union
 
 _EMPTY, _MIXED = -1, -2
 

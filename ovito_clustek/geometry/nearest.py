@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ClusTEKError
-from ..runtime.arrays import Array
-from ..runtime.compiled import as_index, inlined, kernel
-from ..runtime.lanes import WIDTH, bits_of, count_bits, load, lowest_bit, store, store_marked
-from ..settings.wording import option
+from ..core import Array, ClusTEKError, option
+from ..kernels import as_index, inlined, kernel
+from ..kernels.simd import WIDTH, bits_of, count_bits, load, lowest_bit, store, store_marked
 from .box import Box
 from .cell_list import CellList
 from .neighbors import FULL, Batch, visit_neighbors

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array
-from ..runtime.compiled import as_index, inlined, kernel
-from ..runtime.lanes import (
+from ..core import Array
+from ..kernels import as_index, in_threads, inlined, kernel
+from ..kernels.simd import (
     WIDTH,
     Lanes,
     aligned,
@@ -24,10 +24,9 @@ from ..runtime.lanes import (
     store_marked,
     where,
 )
-from ..runtime.threads import in_threads
-from .binning import Vector
 from .cell_list import CellList, first_cell
-from .lattice import Lattice, Triple, cell_at, coordinates, displacement
+from .cell_steps import Lattice, Triple, cell_at, coordinates, displacement
+from .grid import Vector
 
 FULL = 1 << 30
 """The squared cutoff, in the unit of `Batch.squares`."""

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ClusTEKError
-from ..runtime.arrays import Array
-from ..runtime.compiled import kernel
-from ..runtime.indexing import take
+from ..core import Array, ClusTEKError
+from ..kernels import kernel
+from ..kernels.indexing import take
 from .box import Box
 
 TENSOR_AXES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))

@@ -1,1 +1,1 @@
-"""Simulation files and tables in, result folders out."""
+"""Trajectories, tables and a running LAMMPS in; result folders out."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..runtime.arrays import Array
+from ..core import Array
 
 MELT = (0.8, 0.8, 0.8)
 

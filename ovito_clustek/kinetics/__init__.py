@@ -1,1 +1,1 @@
-"""Rates, critical sizes and growth, from the histories of many runs."""
+"""Rates, critical sizes, barriers and growth, from the histories of many runs."""

@@ -1,14 +1,19 @@
-"""What the tracks tell: how fast nuclei grow, and from which size they are likely to."""
+"""What the tracks tell: how fast nuclei grow, from which size they are likely to, and Avrami's law.
 
-from collections.abc import Iterator
+    X(t) = X₀ + (X∞ - X₀) · [1 - exp(-((t - lag) / scale)^m)]
+
+X₀ is what the order parameter finds in the melt.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
-from ..runtime.arrays import Array
-from .resampling import Estimate, with_intervals
-from .series import Series
+from ..core import Array, option, warn
+from .series import Estimate, Series, median_over_runs, with_intervals
 
 _FEWEST_FRAMES = 3
 _LARGE_PARTNER = 0.2
@@ -147,3 +152,182 @@ def size_of_even_chance(counts_of_runs: Array) -> Estimate | None:
     events = int(np.count_nonzero(counts_of_runs[:, 1, -1]))
     (size,) = with_intervals(statistic, len(counts_of_runs), events)
     return size if np.isfinite(size.value) else None
+
+
+_MOST_POINTS, _FEWEST_RISING = 200, 4
+_LEAST_RISE = 0.02
+_LEAST_PROGRESS = 0.8
+"""A curve that ends sooner does not show X∞, on which the exponent depends."""
+_WORST_MISS = 0.05
+_LAG_GAIN = 0.5
+"""A lag trades against the exponent, so it is fitted only if it leaves this share of the misfit."""
+_STEEPEST = 6
+"""No kind of growth explains a higher exponent. It stands for a lag, or for another law."""
+_FLATTEST = 0.2
+"""The fit's lower bound. An exponent that ends up there was not found."""
+_RISING = 0.05, 0.95
+"""A frame shows the rise if the share of it that is done lies between these."""
+
+
+@dataclass(frozen=True)
+class Avrami:
+    """A fitted curve."""
+
+    start: float
+    rise: float
+    scale: float
+    exponent: float
+    lag: float = 0.0
+
+    @property
+    def half_time(self) -> float:
+        """When the fraction is halfway up, counted from the quench."""
+        return float(self.lag + self.scale * np.log(2) ** (1 / self.exponent))
+
+    def progress(self, times: Array) -> Array:
+        """Return the share of the rise that is done."""
+        return -np.expm1(-((((times - self.lag) / self.scale).clip(0, 1e6)) ** self.exponent))
+
+    def at(self, times: Array) -> Array:
+        """Return the crystalline fraction."""
+        return self.start + self.rise * self.progress(times)
+
+
+def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
+    """Return the curve, or None unless the fraction rises like one and levels off."""
+    lowest, rise = fractions[:3].mean(), fractions[-3:].mean() - fractions[:3].mean()
+    if len(times) < 2 * _FEWEST_RISING or rise < _LEAST_RISE:
+        return None
+    records = np.maximum.accumulate(fractions - lowest) / rise
+    early, middle, late = np.searchsorted(records, [0.1, 0.5, 0.9]).clip(1, len(times) - 1)
+    # Frames are thinned evenly, in the rise and outside it.
+    kept = np.unique(np.linspace([0, early], [len(times) - 1, late], _MOST_POINTS // 2, dtype=int))
+    unit = float(times[middle])
+    scaled, shares = times[kept] / unit, (fractions[kept] - lowest) / rise
+
+    def fitted(*guess: float) -> tuple[float, Array]:
+        bounds = np.array([[-1, 0, 1e-6, _FLATTEST, 0], [1, 100, 100, 20, 1]])[:, : len(guess)]
+        fit = least_squares(lambda trial: Avrami(*trial).at(scaled) - shares, guess, bounds=bounds)
+        return fit.cost, fit.x
+
+    cost, best = fitted(0, 1, 1.1, 3)
+    if cost > 1e-12:
+        lag = max(1 - 1.2 * (times[late] - times[early]) / unit, 0.05)
+        later_cost, later = fitted(0, 1, 1.1 * (1 - lag) + 1e-6, 3, lag)
+        if later_cost < _LAG_GAIN * cost or best[3] > _STEEPEST:
+            cost, best = later_cost, later
+    start, height, scale, exponent, *lags = best.tolist()
+    curve = Avrami(lowest + start * rise, height * rise, scale * unit, exponent, sum(lags) * unit)
+    progress = curve.progress(times)
+    is_good = (
+        progress[-1] >= _LEAST_PROGRESS
+        and np.count_nonzero((progress > _RISING[0]) & (progress < _RISING[1])) >= _FEWEST_RISING
+        and np.sqrt(2 * cost / len(kept)) < _WORST_MISS
+        and 1.05 * _FLATTEST < exponent < _STEEPEST
+    )
+    return curve if is_good else None
+
+
+def median_half_time(
+    curves: Sequence[Avrami | None], histories: Sequence[tuple[Array, Array]]
+) -> Estimate | None:
+    """Return the time by which half of all runs are halfway up, those without a curve included."""
+    halfway = np.median([curve.start + curve.rise / 2 for curve in curves if curve])
+    ends, are_halfway = np.empty(len(curves)), np.ones(len(curves), bool)
+    for n, (curve, (times, fractions)) in enumerate(zip(curves, histories, strict=True)):
+        if curve:
+            ends[n] = curve.half_time
+        else:
+            are_halfway[n] = fractions.max() >= halfway
+            ends[n] = times[np.argmax(fractions >= halfway) if are_halfway[n] else -1]
+
+    def statistic(runs: Array) -> list[float]:  # Kaplan and Meier's median.
+        runs = runs[np.argsort(ends[runs])]
+        waiting = np.cumprod(1 - are_halfway[runs] / np.arange(len(runs), 0, -1))
+        return [ends[runs[np.argmax(waiting <= 0.5 + 1e-9)]] if waiting[-1] <= 0.5 else np.nan]
+
+    (median,) = with_intervals(statistic, len(curves), int(are_halfway.sum()))
+    return median if np.isfinite(median.value) else None
+
+
+@dataclass(frozen=True)
+class Crystallisation:
+    """Run by run: the rows of `growth_rates`, the counts of `count_attempts`, and the curve."""
+
+    growth: list[list[Growth]]
+    attempts: Array
+    curves: list[Avrami | None]
+    figures: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class TrackSummary:
+    """What is kept of one run's tracks. `nucleus_count` is the most that it holds at once."""
+
+    growth: list[Growth]
+    attempts: Array
+    nucleus_count: int
+
+    @classmethod
+    def of(cls, tracks: Tracks, wait: float, nucleus_size: float) -> "TrackSummary":
+        """Take the tracks of a run that waited so long."""
+        at_once = np.unique(tracks.times[tracks.sizes >= nucleus_size], return_counts=True)[1]
+        return cls(
+            list(growth_rates(tracks, nucleus_size)),
+            count_attempts(tracks, attempt_levels(nucleus_size), wait),
+            int(at_once.max(initial=0)),
+        )
+
+
+def estimate_crystallisation(
+    summaries: Sequence[TrackSummary], histories: Sequence[tuple[Array, Array]], shows_barrier: bool
+) -> Crystallisation:
+    """Take each run's tracks, and its times and crystalline fractions."""
+    growth, attempts = [run.growth for run in summaries], [run.attempts for run in summaries]
+    curves = [fit_avrami(*history) for history in histories]
+    figures = {
+        "growth_rate": median_over_runs(
+            [[nucleus.size_rate for nucleus in nuclei] for nuclei in growth]
+        ),
+        "radius_growth_rate": median_over_runs(
+            [[nucleus.radius_rate for nucleus in nuclei] for nuclei in growth]
+        ),
+        "growth_critical_size": size_of_even_chance(np.array(attempts)) if shows_barrier else None,
+        "avrami_exponent": median_over_runs([[curve.exponent] for curve in curves if curve]),
+        "half_time": median_half_time(curves, histories) if any(curves) else None,
+    }
+    known = {name: figure for name, figure in figures.items() if figure}
+    if any(figure.value < 0 for name, figure in known.items() if name.endswith("growth_rate")):
+        warn(
+            "Most nuclei shrink in the frames before they meet another, so a growth rate is "
+            f"negative and means little. Raise {option('nucleus_size')}, or use more frames."
+        )
+    _explain(known, any(run.nucleus_count for run in summaries), shows_barrier)
+    return Crystallisation(growth, np.array(attempts), curves, known)
+
+
+def crystallisation_of_slabs(growth: list[list[Growth]]) -> Crystallisation:
+    """Take each run's growth. A flat crystal has no other figure."""
+    rate = median_over_runs([[slab.size_rate for slab in slabs] for slabs in growth])
+    attempts = np.zeros((len(growth), 3, 0))
+    return Crystallisation(
+        growth, attempts, [None] * len(growth), {"growth_rate": rate} if rate else {}
+    )
+
+
+def typical_count(nuclei: Array) -> float:
+    """Return how many nuclei a run holds at once, of those that have any."""
+    return float(np.median(nuclei[nuclei > 0])) if nuclei.any() else 0.0
+
+
+def _explain(figures: dict[str, Estimate], has_nuclei: bool, shows_barrier: bool) -> None:
+    """Say why a figure is missing, where the user can do something about it."""
+    if has_nuclei and "growth_rate" not in figures:
+        warn("No nucleus grows freely for three frames, so there is no growth rate.")
+    if shows_barrier and "growth_critical_size" not in figures:
+        warn(
+            "The tracks show too few clusters that dissolve, so they give no critical size. "
+            "Analyse the runs with a lower minimum cluster size."
+        )
+    if "avrami_exponent" in figures and "half_time" not in figures:
+        warn("Under half of the runs crystallised, so there is no half-time. Simulate for longer.")

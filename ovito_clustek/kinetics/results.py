@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..runtime.arrays import Array
+from ..core import Array
 from .counting import Count
-from .crystallisation import Crystallisation
+from .growth import Crystallisation
 from .nucleation import Nucleation
-from .resampling import flat_figures
-from .series import Series
+from .series import Series, flat_figures
 
 FIGURES = {
     "rate": "Rate, from first-passage times",

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..errors import ClusTEKError
-from ..settings.parameters import ParameterSet, parameter
-from ..settings.wording import option
+from ..core import ClusTEKError, option
+from ..core.parameters import ParameterSet, parameter
 
 NEW_STAGE, SAME_RUN = "new-stage", "same-run"
 

@@ -1,4 +1,8 @@
-"""What a frame is made of."""
+"""What a frame is made of, how that follows from its bonds, and whether parts are missing.
+
+Gaps in the IDs alone say little. A dump of the carbons has them, and so has a system from which
+whole molecules were deleted.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,11 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.scales import Scales
-from ..runtime.arrays import Array
-from .chains import Chains
-from .molecules import Molecules
-from .site_map import SiteMap
+from ..core import Array, ClusTEKError
+from ..core.messages import how_to_give_a_box
+from ..geometry.nearest import nearest_neighbors
+from ..geometry.scales import FEWEST_TO_JUDGE, Scales, whole_count
+from .backbones import classified, find_backbones
+from .bonds import Graph
+from .frame import Frame, kinds_of, molecules_of
+from .molecules import (
+    LARGEST_MOLECULE,
+    LONGEST_SMALL,
+    find_molecules,
+    groups_of,
+    with_solvent,
+    with_virtual_sites,
+)
+from .sampling import spread_sample
+from .sites import Chains, Molecules, SiteMap
 
 BONDS, MOLECULE_IDS, PARTICLE_IDS, DISTANCES = "bonds", "molecule IDs", "particle IDs", "distances"
 ELEMENTS, RIGID_BODIES = "elements' radii", "rigid bodies"
@@ -137,3 +153,123 @@ class Material:
         parts = {"atoms in a bonded network": self.network_count, "free atoms": free}
         named = [f"{number:,} {name}" for name, number in parts.items() if number]
         return " and ".join(named) or "no particles"
+
+
+_LONGEST_MOLECULE = 40
+"""In backbone sites. Few drugs and dyes are longer."""
+
+
+def material_from(frame: Frame, bonds: Array, source: str) -> Material:
+    """Return the chains that the bonds make, or else the small molecules, or else free atoms."""
+    bonds = with_virtual_sites(frame, bonds)
+    chains = find_backbones(frame, bonds)
+    chains = chains and classified(frame, chains)
+    if chains and not chains.is_plain and chains.lengths.max() <= LONGEST_SMALL:  # As in a drug.
+        chains = None
+    is_whole = chains is not None and are_whole(frame, chains, bonds)
+    if chains and chains.is_plain and len(chains.sites) == len(frame):
+        return Material(chains, source, has_whole_chains=is_whole)
+    graph = Graph.of(bonds, len(frame))
+    if chains is None:
+        molecules = find_molecules(frame, graph)
+        return Material(molecules, source, network_count=_network_count(graph, molecules))
+    return Material(
+        chains,
+        source,
+        has_whole_chains=is_whole,
+        all_sites=with_solvent(frame, graph, chains),
+        whole_molecules=_as_molecules(frame, graph, chains),
+        notes=_oligomers(frame, graph, chains, source),
+    )
+
+
+def _as_molecules(frame: Frame, graph: Graph, chains: Chains) -> Molecules | None:
+    """Return a site for each chain, if they are short and not plain. The solvent is left out."""
+    if chains.is_plain or chains.lengths.max() > _LONGEST_MOLECULE:
+        return None
+    molecules = Molecules.of(frame, groups_of(frame, graph), graph.degrees > 1)
+    return molecules.only(np.bincount(molecules.site_of, chains.site_of >= 0) > 0)
+
+
+def _network_count(graph: Graph, molecules: Molecules | None) -> int:
+    """Return the number of atoms that have bonds, and yet are sites of their own."""
+    is_alone = True if molecules is None else np.bincount(molecules.site_of)[molecules.site_of] == 1
+    return int(np.count_nonzero((graph.degrees > 0) & is_alone))
+
+
+def _oligomers(frame: Frame, graph: Graph, chains: Chains, source: str) -> tuple[str, ...]:
+    """Return a note on short molecules that count as solvent, but may be meant as chains."""
+    if not chains.solvent_count or (frame.types is None and source != BONDS):
+        return ()
+    pieces, kinds = graph.components(), kinds_of(frame)
+    is_small = np.bincount(pieces) <= LARGEST_MOLECULE
+    has_other_types = np.bincount(pieces, ~np.isin(kinds, kinds[chains.site_of >= 0])) > 0
+    is_oligomer = (graph.degrees > 0) & (chains.site_of < 0) & (is_small & ~has_other_types)[pieces]
+    if not is_oligomer.any():
+        return ()
+    return (
+        f"{len(np.unique(pieces[is_oligomer])):,} short molecules are made of the polymer's own "
+        "types, but count as solvent. They are never crystal, and leave holes in the "
+        "neighbourhoods of the chains.",
+    )
+
+
+_FILLED = 0.8
+"""A material fills its box if the box's mean density is over this share of the material's."""
+_MOST_FAULTS = 0.02
+"""Per chain. A guess of the bonds may leave so many scraps or broken molecules by mistake."""
+_LARGEST_SCRAP = 2
+_MOST_LENGTHS = 3
+"""Whole chains are as a rule of one length, or of a few in a blend. Cut ones have all lengths."""
+_LONELY, _MOST_LONELY = 1.5, 1 / 3
+"""A particle is lonely if a neighbour is so many times as far as is usual for its type in the
+dense parts. A surface hardly does that. Unwrapped positions make a larger share lonely."""
+_RANKS = [0, 2, 5, 11]
+"""The first neighbour tells of atoms that have drifted far, and later ones of molecules."""
+
+
+def is_part_of_a_system(frame: Frame) -> bool:
+    """Tell whether many IDs are missing, and the box has the empty space to hold them."""
+    is_filled = len(frame) / frame.box.volume > _FILLED * frame.scales.density
+    return bool(whole_count(frame.identifiers)) and not is_filled
+
+
+def refuse_unwrapped(frame: Frame) -> None:
+    """Refuse a frame without a box whose particles have drifted apart, into other images of it."""
+    if len(frame) <= FEWEST_TO_JUDGE:
+        return
+    rows = frame.id_order[spread_sample(len(frame), 2000)]
+    distances = nearest_neighbors(
+        frame.positions, frame.box, _RANKS[-1] + 1, frame.scales.density, rows
+    )[1]
+    distances, kinds = np.nan_to_num(distances[:, _RANKS]), kinds_of(frame)[rows]
+    is_lonely = np.zeros(distances.shape, bool)
+    for kind in np.unique(kinds):
+        own = distances[kinds == kind]
+        is_lonely[kinds == kind] = own / _LONELY > np.quantile(own, 0.1, axis=0)
+    if is_lonely.mean(axis=0).max() > _MOST_LONELY:
+        raise ClusTEKError(
+            "The input has no box, and its particles lie scattered, as unwrapped ones do. "
+            + how_to_give_a_box()
+        )
+
+
+def are_whole(frame: Frame, chains: Chains, bonds: Array) -> bool:
+    """Tell whether no pieces were cut out of the chains that `bonds` make.
+
+    A cut leaves scraps of one or two sites, and molecules in several pieces. Without molecule IDs
+    to show the latter, chains of many lengths in a mostly empty box count as cut too.
+    """
+    if not whole_count(frame.identifiers):
+        return True
+    piece_of, kinds = Graph.of(bonds, len(frame)).components(), kinds_of(frame)
+    could_be_site = np.isin(kinds, kinds[chains.sites])
+    site_counts = np.bincount(piece_of, could_be_site)
+    faults = np.count_nonzero((site_counts > 0) & (site_counts <= _LARGEST_SCRAP))
+    molecules = molecules_of(frame)
+    if molecules is not None and np.ptp(molecules[chains.sites]):
+        pairs = np.unique(np.column_stack([molecules, piece_of])[chains.sites], axis=0)
+        faults += len(pairs) - len(np.unique(pairs[:, 0]))
+    elif len(np.unique(chains.lengths)) > _MOST_LENGTHS and is_part_of_a_system(frame):
+        return False
+    return bool(faults <= _MOST_FAULTS * len(chains.lengths))

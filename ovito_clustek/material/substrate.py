@@ -19,11 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..frame import Frame
+from ..core import Array
 from ..geometry.nearest import nearest_neighbors
-from ..runtime.arrays import Array
-from .evidence import bond_lengths, spread_sample
+from .bonds import bond_lengths
+from .frame import Frame
 from .recognition import recognise
+from .sampling import spread_sample
 
 _FEWEST_PARTICLES = 30
 _SAMPLE = 200

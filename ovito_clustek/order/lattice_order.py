@@ -18,20 +18,15 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import ClusTEKError
-from ..frame import Frame
-from ..material import Material
-from ..material.membership import DIRECTION, site_columns
-from ..material.molecules import Molecules, are_large
-from ..material.site_map import SiteMap
-from ..material.skeleton import Skeleton
-from ..runtime.arrays import Array
-from ..settings import RunSettings
-from ..settings.wording import option
-from .computed import ComputedOrder
-from .descriptors.repeats import Repeats
-from .descriptors.surroundings import NEIGHBORS, Surroundings
-from .order_parameter import CRYSTALLINITY
+from ..core import Array, ClusTEKError, RunSettings, option
+from ..material.frame import Frame
+from ..material.material import Material
+from ..material.molecules import are_large
+from ..material.sites import Molecules, SiteMap, Skeleton
+from ..material.subject import DIRECTION, site_columns
+from .base import CRYSTALLINITY, ComputedOrder
+from .fingerprints import NEIGHBORS, Surroundings
+from .repeats import Repeats
 
 WIDE_NEIGHBORS = 248
 """They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""

@@ -16,16 +16,15 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from threadpoolctl import threadpool_limits
 
-from ..errors import ClusTEKError
-from ..frame import Frame
+from ..core import Array, ClusTEKError
 from ..geometry.box import Box
-from ..material import Material
-from ..material.skeleton import Skeleton
-from ..runtime.arrays import Array
-from ..runtime.threads import in_threads
-from .descriptors.repeats import Repeats
-from .descriptors.surroundings import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
+from ..kernels import in_threads
+from ..material.frame import Frame
+from ..material.material import Material
+from ..material.sites import Skeleton
+from .fingerprints import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
 from .lattice_order import surroundings_in
+from .repeats import Repeats
 
 POLYMORPH = "Polymorph"
 NAMES = "fcc", "hcp", "bcc", "simple cubic", "cubic diamond", "hexagonal diamond", "other"

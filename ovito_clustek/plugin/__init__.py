@@ -1,1 +1,1 @@
-"""OVITO modifiers: read the pipeline, call the layers below, write the result back."""
+"""The OVITO modifiers: read the pipeline, call the layers below, write the result back."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..settings import (
+from ..core.settings import (
     AtomOutputSettings,
     AtomSettings,
     DisplaySettings,
@@ -13,8 +13,7 @@ from ..settings import (
     ShapeSettings,
     SubstrateSettings,
 )
-from .clustering import ClusteringModifier
-from .controls import with_controls
+from .base import ClusteringModifier, with_controls
 
 _SETS = (
     InputSettings,

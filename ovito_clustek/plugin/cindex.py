@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection
 
-from ..io.simulations.ovito_data import COMPUTED_MARK, frame_from
-from ..material.membership import IS_BACKBONE, SITE
-from ..material.skeleton import Skeleton
+from ..core import RunSettings
+from ..core.settings import CIndexSettings
+from ..io.trajectory.ovito_data import COMPUTED_MARK, frame_from
+from ..material.sites import Skeleton
+from ..material.subject import IS_BACKBONE, SITE
 from ..order.c_index import C_INDEX, CIndex
-from ..settings import CIndexSettings, RunSettings
-from .controls import with_controls
-from .ordering import PlanningModifier
+from .base import PlanningModifier, with_controls
 from .writing import write_attributes, write_property
 
 

@@ -1,30 +1,31 @@
 """`ClusTEKModifier`: the grid method in an OVITO pipeline."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import ovito
 from ovito.data import DataCollection
 from ovito.traits import FilePath, action_handler
 from traits.api import Button
 
-from ..analysis import sites_of
-from ..io.simulations.ovito_data import frame_from
-from ..settings import (
+from ..cluster.clustek import cell_stage, field_stage
+from ..cluster.clustering import Sites
+from ..core import Array, PathLike, Settings
+from ..core.records import read_settings
+from ..core.settings import (
     DisplaySettings,
     GridOutputSettings,
     InputSettings,
-    Settings,
     ShapeSettings,
     SplitSettings,
     SubstrateSettings,
     VoxelSettings,
 )
-from ..settings.files import read_settings
-from ..settings.text_files import PathLike
-from .clustering import ClusteringModifier
-from .controls import input_of, with_controls
-from .voxels import VOXELS, write_voxels
+from ..io.trajectory.ovito_data import frame_from, make_cell
+from ..pipeline.analysis import FrameResult, sites_of
+from .base import ClusteringModifier, input_of, with_controls
 from .writing import remove
 
 _SETS = (
@@ -79,7 +80,7 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
     @action_handler("tune_button")
     def _tune(self) -> Iterator[str | float]:
         """Fit the controls to atom-based clustering of the frame that the GUI is showing."""
-        from ..validation.tuning import ReferenceTuning  # Loading scikit-learn takes a while.
+        from ..tuning.reference import ReferenceTuning  # Loading scikit-learn takes a while.
 
         yield "ClusTEK: tuning against atom-based clustering"
         frame = frame_from(input_of(self).compute(ovito.scene.anim.current_frame))
@@ -95,3 +96,39 @@ class ClusTEKModifier(with_controls(*_SETS, base=ClusteringModifier)):  # type: 
         if self.output_grid:
             write_voxels(data, result, Settings.taken_from(self))
         yield 1.0
+
+
+VOXELS = "clustek"
+
+
+def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) -> None:
+    """Run the cell stages again and keep them, which spares ordinary runs the memory."""
+    settings = replace(settings, cell_size=result.clustering.details["cell_size"])
+    sites = Sites.of(result.measurements.frame, result.order)
+    binning, field = field_stage(sites, settings, crop=False)
+    grid, dense = binning.grid, field > settings.dense_threshold
+    cells = cell_stage(grid, field, dense, settings)
+
+    voxels = data.grids.create(
+        VOXELS, title="ClusTEK grid", shape=grid.shape, domain=make_cell(grid.box)
+    )
+    voxels.vis.enabled = False
+    stages = {
+        "Field": field,
+        "Diffused Field": cells.diffusion.on_grid(dense),
+        "Cluster": _cluster_per_cell(cells.labels, binning.cell_of, result.site_labels),
+    }
+    for name, values in stages.items():
+        voxels.create_property(name, data=values.reshape(grid.shape).ravel(order="F"))
+
+
+def _cluster_per_cell(seeds: Array, cell_of: Array, labels: Array) -> Array:
+    """Label a cell by its largest cluster or, with no clustered particle, by that of its seed."""
+    none = np.iinfo(np.int32).max
+    cells, labels = cell_of[labels >= 0], labels[labels >= 0]
+    of_cell, of_seed = np.full((2, len(seeds) + 1), none, np.int32)
+    np.minimum.at(of_cell, cells, labels)
+    np.minimum.at(of_seed, seeds[cells], labels)
+    of_seed[-1] = none
+    result = np.where(of_cell[:-1] == none, of_seed[seeds], of_cell[:-1])
+    return np.where(result == none, -1, result)

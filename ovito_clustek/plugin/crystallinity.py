@@ -6,20 +6,19 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..errors import in_gui
-from ..io.simulations.ovito_data import frame_from
-from ..order.choice import ORDER_PARAMETERS
-from ..order.disagreement import note_disagreement
-from ..settings import (
+from ..core import RunSettings
+from ..core.messages import in_gui
+from ..core.parameters import ParameterSet, parameter
+from ..core.settings import (
     ChainOrderSettings,
     LatticeOrderSettings,
-    RunSettings,
     SolidBondSettings,
     SubstrateSettings,
 )
-from ..settings.parameters import ParameterSet, parameter
-from .controls import with_controls
-from .ordering import PlanningModifier, write_crystallinity, write_substrate
+from ..io.trajectory.ovito_data import frame_from
+from ..order.choice import ORDER_PARAMETERS, note_disagreement
+from .base import PlanningModifier, with_controls
+from .writing import write_crystallinity, write_substrate
 
 
 @dataclass(frozen=True)

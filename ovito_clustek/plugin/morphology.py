@@ -7,21 +7,20 @@ import numpy as np
 from ovito.data import DataCollection, DataTable
 
 from ..cluster.clustering import spread_over
-from ..cluster.from_labels import clustering_from
-from ..cluster.overlap import compacted
-from ..errors import ClusTEKError, warn
-from ..frame import Frame
-from ..io.simulations.ovito_data import frame_from, read_labels
-from ..material import Material, Subject, material_of
-from ..material.chains import Chains
-from ..material.membership import Membership
-from ..measure import chain_columns
-from ..measure.column import ChainInput, Measurements
+from ..cluster.labels import compacted
+from ..cluster.pieces import clustering_from
+from ..core import Array, ClusTEKError, RunSettings, warn
+from ..core.messages import how_to_give_bonds
+from ..core.settings import MorphologyModifierSettings, StemSettings
+from ..io.trajectory.ovito_data import frame_from, read_labels
+from ..material.frame import Frame
+from ..material.material import Material
+from ..material.sites import Chains
+from ..material.subject import Membership, Subject, material_of
+from ..measure.columns import STEMS_OF_CLUSTERS, STEMS_OF_FRAME
+from ..measure.measurements import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
-from ..runtime.arrays import Array
-from ..settings import MorphologyModifierSettings, RunSettings, StemSettings
-from ..settings.wording import how_to_give_bonds
-from .controls import with_controls
+from .base import with_controls
 from .writing import write_attributes, write_table, write_types
 
 
@@ -67,7 +66,7 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         parts = measured.morphology.parts
         write_types(data, CHAIN_PART, parts, PART_NAMES, PART_COLORS, self.part_coloring)
 
-        measures = chain_columns.OF_CLUSTERS
+        measures = STEMS_OF_CLUSTERS
         columns = {"Cluster Identifier": cluster_names}
         columns |= {measure.title: measure.compute(measured) for measure in measures}
         vectors = {measure.title: measure.components for measure in measures if measure.components}
@@ -75,7 +74,7 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         lengths, counts = measured.morphology.length_distribution
         distribution = {"Stem Length": lengths, "Count": counts}
         write_table(data, "stem-lengths", "Stem lengths", distribution, DataTable.PlotMode.Scatter)
-        figures = {measure.name: measure.compute(measured) for measure in chain_columns.OF_FRAME}
+        figures = {measure.name: measure.compute(measured) for measure in STEMS_OF_FRAME}
         write_attributes(data, "Morphology", figures)
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 from ovito.data import DataCollection
 
-from ..cluster.overlap import compacted
+from ..cluster.labels import compacted
+from ..core import RunSettings
+from ..core.settings import PolymorphModifierSettings
 from ..io.palette import hex_color
-from ..io.simulations.ovito_data import frame_from, read_labels
-from ..material import Subject, material_of
-from ..material.membership import Membership
-from ..measure.column import count_polymorphs
-from ..measure.polymorphs import OF_CLUSTERS
+from ..io.trajectory.ovito_data import frame_from, read_labels
+from ..material.subject import Membership, Subject, material_of
+from ..measure.columns import POLYMORPHS_OF_CLUSTERS
+from ..measure.measurements import count_polymorphs
 from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
-from ..settings import PolymorphModifierSettings, RunSettings
-from .controls import with_controls
+from .base import with_controls
 from .writing import write_attributes, write_table, write_types
 
 _COLORS = hex_color(-1), *COLORS
@@ -41,7 +41,7 @@ class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: igno
         counts = count_polymorphs(numbers, labels, members)
 
         write_types(data, POLYMORPH, numbers, ("none", *NAMES), _COLORS, self.polymorph_coloring)
-        by_measure = list(zip(OF_CLUSTERS, counts.T, strict=True))
+        by_measure = list(zip(POLYMORPHS_OF_CLUSTERS, counts.T, strict=True))
         columns = {measure.title: column.copy() for measure, column in by_measure}
         columns = {"Cluster Identifier": names[: len(counts)], **columns}
         write_table(data, "polymorphs", "Polymorphs", columns)

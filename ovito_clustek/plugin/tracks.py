@@ -1,25 +1,178 @@
 """`TrackClustersModifier`: one number for each nucleus, for all of its life."""
 
+import zlib
+from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from ovito.data import DataCollection
 
-from ..by_origin import Unsplit
-from ..driver import Driver, FrameTask
+from ..cluster.clustek import on_particles
+from ..cluster.clustering import Sites, contact_distance_of
+from ..cluster.labels import compacted
+from ..cluster.pieces import clustering_from
+from ..core import Array, ClusTEKError, RunSettings, option
+from ..core.messages import in_menu
+from ..core.notes import collecting
+from ..core.settings import TrackModifierSettings, TrackSettings
 from ..io.palette import cluster_colors
-from ..io.simulations.ovito_data import frame_from, read_labels
-from ..order.from_input import InputColumn
-from ..plan import Plan
-from ..runtime.arrays import Array
-from ..settings import RunSettings, TrackModifierSettings, TrackSettings
-from ..tracking.members import Members
-from .controls import with_controls
-from .looking_back import LookingBack
-from .origins import Clustered, pack
+from ..io.trajectory.ovito_data import frame_from, read_labels
+from ..measure.measurements import Measurements
+from ..order.columns import InputColumn
+from ..pipeline.analysis import FrameResult, Unsplit, crystallinity_of, with_clusters
+from ..pipeline.driver import Driver, FrameTask
+from ..pipeline.plan import Plan
+from ..tracking.tracker import Members
+from .base import ClusteringModifier, Modifier, enabled_steps, with_controls
+from .morphology import MorphologyModifier
+from .polymorphs import PolymorphModifier
 from .writing import write_attributes, write_property, write_table
+
+_WALK_THROUGH_FRAMES = {
+    "TimeSeriesModifier",
+    "TimeAveragingModifier",
+    "SmoothTrajectoryModifier",
+    "UnwrapTrajectoriesModifier",
+    "GenerateTrajectoryLinesModifier",
+}
+
+_in_cache: WeakValueDictionary[str, Any] = WeakValueDictionary()
+"""Each modifier's memory by the `_key_of` its pipeline node, while OVITO's cache holds it."""
+_prepared: dict[str, Any] = {}
+"""A memory that `input_caching_hints` has filled, until `modify` puts it into that cache."""
+_asked_once: set[str] = set()
+
+
+class LookingBack(Modifier):
+    """A modifier whose result for one frame depends on earlier ones.
+
+    It keeps a *memory* of those in OVITO's cache, which is cleared when anything upstream changes.
+
+    While `modify` waits for an earlier frame, OVITO goes on with other work. A later modifier such
+    as *Time series* may then ask this one for a further frame, which OVITO refuses with an error.
+    In such a pipeline the earlier frames are read in `input_caching_hints`, which comes first.
+    """
+
+    def _new_memory(self) -> Any:
+        raise NotImplementedError
+
+    def _catch_up(self, memory: Any, upstream: Any, frame: int) -> Iterator[float]:
+        """Add to `memory` what it lacks of the frames before `frame`, and yield the progress."""
+        raise NotImplementedError
+
+    def input_caching_hints(
+        self, frame: int, *, input_slots: Mapping[str, Any], pipeline_node: Any, **kwargs: Any
+    ) -> list[int]:
+        """Ask OVITO to keep the current input frame alone: each earlier one is read only once."""
+        key = _key_of(pipeline_node)
+        if key in _asked_once:  # OVITO asks twice in a row, so what was prepared is still valid.
+            _asked_once.remove(key)
+            return [frame]
+        _prepared.pop(key, None)
+        if _is_walked_through(pipeline_node):
+            memory = _in_cache.get(key) or self._new_memory()
+            deque(self._catch_up(memory, input_slots["upstream"], frame), maxlen=0)
+            if key not in _in_cache:
+                _prepared[key] = memory
+                _asked_once.add(key)
+        return [frame]
+
+    def _memory(self, data_cache: DataCollection, node: Any) -> Any:
+        """Return the memory as it stands. It may have to catch up."""
+        prepared = _prepared.pop(key := _key_of(node), None)
+        _asked_once.discard(key)
+        if "memory" not in data_cache.attributes:
+            data_cache.attributes["memory"] = prepared or self._new_memory()
+        _in_cache[key] = memory = data_cache.attributes["memory"]
+        return memory
+
+
+def _key_of(node: Any) -> str:
+    """Return a text with the node's address. In OVITO 3.12, a node cannot be a key itself."""
+    return str(node)
+
+
+def _is_walked_through(node: Any) -> bool:
+    """Tell whether a modifier after `node` asks for one frame after another."""
+    for pipeline in node.get_pipelines(False):
+        later = pipeline.head
+        while later != node and hasattr(later, "modifier"):
+            if type(later.modifier).__name__ in _WALK_THROUGH_FRAMES:
+                return True
+            later = later.input
+    return False
+
+
+@dataclass(frozen=True)
+class Clustered:
+    """A pipeline's frame, with the `plan` and the `result` of the `modifier` that clustered it."""
+
+    modifier: ClusteringModifier
+    plan: Plan
+    result: FrameResult
+
+    @classmethod
+    def read(cls, data: DataCollection, upstream: Any, name: str) -> "Clustered":
+        """Take the clusters in the property `name` as they stand, without finding them again."""
+        modifier, frame = _clustering_before(upstream, name), frame_from(data)
+        with collecting([]):  # The modifier has given these notes.
+            plan = modifier._plan(frame, {})
+            material, order = crystallinity_of(frame, plan)
+        labels, members = read_labels(data, frame, name), order.members
+        needs_selection = plan.settings.only_selected and len(frame)
+        if needs_selection and (labels[frame.properties["Selection"] == 0] >= 0).any():
+            raise ClusTEKError(
+                f"The selection has changed since '{name}' was found. Put this modifier right "
+                "after the clustering."
+            )
+        length = "cutoff" if modifier._method == "atom" else "contact_distance"
+        distance = float(data.attributes[f"{modifier._prefix}.{length}"])
+        of_sites = compacted(members.of_sites(labels))[0].astype(np.int32)
+        clustering = clustering_from(
+            of_sites, Sites.of(frame, order).positions, frame.box, distance
+        )
+        clustering = replace(on_particles(clustering, frame, members), details={length: distance})
+        measured = Measurements(frame, clustering, members)
+        return cls(modifier, plan, FrameResult(material, order, clustering, measured))
+
+    def write(self, data: DataCollection, packed: bytes) -> FrameResult:
+        """Replace all that the modifier wrote by the crystallites, which were `packed`."""
+        result = self.result
+        sites = Sites.of(result.measurements.frame, result.order)
+        labels = np.frombuffer(zlib.decompress(packed), np.int32).copy()
+        distance = contact_distance_of(result.clustering)
+        split = with_clusters(result, clustering_from(labels, sites.positions, sites.box, distance))
+        self.modifier._write(data, split)
+        return split
+
+
+def pack(split: FrameResult) -> bytes:
+    """Return the sites' labels in little memory, as those of every frame are kept."""
+    return zlib.compress(np.ascontiguousarray(split.site_labels, np.int32).data, 1)
+
+
+def _clustering_before(upstream: Any, name: str) -> ClusteringModifier:
+    """Return the modifier that wrote the labels. Nothing may have measured them since."""
+    wanted, split = name.strip().lower(), option("split_by_origin")
+    for modifier in reversed([step.modifier for step in enabled_steps(upstream.input_node)]):
+        if isinstance(modifier, ClusteringModifier) and modifier.output_property.lower() == wanted:
+            return modifier
+        is_measure = isinstance(modifier, MorphologyModifier | PolymorphModifier)
+        if is_measure and modifier.cluster_property.strip().lower() == wanted:
+            raise ClusTEKError(
+                f"{split} changes the clusters that {in_menu(type(modifier).__name__)} has "
+                "measured. Put that modifier after this one."
+            )
+        if type(modifier).__name__ == "ClusterAnalysisModifier" and wanted == "cluster":
+            break
+    raise ClusTEKError(
+        f"{split} needs {in_menu('ClusTEKModifier')} or {in_menu('AtomCCAModifier')} earlier in "
+        f"the same pipeline, as the one that writes '{name}'. The latter gives the clusters of "
+        "OVITO's own analysis."
+    )
 
 
 class _Labelled(NamedTuple):

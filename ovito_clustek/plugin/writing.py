@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, ElementType, Property
 
-from ..errors import ClusTEKError
+from ..core import Array, ClusTEKError, option
+from ..core.settings import ShapeSettings
 from ..io.palette import cluster_colors, rgb
-from ..io.simulations.ovito_data import COMPUTED_MARK
-from ..measure import CLUSTER_MEASURES, Measures
-from ..measure.column import Measurements
-from ..measure.size import CLUSTER_COUNT, LARGEST_SIZE, SITE_COUNT
-from ..runtime.arrays import Array
-from ..settings import ShapeSettings
-from ..settings.wording import option
+from ..io.trajectory.ovito_data import COMPUTED_MARK
+from ..material.subject import DIRECTION, IS_BACKBONE, SITE, SUBSTRATE, Subject
+from ..measure.columns import CLUSTER_COUNT, CLUSTER_MEASURES, LARGEST_SIZE, SITE_COUNT, Measures
+from ..measure.measurements import Measurements
+from ..order.base import CRYSTALLINITY
+from ..pipeline.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -170,3 +170,24 @@ def _unwrap(data: DataCollection, measured: Measurements) -> None:
     if frame.bonds is not None:
         a, b = frame.bonds.T
         particles.bonds_.create_property("Periodic Image")[...] += images[a] - images[b]
+
+
+def write_crystallinity(data: DataCollection, plan: Plan, computed: Mapping[str, Array]) -> None:
+    """Add the order parameter that a plan has `computed`, with its sites and what it is."""
+    order = plan.order.computed
+    assert order is not None
+    write_property(data, CRYSTALLINITY, computed[order.property_name])
+    for name in (DIRECTION, SITE, IS_BACKBONE):
+        if name in computed:
+            write_property(data, name, computed[name])
+        elif name in data.particles:
+            del data.particles_[name]
+    data.attributes[COMPUTED_MARK] = order.name
+    write_attributes(data, CRYSTALLINITY, {"recognised": plan.recognised})
+
+
+def write_substrate(data: DataCollection, subject: Subject) -> None:
+    """Mark the substrate's particles, if there are any."""
+    if subject.is_substrate is not None:
+        write_property(data, SUBSTRATE, subject.is_substrate.astype(np.int8))
+        write_attributes(data, SUBSTRATE, {"particle_count": int(subject.is_substrate.sum())})

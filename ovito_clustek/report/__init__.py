@@ -1,1 +1,1 @@
-"""Pictures and plots."""
+"""Pictures, plots and the page."""

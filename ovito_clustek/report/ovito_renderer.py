@@ -14,8 +14,8 @@ from ovito.data import DataCollection
 from ovito.pipeline import Pipeline, StaticSource
 from ovito.vis import SimulationCellVis, TachyonRenderer, Viewport
 
-from ..io.simulations.ovito_cell import make_cell
-from ..runtime.arrays import Array
+from ..core import Array
+from ..io.trajectory.ovito_data import make_cell
 from .scene import Camera, Scene
 
 _LARGE_RADIUS = 30

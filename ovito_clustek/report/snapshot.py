@@ -5,17 +5,15 @@ from pathlib import Path
 import numpy as np
 from ovito.pipeline import Pipeline
 
-from ..cluster.from_labels import clustering_from
-from ..cluster.overlap import compacted
-from ..errors import ClusTEKError
+from ..cluster.labels import compacted
+from ..cluster.pieces import clustering_from
+from ..core import ClusTEKError, PathLike
 from ..geometry.shapes import drawn_positions
 from ..io.palette import Palette
-from ..io.simulations.ovito_data import frame_from, read_labels
-from ..io.simulations.reader import compute_frame, files_read_by, find_all_frames
-from ..io.simulations.units import units_of
-from ..settings.text_files import PathLike
-from .annotation import Legend
-from .render import render_picture
+from ..io.trajectory.formats import units_of
+from ..io.trajectory.ovito_data import frame_from, read_labels
+from ..io.trajectory.reader import compute_frame, files_read_by, find_all_frames
+from .render import Legend, render_picture
 from .scene import Scene
 
 

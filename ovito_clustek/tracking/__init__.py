@@ -1,1 +1,1 @@
-"""Following clusters from frame to frame by the IDs of their particles."""
+"""Following clusters from frame to frame."""

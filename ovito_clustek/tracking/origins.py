@@ -1,94 +1,168 @@
-"""Tracking in which each nucleus keeps its origin after it meets another.
+"""Dividing one frame's crystal between the origins that its sites had in the frame before.
 
-An *origin* is known by the track that began it. A *fragment* is a cluster that has broken off
-another. It has a track of its own while it is apart, but the origin of the other, so it *rejoins*
-that one when they touch.
+1. A cluster that holds the sites of one origin belongs to it. One that holds none is new.
+2. In a cluster that holds several, they grow without merging.
+3. Each piece of an origin is a crystallite. One that is too small joins a piece that it touches.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array
-from ..settings import TrackSettings
-from .crystallites import SMALLEST_ORIGIN, Crystal, Parents
-from .members import Members
-from .tracker import MERGE, REJOIN, SPLIT, TOUCH, Tracker
+from ..cluster.clustek import SMALLEST_PART
+from ..cluster.clustering import Clustering, Sites, number_groups
+from ..cluster.labels import is_best, shared_counts
+from ..cluster.orientation import normalised, summed
+from ..cluster.pieces import Pieces
+from ..core import Array, warn
+from ..geometry.cell_list import CellList
+from ..kernels.indexing import take
+from .watershed import flood
 
-LARGE_NUCLEUS = 100
-"""In sites. A cluster of this size is no fluctuation in any melt that we know of."""
-_OWN_GROWTH = 0.25
-"""A fragment that has grown by this share, and by a large nucleus, is an origin of its own."""
+SMALLEST_ORIGIN = 30
+"""In sites. A smaller cluster is a fluctuation, and joins the crystal that it touches."""
+
+_LEAST_KNOWN = 0.2
+"""Where crystals have met, borders are a guess unless this share was there a frame ago."""
+_ALIKE, _MORE_ALIKE = 0.7, 0.3
+"""A site has gone over to a neighbour if its likeness to that one's orientation is above the first
+number, and above the likeness to its own crystallite by the second."""
 
 
-@dataclass
-class OriginTracker(Tracker):
-    """A tracker that gives the seeds for each frame's split, and then takes its crystallites.
+@dataclass(frozen=True)
+class Crystal:
+    """The m clustered sites of a frame, before they are split by origin.
 
     Attributes
     ----------
-    fragments : ndarray
-        Rows (track, origin, size when it broke off), in order of the tracks.
-    touched : ndarray
-        The pairs of tracks that have touched, while both last.
-    orientations : ndarray
-        Each parent's mean orientation, if there is one.
+    sites : Sites
+        All sites. `clustered` picks the m.
+    clustered, labels, identifiers : ndarray, shape (m,)
+    distance : float
+        Sites this close touch.
+    orientations : ndarray, shape (m, parts), optional
+        If the clusters were split by orientation.
     """
 
-    fragments: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))
-    touched: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
-    orientations: Array = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    sites: Sites
+    clustered: Array
+    labels: Array
+    identifiers: Array
+    distance: float
+    min_cluster_size: int
+    particles_per_site: float
+    orientations: Array | None
 
-    def parents_of(self, crystal: Crystal) -> Parents:
-        """Return what the last frame knows of the next one's sites."""
-        sites = self.full_sizes / crystal.particles_per_site
-        origins = np.where(sites >= SMALLEST_ORIGIN, self._origins_of(self.tracks), -1)
-        # A small cluster that has gone missing has more likely dissolved, and been overgrown.
-        seeds = sites >= np.where(self.missed > 0, LARGE_NUCLEUS, SMALLEST_ORIGIN)
-        numbers = np.where(seeds, np.arange(len(seeds)), -1).astype(np.int32)
-        of_known = np.append(numbers.take(self.parent_of), np.int32(-1))
-        of_site = of_known.take(self.places_of(crystal.identifiers))
-        return Parents(of_site, origins, self.orientations)
 
-    def advance(self, members: Members, settings: TrackSettings) -> Array:
-        """Take the next frame, whose `members` have a `kinship`, and return each label's track."""
-        kinship, logged = members.kinship, len(self.events)
-        assert kinship is not None
-        tracks, sizes = super().advance(members, settings), np.bincount(members.labels)
-        self._follow_fragments(self.events[logged:], LARGE_NUCLEUS * kinship.particles_per_site)
-        self._log_touches(kinship.touching, tracks, sizes)
-        waiting = len(self.tracks) - len(tracks)
-        self.orientations = np.pad(kinship.orientations, [(0, waiting), (0, 0)])
-        return tracks
+class Parents(NamedTuple):
+    """The clusters of the frame before.
 
-    def _origins_of(self, tracks: Array) -> Array:
-        rows = np.append(self.fragments, [[-1, -1, 0]], axis=0)
-        rows = rows[np.searchsorted(self.fragments[:, 0], tracks)]
-        return np.where(rows[:, 0] == tracks, rows[:, 1], tracks)
+    Attributes
+    ----------
+    of_site : ndarray, shape (m,)
+        The one that each site of the `Crystal` was in, if that one is a seed, and else -1.
+    origins : ndarray, shape (parents,)
+        -1 for one that is too small to have an origin.
+    orientations : ndarray, shape (parents, parts)
+        Zeros, or no parts at all, where they are not known.
+    """
 
-    def _follow_fragments(self, events: Array, large_size: float) -> None:
-        """Add those that this frame's `events` began, and drop those that have ended or grown up.
+    of_site: Array
+    origins: Array
+    orientations: Array
 
-        A merge within one origin is renamed in `events`, as it ends no nucleus.
-        """
-        splits = events[events[:, 1] == SPLIT]
-        _, _, parts, wholes, sizes = splits[np.argsort(splits[:, 2])].T
-        new = np.column_stack([parts, self._origins_of(wholes), sizes])
-        rows = self.fragments = np.r_[self.fragments, new]
-        is_within = self._origins_of(events[:, 2]) == self._origins_of(events[:, 3])
-        events[(events[:, 1] == MERGE) & is_within, 1] = REJOIN
 
-        _, kept, parents = np.intersect1d(rows[:, 0], self.tracks, True, return_indices=True)
-        rows = rows[kept]
-        growth = self.sizes[parents] - rows[:, 2]
-        self.fragments = rows[growth < np.maximum(large_size, _OWN_GROWTH * rows[:, 2])]
+class Crystallites(NamedTuple):
+    """The sites' `clustering`, and what else tracking needs to know of its k clusters.
 
-    def _log_touches(self, touching: Array, tracks: Array, sizes: Array) -> None:
-        """Log the pairs of clusters that touch for the first time."""
-        larger, smaller = np.sort(touching, axis=1).T
-        pairs = np.sort(tracks[touching], axis=1)
-        is_first = ~np.isin(pairs @ [self.next_track, 1], self.touched @ [self.next_track, 1])
-        larger, smaller = larger[is_first], smaller[is_first]
-        self._log(self.step - 1, TOUCH, tracks[smaller], tracks[larger], sizes[smaller])
-        touched = np.r_[self.touched, pairs[is_first]]
-        self.touched = touched[np.isin(touched, self.tracks).all(axis=1)]
+    Attributes
+    ----------
+    origins : ndarray, shape (k,)
+        -1 for one that grew from no seed.
+    touching : ndarray, shape (n, 2)
+        The pairs that touch.
+    orientations : ndarray, shape (k, parts)
+    """
+
+    clustering: Clustering
+    origins: Array
+    touching: Array
+    orientations: Array
+
+
+def split_crystal(crystal: Crystal, parents: Parents) -> Crystallites:
+    """Return the crystallites, each of which is in one piece."""
+    sites, distance = crystal.sites, crystal.distance
+    # From here on origins are numbered from 0, oldest first. New clusters come after them.
+    names, numbers = np.unique(np.append(parents.origins, -1), return_inverse=True)
+    former = take(numbers.astype(np.int32) - 1, parents.of_site)
+    origins, clusters, shared = shared_counts(former, crystal.labels)
+    origins, clusters = origins[shared >= SMALLEST_PART], clusters[shared >= SMALLEST_PART]
+    claims = np.bincount(clusters, minlength=crystal.labels.max(initial=-1) + 1)
+    owners = len(names) - 1 + np.arange(len(claims), dtype=np.int32)
+    owners[clusters[claims[clusters] == 1]] = origins[claims[clusters] == 1]
+
+    cells = CellList.build(take(sites.positions, crystal.clustered), sites.box, distance)
+    kinds = take(owners, take(crystal.labels, cells.order))
+    if (claims > 1).any():
+        former[_gone_over(crystal, parents, claims > 1)] = -1
+        _grow_origins(crystal, cells, former, claims > 1, kinds)
+
+    pieces = Pieces.of(cells, kinds, distance)
+    sizes, of_pieces = np.bincount(pieces.of_slot), pieces.kind_of_each()
+    smallest = max(SMALLEST_ORIGIN, crystal.min_cluster_size)
+    groups = pieces.with_leftovers_joined(sizes < smallest)
+    take(crystal.clustered, cells.order, out=cells.order)
+    clustering = number_groups(groups, sites, crystal.min_cluster_size)
+
+    cluster_of = np.empty(len(sizes), np.int32)
+    cluster_of[pieces.of_slot] = take(clustering.labels, cells.order)
+    is_main = is_best(cluster_of, sizes) & (cluster_of >= 0) & (of_pieces < len(names) - 1)
+    of_clusters = np.full(len(clustering.sizes), -1)
+    of_clusters[cluster_of[is_main]] = names[1:][of_pieces[is_main]]
+    pairs = np.sort(cluster_of[pieces.of_slot[pieces.borders[:, :2]]], axis=1)
+    touching = np.column_stack(shared_counts(*pairs[pairs[:, 0] != pairs[:, 1]].T)[:2])
+    return Crystallites(clustering, of_clusters, touching, _mean_orientations(crystal, clustering))
+
+
+def _grow_origins(
+    crystal: Crystal, cells: CellList, former: Array, is_contested: Array, kinds: Array
+) -> None:
+    """Write into `kinds` the origin of each slot of the clusters that hold several."""
+    among, former = take(is_contested, take(crystal.labels, cells.order)), take(former, cells.order)
+    if (known := np.count_nonzero(among & (former >= 0)) / np.count_nonzero(among)) < _LEAST_KNOWN:
+        warn(
+            f"Only {known:.0%} of the crystals that touch was there in the frame before, so their "
+            "borders are a guess, and nuclei may be missed. Analyse frames that are closer in time."
+        )
+    values = take(crystal.sites.values, take(crystal.clustered, cells.order))
+    grown = flood(cells, crystal.distance, values, former, among)
+    np.copyto(kinds, grown, where=grown >= 0)
+
+
+def _gone_over(crystal: Crystal, parents: Parents, is_contested: Array) -> Array:
+    """Return the sites that now have the orientation of another parent of their cluster."""
+    rows, gone = crystal.orientations, [np.empty(0, np.int64)]
+    if rows is None or rows.shape[1] != parents.orientations.shape[1]:
+        return gone[0]
+    sites = np.flatnonzero(is_contested[crystal.labels] & (parents.of_site >= 0))
+    sites = sites[np.argsort(crystal.labels[sites], kind="stable")]
+    for of_cluster in np.split(sites, 1 + np.flatnonzero(np.diff(crystal.labels[sites]))):
+        rivals, place = np.unique(parents.of_site[of_cluster], return_inverse=True)
+        means, directions = parents.orientations[rivals], normalised(rows[of_cluster])
+        to_parent, best = np.zeros((2, len(of_cluster)))
+        for n, mean in enumerate(means):
+            alike = directions @ mean
+            to_parent, best = np.where(place == n, alike, to_parent), np.maximum(best, alike)
+        is_known = means.any(axis=1)[place]
+        gone.append(of_cluster[is_known & (best > np.maximum(_ALIKE, to_parent + _MORE_ALIKE))])
+    return np.concatenate(gone)
+
+
+def _mean_orientations(crystal: Crystal, clustering: Clustering) -> Array:
+    count = len(clustering.sizes)
+    if crystal.orientations is None:
+        return np.empty((count, 0), np.float32)
+    labels = take(clustering.labels, crystal.clustered)
+    return normalised(summed(crystal.orientations, labels + 1, count + 1)[1:])

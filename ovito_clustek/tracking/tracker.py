@@ -1,14 +1,91 @@
-"""Following clusters from frame to frame by the IDs of their particles."""
+"""Following clusters from frame to frame by the IDs of their particles.
+
+An *origin* is known by the track that began it. A *fragment* is a cluster that has broken off
+another. It has a track of its own while it is apart, but the origin of the other, so it *rejoins*
+that one when they touch.
+"""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ..cluster.overlap import is_best, is_main_link, shared_counts
-from ..errors import ClusTEKError, warn
-from ..runtime.arrays import Array
-from ..settings import TrackSettings
-from .members import Kinship, Members
+from ..cluster.labels import is_best, is_main_link, shared_counts
+from ..core import Array, ClusTEKError, warn
+from ..core.settings import TrackSettings
+from .origins import SMALLEST_ORIGIN, Crystal, Parents
+
+_MOST_REPEATS = 0.01
+"""So few repeated IDs, as from a damaged line, cannot mislead the tracking."""
+_UNUSED = 1 << 62
+
+
+class Kinship(NamedTuple):
+    """What the split by origin tells the tracker of a frame's k clusters.
+
+    Attributes
+    ----------
+    parent_origins, origins : ndarray
+        Those of the tracker's parents, and of the k clusters. -1 is none.
+    touching : ndarray, shape (n, 2)
+        The pairs of clusters that touch.
+    orientations : ndarray, shape (k, parts)
+    """
+
+    parent_origins: Array
+    origins: Array
+    touching: Array
+    orientations: Array
+    particles_per_site: float
+
+    def allows(self, parents: Array, children: Array, shared: Array) -> Array:
+        """Tell which pairs may be related. No track passes from one origin to another.
+
+        A child that grew from no seed goes by the parent with which it has `shared` most.
+        """
+        before, origins = self.parent_origins[parents], self.origins.copy()
+        inherits = is_best(children, shared) & (origins[children] < 0)
+        origins[children[inherits]] = before[inherits]
+        return (before == origins[children]) | (before < 0)
+
+
+class Members(NamedTuple):
+    """One frame's clustered particles: their IDs in rising order, and their labels.
+
+    `anonymous_count` is the frame's particle count if indices stand in for IDs, and else 0.
+    """
+
+    identifiers: Array
+    labels: Array
+    anonymous_count: int
+    kinship: Kinship | None = None
+
+    @classmethod
+    def among(cls, identifiers: Array | None, labels: Array) -> "Members":
+        """Pick the clustered ones from all particles, by index if they have no IDs."""
+        clustered = np.flatnonzero(labels >= 0)
+        if identifiers is None:
+            return cls.of(clustered, labels[clustered], anonymous_count=len(labels))
+        return cls.of(identifiers[clustered], labels[clustered])
+
+    @classmethod
+    def of(cls, identifiers: Array, labels: Array, anonymous_count: int = 0) -> "Members":
+        """Sort the particles by ID, and give a new one to each of a few that repeat an ID."""
+        if not (identifiers[1:] > identifiers[:-1]).all():
+            order = np.argsort(identifiers, kind="stable")
+            identifiers, labels = identifiers[order], labels[order]
+            if len(repeats := 1 + np.flatnonzero(identifiers[1:] == identifiers[:-1])):
+                fault = f"The particle ID {identifiers[repeats[0]]} stands twice"
+                if len(repeats) > _MOST_REPEATS * len(identifiers):
+                    raise ClusTEKError(
+                        f"{fault}, so clusters cannot be tracked. Give every particle its own ID."
+                    )
+                warn(f"{fault}. For tracking, {len(repeats)} such particle(s) count as new ones.")
+                identifiers = identifiers.astype(np.int64)
+                identifiers[repeats] = _UNUSED + np.arange(len(repeats))
+                return cls.of(identifiers, labels, anonymous_count)
+        return cls(identifiers.astype(np.int64), labels.astype(np.int32), anonymous_count)
+
 
 EVENT_NAMES = ("birth", "split", "merge", "death", "touch", "rejoin")
 BIRTH, SPLIT, MERGE, DEATH, TOUCH, REJOIN = range(6)
@@ -209,3 +286,82 @@ class Tracker:
                     "The particles have no IDs. Tracks are right only if their order never changes."
                 )
         self.anonymous_count = members.anonymous_count
+
+
+LARGE_NUCLEUS = 100
+"""In sites. A cluster of this size is no fluctuation in any melt that we know of."""
+_OWN_GROWTH = 0.25
+"""A fragment that has grown by this share, and by a large nucleus, is an origin of its own."""
+
+
+@dataclass
+class OriginTracker(Tracker):
+    """A tracker that gives the seeds for each frame's split, and then takes its crystallites.
+
+    Attributes
+    ----------
+    fragments : ndarray
+        Rows (track, origin, size when it broke off), in order of the tracks.
+    touched : ndarray
+        The pairs of tracks that have touched, while both last.
+    orientations : ndarray
+        Each parent's mean orientation, if there is one.
+    """
+
+    fragments: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    touched: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    orientations: Array = field(default_factory=lambda: np.empty((0, 0), np.float32))
+
+    def parents_of(self, crystal: Crystal) -> Parents:
+        """Return what the last frame knows of the next one's sites."""
+        sites = self.full_sizes / crystal.particles_per_site
+        origins = np.where(sites >= SMALLEST_ORIGIN, self._origins_of(self.tracks), -1)
+        # A small cluster that has gone missing has more likely dissolved, and been overgrown.
+        seeds = sites >= np.where(self.missed > 0, LARGE_NUCLEUS, SMALLEST_ORIGIN)
+        numbers = np.where(seeds, np.arange(len(seeds)), -1).astype(np.int32)
+        of_known = np.append(numbers.take(self.parent_of), np.int32(-1))
+        of_site = of_known.take(self.places_of(crystal.identifiers))
+        return Parents(of_site, origins, self.orientations)
+
+    def advance(self, members: Members, settings: TrackSettings) -> Array:
+        """Take the next frame, whose `members` have a `kinship`, and return each label's track."""
+        kinship, logged = members.kinship, len(self.events)
+        assert kinship is not None
+        tracks, sizes = super().advance(members, settings), np.bincount(members.labels)
+        self._follow_fragments(self.events[logged:], LARGE_NUCLEUS * kinship.particles_per_site)
+        self._log_touches(kinship.touching, tracks, sizes)
+        waiting = len(self.tracks) - len(tracks)
+        self.orientations = np.pad(kinship.orientations, [(0, waiting), (0, 0)])
+        return tracks
+
+    def _origins_of(self, tracks: Array) -> Array:
+        rows = np.append(self.fragments, [[-1, -1, 0]], axis=0)
+        rows = rows[np.searchsorted(self.fragments[:, 0], tracks)]
+        return np.where(rows[:, 0] == tracks, rows[:, 1], tracks)
+
+    def _follow_fragments(self, events: Array, large_size: float) -> None:
+        """Add those that this frame's `events` began, and drop those that have ended or grown up.
+
+        A merge within one origin is renamed in `events`, as it ends no nucleus.
+        """
+        splits = events[events[:, 1] == SPLIT]
+        _, _, parts, wholes, sizes = splits[np.argsort(splits[:, 2])].T
+        new = np.column_stack([parts, self._origins_of(wholes), sizes])
+        rows = self.fragments = np.r_[self.fragments, new]
+        is_within = self._origins_of(events[:, 2]) == self._origins_of(events[:, 3])
+        events[(events[:, 1] == MERGE) & is_within, 1] = REJOIN
+
+        _, kept, parents = np.intersect1d(rows[:, 0], self.tracks, True, return_indices=True)
+        rows = rows[kept]
+        growth = self.sizes[parents] - rows[:, 2]
+        self.fragments = rows[growth < np.maximum(large_size, _OWN_GROWTH * rows[:, 2])]
+
+    def _log_touches(self, touching: Array, tracks: Array, sizes: Array) -> None:
+        """Log the pairs of clusters that touch for the first time."""
+        larger, smaller = np.sort(touching, axis=1).T
+        pairs = np.sort(tracks[touching], axis=1)
+        is_first = ~np.isin(pairs @ [self.next_track, 1], self.touched @ [self.next_track, 1])
+        larger, smaller = larger[is_first], smaller[is_first]
+        self._log(self.step - 1, TOUCH, tracks[smaller], tracks[larger], sizes[smaller])
+        touched = np.r_[self.touched, pairs[is_first]]
+        self.touched = touched[np.isin(touched, self.tracks).all(axis=1)]

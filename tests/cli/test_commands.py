@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import Box, ClusTEK
-from ovito_clustek.settings import RunSettings
+from ovito_clustek.core.settings import RunSettings
 from tests.commands import column, obey_permissions, python, run, shell
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, generated_sets, reference_file
 from tests.report.test_snapshot import colors_seen
@@ -212,7 +212,7 @@ FAR_OFF = {
 }
 RUN_EACH = """
 import sys
-from ovito_clustek.cli.main import main
+from ovito_clustek.commands.main import main
 sys.stderr = sys.stdout
 for flags in sys.argv[2:]:
     print(main(["run", sys.argv[1], "-o", "out", "--no-pictures", "--overwrite", *flags.split()]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box
-from ovito_clustek.cli.main import main
+from ovito_clustek.commands.main import main
 from tests.commands import column
 from tests.oracles import brute_force_labels
 from tests.systems import dump_text, three_nuclei

@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from sklearn.metrics import adjusted_rand_score as ari
 
 from ovito_clustek import Box, ClusTEKModifier, CrystallinityModifier
-from ovito_clustek.cluster.from_labels import clustering_from
-from ovito_clustek.order.descriptors.steinhardt import bond_harmonics, harmonics_of
+from ovito_clustek.cluster.pieces import clustering_from
+from ovito_clustek.order.steinhardt import bond_harmonics, harmonics_of
 from tests.commands import column, record, run
 from tests.datasets import LENNARD_JONES, POLYETHYLENE
 from tests.materials.polycrystals import HERE, MODELS, fcc, kept, orientations

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ovito_clustek import AtomSettings, Box, Settings, cluster_atoms, cluster_field
-from ovito_clustek.cluster.components import label_components
-from ovito_clustek.cluster.diffusion import diffuse
-from ovito_clustek.cluster.growth import grow_without_merging
+from ovito_clustek.cluster.cells import diffuse, grow_without_merging, label_components
 from ovito_clustek.geometry.grid import Grid
 from tests.oracles import canonical, diffused, grown
 from tests.systems import blotchy, random_box, scattered
@@ -133,7 +131,7 @@ def test_diffusion_over_the_whole_grid_stops_at_the_oracles_step(seed, monkeypat
     periodic, field = rng.random(3) < 0.5, rng.choice([0, np.nan, 1, 1], shape) * rng.random(shape)
     settings = Settings(dense_threshold=0.7, tolerance=0.004, max_iterations=rng.integers(3, 60))
     grid, dense = Grid(Box(shape, periodic=periodic), shape), field.ravel() > 0.7
-    monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", 1 + seed // 4)
+    monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", 1 + seed // 4)
     result = diffuse(grid, field.ravel(), dense, settings, 1).on_grid(dense)
     assert np.abs(result - diffused(field, periodic, settings, 1).ravel()).max() < 1e-12
 

@@ -10,13 +10,13 @@ import pytest
 from scipy.ndimage import maximum_filter
 
 from ovito_clustek import Box
-from ovito_clustek.frame import Frame
+from ovito_clustek.geometry.box import distances_between, vectors_between
 from ovito_clustek.geometry.cell_list import CellList, search_grid
 from ovito_clustek.geometry.grid import widened
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from ovito_clustek.geometry.neighbors import FULL, visit_neighbors
-from ovito_clustek.geometry.separations import distances_between, vectors_between
-from ovito_clustek.runtime.indexing import indices_above
+from ovito_clustek.kernels.indexing import indices_above
+from ovito_clustek.material.frame import Frame
 from tests.datasets import ROOT
 from tests.systems import lattice, random_box, scattered
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box, ClusTEKError
-from ovito_clustek.io.simulations.given_box import box_in
-from ovito_clustek.io.simulations.trajectory import FileTrajectory
-from ovito_clustek.workflows.inputs.notes import FrameNotes
+from ovito_clustek.core.notes import FrameNotes
+from ovito_clustek.io.trajectory.files import FileTrajectory
+from ovito_clustek.io.trajectory.ovito_data import box_in
 from tests.commands import column, python, record, run
 from tests.io.writers import write_with_mdanalysis
 from tests.materials.crystals import SEED
@@ -151,7 +151,7 @@ def test_the_export_keeps_columns_whose_names_clash_and_the_units(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     script = """if True:
         import numpy as np
-        from ovito_clustek.runtime.indexing import take
+        from ovito_clustek.kernels.indexing import take
         print(take(np.arange(5.0), np.array([3], np.int32)))
     """
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}

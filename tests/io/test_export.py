@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ovito_clustek import Box
-from ovito_clustek.frame import Frame
 from ovito_clustek.io.palette import Palette, cluster_colors
-from ovito_clustek.io.results import particle_dump
-from ovito_clustek.io.results.number_lines import lines_of
+from ovito_clustek.io.results import export as particle_dump
+from ovito_clustek.io.results.export import lines_of
+from ovito_clustek.material.frame import Frame
 from tests.commands import column, run
 from tests.systems import dump_text, imported, lattice, three_nuclei
 

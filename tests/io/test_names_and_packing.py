@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, analyze_kinetics
-from ovito_clustek.io.simulations.packing import zstd
+from ovito_clustek.io.files import zstd
 from tests.commands import column, obey_permissions, python, record, run, tables
 from tests.systems import history_frames, imported, retimed, xyz_frames
 
@@ -67,7 +67,7 @@ def test_a_wildcard_under_a_folder_that_cannot_be_listed(tmp_path):
     write_frames(tmp_path / "closed/mine", history_frames()[:2])
     script = """
 import os, sys
-from ovito_clustek.io.simulations.file_order import expand_to_files
+from ovito_clustek.io.files import expand_to_files
 print(os.access(sys.argv[1], os.R_OK), len(expand_to_files(sys.argv[1] + "/mine/*.dump")))
 """
     (tmp_path / "closed").chmod(0o111)

@@ -17,10 +17,10 @@ from ovito_clustek import (
     analyze_kinetics,
     render_snapshot,
 )
-from ovito_clustek.errors import collecting
-from ovito_clustek.io.simulations.trajectory import FileTrajectory
-from ovito_clustek.report.annotation import Legend
-from ovito_clustek.settings import FileSettings
+from ovito_clustek.core.notes import collecting
+from ovito_clustek.core.settings import FileSettings
+from ovito_clustek.io.trajectory.files import FileTrajectory
+from ovito_clustek.report.render import Legend
 from tests.commands import column, record, run, tables
 from tests.io.writers import pdb_text, write_dcd, write_with_mdanalysis
 from tests.materials.samples import Sample, shuffled_beads, simulated

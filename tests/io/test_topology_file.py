@@ -7,8 +7,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import Box, ClusTEKError
-from ovito_clustek.frame import Frame
-from ovito_clustek.io.simulations.topology_file import TopologyFile
+from ovito_clustek.io.trajectory.topology import TopologyFile
+from ovito_clustek.material.frame import Frame
 from tests.commands import column, record, run, tables
 from tests.io.writers import write_with_mdanalysis
 from tests.materials.make_tpr import TPR

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from ovito_clustek import analyze_kinetics
-from ovito_clustek.errors import collecting
+from ovito_clustek.core.notes import collecting
+from ovito_clustek.core.records import write_settings
 from ovito_clustek.kinetics.nucleation import estimate_nucleation
 from ovito_clustek.kinetics.premises import establish
 from ovito_clustek.kinetics.series import Series
-from ovito_clustek.settings.files import write_settings
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 import pytest
 
-from ovito_clustek.kinetics import resampling
-
 
 @pytest.fixture
 def few_resamples(monkeypatch):
-    monkeypatch.setattr(resampling, "_RESAMPLES", 19)
+    monkeypatch.setattr("ovito_clustek.kinetics.series._RESAMPLES", 19)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
-from ovito_clustek.io.tables.histories import read_history
+from ovito_clustek.io.results.histories import read_history
 from ovito_clustek.kinetics.growth import growth_rates
 from ovito_clustek.kinetics.series import Series
 from tests.commands import check_every_column, column, record, run

@@ -7,11 +7,10 @@ import pytest
 from scipy import ndimage, stats
 
 from ovito_clustek import analyze_kinetics
-from ovito_clustek.errors import collecting
-from ovito_clustek.io.tables.histories import read_history
-from ovito_clustek.kinetics.counting import count_nuclei
+from ovito_clustek.core.notes import collecting
+from ovito_clustek.io.results.histories import read_history
+from ovito_clustek.kinetics.counting import Origins, Space, count_nuclei, size_of_no_return
 from ovito_clustek.kinetics.growth import Tracks
-from ovito_clustek.kinetics.origins import Origins, Space, size_of_no_return
 from tests.commands import column, run
 from tests.kinetics.johnson_mehl import JohnsonMehl
 

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ovito_clustek.kinetics.avrami import fit_avrami, median_half_time
+from ovito_clustek.kinetics.growth import fit_avrami, median_half_time
 from ovito_clustek.kinetics.nucleus_size import Threshold, choose_threshold
-from ovito_clustek.kinetics.passage import Passages
 from ovito_clustek.kinetics.series import Series
-from ovito_clustek.kinetics.survival import Waits
+from ovito_clustek.kinetics.waiting import Passages, Waits
 from tests.kinetics.chains import Chain, estimated
 
 CHAIN = Chain()

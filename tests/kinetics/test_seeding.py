@@ -7,11 +7,9 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 from ovito_clustek import ClusTEKError, analyze_seeding
-from ovito_clustek.errors import collecting
-from ovito_clustek.kinetics import resampling
-from ovito_clustek.kinetics.seeding.classical import classical_figures
-from ovito_clustek.kinetics.seeding.estimate import estimate_seeding
-from ovito_clustek.kinetics.seeding.steps import Likelihood, Steps
+from ovito_clustek.core.notes import collecting
+from ovito_clustek.kinetics.seed_motion import Likelihood, Steps
+from ovito_clustek.kinetics.seeding import classical_figures, estimate_seeding
 from ovito_clustek.kinetics.series import Series
 from ovito_clustek.kinetics.settings import SeedingSettings
 from tests.commands import check_every_column, record
@@ -89,7 +87,7 @@ def test_the_fit_is_that_of_a_literal_likelihood():
 
 @pytest.mark.parametrize("noise", [0, 10])
 def test_60_seeds_give_the_critical_size_and_the_attachment_rate(noise, monkeypatch):
-    monkeypatch.setattr(resampling, "_RESAMPLES", 99)
+    monkeypatch.setattr("ovito_clustek.kinetics.series._RESAMPLES", 99)
     found = [estimated(noisy(seeds(seed), seed, noise))[0] for seed in range(20)]
     for name, value in TRUTH.items():
         assert np.median([abs(figures[name].value / value - 1) for figures in found]) < 0.05

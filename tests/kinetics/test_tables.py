@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError
-from ovito_clustek.errors import collecting
-from ovito_clustek.io.simulations.formats import is_trajectory
-from ovito_clustek.io.tables.histories import read_history
+from ovito_clustek.core.notes import collecting
+from ovito_clustek.io.results.histories import read_history
+from ovito_clustek.io.trajectory.formats import is_trajectory
 from ovito_clustek.kinetics.series import Series
 from tests.kinetics.chains import figures_of, write_folder
 from tests.materials.simulate import run_lammps

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box, ClusTEKError, analyze_kinetics, analyze_seeding
-from ovito_clustek.io.simulations.formats import is_trajectory
-from ovito_clustek.io.tables.histories import read_history
+from ovito_clustek.io.results.histories import read_history
+from ovito_clustek.io.trajectory.formats import is_trajectory
 from tests.commands import column, command, record, run, tables, wait_for_frames
 from tests.datasets import POLYETHYLENE
 from tests.io.writers import write_with_mdanalysis

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from ovito_clustek import Box
-from ovito_clustek.frame import Frame
 from ovito_clustek.material.backbones import find_backbones
+from ovito_clustek.material.frame import Frame
 
 
 class Builder:

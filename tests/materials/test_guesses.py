@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from ovito_clustek import ClusTEKWarning
-from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material import follow, recognise
+from ovito_clustek.io.trajectory.ovito_data import frame_from
+from ovito_clustek.material.recognition import follow, recognise
 from tests.materials.samples import atoms, simulated
 from tests.systems import lattice
 

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ovito_clustek import ClusTEKError, ClusTEKModifier, ClusTEKWarning, CrystallinityModifier
-from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material import recognise
+from ovito_clustek.io.trajectory.ovito_data import frame_from
+from ovito_clustek.material.recognition import recognise
 from tests.commands import column, record, run
 from tests.materials.crystals import CRYSTAL, LIQUID
 from tests.materials.lattices import LATTICES, lattice

@@ -14,7 +14,7 @@ from ovito_clustek import (
     PolymorphModifier,
     analyze_kinetics,
 )
-from ovito_clustek.io.simulations.ovito_data import frame_from
+from ovito_clustek.io.trajectory.ovito_data import frame_from
 from ovito_clustek.material.substrate import find_substrate
 from tests.commands import column, record, run, tables
 from tests.materials.crystals import CRYSTAL, SEED

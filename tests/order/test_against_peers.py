@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
-from ovito_clustek.order.descriptors.packing import order_across_chains
+from ovito_clustek.order.chain_order import order_across_chains
 from tests.commands import column, run
 from tests.datasets import DATA, LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ovito_clustek.io.simulations.ovito_data import frame_from
-from ovito_clustek.material import recognise
-from ovito_clustek.material.skeleton import Skeleton
-from ovito_clustek.order.descriptors.packing import order_across_chains
+from ovito_clustek.io.trajectory.ovito_data import frame_from
+from ovito_clustek.material.recognition import recognise
+from ovito_clustek.material.sites import Skeleton
+from ovito_clustek.order.chain_order import order_across_chains
 from tests.commands import column, run
 from tests.datasets import reference_file
 from tests.materials.aligned import CRYSTALLITE_RADIUS

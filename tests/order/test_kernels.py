@@ -13,8 +13,8 @@ from ovito_clustek import (
     CrystallinityModifier,
     PolymorphModifier,
 )
-from ovito_clustek.order.descriptors import voids
-from ovito_clustek.order.descriptors.entropy import pair_entropy
+from ovito_clustek.order import entropy as voids
+from ovito_clustek.order.entropy import pair_entropy
 from tests.datasets import LENNARD_JONES
 from tests.materials.crystals import SEED
 from tests.materials.samples import kept, polyethylene, simulated
@@ -52,7 +52,7 @@ def test_the_thread_count_changes_nothing(method, monkeypatch):
     data = imported(LENNARD_JONES).compute(5) if method == "solid-bonds" else polyethylene().data()
     found = []
     for threads in (1, 2, 5):
-        monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", threads)
+        monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", threads)
         found.append(
             computed(data, CrystallinityModifier(method=method)).particles["Crystallinity"]
         )
@@ -71,7 +71,7 @@ def test_free_atoms_that_are_only_sampled_give_the_same(model, phase):
 
 def bytes_an_atom(inputs, modifier, monkeypatch):
     """Return how the peak grows from a smaller input to a larger, which leaves out the buffers."""
-    monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", 1)
+    monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", 1)
     computed(inputs[0], modifier())
     peaks = []
     for data in inputs:
@@ -101,7 +101,7 @@ def test_the_memory_of_lattice_order(monkeypatch):
 def test_the_thread_count_changes_no_lattice_order_or_polymorph(monkeypatch):
     data, results = kept("magnesium", SEED).tiled((2, 2, 2)).data(), []
     for count in (1, 3):
-        monkeypatch.setattr("ovito_clustek.runtime.threads._process_limit", count)
+        monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", count)
         modifiers = CrystallinityModifier(method="lattice-order"), ClusTEKModifier()
         particles = computed(data, *modifiers, PolymorphModifier()).particles
         results.append([np.array(particles[name]) for name in ("Crystallinity", "Polymorph")])

@@ -10,7 +10,7 @@ from sklearn.metrics import (
 from sklearn.utils.estimator_checks import check_estimator
 
 from ovito_clustek import ClusTEK, ClusTEKError, ClusTEKWarning
-from ovito_clustek.points.problems import Points
+from ovito_clustek.tuning.problems import Points
 from tests.datasets import PAPER_GRIDS, generated_sets, labelled_points
 
 # Table 2 of Tourani, Edwards and Khomami: clusters, coverage, ARI, NMI, Fowlkes-Mallows, purity.

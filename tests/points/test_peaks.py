@@ -7,10 +7,8 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics import davies_bouldin_score, silhouette_score
 
 from ovito_clustek import ClusTEK, ClusTEKError
-from ovito_clustek.points.peaks import resolution
-from ovito_clustek.points.peaks.density import PointGrid, spread_of
-from ovito_clustek.points.peaks.flooding import grow_peaks
-from ovito_clustek.points.peaks.scatter import Scatter
+from ovito_clustek.tuning import resolution
+from ovito_clustek.tuning.peaks import PointGrid, Scatter, grow_peaks, spread_of
 from tests.datasets import labelled_points, public_point_sets
 from tests.points.point_sets import KINDS, drawn
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from ovito_clustek.report.charts import Chart, Trace
-from ovito_clustek.report.figure import draw_chart
+from ovito_clustek.report.charts import Chart, Trace, draw_chart
 
 
 @pytest.mark.parametrize("lowest", [0.97, 0.53, 0.11, 0.01, 1e-5])

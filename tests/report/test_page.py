@@ -11,15 +11,15 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from ovito_clustek import Box, __version__, analyze, analyze_kinetics, analyze_seeding
+from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
-from ovito_clustek.io.results.run_summary import RunSummary
+from ovito_clustek.io.results.tables import RunSummary
 from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
-from ovito_clustek.order.from_input import InputColumn
+from ovito_clustek.order.columns import InputColumn
 from ovito_clustek.order.polymorphs import COLORS
-from ovito_clustek.plan import Plan
-from ovito_clustek.report.page.of_run import page_of_run
-from ovito_clustek.report.views import View
-from ovito_clustek.settings import RunSettings
+from ovito_clustek.pipeline.plan import Plan
+from ovito_clustek.report.run import page_of_run
+from ovito_clustek.report.scene import View
 from tests.commands import column, record, shell
 from tests.datasets import LENNARD_JONES
 from tests.kinetics.chains import Chain, Supercooled, write_table

@@ -7,7 +7,7 @@ from scipy.ndimage import binary_dilation, label
 
 from ovito_clustek import Box, ClusTEKModifier, render_snapshot
 from ovito_clustek.io.palette import Palette, cluster_colors
-from ovito_clustek.report.annotation import Legend
+from ovito_clustek.report.render import Legend
 from tests.systems import as_data, in_balls, lattice, pipeline_of, three_nuclei
 
 

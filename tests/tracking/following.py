@@ -6,9 +6,9 @@ import numpy as np
 from ovito.modifiers import GrainSegmentationModifier, PolyhedralTemplateMatchingModifier
 from sklearn.metrics import adjusted_rand_score
 
-from ovito_clustek.driver import Driver, FrameTask
-from ovito_clustek.settings import RunSettings
-from ovito_clustek.workflows.inputs.planned import PlannedInput
+from ovito_clustek.core.settings import RunSettings
+from ovito_clustek.jobs.inputs import PlannedInput
+from ovito_clustek.pipeline.driver import Driver, FrameTask
 from tests.systems import computed
 
 LARGE = 100

@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from ovito_clustek import Analyzer, Box, ClusTEKWarning
 from ovito_clustek.geometry.cell_list import CellList
-from ovito_clustek.tracking.flooding import _is_in_doubt, flood
+from ovito_clustek.tracking.watershed import _is_in_doubt, flood
 from tests import oracles
 from tests.commands import column, record, run
 from tests.materials.polycrystals import fcc

@@ -13,7 +13,7 @@ from ovito_clustek import (
     CrystallinityModifier,
     TrackClustersModifier,
 )
-from ovito_clustek.io.simulations.ovito_data import frame_from
+from ovito_clustek.io.trajectory.ovito_data import frame_from
 from tests import oracles
 from tests.commands import run, tables, under_way
 from tests.datasets import LENNARD_JONES

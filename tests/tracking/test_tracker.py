@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
-from ovito_clustek.settings import TrackSettings
-from ovito_clustek.tracking.members import Members
-from ovito_clustek.tracking.tracker import EVENT_NAMES, Tracker
+from ovito_clustek.core.settings import TrackSettings
+from ovito_clustek.tracking.tracker import EVENT_NAMES, Members, Tracker
 
 
 def follow(*frames, with_sizes=False, **parameters):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ovito_clustek.io.lammps.library import start_lammps
+from ovito_clustek.io.lammps.process import start_lammps
 from tests.commands import record
 
 QUIET = ["-log", "none", "-screen", "none"]

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, watch
-from ovito_clustek.report.views import spread_views
-from ovito_clustek.workflows.watch.stage import EverFewer
+from ovito_clustek.jobs.stage import EverFewer
+from ovito_clustek.report.scene import spread_views
 from tests.commands import column, record, run
 from tests.watch.simulations import (
     CHAINS,

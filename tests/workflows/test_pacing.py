@@ -4,17 +4,17 @@ import os
 from concurrent.futures.process import BrokenProcessPool
 
 import pytest
+from ovito_clustek.workflows.run import pacing, workers
 
 from ovito_clustek import ClusTEKWarning, driver
-from ovito_clustek.runtime.allowance import usable_memory
-from ovito_clustek.workflows.run import pacing, workers
+from ovito_clustek.kernels.threads import usable_memory
 from tests.commands import python, run, tables
 
 CORES = """
 import os, sys
 if sys.argv[1:]:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-from ovito_clustek.runtime.threads import thread_count
+from ovito_clustek.kernels.threads import thread_count
 print(thread_count())
 """
 
@@ -30,7 +30,7 @@ def test_the_threads_keep_to_the_allocation():
 
 def test_the_memory_keeps_to_the_allocation(monkeypatch, tmp_path):
     (limit := tmp_path / "memory.max").write_text("max\n")
-    monkeypatch.setattr("ovito_clustek.runtime.allowance._MEMORY_LIMITS", [limit])
+    monkeypatch.setattr("ovito_clustek.kernels.allowance._MEMORY_LIMITS", [limit])
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "900")
     assert usable_memory.__wrapped__() == 900 * 2**20
     limit.write_text("1000000\n")

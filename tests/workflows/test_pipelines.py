@@ -19,9 +19,9 @@ from ovito_clustek import (
     TrackClustersModifier,
     render_snapshot,
 )
-from ovito_clustek.report.page.methods import methods_of_run
-from ovito_clustek.settings import RunSettings
-from ovito_clustek.workflows.inputs.planned import PlannedInput
+from ovito_clustek.core.settings import RunSettings
+from ovito_clustek.jobs.inputs import PlannedInput
+from ovito_clustek.report.run import methods_of_run
 from tests.commands import column, python, record, run, tables
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.systems import history_frames, imported, retimed

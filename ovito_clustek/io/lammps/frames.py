@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ClusTEKError, suggestion
-from ...frame import Frame
+from ...core import Array, ClusTEKError, read_only, suggestion
 from ...geometry.box import Box
-from ...runtime.arrays import Array, read_only
-from ..simulations.units import OF_LAMMPS, Units
-from .ranks import Ranks
+from ...material.frame import Frame
+from ..trajectory.formats import OF_LAMMPS, Units
+from .process import Ranks
 
 _IDENTIFIER, _POSITION = "Particle Identifier", "Position"
 _COLUMN = re.compile(r"([cv])_(\w+)(?:\[([1-9]\d*)\])?")

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ...errors import ClusTEKError
-from .ranks import Ranks
+from ...core import ClusTEKError
+from .process import Ranks
 
 LARGEST = "clustek_largest"
 """The variable that holds the size of the largest cluster."""

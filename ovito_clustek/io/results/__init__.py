@@ -1,1 +1,1 @@
-"""Result folders out, and reading them back."""
+"""Writing result folders, and reading them back."""

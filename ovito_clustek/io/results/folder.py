@@ -1,20 +1,22 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
+import errno
 import os
 import shutil
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from ...errors import ClusTEKError, warn
-from ...settings.files import FORMAT_VERSION, read_record, write_settings
-from ...settings.text_files import PathLike
-from ...settings.wording import option
-from .lock import acquire
-from .ownership import FORMAT_1_DRAFTS, Ownership, describe_file, is_record
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+
+from ...core import ClusTEKError, PathLike, option, warn
+from ...core.records import FORMAT_VERSION, read_record, write_settings
+from ..files import CHUNK
 
 RECORDS = {
     "run": "run.json",
@@ -32,6 +34,36 @@ _LOCK, _DRAFT_LIST, _REPLACED = "lock", "written.txt", "replaced.json"
 def draft_of(folder: Path, command: str = "run") -> Path:
     """Return where a command keeps its files until they are whole."""
     return folder / f"unfinished-{command}"
+
+
+@dataclass(frozen=True)
+class Ownership:
+    """The `names` that a record may have written, and a description of those that it did.
+
+    An empty description fits any file.
+    """
+
+    names: list[str]
+    written: Mapping[str, Mapping[str, Any]]
+
+    @classmethod
+    def of(cls, record: Path | None, kind: str) -> "Ownership":
+        """Read a record, whose name in its folder was `kind`."""
+        if record is None:
+            return cls([], {})
+        files = read_record(record).about.get("files")
+        if files is None:
+            always = _FORMAT_1_ALWAYS[kind].split()
+            return cls(always + _FORMAT_1_PERHAPS[kind].split(), {name: {} for name in always})
+        written = {Path(file["name"]).name: file for file in files}
+        return cls(list(written), written)
+
+    def is_unchanged(self, path: Path) -> bool:
+        """Tell whether a file is still the one that we wrote."""
+        if path.name not in self.written or not path.is_file() or path.is_symlink():
+            return False
+        description = self.written[path.name]
+        return not description or description == describe_file(path)
 
 
 class ResultFolder:
@@ -274,3 +306,76 @@ def _set_aside(path: Path) -> None:
     names = (path.with_name(f"{path.stem}.kept-{n}{path.suffix}") for n in count(1))
     kept = path.rename(next(name for name in names if not _is_taken(name)))
     warn(f"{path} may hold your own work, so it is kept as {kept.name}.")
+
+
+# A record of format 1 lists no files. These were written always, and these on request.
+_FORMAT_1_ALWAYS = {
+    "run.json": "frames.csv clusters.csv events.csv",
+    "validation.json": "report.txt agreement.csv pairs.csv size_distributions.png differences.png",
+    "settings.json": "stage1.csv stage2.csv overlays.png",
+}
+_FORMAT_1_PERHAPS = {
+    "run.json": "snapshot.png size_distribution.png tracks.png size_history.png movie.mp4 "
+    "movie.gif particles.dump",
+    "validation.json": "thresholds_study.png thresholds_study.csv diffusion_study.png "
+    "diffusion_study.csv alpha_study.png alpha_study.csv",
+    "settings.json": "labels.csv",
+}
+FORMAT_1_DRAFTS = (
+    *_FORMAT_1_ALWAYS["run.json"].split(), *_FORMAT_1_PERHAPS["run.json"].split(),
+    "checkpoint.npz", "next-checkpoint.npz", "frame.dump",
+)  # fmt: skip
+"""What an unfinished run of format 1 may hold."""
+
+
+def describe_file(path: Path) -> dict[str, Any]:
+    """Return what tells a file from another of the same name, also in a copy of the folder."""
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(CHUNK):
+            checksum = zlib.crc32(chunk, checksum)
+    return {"name": path.name, "bytes": path.stat().st_size, "crc32": checksum}
+
+
+def is_record(path: Path) -> bool:
+    """Tell a record of ours from a missing file, and from a user's own of that name."""
+    try:  # Reading JSON has turned the hyphen of the key into an underscore.
+        return path.is_file() and "ovito_clustek" in read_record(path).about.get("versions", ())
+    except (ClusTEKError, TypeError):
+        return False
+
+
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
+"""What Lustre without its flock option answers, and NFS without its lock service."""
+
+
+def acquire(path: Path, folder: Path) -> BaseFileLock:
+    """Lock `folder` by the file `path`.
+
+    The operating system's lock ends with the process. Where the file system has none, the file
+    itself is the lock, and a job that was killed on another machine leaves it behind.
+    """
+    elsewhere = f"choose another folder with {option('output')}"
+    try:
+        return _held(FileLock(path, timeout=0, fallback_to_soft=False))
+    except Timeout:
+        raise ClusTEKError(
+            f"Another job is writing to {folder} right now. Wait for it or stop it, or {elsewhere}."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    marker = path.with_suffix(".marker")  # The failed attempt may have created `path`.
+    try:
+        return _held(SoftFileLock(marker, timeout=0))
+    except Timeout:
+        raise ClusTEKError(
+            f"{folder} is on a file system without locks, such as Lustre or NFS, and {marker} "
+            "marks it as in use. If the job that wrote there has ended or was killed, delete that "
+            f"file. Otherwise wait for it, or {elsewhere}."
+        ) from None
+
+
+def _held(lock: BaseFileLock) -> BaseFileLock:
+    lock.acquire()
+    return lock

@@ -10,12 +10,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ...settings.files import read_record
-from ...settings.watching import WatchSettings
-from .csv_files import append_rows
-from .folder import draft_of
-from .ownership import is_record
-from .run_tables import CLUSTERS, EVENTS, FRAMES, RECORD, STEM_LENGTHS
+from ...core.records import read_record
+from ...core.settings import WatchSettings
+from .folder import draft_of, is_record
+from .tables import CLUSTERS, EVENTS, FRAMES, RECORD, STEM_LENGTHS, append_rows
 
 GREW, SHRANK, PLANNED, HALTED = "stop_size", "stop_below", "planned", "halted"
 FAILED, INTERRUPTED, KILLED, UNFINISHED = "error", "interrupted", "killed", "unfinished"

@@ -1,1 +1,1 @@
-"""Tables in: points, and the histories of runs."""
+"""Tables in: bare points, and the largest cluster against time."""

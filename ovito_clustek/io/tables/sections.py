@@ -1,12 +1,103 @@
-"""Dividing what a simulation wrote, over restarts and kills, into tables with one header each."""
+"""What a simulation wrote over restarts and kills: dividing it into tables, and joining their rows.
+
+A time that goes back part of the way is a restart from a checkpoint, and the later rows count. One
+that starts again has two readings, between which only a log or the user can decide: a new stage,
+such as the quench after the melting, or the same run on a new clock.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...errors import ClusTEKError, warn
-from .logs import thermo_blocks
+import numpy as np
+
+from ...core import Array, ClusTEKError, option, warn
+from ...kinetics.settings import NEW_STAGE, SAME_RUN
+
+_ROW = re.compile(r"(?:\s*+[-+]?+(?:\.?\d[-+.\deE]*+|nan\S*+|inf)(?!\S))++\s*")
+_BEGINS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?\d")
+_BEFORE_HEADER = "Per MPI rank memory", "Memory usage per processor"
+_PROGRAM_START = re.compile(r"^[^#]*LAMMPS \(|^Total wall time|^ERROR")
+_RESET = re.compile(r"\s*reset_timestep\s")
+
+
+@dataclass
+class Block:
+    """The output of some runs in a row that have the same columns.
+
+    Attributes
+    ----------
+    start : int
+        The number of lines before its header.
+    lines : list of str
+        From the header to the last row. Whatever stood between the rows is blank.
+    session, resets : int
+        How often the program had been started again, and how often the timestep had been reset.
+    has_ended : bool
+        Its last run was not cut off.
+    """
+
+    start: int
+    lines: list[str]
+    session: int
+    resets: int
+    has_ended: bool = False
+
+
+def thermo_blocks(log: str) -> tuple[list[Block], list[int]]:
+    """Return the blocks, and the numbers of the lines that may be damaged rows.
+
+    A log that is appended to has no banner. There, a new start shows by the end of the one before:
+    its last words, or a run that never ends.
+    """
+    lines, blocks, strays = log.split("\n"), list[Block](), list[int]()
+    header, is_running, session, resets = list[str](), False, 0, 0
+    for n, line in enumerate(lines):
+        cells = line.split()
+        if is_running and len(cells) == len(header) and _ROW.fullmatch(line):
+            block = blocks[-1]
+            block.lines += [""] * (n - block.start - len(block.lines)) + [line]
+            continue
+        if is_running and _BEGINS_WITH_NUMBER.match(line):
+            strays.append(n + 1)
+        if line.startswith("Loop time of") and is_running:
+            is_running, blocks[-1].has_ended = False, True
+        elif _PROGRAM_START.match(line) or (is_running and _is_setup(line)):
+            is_running, session = False, session + 1
+        elif _RESET.match(line):
+            resets += 1
+        elif _is_header(cells, lines, n, header):
+            session += is_running
+            if not blocks or (cells, session, resets) != (
+                header,
+                blocks[-1].session,
+                blocks[-1].resets,
+            ):
+                blocks.append(Block(n, [line], session, resets))
+            header, is_running, blocks[-1].has_ended = cells, True, False
+    if blocks and not blocks[-1].has_ended:  # Its last row is whole if a line end follows it.
+        blocks[-1].has_ended = blocks[-1].start + len(blocks[-1].lines) < len(lines)
+    return blocks, strays
+
+
+def _is_setup(line: str) -> bool:
+    """Tell what LAMMPS never prints during a run. It may follow a cut row on the same line."""
+    return any(words in line for words in (*_BEFORE_HEADER, "read_restart", "Reading restart"))
+
+
+def _is_header(cells: list[str], lines: list[str], n: int, last_header: list[str]) -> bool:
+    """After 'pre no' a header stands alone, and the columns may have any order and any names."""
+    if not cells or not all(cell[0].isalpha() for cell in cells):
+        return False
+    follows_setup = n > 0 and any(words in lines[n - 1] for words in _BEFORE_HEADER)
+    if not (follows_setup or cells == last_header or {"Step", "Time"} & set(cells)):
+        return False
+    later = (
+        line for line in lines[n + 1 : n + 20] if line.strip() and not line.startswith("WARNING")
+    )
+    return len((row := next(later, "")).split()) == len(cells) and bool(_ROW.fullmatch(row))
+
 
 _LOG_MARK = re.compile(
     r"^(LAMMPS \(|Per MPI rank memory|Memory usage per processor|Loop time of)", re.MULTILINE
@@ -124,3 +215,115 @@ def _is_cut(number: str, number_above: str) -> bool:
         return abs(float(number)) < abs(float(number_above)) / 2 and len(number) < len(number_above)
     except ValueError:
         return number[-1] in "+-eEdD"
+
+
+_MOST_REPEATED = 0.2
+"""If a larger share of the rows repeats the time of the row before, restarts are not the cause."""
+_ROUNDING = 1.001
+_REPLAYED_ROWS = 10
+"""A job that was started again from scratch repeats its first rows, until round-off tells."""
+
+Piece = tuple[Section, Array]
+
+
+def joined(parts: Iterable[Piece], path: Path, time_reset: str, counts_steps: bool) -> Array:
+    """Return rows whose times rise. Each row of `parts` begins with a time and a size."""
+    pieces = list(_rising_pieces(parts, path))
+    if time_reset != SAME_RUN:
+        pieces = _last_stages(pieces, path, counts_steps)
+    kept: list[Array] = []
+    offset = 0.0
+    for section, rows in pieces:
+        start, end = rows[0, 0], kept[-1][-1, 0] if kept else -np.inf
+        if start + offset >= end:
+            pass
+        elif section.is_data_set:
+            warn(f"{path} has several data sets for the same times. The first is used.")
+            break
+        elif not _starts_again(rows, kept[0]) or _is_replay(rows, kept[0]):
+            warn(f"The time of {path} goes back to {start:g}. The later rows are used.")
+            offset *= not _is_replay(rows, kept[0])
+        elif time_reset == NEW_STAGE:
+            warn(f"The time of {path} starts again. The rows before that are left out.")
+            kept, offset = [], 0.0
+        elif time_reset == SAME_RUN:
+            offset = end - start * (start > _interval(rows, kept[0]) * _ROUNDING)
+        else:
+            raise ambiguous_reset(f"The time of {path} starts again, from {end:g} to {start:g}.")
+        rows[:, 0] += offset
+        while kept and kept[-1][0, 0] >= rows[0, 0]:
+            kept.pop()
+        kept[-1:] = [*(last[last[:, 0] < rows[0, 0]] for last in kept[-1:]), rows]
+    return np.concatenate(kept) if kept else np.empty((0, 3))
+
+
+def ambiguous_reset(where: str) -> ClusTEKError:
+    """Return the error for a time that starts again, after a sentence on `where` it does."""
+    return ClusTEKError(
+        f"{where} If the quench begins there, give {option('time_reset', NEW_STAGE)}. If the same "
+        f"run goes on after a restart, give {option('time_reset', SAME_RUN)}. If it holds several "
+        "runs, give each a file of its own."
+    )
+
+
+def _last_stages(pieces: list[Piece], path: Path, counts_steps: bool) -> list[Piece]:
+    """In a log, drop what each start of the program did before its last reset of the timestep."""
+    kept: list[Piece] = []
+    for section, rows in pieces:
+        same = [piece for piece in kept if piece[0].session == section.session]
+        if same and section.session is not None:
+            last, (start, end) = same[-1][0], (rows[0, 0], same[-1][1][-1, 0])
+            # The column Time goes on across a reset. One to the same step is none.
+            is_echoed = section.resets != last.resets and (start != end or not counts_steps)
+            is_evident = section.shows_starts and start < end and _starts_again(rows, same[0][1])
+            if is_echoed or is_evident:
+                warn(f"The log {path} resets its timestep. The rows before that are left out.")
+                del kept[-len(same) :]
+        kept.append((section, rows))
+    return kept
+
+
+def _rising_pieces(parts: Iterable[Piece], path: Path) -> Iterator[Piece]:
+    for section, rows in parts:
+        steps = np.diff(rows[:, 0])
+        if np.count_nonzero(steps < 0) > max(_MOST_REPEATED * len(steps), 1):
+            raise ClusTEKError(
+                f"The time of {path} does not rise. Check {option('columns')}, and sort the rows."
+            )
+        for piece in np.split(rows, np.flatnonzero(steps < 0) + 1) if len(rows) else ():
+            yield section, _one_row_for_each_time(piece, path, section.session is not None)
+
+
+def _one_row_for_each_time(rows: Array, path: Path, is_log: bool) -> Array:
+    """Keep the later of two rows that a restart made, and the largest of a frame's clusters."""
+    is_last = np.append(np.diff(rows[:, 0]) > 0, True)
+    if is_log or np.count_nonzero(~is_last) <= max(_MOST_REPEATED * len(rows), 1):
+        if not is_log and not is_last.all():
+            warn(f"{path} repeats a time, such as {rows[~is_last][0, 0]:g}. The later row is used.")
+        return rows[is_last]
+    firsts = np.flatnonzero(np.append(True, is_last[:-1]))
+    counts, largest = np.diff(firsts, append=len(rows)), np.maximum.reduceat(rows, firsts)
+    if not np.ptp(counts) and (largest[:, 1] != rows[firsts, 1]).any():
+        raise ClusTEKError(
+            f"{path} has {counts[0]} rows for each time, which may be several runs or several "
+            "clusters. Give each run a table with one row for each time, and the largest size."
+        )
+    warn(
+        f"{path} has several rows for a time. They are taken as clusters, and the largest is used."
+    )
+    return largest
+
+
+def _starts_again(rows: Array, first: Array) -> bool:
+    """The first row may be at 0, or one interval later, where a checkpoint hardly ever is."""
+    is_early = len(first) > _REPLAYED_ROWS and rows[0, 0] <= _ROUNDING * _interval(rows, first)
+    return bool(is_early or rows[0, 0] <= first[0, 0])
+
+
+def _interval(rows: Array, first: Array) -> float:
+    return float(np.ptp((rows if len(rows) > 1 else first)[:2, 0]))
+
+
+def _is_replay(rows: Array, first: Array) -> bool:
+    count = min(len(rows), len(first), _REPLAYED_ROWS)
+    return count > 1 and np.array_equal(rows[:count, :2], first[:count, :2])

@@ -1,1 +1,0 @@
-"""The `ovito-clustek` command: parse, call, print."""

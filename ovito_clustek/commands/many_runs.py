@@ -1,0 +1,246 @@
+"""What `kinetics` and `seeding` share: their flags, and the steps from runs to a folder."""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core import ClusTEKError, PathLike, RunSettings, option, warn
+from ..core.notes import collecting, kind_of
+from ..core.parameters import ParameterSet
+from ..core.records import asked_settings, read_record, write_settings
+from ..io.files import expand
+from ..io.results.folder import PAGE, RECORDS, ResultFolder, is_record
+from ..io.results.histories import RunHistory, read_history
+from ..io.results.tables import append_rows
+from ..io.tables.sizes import FRAME_NUMBERS, STEPS, common_unit
+from ..io.trajectory.formats import is_trajectory
+from ..jobs.same_runs import note_copies, refuse_preparations, refuse_repeats
+from ..report.charts import Chart, format_figure
+from .flags import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
+
+if TYPE_CHECKING:
+    from ..report.page import Page
+
+
+@dataclass(frozen=True)
+class TrajectoryOptions:
+    """The arguments of `analyze` that have the same names."""
+
+    settings: PathLike | None = None
+    frames: slice | None = None
+    workers: int | None = 1
+    scheduler: str | None = None
+    progress: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def asked(self) -> RunSettings:
+        """The checked parameters."""
+        return asked_settings(self.settings, self.parameters)
+
+    def describe(self) -> dict[str, Any]:
+        """Return what decides the results beside the trajectories, as JSON has it."""
+        frames = self.frames or slice(None)
+        return {**self.asked.given_values(), "frames": [frames.start, frames.stop, frames.step]}
+
+    def check(self, has_trajectories: bool) -> None:
+        """Refuse parameters that are unknown, or that would be without effect."""
+        given = [*self.asked.given_values()] if not self.settings else ["settings"]
+        if not has_trajectories and (given := given + ["frames"] * bool(self.frames)):
+            raise ClusTEKError(
+                f"{option(given[0])} is for runs that are trajectories, and none is. Leave it out."
+            )
+
+
+def write_plan(path: Path, options: TrajectoryOptions, outdated: list[str]) -> None:
+    """Write the settings that every run is analysed with.
+
+    The file lists the `outdated` folders, in case the work stops before it gets to them.
+    """
+    path.parent.mkdir(exist_ok=True)
+    _write(path, options.asked.given_values(), {"asked": options.describe(), "outdated": outdated})
+
+
+def mark_as_redone(path: Path, name: str) -> None:
+    """Take a folder off the plan's list of outdated ones."""
+    plan = read_record(path)
+    if name in plan.about["outdated"]:
+        plan.about["outdated"].remove(name)
+        _write(path, plan.parameters, plan.about)
+
+
+def _write(path: Path, values: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+    """Workers may be reading the plan, so it is replaced in one step."""
+    write_settings(draft := path.with_name(f"next-{path.name}"), values, about)
+    draft.replace(path)
+
+
+@dataclass
+class Job:
+    """A command's inputs, and its hold on the result folder once it is `started`.
+
+    Attributes
+    ----------
+    asked : dict
+        The command's own parameters, with `timestep`, `columns` and `decimal` among them.
+    """
+
+    paths: list[Path]
+    asked: dict[str, Any]
+    options: TrajectoryOptions
+    notes: list[str] = field(default_factory=list)
+    time_unit: str = ""
+    _folders: dict[Path, Path] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        runs: PathLike | Sequence[PathLike],
+        asked: Mapping[str, Any],
+        columns: Sequence[str],
+        decimal: str,
+        options: TrajectoryOptions,
+    ) -> "Job":
+        """Find the runs, and check what needs no reading."""
+        if decimal not in ("", ".", ","):
+            raise ClusTEKError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
+        named = columns.split(",") if isinstance(columns, str) else list(map(str, columns))
+        paths: list[Path] = []
+        for name in [str(runs)] if isinstance(runs, str | os.PathLike) else map(str, runs):
+            if not (matches := expand(name)):
+                raise ClusTEKError(f"There is no file or folder {name}. Check the path.")
+            paths += matches
+        if not paths:
+            raise ClusTEKError("There are no runs. Give trajectories, result folders or tables.")
+        refuse_repeats(paths)
+        return cls(paths, {**asked, "columns": named, "decimal": decimal}, options)
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """What the record says beside the figures."""
+        return {"inputs": [str(path.absolute()) for path in self.paths], "asked": self.asked}
+
+    @contextmanager
+    def started(
+        self, output: PathLike, command: str, overwrite: bool, files: Iterable[str]
+    ) -> Iterator[ResultFolder]:
+        """Lock the folder, reserve the `files`, and analyse the runs that are trajectories."""
+        trajectories = [path for path in self.paths if is_trajectory(path)]
+        self.options.check(bool(trajectories))
+        may_replace = overwrite or bool(trajectories and self._repeats(Path(output), command))
+        with ResultFolder(output, command, may_replace) as folder:
+            folder.reserve([*files, PAGE], self.paths)
+            if trajectories:
+                from .run_folders import analyze_all  # Loads OVITO, which tables can do without.
+
+                self._folders = analyze_all(
+                    trajectories, folder.path, self.options, overwrite, self.notes
+                )
+            yield folder
+
+    def read(self, start: float, start_name: str) -> list[RunHistory]:
+        """Return the runs in one unit of time, counted from `start`, which a parameter gave."""
+        runs, first_of_kind, repeats = [], dict[str, str](), dict[str, int]()
+        reading = [self.asked[name] for name in ("timestep", "columns", "decimal", "time_reset")]
+        for path in (self._folders.get(path, path) for path in self.paths):
+            with collecting(notes := list[str]()):
+                runs.append(read_history(path, *reading))
+            for kind, note in {
+                kind_of(note.replace(str(path), "")): note for note in notes
+            }.items():
+                if first_of_kind.setdefault(kind, note) != note:
+                    repeats[kind] = repeats.get(kind, 0) + 1
+        for kind, note in first_of_kind.items():
+            warn(note + (f" So it is with {repeats[kind]} more run(s)." if kind in repeats else ""))
+        refuse_preparations(runs)
+        self.time_unit, factors = common_unit({run.time_unit: run.path for run in runs})
+        if self.time_unit in (STEPS, FRAME_NUMBERS):
+            remedy = f" For the simulation's unit, give {option('timestep')}."
+            warn(f"Times are counted in {self.time_unit}.{remedy * (self.time_unit == STEPS)}")
+        runs = [run.since(start, start_name, factors[run.time_unit]) for run in runs]
+        if all(len(run.series) < 2 for run in runs):
+            raise ClusTEKError(
+                f"{self.paths[0]} has under two frames, and so has every other run. If a run is a "
+                "series of files, analyse it with 'ovito-clustek run', and give its result folder."
+            )
+        note_copies(runs)
+        for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
+            warn(note)
+        return runs
+
+    def with_warnings(self, figures: Mapping[str, Any]) -> dict[str, Any]:
+        """Issue the notes, and return the figures with them."""
+        notes = list(dict.fromkeys(self.notes))
+        for note in notes:
+            warn(note)
+        return {**figures, "warnings": notes}
+
+    def _repeats(self, output: Path, command: str) -> bool:
+        """Tell whether the results that are there came from this command, or with fewer runs."""
+        if not is_record(record := output / RECORDS[command]):
+            return False
+        earlier, about = read_record(record).about, self.about
+        is_covered = set(earlier.get("inputs", ())) <= set(about["inputs"])
+        return is_covered and {"time_reset": "auto"} | earlier.get("asked", {}) == about["asked"]
+
+
+def write_tables(
+    folder: ResultFolder, headers: Mapping[str, str], tables: Iterable[tuple[str, Any]]
+) -> None:
+    """Write each table under its header."""
+    for name, rows in tables:
+        append_rows(folder.file(name), [headers[name].split(), *rows])
+
+
+def write_pictures(folder: ResultFolder, charts: Mapping[str, Chart], page: "Page") -> None:
+    """Write each chart as a picture, and the page."""
+    from ..report.charts import draw_chart, panels
+
+    for name, chart in charts.items():
+        with panels(folder.file(name)) as axes:
+            draw_chart(axes, chart)
+    page.write(folder.file(PAGE))
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, settings: type[ParameterSet]) -> None:
+    """Add the runs, the result folder, the command's own `settings`, and how runs are read."""
+    parser.usage = "%(prog)s RUN [RUN ...] --output DIR [options]"
+    parser.add_argument(
+        "runs",
+        nargs="+",
+        metavar="RUN",
+        help="a trajectory, a result folder, or a table of time and largest size",
+    )
+    add_output(parser)
+    add_shared(parser, "--no-pictures")
+    add_parameters(parser, settings)
+    add_table_options(parser, "TIME,SIZE", "two names, or numbers from 1")
+    group = parser.add_argument_group(
+        "trajectories", "They also take every parameter of 'run', such as --topology."
+    )
+    add_shared(group, "--settings")
+    group.add_argument(
+        "--frames", type=frame_slice, metavar="START:STOP:STEP", help="a Python slice"
+    )
+    add_shared(group, "--workers", "--scheduler")
+    add_parameters(parser, RunSettings, are_listed=False)
+
+
+def options_of(arguments: argparse.Namespace, settings: type[ParameterSet]) -> dict[str, Any]:
+    """Return the keyword arguments that the flags stand for."""
+    names = "columns decimal overwrite pictures settings frames workers scheduler"
+    options = {name: getattr(arguments, name) for name in names.split()}
+    return options | flagged(arguments, settings, RunSettings) | {"progress": True}
+
+
+def print_figures(titles: Mapping[str, str], figures: Mapping[str, Any]) -> None:
+    """Print those that there are, with their intervals."""
+    for name, title in titles.items():
+        if figures[name] is not None:
+            ends = figures[f"{name}_interval"]
+            value, *shown = format_figure(figures[name], ends)
+            print(f"  {title}: {value}" + (f" (95%: {shown[0]} to {shown[1]})" if ends else ""))

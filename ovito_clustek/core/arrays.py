@@ -1,0 +1,85 @@
+"""Checking the arrays that callers pass, so that kernels can trust them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .messages import ClusTEKError
+
+Array = NDArray[Any]
+
+MAX_PARTICLES = 1_000_000_000
+
+
+class BadPositionError(ClusTEKError):
+    """A position is NaN or infinite."""
+
+
+def as_positions(positions: ArrayLike, dimensions: int) -> Array:
+    """Return positions as a contiguous (n, 3) float array, without a copy where possible."""
+    array = _floats(positions, "positions")
+    if array.ndim != 2 or array.shape[1] not in (dimensions, 3):
+        raise ClusTEKError(
+            f"positions must have shape (n, {dimensions}) to match the box, not {array.shape}."
+        )
+    if array.shape[1] == 2:
+        array = np.column_stack([array, np.zeros(len(array))])
+    return read_only(array)
+
+
+def check_positions(positions: Array, identifiers: ArrayLike | None = None) -> None:
+    """Refuse a position that is NaN or infinite, naming the first such particle."""
+    if not np.isfinite(positions).all():
+        bad = np.flatnonzero(~np.isfinite(positions).all(axis=1))
+        known_as = "" if identifiers is None else f" (ID {np.asarray(identifiers)[bad[0]]})"
+        raise BadPositionError(
+            f"The particle at index {bad[0]}{known_as} has the position "
+            f"{positions[bad[0]].tolist()}. Delete such particles ({len(bad)} in all), or use "
+            "a frame from before the simulation blew up."
+        )
+
+
+@contextmanager
+def naming_bad_positions(positions: Array, identifiers: Array | None) -> Iterator[None]:
+    """Add the particle's ID to an error about its position."""
+    try:
+        yield
+    except BadPositionError:
+        check_positions(positions, identifiers)
+        raise
+
+
+def as_values(values: ArrayLike, count: int) -> Array:
+    """Return one float per particle, without a copy where possible."""
+    array = _floats(values, "values")
+    if array.shape != (count,):
+        raise ClusTEKError(f"Give one value per particle: shape ({count},), not {array.shape}.")
+    return read_only(array)
+
+
+def as_labels(labels: ArrayLike, name: str) -> Array:
+    """Return one whole number per particle."""
+    array = np.asarray(labels)
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
+    if array.ndim != 1 or not whole:
+        raise ClusTEKError(f"{name} must be one whole number per particle, with -1 for none.")
+    return array.astype(np.int64, copy=False)
+
+
+def _floats(data: ArrayLike, name: str) -> Array:
+    array = np.asarray(data)
+    if array.dtype.kind not in "biuf":
+        raise ClusTEKError(f"{name} must be real numbers, not {array.dtype}.")
+    if array.ndim and len(array) > MAX_PARTICLES:
+        raise ClusTEKError(f"The limit is {MAX_PARTICLES:,} particles. Analyse a slice of the box.")
+    return np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
+
+
+def read_only(array: Array) -> Array:
+    """Return a read-only view, so that OVITO's arrays and the user's share one compilation."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,111 @@
+"""What `run`, `validate` and `tune` all start from: an open input, and a plan that suits it."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeAlias
+
+from ovito.pipeline import Pipeline
+
+from ..core import PathLike, RunSettings
+from ..core.messages import naming_frame
+from ..core.notes import Noted, Value, collecting, with_notes
+from ..geometry.scales import whole_count
+from ..io.trajectory.files import FileTrajectory, Trajectory
+from ..kernels.threads import in_this_context, thread_count
+from ..material.frame import Frame
+from ..pipeline.plan import Plan, plan_for_folder
+from .user_pipeline import PipelineTrajectory
+
+Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
+
+
+class PlannedInput:
+    """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block."""
+
+    def __init__(
+        self,
+        source: Source,
+        asked: RunSettings,
+        frames: slice | None,
+        with_stems: bool = False,
+    ) -> None:
+        self.trajectory: Trajectory
+        self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
+        if isinstance(source, Pipeline):
+            self.trajectory = PipelineTrajectory(source, asked)
+        else:
+            self.trajectory = FileTrajectory(source, asked)
+        try:
+            self.frames = self.trajectory.select(frames)
+            self.plan = self._make_plan(asked, with_stems)
+        except BaseException:
+            self.trajectory.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.trajectory.close()
+
+    def inputs(self, settings_file: PathLike | None) -> list[PathLike | None]:
+        """Return every file that the analysis reads."""
+        used = self.plan.settings
+        return [*self.trajectory.files, settings_file, used.coefficients_file, used.topology]
+
+    def about(self) -> dict[str, Any]:
+        """Return what a record says of the input, and of how the parameters came about."""
+        inputs = {"inputs": self.trajectory.fingerprint()}
+        return inputs | self.plan.about() | self.trajectory.describe()
+
+    def map(
+        self, task: Callable[[int, Frame], Value], frames: Iterable[int]
+    ) -> Generator[Noted[Value], None, None]:
+        """Run `task(number, frame)` on another thread, while OVITO reads the next on this one."""
+        thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
+        timestep = None
+        try:
+            for number in frames:
+                frame, notes = self._read(number)
+                with collecting(notes):
+                    self.trajectory.note_order(timestep, frame.timestep)
+                timestep = frame.timestep
+                call = in_this_context(with_notes, number, notes, task, frame)
+                result = call if thread_count() == 1 else thread.submit(call).result
+                under_way.append((result, frame))  # Only this thread may free OVITO's arrays.
+                if len(under_way) > 1:
+                    yield under_way.pop(0)[0]()
+            for result, _ in under_way:
+                yield result()
+        finally:
+            thread.shutdown(cancel_futures=True)
+
+    def _make_plan(self, asked: RunSettings, with_stems: bool) -> Plan:
+        number = self._sample_frame()
+        sample, order = self._read_ahead[number][0], None
+        with naming_frame(number):
+            if isinstance(self.trajectory, PipelineTrajectory):
+                asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)
+            return plan_for_folder(sample, asked, order, with_stems)
+
+    def _sample_frame(self) -> int:
+        """Return the frame that the record describes, and keep it so that it is read only once.
+
+        That is the first, unless another has over twice its particles. If the dump holds only
+        solid atoms, it is the fullest.
+        """
+        number, later = self.frames[0], self.frames[1:]
+        first, _ = self._read_ahead[number] = self._read(number)
+        counts = self.trajectory.particle_counts(later) if later else {number: 0}
+        fullest = max(counts, key=counts.__getitem__)
+        if counts[fullest] <= len(first) * (1 if whole_count(first.identifiers) else 2):
+            return number
+        self._read_ahead[fullest] = self._read(fullest)
+        return fullest
+
+    def _read(self, number: int) -> tuple[Frame, list[str]]:
+        if number in self._read_ahead:
+            return self._read_ahead.pop(number)
+        notes: list[str] = []
+        with collecting(notes), naming_frame(number):
+            return self.trajectory.read(number), notes

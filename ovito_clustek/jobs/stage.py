@@ -1,0 +1,275 @@
+"""One stage of a watched simulation: frames with rising timesteps, and one plan for them."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core import ClusTEKError, RunSettings, option, warn
+from ..core.messages import asking_for_bonds
+from ..core.notes import FrameNotes, collecting, recording
+from ..core.settings import WatchSettings
+from ..io.results.folder import ResultFolder
+from ..io.results.tables import EVENTS
+from ..io.results.watched import (
+    GREW,
+    HALTED,
+    INTERRUPTED,
+    PLANNED,
+    SHRANK,
+    UNFINISHED,
+    Progress,
+    Watched,
+)
+from ..io.trajectory.formats import Units
+from ..material.frame import Frame
+from ..pipeline.analysis import LabelledParticles, note_doubts
+from ..pipeline.driver import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask, TrackedFrame
+from ..pipeline.plan import plan_for_folder
+from ..report.run import on_crystallinity
+from ..report.scene import MOST_VIEWS
+from ..tracking.tracker import Members
+from .history import History, write_particles
+from .outputs import Outputs
+
+_TO_GIVE_BONDS = "Define the bonds in LAMMPS, or give 'ovito-clustek run' a dump and a topology."
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. `inputs` has the script's name, size and time of change, if any."""
+
+    asked: RunSettings
+    watching: WatchSettings
+    outputs: Outputs
+    inputs: list[list[str | int]]
+
+
+@dataclass(frozen=True)
+class Step:
+    """What is known of a watched step beside its frame. Its run is to end at `planned_end`."""
+
+    units: Units
+    planned_end: int
+    may_stop: bool
+    begins_stage: bool
+
+
+class EverFewer:
+    """Frames that lie ever further apart. However many there will be, some are spread evenly."""
+
+    def __contains__(self, number: Any) -> bool:
+        return bool(number % 2 ** (number // (2 * MOST_VIEWS)).bit_length() == 0)
+
+
+class Stage:
+    """Writes into the draft of `folder`, which can be finished without it after a kill.
+
+    Only the latest frame stays in memory, and the rows that wait for room on a full disk.
+
+    Attributes
+    ----------
+    ending : str
+        Why the stage has ended, as `Watched` names it.
+    has_moved : bool
+        Its files have left the draft for that of another folder.
+    """
+
+    def __init__(
+        self, first: Frame, step: Step, request: Request, folder: ResultFolder, number: int
+    ) -> None:
+        self._request, self._folder, self._units, self._number = request, folder, step.units, number
+        self.notes, self._frame_notes = list[str](), FrameNotes(patience=0)
+        self._viewed = EverFewer()
+        self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
+        try:
+            with self._keeping_notes():
+                self._plan = plan = plan_for_folder(first, request.asked)
+        except ClusTEKError as error:
+            raise ClusTEKError(
+                f"At step {self.timestep:,}: {error} If the system is not prepared by then, "
+                f"begin later with {option('start_step')}."
+            ) from None
+        outputs = request.outputs
+        viewed = self._viewed if outputs.has_pictures else ()
+        with_particles = ALL_FRAMES if outputs.needs_every_frame else viewed
+        self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles))
+        writers = outputs.picture_writers(folder, plan, (), viewed)
+        writers += outputs.frame_writers(folder, plan, ALL_FRAMES)
+        self._history = History(folder, self._driver, writers, self._frame_notes)
+        self._history.open_files()
+        self._progress_files = [folder.file(name) for name in Progress.FILES]
+        self._unwritten: deque[tuple[TrackedFrame, list[str]]] = deque()
+        self._stops = Stops(request.watching)
+        self.has_moved = self._is_next_frame_due = False
+        self._write_record()
+        self.add(first, step)
+
+    @property
+    def frame_count(self) -> int:
+        """The number of frames so far."""
+        return self._driver.frame_count
+
+    def add(self, frame: Frame, step: Step) -> None:
+        """Analyse and append the next frame."""
+        timestep, note_count = frame.timestep or 0, len(self.notes)
+        with asking_for_bonds(_TO_GIVE_BONDS), collecting(notes := list[str]()):
+            self._last = tracked = self._driver.add(frame)
+        assert tracked.result is not None
+        self.largest_size = int(tracked.result.measurements.site_counts.max(initial=0))
+        self._is_next_frame_due = timestep + self._request.watching.every <= step.planned_end
+        with self._keeping_notes():
+            self.ending = self._stops.reached_by(self.largest_size, step.may_stop) or UNFINISHED
+        self._note_unwatched(timestep, tracked.number - 1)
+        self.timestep = timestep
+        self._unwritten.append((tracked, notes))
+        with suppress(OSError):  # `finish` tries again.
+            self._write_rows()
+            self._write_progress()
+            if len(self.notes) > note_count or self.ending != UNFINISHED:
+                self._write_record()
+
+    def finish(self, ending: str = "", last_step: int | None = None) -> None:
+        """Check the last frame, and draw the pictures.
+
+        `ending` is given if the simulation was cut short. `last_step` is where it ended.
+        """
+        if self.ending == UNFINISHED:
+            self.ending = ending or (HALTED if self._is_next_frame_due else PLANNED)
+        folder, plan, outputs = self._folder, self._plan, self._request.outputs
+        result, tracks, number = self._last.result, self._last.tracks, self._last.number
+        assert result is not None
+        self._write_rows()
+        if self.ending in (HALTED, PLANNED) and last_step is not None:
+            self._note_unwatched(last_step + 1, number)
+        if number not in EVERY_HUNDREDTH and ending != INTERRUPTED:
+            with collecting(notes := list[str]()):
+                note_doubts(result, plan, is_thorough=True, is_first=False)
+            self._frame_notes.add(number, notes)
+        self._frame_notes.show()
+        self._write_progress().restore_events(folder.draft)
+        if ending or last_step is not None:  # If more is to come, a kill now cuts the job short.
+            self._write_record()
+        with self._keeping_notes(), outputs.or_without_pictures(folder):
+            if ending == INTERRUPTED:  # The user is waiting, or a kill. Rendering takes long.
+                outputs = replace(outputs, has_movie=False)
+            if outputs.has_pictures:
+                last = [number] * (ending != INTERRUPTED)
+                writers = outputs.picture_writers(
+                    folder, plan, last, [number] * (number not in self._viewed)
+                )
+                write_particles(writers, number, LabelledParticles.of(result, plan), tracks)
+            outputs.draw(folder, plan, self._about())
+
+    def publish(self, target: ResultFolder) -> None:
+        """Make the finished draft the results of `target`."""
+        if target is not self._folder:
+            self._write_record()
+            self._folder.hand_over(target)
+            self.has_moved = True
+        target.publish(self._plan.recorded.values(), self._about())
+
+    def _write_rows(self) -> None:
+        """Append the frames that wait. If the disk is full, keep their rows and drop the rest."""
+        while self._unwritten:
+            (tracked, notes), lengths = self._unwritten[0], self._history.lengths()
+            try:
+                self._history.add(tracked, notes)
+                self._unwritten.popleft()
+            except OSError as error:
+                self._history.cut_back(lengths)
+                self._unwritten[-1] = _rows_alone(self._unwritten[-1][0]), self._unwritten[-1][1]
+                self._note_no_room(error)
+                if tracked.digest is None or tracked.digest.particles is None:
+                    raise
+
+    def _note_no_room(self, error: OSError) -> None:
+        note = (
+            f"Writing has failed: {error.strerror}. The rows wait in memory until there is room, "
+            "but an export or a movie lacks those frames."
+        )
+        if note not in self.notes:
+            warn(note)
+            self.notes.append(note)
+
+    def _write_progress(self) -> Progress:
+        events = self._history.lengths()[EVENTS], self._driver.pending_events()
+        progress = Progress(*events, self._about()["notes"], on_crystallinity(self._plan))
+        progress.write(*self._progress_files)
+        return progress
+
+    def _write_record(self) -> None:
+        self._folder.write_record(self._plan.recorded.values(), self._about())
+
+    def _note_unwatched(self, timestep: int, frame_before: int) -> None:
+        if timestep - self.timestep > self._request.watching.every:
+            gap = (
+                f"The steps from {self.timestep:,} to {timestep - 1:,} were not watched. That "
+                "happens in 'minimize', under 'run_style respa', across 'reset_timestep', and "
+                "after 'unfix' or 'clear'."
+            )
+            self._frame_notes.add(frame_before, [gap])
+
+    def _about(self) -> dict[str, Any]:
+        watched = Watched(**self._request.watching.values(), ending=self.ending, stage=self._number)
+        return {
+            "inputs": self._request.inputs,
+            **self._plan.about(),
+            "units": {"length": self._units.length, "time": self._units.time},
+            "frames": [0, self.frame_count, 1],
+            "watched": asdict(watched),
+            "notes": self.notes + self._frame_notes.texts(),
+        }
+
+    @contextmanager
+    def _keeping_notes(self) -> Iterator[None]:
+        with recording() as notes, asking_for_bonds(_TO_GIVE_BONDS):
+            yield
+        self.notes += [note for note in notes if note not in self.notes]
+
+
+def _rows_alone(tracked: TrackedFrame) -> TrackedFrame:
+    """Return what the tables need of a frame, which takes little memory."""
+    assert tracked.digest is not None
+    nobody = Members.among(None, np.empty(0, np.int32))
+    digest = replace(tracked.digest, members=nobody, particles=None)
+    return replace(tracked, result=None, digest=digest)
+
+
+class Stops:
+    """A stop counts only when the size comes to it from the other side.
+
+    Many scripts begin with a lattice and melt it. Such a run must not end at its first step, nor
+    while the size flickers around the stop on its way down. So a stop that the first frame is
+    already past waits until the size has been clear of it by a factor of two.
+    """
+
+    def __init__(self, settings: WatchSettings) -> None:
+        self._high, self._low = settings.stop_size, settings.stop_below
+        self._has_begun = self._awaits_growth = self._awaits_shrinking = False
+
+    def reached_by(self, size: int, may_stop: bool) -> str:
+        """Take the next frame's size, and return the ending that it causes, if any."""
+        if not may_stop:
+            return ""
+        if not self._has_begun:
+            self._begin(size)
+        self._awaits_growth |= size < self._high / 2
+        self._awaits_shrinking |= size > 2 * self._low > 0
+        if self._awaits_growth and size >= self._high:
+            return GREW
+        return SHRANK if self._awaits_shrinking and size < self._low else ""
+
+    def _begin(self, size: int) -> None:
+        self._has_begun = True
+        self._awaits_growth, self._awaits_shrinking = size < self._high, 0 < self._low <= size
+        began = f"The largest cluster begins with {size:,} sites, so"
+        if self._high and not self._awaits_growth:
+            stop = option("stop_size", self._high)
+            warn(f"{began} {stop} counts only once it has been under {self._high / 2:g}.")
+        if self._low and not self._awaits_shrinking:
+            stop = option("stop_below", self._low)
+            warn(f"{began} {stop} counts only once it has been over {2 * self._low}.")

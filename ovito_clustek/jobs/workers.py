@@ -1,0 +1,280 @@
+"""Handing frames to local processes or to a Dask cluster, and getting them back in order."""
+
+import functools
+import multiprocessing
+import os
+import pkgutil
+import signal
+import sys
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from .. import __version__
+from ..core import ClusTEKError, option, warn
+from ..core.messages import in_shell, naming_frame, shell_wording
+from ..core.notes import Noted, collecting, with_notes
+from ..core.settings import FileSettings
+from ..io.trajectory.dump import Pieces
+from ..io.trajectory.files import FileTrajectory
+from ..kernels.threads import limit_threads, python_executable, thread_count, usable_memory
+from ..pipeline.driver import FrameTask, Outcome
+from .inputs import PlannedInput
+
+if TYPE_CHECKING:
+    from ..io.trajectory.files import FileTrajectory
+if TYPE_CHECKING:
+    from ..io.trajectory.reader import FrameReader
+
+Outcomes = Generator[Noted[Outcome], None, None]
+
+WAITING = "Waiting for a worker"
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class FrameJob:
+    """A frame to analyse. `sizes` are its files' lengths, and `run` tells this run from others."""
+
+    task: FrameTask
+    number: int
+    pieces: Pieces
+    sizes: tuple[int, ...]
+    settings: FileSettings
+    in_shell: bool
+    run: str
+
+
+class WorkersDiedError(ClusTEKError):
+    """Local workers died again and again."""
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """Give local processes that share the cores."""
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    spawn = multiprocessing.get_context("spawn")  # One forked after OVITO was used would hang.
+    spawn.set_executable(python_executable())
+    pool = ProcessPoolExecutor(workers, spawn, _start_worker, (max(1, thread_count() // workers),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+        # Starting a process fixes the default method, which is the user's to choose.
+        multiprocessing.set_start_method(start_method, force=True)
+
+
+def in_processes(task: FrameTask, files: "FileTrajectory", frames: range, workers: int) -> Outcomes:
+    """Work through `frames` on local processes, starting new ones if any dies."""
+    failures = 0
+    while frames:
+        try:
+            with process_pool(workers) as pool:
+                submit: Callable[..., Any] = pool.submit
+                jobs = _jobs(task, files, frames)
+                for outcome in _in_order(partial(submit, run_in_worker), jobs, lambda: workers):
+                    frames, failures = frames[1:], 0
+                    yield outcome
+        except BrokenProcessPool:
+            if (failures := failures + 1) == _ATTEMPTS:
+                guard = " In a script, call analyze() under 'if __name__ == \"__main__\":'."
+                raise WorkersDiedError(
+                    f"Workers died {_ATTEMPTS} times at frame {frames[0]}. If memory ran out, use "
+                    f"fewer with {option('resume', True)}.{'' if in_shell() else guard}"
+                ) from None
+            warn(f"A worker died. New workers took over at frame {frames[0]}.")
+
+
+def on_cluster(task: FrameTask, files: "FileTrajectory", frames: range, address: str) -> Outcomes:
+    """Work through `frames` on a running Dask cluster, which replaces lost work by itself."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ClusTEKError("A scheduler needs Dask: pip install 'dask[distributed]'.") from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ClusTEKError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', "
+            "and pass the address that it prints."
+        ) from None
+
+    resume = f"continue with {option('resume', True)}"
+    with client:
+        submit = partial(client.submit, run_in_threaded_worker, pure=False)
+        try:
+            _check_installed("scheduler", lambda *call: [client.run_on_scheduler(*call)])
+            _check_installed("worker", lambda *call: client.run(*call).values())
+            if not client.nthreads():
+                warn(f"{WAITING}: start some with 'dask worker {address}'.")
+            jobs = _jobs(task, files, frames)
+            yield from _in_order(submit, jobs, lambda: sum(client.nthreads().values()))
+        except KilledWorker:
+            raise ClusTEKError(
+                "Several Dask workers died on the same frame. Check that they have this package "
+                f"and enough memory, and {resume}."
+            ) from None
+        except (CancelledError, OSError) as error:
+            raise ClusTEKError(
+                f"The Dask cluster stopped answering ({error}). Restart it, and {resume}."
+            ) from None
+        except ImportError as error:
+            raise ClusTEKError(
+                f"A Dask worker lacks a package ({error}). Install ovito-clustek there, and "
+                f"{resume}."
+            ) from None
+
+
+def _check_installed(role: str, call_there: Callable[..., Any]) -> None:
+    """Refuse a process that could not unpickle our tasks, or would compute something else."""
+    try:
+        versions = set(call_there(pkgutil.resolve_name, "ovito_clustek:__version__"))
+    except ImportError:
+        versions = {"no version"}
+    if others := versions - {__version__}:
+        raise ClusTEKError(
+            f"The Dask {role} has {min(others)} of ovito-clustek, and this process has "
+            f"{__version__}. Install the same one where the {role} runs, and restart it."
+        )
+
+
+def _jobs(task: FrameTask, files: "FileTrajectory", frames: range) -> Iterator[FrameJob]:
+    run = uuid.uuid4().hex
+    for number in frames:
+        pieces = files.frames[number]
+        sizes = tuple(Path(piece.path).stat().st_size for piece in pieces)
+        yield FrameJob(task, number, pieces, sizes, files.settings, in_shell(), run)
+
+
+def _in_order(
+    submit: Callable[[FrameJob], Any], jobs: Iterator[FrameJob], slots: Callable[[], int]
+) -> Outcomes:
+    """Keep only a few frames per worker under way, so that results cannot pile up in memory."""
+    running: deque[Any] = deque()
+    while True:
+        running.extend(map(submit, islice(jobs, max(3 * slots() + 1 - len(running), 0))))
+        if not running:
+            return
+        yield running.popleft().result()
+
+
+def _start_worker(threads: int) -> None:
+    """Take a share of the cores, leave Ctrl-C to the parent, and end when the parent does."""
+    os.environ["OVITO_THREAD_COUNT"] = str(threads)
+    limit_threads(threads)
+    threadpool_limits(threads)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def run_in_worker(job: FrameJob) -> Noted[Outcome]:
+    """Read and analyse one frame. The process keeps its input open between frames."""
+    for piece, size in zip(job.pieces, job.sizes, strict=True):
+        if not Path(piece.path).is_file() or Path(piece.path).stat().st_size < size:
+            raise ClusTEKError(
+                f"A worker does not see {piece.path} as this process does. Put the input on a "
+                "file system that all workers share, under the same path."
+            )
+    notes: list[str] = []
+    with shell_wording(job.in_shell):
+        with collecting(notes), naming_frame(job.number):
+            frame = _reader(job.run, job.settings).read(job.pieces)
+        return with_notes(job.number, notes, job.task, frame)
+
+
+def run_in_threaded_worker(job: FrameJob) -> Noted[Outcome]:
+    """Do the same from any thread, by handing the frame to the one thread that runs OVITO."""
+    if _ovito_thread.submit(_claim_ovito).result():
+        return _ovito_thread.submit(run_in_worker, job).result()
+    raise ClusTEKError(
+        "A Dask worker had already imported OVITO on another thread, where it would crash. Start "
+        "fresh worker processes with 'dask worker', and do not preload OVITO in them."
+    )
+
+
+_ovito_thread = ThreadPoolExecutor(1, "ovito")
+
+
+@functools.cache
+def _claim_ovito() -> bool:
+    """Tell whether the calling thread is the first to want OVITO."""
+    return "ovito" not in sys.modules
+
+
+@functools.lru_cache(maxsize=2)
+def _reader(run: str, settings: FileSettings) -> "FrameReader":
+    from ..io.trajectory.topology import reader_with
+
+    return reader_with(settings)
+
+
+_START = 3.0
+"""The seconds that a worker takes to load OVITO and the kernels."""
+_EFFICIENCY = 0.9
+_MOST_WORKERS = 32
+"""Beyond that, tracking and writing in this process set the pace."""
+_WORKER_BYTES, _PARTICLE_BYTES = 400 << 20, 500
+_WARM_UP, _FEWEST_TIMED, _SHORTEST_TIMING = 3, 3, 1.0
+"""In frames, in frames, and in seconds. The first frames load or compile the kernels."""
+
+
+def useful_workers(seconds_left: float, busy_cores: float, cores: int, particles: int) -> int:
+    """Return how many workers would end a run sooner than this process does, or else 1.
+
+    At its pace the run has `seconds_left`, and keeps `busy_cores` of the `cores` at work.
+    """
+    work = seconds_left * busy_cores
+    fitting = usable_memory() // 2 // (_WORKER_BYTES + _PARTICLE_BYTES * particles)
+    workers = min(cores, _MOST_WORKERS, fitting, int(work / _START))
+    gains = workers > 1 and 2 * _START + work / (_EFFICIENCY * workers) < seconds_left
+    return workers if gains else 1
+
+
+def at_best_pace(task: FrameTask, planned: PlannedInput, frames: range) -> Outcomes:
+    """Work through the frames of files. The results are the same wherever that is done."""
+    files, workers, done = planned.trajectory, 1, 0
+    assert isinstance(files, FileTrajectory)
+
+    def until_workers_pay() -> Iterator[int]:
+        nonlocal workers
+        yield from frames[:_WARM_UP]
+        began, spent, rest = time.perf_counter(), time.process_time(), frames[_WARM_UP:]
+        for timed, number in enumerate(rest):
+            seconds = time.perf_counter() - began
+            if timed >= _FEWEST_TIMED and seconds > _SHORTEST_TIMING:
+                left, busy = seconds / timed * (len(rest) - timed), time.process_time() - spent
+                workers = useful_workers(
+                    left, busy / seconds, thread_count(), planned.plan.material.scales.count
+                )
+                if workers > 1:
+                    return
+            yield number
+
+    for outcome in planned.map(task, until_workers_pay()):
+        done += 1
+        yield outcome
+    try:
+        for outcome in in_processes(task, files, frames[done:], workers):
+            done += 1
+            yield outcome
+    except WorkersDiedError:  # The user did not ask for workers, so go on without them.
+        warn(f"The workers keep dying, so this process takes over at frame {frames[done]}.")
+        yield from planned.map(task, frames[done:])

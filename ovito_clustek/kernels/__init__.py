@@ -1,0 +1,6 @@
+"""What compiled kernels run on: Numba, SIMD and threads."""
+
+from .jit import as_index, inlined, kernel
+from .threads import in_threads
+
+__all__ = ["as_index", "in_threads", "inlined", "kernel"]

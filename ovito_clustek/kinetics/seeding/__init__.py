@@ -1,1 +1,0 @@
-"""Critical sizes and rates from runs that begin with a planted crystal."""

@@ -1,1 +1,0 @@
-"""Per-particle measures of local structure. Lengths in this folder are in units of sigma."""

@@ -1,0 +1,1 @@
+"""From frames to tracked clusters: the plan, and the analysis that every route drives."""

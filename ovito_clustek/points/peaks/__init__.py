@@ -1,1 +1,0 @@
-"""Clustering bare points by the peaks of their diffused counts, at the most stable resolution."""

@@ -1,0 +1,170 @@
+"""`report.html`: one file that shows a result, and needs no network."""
+
+import base64
+import functools
+import gzip
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from .. import __version__
+from ..io.palette import Palette
+from ..io.results.export import TRACK
+from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
+from ..order.base import CITATION_MARK
+from ..order.polymorphs import COLORS, NAMES, POLYMORPH
+from .charts import Chart, Trace, format_figure
+from .scene import View
+
+_LOOKS = {
+    CHAIN_PART: dict(enumerate(zip(PART_NAMES, PART_COLORS, strict=True))),
+    POLYMORPH: dict(enumerate(zip(NAMES, COLORS, strict=True), 1)),
+}
+"""The name and the colour of each number in a cloud."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text. With `tracks`, each row is a nucleus, which can be picked."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    tracks: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    """All texts are plain, and are shown as they stand.
+
+    Attributes
+    ----------
+    headlines : list of (value, what it is, a detail)
+    """
+
+    title: str
+    facts: Mapping[str, str]
+    headlines: Sequence[tuple[str, str, str]]
+    notes: Sequence[str]
+    charts: Sequence[Chart]
+    table: Table
+    methods: str
+    references: Sequence[str]
+    settings: Mapping[str, Any]
+    views: Sequence[View] = field(default_factory=list)
+    palette: Palette = field(default_factory=Palette)
+    length_unit: str = ""
+
+    def write(self, path: Path) -> None:
+        """Write the page, with Plotly packed into it."""
+        loader = PackageLoader(__package__)
+        environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+        data = {
+            "charts": list(map(_chart, self.charts)),
+            "views": [_view(view, self.palette) for view in self.views],
+            "colorings": list(dict.fromkeys(name for view in self.views for name in view.clouds)),
+            "lengthUnit": self.length_unit,
+        }
+        text = environment.get_template("page.html").render(
+            page=self, data=data, library=packed_plotly(), version=__version__
+        )
+        path.write_text(text, encoding="utf-8", errors="replace")
+
+
+@functools.cache
+def packed_plotly() -> str:
+    """Return the library as a page holds it."""
+    return base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
+
+
+def number(value: float | None) -> str:
+    """Return a whole number in full, another to three digits, and a dash for none."""
+    if value is None or np.isnan(value):
+        return "\N{EN DASH}"
+    return (
+        f"{value:,.0f}"
+        if (value == int(value) or abs(value) >= 100) and abs(value) < 1e9
+        else f"{value:.3g}"
+    )
+
+
+def _shortened(value: Any, digits: int) -> Any:
+    """JSON has no NaN. Whole numbers, such as sizes and timesteps, keep all their digits."""
+    if not isinstance(value, float) or value.is_integer():
+        return value
+    return None if np.isnan(value) else float(f"{value:.{digits}g}")
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    """Plotly reads tags in a label, so those are escaped once more."""
+    return {
+        "labels": [html.escape(label, quote=False) for label in (chart.x_label, chart.y_label)],
+        "logarithmic": chart.is_logarithmic,
+        "traces": list(map(_trace, chart.traces)),
+    }
+
+
+def _trace(trace: Trace) -> dict[str, Any]:
+    return vars(trace) | {
+        "x": [_shortened(value, 10) for value in np.asarray(trace.x).tolist()],
+        "y": [_shortened(value, 6) for value in np.asarray(trace.y).tolist()],
+    }
+
+
+def _view(view: View, palette: Palette) -> dict[str, Any]:
+    """Coordinates keep a thousandth of the box."""
+    decimals = max(3 - int(np.floor(np.log10(np.ptp(view.corners, axis=0).max()))), 0)
+    clouds = {}
+    for name, cloud in view.clouds.items():
+        present = np.unique(cloud.kinds).tolist()
+        clouds[name] = {
+            "count": cloud.count,
+            "positions": cloud.positions.T.astype(float).round(decimals).tolist(),
+            "tracks": cloud.tracks.tolist(),
+            "kinds": None if name == TRACK else cloud.kinds.tolist(),
+            "looks": {
+                n: ("", palette.hex(n)) if name == TRACK else _LOOKS[name][n] for n in present
+            },
+        }
+    return {"frame": view.frame, "corners": view.corners.round(decimals).tolist(), "clouds": clouds}
+
+
+def with_numbered_citations(sentences: list[str]) -> tuple[str, list[str]]:
+    """Number the citations in the order in which they appear."""
+    parts = " ".join(sentences).split(CITATION_MARK)
+    references = list(dict.fromkeys(parts[1::2]))
+    parts[1::2] = [f"[{references.index(reference) + 1}]" for reference in parts[1::2]]
+    return "".join(parts), references
+
+
+_MOST_RUNS = 1000
+
+
+def headlines_of(
+    titles: Mapping[str, str], figures: Mapping[str, Any]
+) -> list[tuple[str, str, str]]:
+    """Return each figure that there is, with its title and its interval."""
+    headlines = []
+    for name, title in titles.items():
+        if figures[name] is not None:
+            value, *ends = format_figure(figures[name], figures[f"{name}_interval"], number)
+            headlines.append(
+                (value, title, f"95%: {ends[0]} to {ends[1]}" if ends else "no interval")
+            )
+    return headlines
+
+
+def table_of_runs(inputs: Sequence[str], columns: Mapping[str, Sequence[str]], note: str) -> Table:
+    """Return a row for each of the first runs. A column with no cells is left out."""
+    shown = {"Input": inputs, "Run": list(map(str, range(len(inputs))))}
+    shown |= {name: cells for name, cells in columns.items() if cells}
+    if len(inputs) > _MOST_RUNS:
+        note = f"The first {_MOST_RUNS:,}. {note}"
+    return Table("Runs", list(shown), list(zip(*shown.values(), strict=True))[:_MOST_RUNS], note)

@@ -1,0 +1,177 @@
+"""The plots of a run. To add one, write its function and list it in `PLOTS`.
+
+To add one, write a file like `tracks.py`, with its `FILE`, `INCHES`, `FEWEST_FRAMES` and
+`draw(axes, run)`, and list it here. With a `TOPIC`, only a run that measures that gets it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..io.results.tables import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
+from ..measure.columns import POLYMORPH_COLUMNS, POLYMORPHS, Measures
+from ..order.polymorphs import COLORS, NAMES
+from .charts import (
+    DARK,
+    FEW,
+    GREY,
+    Chart,
+    Trace,
+    draw_chart,
+    size_chart,
+    size_class,
+    spread_evenly,
+    thinning_note,
+)
+
+
+def distribution_chart(run: RunSummary) -> Chart:
+    """Give each of a few clusters a bar in its own colour."""
+    tracks, sizes = run.last_clusters
+    title = f"Cluster sizes in frame {run.frames[-1]}"
+    if len(sizes) > FEW:
+        return size_chart({"": sizes}, title, run.size_label)
+    bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(run.palette.hex, tracks)))
+    return Chart(title, "Track", run.size_label, [bars])
+
+
+_MOST_EVENTS = 50
+_VERBS = {"merge": "merges into", "split": "splits off", "rejoin": "rejoins"}
+_LINEAR_RANGE = 20
+"""A nucleus that is so much larger than the others would flatten them on a linear axis."""
+
+
+def tracks_chart(run: RunSummary) -> Chart:
+    """Return a curve per track, with its larger merges and splits."""
+    times, unit = run.time_axis
+    kept, curves, traces = spread_evenly(len(times)), {}, []
+    for nucleus in sorted(run.nuclei[:MOST_PLOTTED], key=lambda nucleus: nucleus.track):
+        curves[track := nucleus.track] = sizes = np.full(len(times), np.nan)
+        sizes[nucleus.steps] = nucleus.sizes
+        shown = np.union1d(kept, nucleus.steps[[0, int(nucleus.sizes.argmax()), -1]])
+        shown = shown[(shown >= nucleus.steps[0]) & (shown <= nucleus.steps[-1])]
+        name = f"Track {track}"
+        traces.append(
+            Trace(times[shown], sizes[shown], "line", run.palette.hex(track), name, name, track)
+        )
+    events = sorted(
+        (
+            event
+            for event in run.exchanges
+            if event.other_track in curves and event.size >= LEAST_NUCLEUS and event.kind in _VERBS
+        ),
+        key=lambda event: -event.size,
+    )
+
+    def marks() -> Iterator[Trace]:
+        for kind, verb in _VERBS.items():
+            if marked := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
+                yield Trace(
+                    [times[event.step] for event in marked],
+                    [curves[event.other_track][event.step] for event in marked],
+                    "splits" if kind == "split" else "merges",
+                    GREY if kind == "rejoin" else DARK,
+                    kind.capitalize(),
+                    [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in marked],
+                )
+
+    notes = []
+    if run.nucleus_count > MOST_PLOTTED:
+        notes.append(f"The {MOST_PLOTTED} largest of {run.nucleus_count:,} nuclei.")
+    if len(events) > _MOST_EVENTS:
+        notes.append(f"The {_MOST_EVENTS} largest of {len(events):,} events.")
+    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei[:MOST_PLOTTED]]
+    return Chart(
+        "The nuclei that grow largest",
+        unit,
+        run.size_label,
+        [*traces, *marks()],
+        is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
+        note=" ".join([*notes, thinning_note(len(times))]).strip(),
+        if_empty=f"No cluster reaches {LEAST_NUCLEUS} {run.size_unit}",
+    )
+
+
+_MOST_DOTS, _MOST_COLUMNS = 1000, 500
+_TITLE = "Size distribution over time"
+
+
+def _draw_size_history(axes: Any, run: RunSummary) -> None:
+    """Draw a few clusters as a dot each, and many as a colour for their number."""
+    times, unit = run.time_axis
+    chart = Chart(_TITLE, unit, run.size_label, [], is_logarithmic=True)
+    if run.of_frames("cluster_count").sum() <= _MOST_DOTS:
+        dots = [
+            Trace(times[steps], sizes, "dots", list(map(run.palette.hex, tracks.astype(int))))
+            for steps, tracks, sizes in run.of_clusters("track", run.size_column)
+        ]
+        draw_chart(axes, replace(chart, traces=dots, note="A dot per cluster, coloured by track."))
+        return
+
+    classes = int(size_class(run.peaks[1].max())) + 1
+    stride = -(-len(times) // _MOST_COLUMNS)
+    counts = np.zeros((classes, len(times[::stride])))
+    for steps, sizes in run.of_clusters(run.size_column):
+        np.add.at(counts, (size_class(sizes), steps // stride), 1)
+    counts /= np.bincount(np.arange(len(times)) // stride)
+
+    middles = times[::stride].astype(float)
+    halves = np.diff(middles) / 2
+    borders = np.r_[middles[0] - halves[0], middles[:-1] + halves, middles[-1] + halves[-1]]
+    scale = {"norm": "log", "vmin": 1 / stride, "vmax": max(counts.max(), 2)}
+    edges = 2.0 ** np.arange(classes + 1)
+    mesh = axes.pcolormesh(borders, edges, np.ma.masked_equal(counts, 0), **scale)
+    bar = axes.figure.colorbar(mesh, label="Clusters per frame", format="%g")
+    if counts.max() < 10:
+        bar.ax.yaxis.set_minor_formatter("{x:g}")
+    axes.set(yscale="log", xlabel=unit, ylabel=run.size_label, title=_TITLE)
+    axes.yaxis.set_major_formatter("{x:g}")
+
+
+_SITES = "Clustered sites"
+
+
+def polymorphs_chart(run: RunSummary) -> Chart:
+    """Show the lattices that occur."""
+    lattices = zip(NAMES, COLORS, map(run.of_frames, POLYMORPH_COLUMNS), strict=True)
+    present = [(name, color, counts) for name, color, counts in lattices if counts.any()]
+    if len(run.frames) == 1:
+        names, colors, counts = zip(*present, strict=True) if present else ((), (), ())
+        bars = Trace(list(names), [int(count[0]) for count in counts], "bars", list(colors))
+        return Chart(f"Polymorphs in frame {run.frames[0]}", "Lattice", _SITES, [bars])
+    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+    curves = [
+        Trace(times[kept], counts[kept], "line", color, name) for name, color, counts in present
+    ]
+    return Chart("Polymorphs", unit, _SITES, curves, note=thinning_note(len(times)))
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A picture that `draw(axes, run)` makes. With a `topic`, the run has to measure that."""
+
+    file: str
+    draw: Callable[[Any, RunSummary], None]
+    fewest_frames: int = 1
+    topic: str = ""
+    inches: tuple[float, float] = 7, 4
+
+
+def _drawing(chart: Callable[[RunSummary], Chart]) -> Callable[[Any, RunSummary], None]:
+    return lambda axes, run: draw_chart(axes, chart(run))
+
+
+PLOTS = [
+    Plot("size_distribution.png", _drawing(distribution_chart), inches=(6, 4)),
+    Plot("tracks.png", _drawing(tracks_chart), fewest_frames=2),
+    Plot("size_history.png", _draw_size_history, fewest_frames=2),
+    Plot("polymorphs.png", _drawing(polymorphs_chart), topic=POLYMORPHS),
+]
+
+
+def plots_for(frame_count: int, measures: Measures) -> list[Plot]:
+    """Return the plots that a run of so many frames gets."""
+    topics = "", *measures.topics
+    return [plot for plot in PLOTS if plot.topic in topics and frame_count >= plot.fewest_frames]

@@ -1,1 +1,0 @@
-"""What kernels run on: checked arrays, the compiler, vector lanes and threads."""

@@ -1,1 +1,0 @@
-"""Comparing a clustering with a reference."""

@@ -1,1 +1,0 @@
-"""The jobs of the commands: frames in, a result folder out."""

@@ -1,1 +1,0 @@
-"""What `kinetics` and `seeding` share: from the RUNs to histories, and on to a result folder."""

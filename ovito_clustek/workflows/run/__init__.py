@@ -1,1 +1,0 @@
-"""The command `run`. Workers import this package, so it must not import OVITO."""

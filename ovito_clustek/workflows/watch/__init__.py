@@ -1,1 +1,0 @@
-"""Finding the nuclei inside a running LAMMPS."""
