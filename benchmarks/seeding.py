@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ovito_clustek.core.notes import collecting
+from ovito_clustek.kinetics.results import SeedingSettings
 from ovito_clustek.kinetics.seeding import estimate_seeding
 from ovito_clustek.kinetics.series import Series
-from ovito_clustek.kinetics.settings import SeedingSettings
 from tests.kinetics.chains import Chain, Supercooled, noisy
 
 from .common import show

@@ -1,16 +1,12 @@
 """The pages that follow from the code. To rewrite them: python -m tests.generated_docs"""
 
 import ovito_clustek
+from ovito_clustek.commands.tune import ObjectiveSettings
 from ovito_clustek.core.parameters import parameters_of
-from ovito_clustek.core.settings import (
-    FileSettings,
-    MethodSettings,
-    ObjectiveSettings,
-    PolymorphSettings,
-    WatchSettings,
-)
+from ovito_clustek.core.settings import FileSettings, MethodSettings, PolymorphSettings
 from ovito_clustek.io.results.tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
-from ovito_clustek.kinetics.settings import KineticsSettings, SeedingSettings
+from ovito_clustek.io.results.watched import WatchSettings
+from ovito_clustek.kinetics.results import KineticsSettings, SeedingSettings
 from ovito_clustek.measure.columns import POLYMORPHS, STEMS, Measures
 from ovito_clustek.tuning.problems import SearchSettings
 from tests.datasets import ROOT

@@ -5,8 +5,7 @@ import ast
 import numpy as np
 
 from ovito_clustek import ClusTEKModifier
-from ovito_clustek.measure.columns import CLUSTER_MEASURES
-from ovito_clustek.measure.measurements import Measure
+from ovito_clustek.measure.columns import CLUSTER_MEASURES, Measure
 from ovito_clustek.order.base import ComputedOrder
 from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.report.run_plots import PLOTS, Plot
@@ -16,7 +15,8 @@ from tests.systems import as_data, computed, three_nuclei
 
 LAYERS = [
     "__main__", "commands", "jobs", "report", "plugin", "io", "ovito", "kinetics", "tuning",
-    "pipeline", "tracking", "measure", "cluster", "order", "material", "geometry", "kernels", "core",
+    "pipeline", "tracking", "measure", "cluster", "order", "material", "geometry", "kernels",
+    "core",
 ]  # fmt: skip
 
 

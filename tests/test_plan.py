@@ -13,8 +13,7 @@ from ovito_clustek.material.frame import Frame
 from ovito_clustek.material.recognition import follow, recognise
 from ovito_clustek.order.base import ComputedOrder, cite
 from ovito_clustek.order.choice import ORDER_PARAMETERS
-from ovito_clustek.pipeline.analysis import Digest, analyze_frame
-from ovito_clustek.pipeline.driver import Driver, FrameTask
+from ovito_clustek.pipeline.analysis import Digest, Driver, FrameTask, analyze_frame
 from ovito_clustek.pipeline.plan import make_plan, plan_for_folder
 from ovito_clustek.report.run import methods_of_run
 from tests.commands import column, record, run

@@ -213,7 +213,8 @@ def check_lengths(sites: Sites, scales: Scales, lengths: Mapping[str, float]) ->
         warn(
             "Too few particles touch here to measure the material's density, so the automatic "
             f"lengths are a guess: particles within {scales.contact_distance:.3g} count as "
-            f"touching. If that is wrong, set {' and '.join(map(option, automatic))}."
+            f"touching. If that is wrong, set {' and '.join(map(option, automatic))}.",
+            "guessed-lengths",
         )
     if not scales.can_judge_lengths:
         return
@@ -221,7 +222,10 @@ def check_lengths(sites: Sites, scales: Scales, lengths: Mapping[str, float]) ->
         if name != "cell_size":
             refuse_too_short(name, length, sites.positions, sites.box, scales)
         if length and (doubt := _doubt(scales, name, length)):
-            warn(f"{option(name, length)} may be in the wrong length unit: {doubt}")
+            warn(
+                f"{option(name, length)} may be in the wrong length unit: {doubt}",
+                f"unit-of-{name}",
+            )
 
 
 def _doubt(scales: Scales, name: str, length: float) -> str:

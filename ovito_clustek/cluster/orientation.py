@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import Array, warn
+from ..core import Array
 from ..geometry.box import Box
 from ..geometry.cell_list import search_grid
 from ..geometry.cell_steps import Lattice, cell_at, coordinates, forward_offsets
@@ -69,8 +69,6 @@ def chain_directions(
         return order.computed[DIRECTION].take(particles, axis=0)
     if all(f"{DIRECTION}.{axis}" in frame.properties for axis in "XYZ"):
         return np.array([frame.properties[f"{DIRECTION}.{axis}"][particles] for axis in "XYZ"]).T
-    if material.unclear:
-        warn(f"Orientations are those of the lattice, not of chains. {material.unclear}")
     if material.chains is None:
         return None
     skeleton = Skeleton(frame, material.chains)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..core import ClusTEKError, option
 from ..report.run import summarise
-from .flags import add_output, print_location
+from .main import add_output, print_location
 from .run import analyze
 
 _SAMPLE = "polyethylene.dump.gz"

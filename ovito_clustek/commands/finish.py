@@ -2,13 +2,13 @@
 
 import argparse
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from ..core import ClusTEKError, PathLike, RunSettings
-from ..core.notes import collecting, recording
-from ..core.records import Record, read_record
+from ..core.notes import Note, Notes, as_entries
+from ..core.records import Record, read_as_stored, read_record
 from ..io.results.folder import ResultFolder
 from ..io.results.tables import RECORD, STEM_LENGTHS, RunTables
 from ..io.results.watched import (
@@ -20,13 +20,13 @@ from ..io.results.watched import (
     whole_lengths,
 )
 from ..io.trajectory.dump import index_dump
-from ..jobs.outputs import EXPORT, Outputs
+from ..jobs.writing import EXPORT, Outputs
 from ..material.material import Material
 from ..measure.columns import POLYMORPHS, STEMS, Measures
-from ..order.columns import InputColumn
+from ..order.choice import InputColumn
 from ..pipeline.plan import Plan
 from ..report.run import summarise
-from .flags import add_shared, print_location
+from .main import add_shared, print_location
 
 _NO_LAST_EVENTS = "The job was killed before the events of its last few frames were written."
 
@@ -58,7 +58,7 @@ def finish_watch(folder: PathLike, *, pictures: bool = True) -> list[Path]:
 def _finish(path: Path, has_pictures: bool) -> Path:
     with ResultFolder(path, "run", overwrite=True) as folder:
         folder.adopt_draft()
-        record = read_record(folder.draft / RECORD)
+        record, stored = read_record(folder.draft / RECORD), read_as_stored(folder.draft / RECORD)
         lengths = whole_lengths(folder.draft)
         for name, length in lengths.items():
             os.truncate(folder.draft / name, length)
@@ -67,10 +67,11 @@ def _finish(path: Path, has_pictures: bool) -> Path:
         _cut_export(folder.draft / EXPORT)
         if progress := Progress.read(folder.draft):
             progress.restore_events(folder.draft)
-        notes = progress.notes if progress else [*record.about.get("notes", ()), _NO_LAST_EVENTS]
-        about: dict[str, Any] = record.about | {"frames": [0, count, 1], "notes": notes}
-        if about["watched"]["ending"] == UNFINISHED:
-            about["watched"]["ending"] = KILLED
+        record = replace(record, about=record.about | (progress.notes if progress else {}))
+        notes = record.notes + [Note(_NO_LAST_EVENTS, "no-last-events")] * (progress is None)
+        watched = record.about["watched"]
+        watched = watched | {"ending": KILLED} if watched["ending"] == UNFINISHED else watched
+        ended = {"frames": [0, count, 1], "watched": watched}
         plan = _plan_in(record, progress, has_stems=STEM_LENGTHS in lengths)
         outputs = Outputs.begun_in(folder.draft, has_pictures)
         names = outputs.any_file_names(plan.settings.polymorphs)
@@ -79,17 +80,17 @@ def _finish(path: Path, has_pictures: bool) -> Path:
                 folder.hand_over(attempt)
             return _finish(attempt.path, has_pictures)
         folder.reserve(names, ())
-        with recording() as more, outputs.or_without_pictures(folder):
-            outputs.draw(folder, plan, about)
-        folder.publish(record.parameters, about | {"notes": notes + more}, record.version)
+        with Notes().listening() as more, outputs.or_without_pictures(folder):
+            outputs.draw(folder, plan, record.about | ended, chain(notes, more))
+        about = stored.about | ended | as_entries(chain(notes, more))
+        folder.publish(stored.parameters, about, stored.version)
     return path
 
 
 def _cut_export(path: Path) -> None:
     """Drop a frame that is cut short."""
     if path.exists() and path.stat().st_size:
-        with collecting([]):
-            ends = [0, *(frame.offsets[2] for frame in index_dump(str(path)) if frame.offsets)]
+        ends = [0, *(frame.offsets[2] for frame in index_dump(str(path)) if frame.offsets)]
         with path.open("r+b") as file:
             file.seek(max(ends[-1] - 1, 0))
             file.truncate(ends[-1] if file.read(1) == b"\n" or len(ends) < 2 else ends[-2])

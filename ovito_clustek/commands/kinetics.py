@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ..core import PathLike, option, warn
-from ..core.notes import collecting
 from ..io.results.histories import RunHistory
 from ..jobs.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ..kinetics.counting import MANY_NUCLEI, count_nuclei
@@ -24,11 +23,10 @@ from ..kinetics.growth import (
 )
 from ..kinetics.nucleation import Nucleation, estimate_nucleation
 from ..kinetics.premises import Premises, establish
-from ..kinetics.results import Kinetics, titles_in
-from ..kinetics.settings import KineticsSettings
+from ..kinetics.results import Kinetics, KineticsSettings, titles_in
 from ..kinetics.waiting import Waits
 from ..report.kinetics import KINETICS_CHARTS, charts_of_kinetics, page_of_kinetics
-from .flags import print_location
+from .main import print_location
 from .many_runs import (
     Job,
     TrajectoryOptions,
@@ -100,12 +98,11 @@ def analyze_kinetics(
     job = Job.of(runs, asked.values(), columns, decimal, options)
     files = [*_TABLES, *KINETICS_CHARTS]
     with job.started(output, "kinetics", overwrite, files) as folder:
-        with collecting(job.notes):
-            histories = job.read(asked.quench_time, "quench_time")
-            kinetics = estimate_kinetics(histories, asked, job.time_unit)
-            figures = kinetics.figures() | {"length_unit": _length_unit(histories, asked)}
-            _note_unit_of_rates(figures)
-        figures = job.with_warnings(figures)
+        histories = job.read(asked.quench_time, "quench_time")
+        kinetics = estimate_kinetics(histories, asked, job.time_unit)
+        figures = kinetics.figures() | {"length_unit": _length_unit(histories, asked)}
+        _note_unit_of_rates(figures)
+        figures |= job.warnings
         write_tables(folder, _TABLES, _tables(kinetics))
         if pictures:
             charts = charts_of_kinetics(kinetics)
@@ -227,17 +224,14 @@ def _note_many_nuclei(summaries: list[TrackSummary], is_split_by_origin: bool) -
 
 
 def _beside_a_count(premises: Premises, populations: list[Population], waits: Waits) -> Nucleation:
-    """Estimate from the waits too. If those give nothing, do not say that there is no rate."""
-    with collecting(notes := list[str]()):
-        nucleation = estimate_nucleation(premises, populations)
+    """Estimate from the waits too, and say which rate to prefer."""
+    nucleation = estimate_nucleation(premises, populations, has_other_rate=True)
     if not nucleation.figures:
         warn(
             "The rate is from counting nuclei alone. The critical size and the barrier need ten or "
             "more runs that each wait in the melt for their first nucleus, as in a smaller box."
         )
         return Nucleation(waits)
-    for note in notes:
-        warn(note)
     warn(
         "A run holds many nuclei. Prefer 'origin_rate': the other rates rest on its first alone, "
         "and may be too low."

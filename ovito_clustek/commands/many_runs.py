@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core import ClusTEKError, PathLike, RunSettings, option, warn
-from ..core.notes import collecting, kind_of
+from ..core.notes import Note, Notes, collecting
 from ..core.parameters import ParameterSet
-from ..core.records import asked_settings, read_record, write_settings
+from ..core.records import asked_settings, read_record
 from ..io.files import expand
 from ..io.results.folder import PAGE, RECORDS, ResultFolder, is_record
 from ..io.results.histories import RunHistory, read_history
@@ -20,10 +20,14 @@ from ..io.tables.sizes import FRAME_NUMBERS, STEPS, common_unit
 from ..io.trajectory.formats import is_trajectory
 from ..jobs.same_runs import note_copies, refuse_preparations, refuse_repeats
 from ..report.charts import Chart, format_figure
-from .flags import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
+from .main import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
 
 if TYPE_CHECKING:
     from ..report.page import Page
+
+
+_LASTING_KINDS = "disagreement", "units"
+"""The notes of a result folder that also bear on the figures made from it."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,6 @@ class TrajectoryOptions:
         """The checked parameters."""
         return asked_settings(self.settings, self.parameters)
 
-    def describe(self) -> dict[str, Any]:
-        """Return what decides the results beside the trajectories, as JSON has it."""
-        frames = self.frames or slice(None)
-        return {**self.asked.given_values(), "frames": [frames.start, frames.stop, frames.step]}
-
     def check(self, has_trajectories: bool) -> None:
         """Refuse parameters that are unknown, or that would be without effect."""
         given = [*self.asked.given_values()] if not self.settings else ["settings"]
@@ -54,29 +53,6 @@ class TrajectoryOptions:
             raise ClusTEKError(
                 f"{option(given[0])} is for runs that are trajectories, and none is. Leave it out."
             )
-
-
-def write_plan(path: Path, options: TrajectoryOptions, outdated: list[str]) -> None:
-    """Write the settings that every run is analysed with.
-
-    The file lists the `outdated` folders, in case the work stops before it gets to them.
-    """
-    path.parent.mkdir(exist_ok=True)
-    _write(path, options.asked.given_values(), {"asked": options.describe(), "outdated": outdated})
-
-
-def mark_as_redone(path: Path, name: str) -> None:
-    """Take a folder off the plan's list of outdated ones."""
-    plan = read_record(path)
-    if name in plan.about["outdated"]:
-        plan.about["outdated"].remove(name)
-        _write(path, plan.parameters, plan.about)
-
-
-def _write(path: Path, values: Mapping[str, Any], about: Mapping[str, Any]) -> None:
-    """Workers may be reading the plan, so it is replaced in one step."""
-    write_settings(draft := path.with_name(f"next-{path.name}"), values, about)
-    draft.replace(path)
 
 
 @dataclass
@@ -92,7 +68,7 @@ class Job:
     paths: list[Path]
     asked: dict[str, Any]
     options: TrajectoryOptions
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     time_unit: str = ""
     _folders: dict[Path, Path] = field(default_factory=dict)
 
@@ -124,6 +100,11 @@ class Job:
         """What the record says beside the figures."""
         return {"inputs": [str(path.absolute()) for path in self.paths], "asked": self.asked}
 
+    @property
+    def warnings(self) -> dict[str, list[str]]:
+        """The entry that the notes so far have among the figures."""
+        return {"warnings": list(map(str, self.notes))}
+
     @contextmanager
     def started(
         self, output: PathLike, command: str, overwrite: bool, files: Iterable[str]
@@ -137,25 +118,22 @@ class Job:
             if trajectories:
                 from .run_folders import analyze_all  # Loads OVITO, which tables can do without.
 
-                self._folders = analyze_all(
-                    trajectories, folder.path, self.options, overwrite, self.notes
-                )
-            yield folder
+                self._folders = analyze_all(trajectories, folder.path, self.options, overwrite)
+            with self.notes.listening():
+                yield folder
 
     def read(self, start: float, start_name: str) -> list[RunHistory]:
         """Return the runs in one unit of time, counted from `start`, which a parameter gave."""
-        runs, first_of_kind, repeats = [], dict[str, str](), dict[str, int]()
+        runs, notes = [], {}
         reading = [self.asked[name] for name in ("timestep", "columns", "decimal", "time_reset")]
-        for path in (self._folders.get(path, path) for path in self.paths):
-            with collecting(notes := list[str]()):
-                runs.append(read_history(path, *reading))
-            for kind, note in {
-                kind_of(note.replace(str(path), "")): note for note in notes
-            }.items():
-                if first_of_kind.setdefault(kind, note) != note:
-                    repeats[kind] = repeats.get(kind, 0) + 1
-        for kind, note in first_of_kind.items():
-            warn(note + (f" So it is with {repeats[kind]} more run(s)." if kind in repeats else ""))
+        for path in self.paths:
+            with collecting() as notes[path]:
+                runs.append(run := read_history(self._folders.get(path, path), *reading))
+            recorded = run.record.notes if run.record else []
+            notes[path] += [
+                n for n in recorded if path in self._folders or n.kind in _LASTING_KINDS
+            ]
+        _note_once_for_all(notes)
         refuse_preparations(runs)
         self.time_unit, factors = common_unit({run.time_unit: run.path for run in runs})
         if self.time_unit in (STEPS, FRAME_NUMBERS):
@@ -168,16 +146,7 @@ class Job:
                 "series of files, analyse it with 'ovito-clustek run', and give its result folder."
             )
         note_copies(runs)
-        for note in dict.fromkeys(run.units.note for run in runs if run.units.note):
-            warn(note)
         return runs
-
-    def with_warnings(self, figures: Mapping[str, Any]) -> dict[str, Any]:
-        """Issue the notes, and return the figures with them."""
-        notes = list(dict.fromkeys(self.notes))
-        for note in notes:
-            warn(note)
-        return {**figures, "warnings": notes}
 
     def _repeats(self, output: Path, command: str) -> bool:
         """Tell whether the results that are there came from this command, or with fewer runs."""
@@ -185,7 +154,20 @@ class Job:
             return False
         earlier, about = read_record(record).about, self.about
         is_covered = set(earlier.get("inputs", ())) <= set(about["inputs"])
-        return is_covered and {"time_reset": "auto"} | earlier.get("asked", {}) == about["asked"]
+        return is_covered and earlier.get("asked") == about["asked"]
+
+
+def _note_once_for_all(notes_of_runs: Mapping[Path, Sequence[Note]]) -> None:
+    """Issue one note of each kind, and say which runs it is about unless that is all alike."""
+    by_kind: dict[str, dict[Path, Note]] = {}
+    for path, notes in notes_of_runs.items():
+        for note in notes:
+            by_kind.setdefault(note.kind, {}).setdefault(path, note)
+    for kind, by_run in by_kind.items():
+        (path, note), *_ = by_run.items()
+        are_alike = list(by_run.values()) == [note] * len(notes_of_runs)
+        where = f"In {len(by_run)} of the {len(notes_of_runs)} runs, such as {path}: "
+        warn(f"{'' if are_alike else where}{note}", kind)
 
 
 def write_tables(

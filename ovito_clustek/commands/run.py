@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -14,31 +14,21 @@ from typing import Any
 from ovito.pipeline import Pipeline
 
 from ..core import ClusTEKError, PathLike, RunSettings, option, warn
-from ..core.messages import naming_frame
-from ..core.notes import Noted, collecting, recording
-from ..core.parameters import parameters_of
-from ..core.progress import Progress, frame_bar
-from ..core.records import FORMAT_VERSION, Record, asked_settings, read_record, with_absolute_paths
+from ..core.messages import ProgressBar, frame_bar
+from ..core.notes import Notes, as_entries
+from ..core.records import FORMAT_VERSION, asked_settings, read_record
 from ..io.results.folder import ResultFolder
 from ..io.results.watched import unfinished_watch
 from ..io.trajectory.files import FileTrajectory
-from ..jobs.history import History, ParticleWriter, ResumableHistory
 from ..jobs.inputs import PlannedInput, Source
-from ..jobs.outputs import Outputs
-from ..jobs.workers import Outcomes, at_best_pace, in_processes, on_cluster
+from ..jobs.workers import Outcomes, WorkersDiedError, default_workers, in_processes, on_cluster
+from ..jobs.writing import Outputs, ResumableHistory
 from ..kernels.threads import in_this_context
-from ..pipeline.driver import Driver, FrameTask, Outcome
+from ..pipeline.analysis import Driver, FrameTask, Outcome
 from ..report.charts import spread_evenly
 from ..report.run import summarise
 from ..report.scene import MOST_VIEWS
-from .flags import (
-    add_input_and_output,
-    add_outputs,
-    add_parameters,
-    add_shared,
-    flagged,
-    print_location,
-)
+from .main import add_input_and_output, add_parameters, add_shared, flagged, print_location
 
 _CHECKED_FRAMES = 3
 """In up to so many frames, the last among them, a run checks its clusters."""
@@ -73,7 +63,7 @@ def analyze(
         A settings file, such as `tune` writes. `parameters` override it.
     frames : slice, optional
     workers : int or None
-        The number of local processes, or None for as many as pay off. With other than 1, call this
+        The number of local processes, or None to go by the job's size. With other than 1, call this
         under ``if __name__ == "__main__":``.
     scheduler : str, optional
         The address of a running Dask scheduler, to use in place of local processes.
@@ -90,27 +80,36 @@ def analyze(
     asked = asked_settings(settings, parameters, is_pipeline)
     check_options(is_pipeline, 1 if workers is None else workers, scheduler, resume, overwrite)
     with (
-        recording() as notes,
+        Notes().listening() as notes,
         ResultFolder(output, "run", overwrite, resume) as folder,
-        PlannedInput(source, asked, frames, with_stems=True) as planned,
+        ExitStack() as stack,
     ):
         if unfinished_watch(folder.path):
             raise ClusTEKError(
                 f"{folder.path} holds the only copy of a watched job that was killed. Choose "
                 f"another folder, or first run 'ovito-clustek finish {folder.path}'."
             )
-        run = _Run(planned, folder, Outputs(pictures, movie, export_particles), notes)
+        planned = stack.enter_context(PlannedInput(source, asked, frames, with_stems=True))
+        outputs = Outputs(pictures, movie, export_particles, planned.trajectory.units.style)
+        run = _Run(planned, folder, outputs, notes)
         earlier = folder.earlier_record() if resume else None
+        if (
+            earlier
+            and earlier.parent == folder.draft
+            and read_record(earlier).version < FORMAT_VERSION
+        ):
+            warn("An earlier release began this run, so it starts again from its first frame.")
+            earlier = None
         if earlier:
-            check_same_run(earlier, planned.plan.recorded, run.about)
+            _check_same_run(earlier, planned.plan.recorded, run.about)
         if earlier == folder.path / folder.record:
             warn(f"The run in {folder.path} was already complete, and is left as it is.")
             return folder.path
-        names = run.outputs.file_names(len(planned.frames), planned.plan.measures)
+        names = outputs.file_names(len(planned.frames), planned.plan.measures)
         folder.reserve(names, planned.inputs(settings))
-        resumes = earlier is not None and is_of_this_release(earlier)
-        run.write_frames(resumes, workers, scheduler, progress)
-        run.draw_and_publish()
+        run.write_frames(earlier is not None, workers, scheduler, progress)
+        outputs.draw(folder, planned.plan, run.about, notes)
+        folder.publish(planned.plan.recorded.values(), run.about | as_entries(notes))
     return folder.path
 
 
@@ -137,23 +136,27 @@ class _Run:
     planned: PlannedInput
     folder: ResultFolder
     outputs: Outputs
-    notes: list[str]
+    notes: Notes
 
     @cached_property
     def about(self) -> dict[str, Any]:
         """What the record says beside the parameters."""
         frames = self.planned.frames
-        return self.planned.about() | {"frames": [frames.start, frames[-1] + 1, frames.step]}
+        return self.planned.about() | {
+            "frames": [frames.start, frames[-1] + 1, frames.step],
+            "frame_count": len(self.planned.trajectory),
+        }
 
     def write_frames(
         self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
     ) -> None:
         """Analyse the frames that the draft does not have yet, and append them to it."""
         plan, frames = self.planned.plan, self.planned.frames
-        with_particles = frames if self.outputs.needs_every_frame else self._viewed
+        viewed = {frames[n] for n in spread_evenly(len(frames), MOST_VIEWS)}
+        with_particles = frames if self.outputs.needs_every_frame else viewed
         checked = frames[:: -math.ceil(len(frames) / _CHECKED_FRAMES)]
         driver = Driver(FrameTask(plan, frames, checked, with_particles))
-        history = ResumableHistory(self.folder, driver, self._writers(), self.notes)
+        history = ResumableHistory(self.folder, driver, self.outputs, self.notes, viewed)
         is_resumed = resumes and history.restore()
         remaining = frames[driver.frame_count :]
         with closing(self._outcomes(driver.task, remaining, workers, scheduler)) as outcomes:
@@ -165,50 +168,37 @@ class _Run:
                 with frame_bar(len(frames), len(remaining), shows_progress) as bar:
                     _write(history, chain(first, outcomes), bar)
             finally:
-                history.frame_notes.show()
-        self.notes += history.frame_notes.texts()
-
-    def draw_and_publish(self) -> None:
-        """Add what is drawn from the finished draft, and move it all up."""
-        plan, about = self.planned.plan, self.about | {"notes": self.notes}
-        self.outputs.draw(self.folder, plan, about)
-        self.folder.publish(plan.recorded.values(), about)
-
-    @property
-    def _viewed(self) -> set[int]:
-        frames = self.planned.frames
-        return {frames[n] for n in spread_evenly(len(frames), MOST_VIEWS)}
-
-    def _writers(self) -> list[ParticleWriter]:
-        """The last scene and the views are always kept, in case a resumed run wants pictures."""
-        where, frames = (self.folder, self.planned.plan), self.planned.frames
-        for_pictures = self.outputs.picture_writers(*where, frames[-1:], self._viewed)
-        style = self.planned.trajectory.units.style
-        return for_pictures + self.outputs.frame_writers(*where, frames, style)
+                self.notes.show()
 
     def _outcomes(
         self, task: FrameTask, frames: range, workers: int | None, scheduler: str | None
     ) -> Outcomes:
-        planned, trajectory = self.planned, self.planned.trajectory
-        if isinstance(trajectory, FileTrajectory) and scheduler:
-            return on_cluster(task, trajectory, frames, scheduler)
-        if isinstance(trajectory, FileTrajectory) and workers is None:
-            return at_best_pace(task, planned, frames)
-        if isinstance(trajectory, FileTrajectory) and workers and workers > 1:
-            return in_processes(task, trajectory, frames, workers)
-        return planned.map(task, frames)
+        """Analyse the frames wherever that was asked for. The results are the same everywhere."""
+        files = self.planned.trajectory
+        if isinstance(files, FileTrajectory) and scheduler:
+            yield from on_cluster(task, files, frames, scheduler)
+            return
+        count = workers or default_workers(len(frames), task.plan.material.scales.count)
+        try:
+            if isinstance(files, FileTrajectory) and count > 1:
+                for outcome in in_processes(task, files, frames, count):
+                    frames = frames[1:]
+                    yield outcome
+        except WorkersDiedError:
+            if workers:
+                raise
+            warn(f"The workers keep dying, so this process takes over at frame {frames[0]}.")
+        yield from self.planned.map(task, frames)
 
 
-def _write(history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress) -> None:
+def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: ProgressBar) -> None:
     """Track and write each frame on a second thread, while this one reads the next."""
 
-    def add(noted: Noted[Outcome]) -> None:
-        with collecting(noted.notes), naming_frame(noted.number):
-            tracked = history.driver.take(noted.value)
-        history.add(tracked, noted.notes)
+    def add(outcome: Outcome) -> None:
+        history.add(history.driver.take(outcome))
 
     with ThreadPoolExecutor(1, "clustek-history") as thread:
-        under_way: list[tuple[Future[None], Noted[Outcome]]] = []
+        under_way: list[tuple[Future[None], Outcome]] = []
         for outcome in outcomes:
             for written, _ in under_way:
                 written.result()
@@ -220,27 +210,13 @@ def _write(history: History, outcomes: Iterable[Noted[Outcome]], bar: Progress) 
     history.finish()
 
 
-_LENGTH_TOLERANCE = 0.15
-"""Format 1 does not say which lengths were automatic. Those within this share of today's were."""
-
-
-def is_of_this_release(record: Path) -> bool:
-    """Tell whether the rows that a run has written so far are those that it would write now."""
-    if read_record(record).version == FORMAT_VERSION:
-        return True
-    warn("An earlier release began this run, so it starts again from its first frame.")
-    return False
-
-
-def check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -> None:
+def _check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -> None:
     """Refuse to continue a run that had other settings, frames or input."""
     stored, now = read_record(record), used.values()
-    differing = {
-        name: value
-        for name, value in with_absolute_paths(RunSettings().values() | stored.parameters).items()
-        if value != now.get(name) and not _is_chosen_otherwise(name, stored, used, about)
-    }
-    if stored.about.get("inputs") != about["inputs"]:
+    differing = {name: value for name, value in stored.parameters.items() if value != now.get(name)}
+    if stored.version < FORMAT_VERSION:
+        change = "an earlier release made it, whose defaults differ"
+    elif stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
     elif stored.about.get("frames") != about["frames"]:
         change = "it had the frames " + ":".join(map(str, stored.about.get("frames", ())))
@@ -254,69 +230,36 @@ def check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) ->
     )
 
 
-def _is_chosen_otherwise(
-    name: str, stored: Record, used: RunSettings, about: Mapping[str, Any]
-) -> bool:
-    """Tell whether nobody asked for a setting, and an earlier release had another default."""
-    if stored.version == FORMAT_VERSION or getattr(used, name, None) is None:
-        return False
-    is_open = name in about["automatic"] or getattr(used, name) == getattr(RunSettings, name)
-    if "automatic" in stored.about or not is_open:
-        return is_open and name in stored.automatic
-    old, new = stored.parameters.get(name), getattr(used, name)
-    if isinstance(old, float) and name in about["automatic"]:
-        return math.isclose(old, new, rel_tol=_LENGTH_TOLERANCE)
-    return name in (*about["automatic"], "compute_c_index", "sigma")
-
-
-_EVERYDAY = (
+_EVERYDAY = {
     "order_parameter", "topology", "input_property", "start_value", "end_value", "min_cluster_size",
-)  # fmt: skip
-_WITHOUT_EFFECT = "compute_com", "compute_gyration", "cluster_coloring"
-"""These are for the modifiers. A run always measures shapes, and colours by track."""
+    "split_by_origin", "split_by_orientation", "polymorphs",
+}  # fmt: skip
+"""The parameters that `--help` lists."""
 _EXAMPLES = """examples:
   ovito-clustek run melt.dump -o nuclei
   ovito-clustek run trajectory.dcd --topology system.data -o nuclei
 """
 
 
-class _ShortHelp(argparse.Action):
-    """Prints the help of a parser that has only the everyday flags."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any, **more: Any) -> None:
-        short = argparse.ArgumentParser(
-            parser.prog, parser.usage, parser.description, _EXAMPLES, add_help=False,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )  # fmt: skip
-        _add_everyday(short)
-        known = parameters_of(RunSettings)
-        add_parameters(short, RunSettings, without=known.keys() - _EVERYDAY)
-        for name in ("split_by_origin", "split_by_orientation", "polymorphs"):
-            flag = f"--{name.replace('_', '-')}"
-            short.add_argument(flag, action="store_true", help=known[name].help)
-        short.print_help()
-        parser.exit()
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    _add_everyday(parser)
-    add_shared(parser, "--scheduler")
-    add_parameters(parser, RunSettings, without=_WITHOUT_EFFECT)
-    group = parser.add_argument_group("accepted, but without effect on a run")
-    for name in _WITHOUT_EFFECT:
-        flag, either = f"--{name.replace('_', '-')}", argparse.BooleanOptionalAction
-        group.add_argument(flag, action=either, default=argparse.SUPPRESS)
 
+    class ShortHelp(argparse.Action):
+        def __call__(self, *arguments: Any, **more: Any) -> None:
+            for action in rare:
+                action.help = argparse.SUPPRESS
+            parser.print_help()
+            parser.exit()
 
-def _add_everyday(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-h", "--help", action=_ShortHelp, nargs=0, help="show the everyday flags")
-    add("--help-all", action="help", help="show all flags")
+    parser.epilog, parser.formatter_class = _EXAMPLES, argparse.RawDescriptionHelpFormatter
+    parser.add_argument("-h", "--help", action=ShortHelp, nargs=0, help="show the everyday flags")
+    parser.add_argument("--help-all", action="help", help="show all flags")
     add_input_and_output(parser, "all")
-    add("--resume", action="store_true", help="continue an interrupted run")
-    add_shared(parser, "--workers")
-    add_outputs(parser)
+    parser.add_argument("--resume", action="store_true", help="continue an interrupted run")
+    add_shared(parser, "--workers", "--scheduler", "--no-pictures", "--movie", "--export-particles")
+    rare = [
+        action for action in add_parameters(parser, RunSettings) if action.dest not in _EVERYDAY
+    ]
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..core import ClusTEKError, PathLike, option, warn
-from ..core.notes import collecting
 from ..io.results.histories import RunHistory
 from ..jobs.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
-from ..kinetics.results import one_unit
+from ..kinetics.results import SeedingSettings, one_unit
 from ..kinetics.seed_motion import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding import SEEDING_FIGURES, Seeding, estimate_seeding, figures_of
-from ..kinetics.settings import SeedingSettings
 from ..report.seeding import SEEDING_CHARTS, charts_of_seeding, page_of_seeding
-from .flags import print_location
 from .kinetics import on_flat_crystals
+from .main import print_location
 from .many_runs import (
     Job,
     TrajectoryOptions,
@@ -96,10 +94,9 @@ def analyze_seeding(
         )
     files = [*_TABLES, *SEEDING_CHARTS]
     with job.started(output, "seeding", overwrite, files) as folder:
-        with collecting(job.notes):
-            histories = job.read(asked.release_time, "release_time")
-            seeding = _estimate(histories, listed, asked, job.time_unit)
-        figures = job.with_warnings(figures_of(seeding, job.time_unit))
+        histories = job.read(asked.release_time, "release_time")
+        seeding = _estimate(histories, listed, asked, job.time_unit)
+        figures = figures_of(seeding, job.time_unit) | job.warnings
         write_tables(folder, _TABLES, _tables(seeding))
         if pictures:
             charts = charts_of_seeding(seeding, job.time_unit)

@@ -12,18 +12,17 @@ import numpy as np
 from ..cluster.clustering import Sites
 from ..core import Array, ClusTEKError, PathLike, RunSettings, Settings, option
 from ..core.arrays import as_positions
-from ..core.notes import collecting, passing_on_notes
-from ..core.parameters import parameters_of
-from ..core.progress import Progress
+from ..core.messages import ProgressBar
+from ..core.parameters import ParameterSet, parameter, parameters_of
 from ..core.records import POINT_PARAMETERS, asked_settings, read_point_settings
-from ..core.settings import CIndexSettings, FileSettings, InputSettings, ObjectiveSettings
+from ..core.settings import CIndexSettings, FileSettings, InputSettings
 from ..geometry.box import Box
 from ..io.palette import cluster_colors
 from ..io.results.folder import ResultFolder
 from ..io.results.tables import append_rows, write_records
 from ..io.tables.reader import read_point_table
 from ..material.frame import Frame
-from ..order.columns import InputColumn
+from ..order.choice import InputColumn
 from ..pipeline.analysis import sites_of
 from ..pipeline.plan import Plan
 from ..report.charts import panels
@@ -32,13 +31,7 @@ from ..tuning.problems import PEAKS, STAGES, Particles, Problem, SearchSettings
 from ..tuning.reference import ReferenceTuning
 from ..tuning.resolution import PeakTuning
 from ..tuning.search import ScoreTuning
-from .flags import (
-    FINDING_CLUSTERS,
-    add_input_and_output,
-    add_parameters,
-    add_table_options,
-    flagged,
-)
+from .main import FINDING_CLUSTERS, add_input_and_output, add_parameters, add_table_options, flagged
 
 _OVERLAYS = "overlays.png"
 FILES = "stage1.csv", "stage2.csv", _OVERLAYS
@@ -48,6 +41,17 @@ _TUNED = "cell_size", "dense_threshold", "beta", "selection_threshold"
 _TITLES = "Before diffusion", "After diffusion, plain CCA", "After diffusion, OC-CCA"
 
 Search = ReferenceTuning | ScoreTuning | PeakTuning
+
+
+@dataclass(frozen=True)
+class ObjectiveSettings(ParameterSet):
+    """What particles with a value are tuned for."""
+
+    objective: str = parameter(
+        "reference", "Objective", "Objective",
+        "Agreement with atom-based clustering, or the paper's score. Bare points use the score.",
+        choices=("reference", "score"),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,7 @@ def read_points(
     with closing(FileTrajectory(files, FileSettings(atom_style))) as trajectory:
         chosen = trajectory.select(frames or slice(-1, None))
         _require_one(len(chosen))
-        with collecting([]):  # Bare points need no box.
-            frame = trajectory.read(chosen[0])
+        frame = trajectory.read(chosen[0])
     if len(frame) < 2:
         raise ClusTEKError(f"Frame {chosen[0]} has under two particles. Choose another.")
     return np.array(frame.positions[:, : frame.box.dimensions], float), trajectory.files
@@ -83,8 +86,8 @@ def read_particles(
 
     asked = replace(asked, method="grid")
     with PlannedInput(files, asked, frames or slice(-1, None)) as planned:
-        results = planned.map(lambda _, frame: sites_of(frame, planned.plan), planned.frames)
-        return ValuedParticles(list(passing_on_notes(results)), planned.plan, planned.inputs(None))
+        results = planned.map_with_notes(lambda _, frame: sites_of(frame, planned.plan))
+        return ValuedParticles(list(results), planned.plan, planned.inputs(None))
 
 
 def read_valued_table(
@@ -142,7 +145,7 @@ def tune_particles(
     automatic = plan.chosen
     recorded = [*given, *automatic]
     if automatic:  # A table has no automatic settings, and its record holds only what was given.
-        recorded += [*parameters_of(InputSettings, Settings, CIndexSettings), "compute_c_index"]
+        recorded += parameters_of(InputSettings, Settings, CIndexSettings)
     parameters = {name: value for name, value in used.values().items() if name in recorded}
     automatic = {name: value for name, value in automatic.items() if name not in search.chosen}
     about |= {"score": search.score, "automatic": automatic}
@@ -156,7 +159,7 @@ def _require_one(frames: int) -> None:
 
 
 def _finished(search: Search) -> None:
-    with Progress(
+    with ProgressBar(
         total=100, desc="Tuning", bar_format="{l_bar}{bar}| {elapsed}<{remaining}"
     ) as bar:
         for done in search.run():

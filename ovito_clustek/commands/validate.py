@@ -10,24 +10,23 @@ import numpy as np
 from ..cluster.clustek import cluster
 from ..cluster.clustering import Clustering
 from ..core import PathLike, RunSettings, warn
-from ..core.notes import passing_on_notes
-from ..core.progress import frame_bar
+from ..core.messages import frame_bar
 from ..core.records import asked_settings
-from ..core.settings import AtomSettings, ComparisonSettings
+from ..core.settings import AtomSettings
 from ..io.results.folder import ResultFolder
 from ..io.results.tables import write_records
 from ..jobs.inputs import PlannedInput
 from ..material.frame import Frame
 from ..order.choice import compare_with_default, share_above
-from ..pipeline.analysis import FrameResult
-from ..pipeline.driver import FrameTask
+from ..pipeline.analysis import FrameTask
+from ..pipeline.results import FrameResult
 from ..plugin.comparison import AlphaShaper
 from ..report.charts import draw_chart, panels, size_chart
 from ..report.render import Legend, render_picture
 from ..report.scene import Scene
 from ..report.validation import STUDIES, StudiedFrame, describe, score
-from ..tuning.agreement import STATUSES, Comparison, alpha_for, differences
-from .flags import FINDING_CLUSTERS, add_input_and_output, add_parameters, flagged
+from ..tuning.agreement import STATUSES, Comparison, ComparisonSettings, alpha_for, differences
+from .main import FINDING_CLUSTERS, add_input_and_output, add_parameters, flagged
 
 _FILES = "report.txt", "agreement.csv", "pairs.csv", "size_distributions.png", "differences.png"
 
@@ -87,7 +86,7 @@ class _Findings:
         self._sizes: dict[str, list[int]] = {"Grid": [], "Atom-based": []}
         self._length_unit = planned.trajectory.units.length
         self._plan, self._limits, frames = planned.plan, limits, planned.frames
-        results = passing_on_notes(planned.map(self._cluster_both_ways, frames))
+        results = planned.map_with_notes(self._cluster_both_ways)
         with frame_bar(len(frames), len(frames)) as bar:
             for (result, reference), number in zip(results, frames, strict=True):
                 self._add(number, result, reference)
@@ -110,7 +109,7 @@ class _Findings:
         return result, cluster(frame, result.material, result.order, by_atoms)
 
     def _add(self, number: int, result: FrameResult, reference: Clustering) -> None:
-        frame, limits = result.measurements.frame, self._limits
+        frame, limits = result.frame, self._limits
         alpha = alpha_for(limits.alpha, frame, result.order.members)
         comparison = Comparison(
             result.clustering.labels, reference.labels, limits.min_compared_size
@@ -136,7 +135,7 @@ class _Findings:
 
     def _fractions(self, result: FrameResult) -> dict[str, float]:
         """Return the share of crystalline sites, as used and by the material's default."""
-        frame, settings = result.measurements.frame, self._plan.settings
+        frame, settings = result.frame, self._plan.settings
         both = compare_with_default(frame, result.order, settings)
         self.default = both.title if both else self.default
         used = share_above(result.order.values, settings.particle_threshold)

@@ -11,16 +11,16 @@ from typing import Any
 from ..core import ClusTEKError, PathLike, RunSettings
 from ..core.parameters import parameters_of
 from ..core.records import asked_settings, read_record
-from ..core.settings import FileSettings, WatchSettings
+from ..core.settings import FileSettings
 from ..io.lammps.process import Ranks, start_lammps
 from ..io.lammps.script import Command, Script, is_preparation, takes_steps
 from ..io.results.tables import RECORD
-from ..io.results.watched import Watched
-from ..jobs.outputs import Outputs
+from ..io.results.watched import Watched, WatchSettings
 from ..jobs.stage import Request
 from ..jobs.watcher import Status, Watcher
+from ..jobs.writing import Outputs
 from ..report.run import summarise
-from .flags import add_output, add_outputs, add_parameters, add_shared, flagged, print_location
+from .main import add_output, add_parameters, add_shared, flagged, print_location
 
 
 @contextmanager
@@ -145,8 +145,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--lammps-flags", type=shlex.split, default=[], metavar="FLAGS",
         help="for LAMMPS, in quotes: '-var seed 7 -screen none'",
     )  # fmt: skip
-    add_shared(parser, "--settings")
-    add_outputs(parser)
+    add_shared(parser, "--settings", "--no-pictures", "--movie", "--export-particles")
     add_parameters(parser, WatchSettings)
     add_parameters(parser, RunSettings, without=parameters_of(FileSettings), are_listed=False)
 

@@ -1,4 +1,4 @@
-"""Checking the arrays that callers pass, so that kernels can trust them."""
+"""Checking the arrays that callers pass, so that kernels can trust them, and sampling arrays."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,3 +83,27 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def group_means(values: Array, groups: Array) -> Array:
+    """Replace each value by the mean of the values that have the same number in `groups`."""
+    is_numbered = len(groups) and groups.min() >= 0 and groups.max() <= len(groups)
+    numbers = groups if is_numbered else np.unique(groups, return_inverse=True)[1]
+    return (np.bincount(numbers, values) / np.bincount(numbers).clip(1))[numbers]
+
+
+def spread_sample(count: int, most: int) -> Array:
+    """Return all indices below `count`, or `most` of them, spread so that no pattern repeats."""
+    if count <= most:
+        return np.arange(count)
+    places = np.arange(most)  # One from each of as many equal parts.
+    starts, ends = places * count // most, (places + 1) * count // most
+    return starts + (np.modf(places * _GOLDEN)[0] * (ends - starts)).astype(int)
+
+
+def sampled(values: Array) -> Array:
+    """Return an evenly spread sample of some values, which is enough for a median."""
+    return values[spread_sample(len(values), 20_000)]

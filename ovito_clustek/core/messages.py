@@ -1,11 +1,17 @@
-"""The package's error, and naming a parameter as the reader knows it: flag, argument or label."""
+"""Talking to the user: errors, progress bars, and the names of parameters.
+
+A parameter is a flag in a shell, an argument in Python, and a label in the GUI.
+"""
 
 import difflib
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
+
+from tqdm import tqdm
 
 _T = TypeVar("_T")
 
@@ -21,7 +27,7 @@ def in_gui() -> bool:
 
 @contextmanager
 def holding(variable: ContextVar[_T], value: _T) -> Iterator[None]:
-    """Let a variable that steers messages hold `value` in this block."""
+    """Let a context variable hold `value` in this block."""
     token = variable.set(value)
     try:
         yield
@@ -51,7 +57,6 @@ CONTROL_LABELS: dict[str, str] = {}
 """Each parameter's label in the GUI. The modifiers enter theirs when they are imported."""
 
 _in_shell = ContextVar("in_shell", default=False)
-_bond_remedy = ContextVar("bond_remedy", default="")
 
 
 def shell_wording(active: bool = True) -> AbstractContextManager[None]:
@@ -92,15 +97,8 @@ def order_option(name: str) -> str:
     return f"the order parameter '{name}'" + f" in {in_menu('CrystallinityModifier')}" * in_gui()
 
 
-def asking_for_bonds(remedy: str) -> AbstractContextManager[None]:
-    """Say how bonds are given in this block, whose frames come from no file."""
-    return holding(_bond_remedy, remedy)
-
-
 def how_to_give_bonds() -> str:
-    """Return the remedy for bonds that cannot be guessed."""
-    if remedy := _bond_remedy.get():
-        return remedy
+    """Return the remedy for a file whose bonds cannot be guessed."""
     if in_shell():
         return f"Give the bonds with {option('topology')} and a data, pdb, gsd, psf or tpr file."
     return (
@@ -127,3 +125,18 @@ def in_menu(class_name: str) -> str:
 
     names = {point.attr: f"'{point.name}'" for point in entry_points(group="OVITO.Modifier")}
     return names.get(class_name, class_name)
+
+
+class ProgressBar(tqdm):
+    """A bar with a thread lock. The default lock would fix multiprocessing's start method."""
+
+
+ProgressBar.set_lock(threading.RLock())
+
+
+def frame_bar(
+    total: int, remaining: int, is_wanted: bool = True, unit: str = "frame"
+) -> ProgressBar:
+    """Return a bar over frames, or over another `unit`. A single one gets none."""
+    is_hidden = not is_wanted or total < 2 or sys.stderr is None
+    return ProgressBar(total=total, initial=total - remaining, unit=unit, disable=is_hidden)

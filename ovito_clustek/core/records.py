@@ -1,9 +1,8 @@
 """Settings files: what `tune` writes, what `run` records, and what both can load.
 
-A record gives the value that was *used* for each parameter. Those that nobody asked for, but
-that were chosen to suit the input, stand again under `about.automatic`, and are chosen anew when
-the record is loaded as settings. Format 1 does not mark them, so all its values count as given.
-Format 3 has the keys of format 2, and differs in how lattice order and chain order are defined.
+A record gives the value that was *used* for each parameter. Those that nobody asked for, but that
+were chosen to suit the input, stand again under `about.automatic`, and are chosen anew when the
+record is loaded as settings.
 """
 
 import io
@@ -12,16 +11,16 @@ import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from .messages import ClusTEKError, option, suggestion
-from .notes import warn
+from .migrate import migrate
+from .notes import Note, warn
 from .parameters import Parameter, parameters_of
-from .settings import RunSettings
+from .settings import RunSettings, TableSettings
 
 PathLike = str | os.PathLike[str]
 
@@ -33,16 +32,11 @@ POINT_PARAMETERS = ("grid_shape", "min_count", "beta", "selection_threshold", "v
 
 @dataclass(frozen=True)
 class Record:
-    """A settings file as it stands, unchecked."""
+    """The content of a settings file, unchecked. `version` is the format that it was written in."""
 
     parameters: dict[str, Any]
     about: dict[str, Any]
     version: int = FORMAT_VERSION
-
-    @property
-    def has_former_defaults(self) -> bool:
-        """Whether the default order parameter was chosen by other rules, and had other meanings."""
-        return self.version < 3
 
     @property
     def automatic(self) -> list[str]:
@@ -51,13 +45,24 @@ class Record:
         pairs = chosen.items() if isinstance(chosen, dict) else ()
         return [name for name, value in pairs if self.parameters.get(name, ...) == value]
 
+    @property
+    def notes(self) -> list[Note]:
+        """What the job had to say. A note on some frames names them in its text."""
+        return list(map(Note, self.about.get("notes", ()), self.about.get("note_kinds", ())))
+
 
 def read_record(path: PathLike) -> Record:
-    """Read a settings file of any kind and format."""
+    """Read a settings file of any kind and format, as this release would have written it."""
+    stored = read_as_stored(path)
+    if stored.version == FORMAT_VERSION:
+        return stored
+    return Record(*migrate(stored.parameters, stored.about), stored.version)
+
+
+def read_as_stored(path: PathLike) -> Record:
+    """Read a settings file without migrating it."""
     content = read_json(path, FORMAT_VERSION)
     about, number = content.pop("about", None), int(content.pop("format_version"))
-    if number < 3:
-        content.pop("lengths_per_frame", None)  # Every frame now chooses its own.
     return Record(content, about if isinstance(about, dict) else {}, number)
 
 
@@ -69,19 +74,13 @@ def read_settings(path: PathLike, for_pipeline: bool = False) -> dict[str, Any]:
             f"{path} was tuned on bare points, and is for the ClusTEK estimator. To cluster "
             "particles by a value, run 'ovito-clustek tune' on the simulation's file."
         )
-    known = parameters_of(RunSettings)
+    known = parameters_of(RunSettings, TableSettings)
     check_keys(record.parameters, known, path)
     asked = {
         name: known[name].checked(f"In {path}, {name}", value)
         for name, value in record.parameters.items()
     }
-    is_earlier = record.has_former_defaults
-    for name in record.automatic:
-        if not (is_earlier and name == "order_parameter"):
-            asked[name] = known[name].default
-    clustered = asked.get("order_parameter"), asked.get("input_property")
-    if is_earlier and clustered == ("c-index", "Crystallinity"):
-        del asked["input_property"]  # That was the C-index with chain order in its gaps.
+    asked |= {name: known[name].default for name in record.automatic}
     if not for_pipeline and record.about.get("pipeline_steps"):
         warn(
             f"{path} comes from a pipeline with other modifiers before the clustering, which it "
@@ -141,21 +140,15 @@ def write_settings(
         **about,
         "versions": versions if format_version == FORMAT_VERSION else about["versions"],
     }
-    write_json(path, {"format_version": format_version, **parameters, "about": about})
+    content = {"format_version": format_version, **parameters, "about": about}
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-_open_plain: Callable[[str], Any] = partial(open, mode="rb")
-
-
-def read_bytes(
-    path: PathLike,
-    limit: int,
-    opened: Callable[[str], io.BufferedIOBase] = _open_plain,
-) -> bytes:
+def read_bytes(path: PathLike, limit: int, opened: Callable[..., Any] = io.FileIO) -> bytes:
     """Return the content of a file that is no larger than its kind may be."""
     try:
         if (size := Path(path).stat().st_size) <= limit:
-            with opened(str(path)) as file:
+            with io.BufferedReader(opened(str(path))) as file:
                 size = len(content := file.read(limit + 1))
     except (OSError, EOFError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -188,10 +181,9 @@ def read_json(path: PathLike, newest_version: int) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise ClusTEKError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except json.JSONDecodeError as error:
-        lines = f"{error.doc[: error.pos]}.".splitlines()
-        line = [*error.doc.splitlines(), ""][len(lines) - 1].strip()[:80]
+        line = error.doc.split("\n")[error.lineno - 1].strip()[:80]
         raise ClusTEKError(
-            f"{path} is not valid JSON at line {len(lines)} ({line!r}): {error.msg}. JSON has "
+            f"{path} is not valid JSON at line {error.lineno} ({line!r}): {error.msg}. JSON has "
             "straight double quotes, decimal points, no comments and no comma after a last item."
         ) from None
     except RecursionError:
@@ -213,8 +205,3 @@ def check_keys(keys: Collection[str], known: Collection[str], where: object) -> 
     for key in keys:
         if key not in known:
             raise ClusTEKError(f"Unknown setting '{key}' in {where}. {suggestion(key, known)}")
-
-
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write JSON that people can read and edit."""
-    path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")

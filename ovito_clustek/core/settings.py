@@ -1,10 +1,12 @@
-"""Every parameter's name, default, bounds and help text."""
+"""The parameters of the analysis: each one's name, default, bounds and help text.
+
+Those of a single modifier or command are declared beside it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .messages import ClusTEKError, option
 from .parameters import ParameterSet, parameter, parameters_of
 
 DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
@@ -154,21 +156,17 @@ class StemSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
-class MorphologyModifierSettings(ParameterSet):
-    """What `MorphologyModifier` reads and writes."""
+class LabelSettings(ParameterSet):
+    """Which clusters a modifier takes from an earlier one."""
 
     cluster_property: str = parameter(
-        "Cluster", "Input", "Clusters", "The labels to measure, with -1 for none.", picks="property"
-    )  # fmt: skip
-    part_coloring: bool = parameter(
-        False, OUTPUT_GROUP, "Color particles by chain part",
-        "Give stems, folds, ties, tails and free chains a colour each.",
+        "Cluster", "Input", "Clusters", "The clusters' labels, with -1 for none.", picks="property"
     )  # fmt: skip
 
 
 @dataclass(frozen=True)
-class ShapeSettings(ParameterSet):
-    """What a clustering modifier works out beyond labels and sizes."""
+class TableSettings(ParameterSet):
+    """What a clustering modifier shows beyond labels and sizes. A run always measures shapes."""
 
     compute_com: bool = parameter(
         False, OUTPUT_GROUP, "Compute centers of mass", "Add each cluster's centre to the table."
@@ -177,23 +175,23 @@ class ShapeSettings(ParameterSet):
         False, OUTPUT_GROUP, "Compute radii of gyration",
         "Add each cluster's radius of gyration and gyration tensor to the table.",
     )  # fmt: skip
-    unwrap_particles: bool = parameter(
-        False, OUTPUT_GROUP, "Unwrap particle coordinates",
-        "Move particles by box vectors so that each cluster is in one piece.",
-    )  # fmt: skip
     cluster_coloring: bool = parameter(
         False, OUTPUT_GROUP, "Color particles by cluster", "Give each cluster a distinct colour."
     )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class DisplaySettings(ParameterSet):
-    """What a clustering modifier does to the viewport."""
-
     show_nuclei: str = parameter(
         "auto", OUTPUT_GROUP, "Color nuclei and hide the melt",
         "Sets `Color` and `Transparency`. 'auto' does so if the input had no order parameter.",
         choices=("auto", "always", "never"),
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class UnwrapSettings(ParameterSet):
+    """Whether the particles are moved."""
+
+    unwrap_particles: bool = parameter(
+        False, OUTPUT_GROUP, "Unwrap particle coordinates",
+        "Move particles by box vectors so that each cluster is in one piece.",
     )  # fmt: skip
 
 
@@ -203,26 +201,6 @@ class GridOutputSettings(ParameterSet):
 
     output_property: str = parameter(
         "Cluster", OUTPUT_GROUP, "Output property", "The particle property that gets the labels."
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class VoxelSettings(ParameterSet):
-    """Whether `ClusTEKModifier` shows its grid."""
-
-    output_grid: bool = parameter(
-        False, OUTPUT_GROUP, "Output voxel grid",
-        "Write the field before and after diffusion, and the cell labels, as a voxel grid.",
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class AtomOutputSettings(ParameterSet):
-    """Where `AtomCCAModifier` writes."""
-
-    output_property: str = parameter(
-        "Atom Cluster", OUTPUT_GROUP, "Output property",
-        "The particle property that gets the labels. 'Cluster' stands in for OVITO's own analysis.",
     )  # fmt: skip
 
 
@@ -312,44 +290,6 @@ class PolymorphSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
-class PolymorphModifierSettings(ParameterSet):
-    """What `PolymorphModifier` reads and writes."""
-
-    cluster_property: str = parameter(
-        "Cluster", "Input", "Clusters", "The labels to measure, with -1 for none.", picks="property"
-    )  # fmt: skip
-    polymorph_coloring: bool = parameter(
-        False, OUTPUT_GROUP, "Color particles by polymorph", "Give each lattice a colour."
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class ComparisonSettings(ParameterSet):
-    """The parameters of `AlphaShapeComparisonModifier`."""
-
-    cluster_property: str = parameter(
-        "Cluster", "Input", "Clusters", "The labels to check, with -1 for none.", picks="property"
-    )  # fmt: skip
-    reference_property: str = parameter(
-        "Atom Cluster", "Input", "Reference clusters", "The labels to check against.",
-        picks="property",
-    )  # fmt: skip
-    alpha: float = parameter(
-        0.0, "Comparison", "Alpha (0 = automatic)",
-        "The inverse of the probe radius. 0 gives a radius of about two diameters.",
-        low=0.0,
-    )  # fmt: skip
-    min_compared_size: int = parameter(
-        10, "Comparison", "Minimum compared size",
-        "Smaller clusters are left out of the comparison, on both sides.",
-        low=1,
-    )  # fmt: skip
-    output_surfaces: bool = parameter(
-        False, OUTPUT_GROUP, "Show surfaces", "Write the shapes of both sides as surface meshes."
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
 class TrackSettings(ParameterSet):
     """How clusters are followed from frame to frame."""
 
@@ -370,28 +310,12 @@ class TrackSettings(ParameterSet):
 
 
 @dataclass(frozen=True)
-class TrackModifierSettings(ParameterSet):
-    """What `TrackClustersModifier` reads and writes."""
-
-    cluster_property: str = parameter(
-        "Cluster", "Input", "Clusters", "The labels to follow, with -1 for none.", picks="property"
-    )  # fmt: skip
-    track_coloring: bool = parameter(
-        False, OUTPUT_GROUP, "Color particles by track", "Give each nucleus one colour for life."
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
 class MethodSettings(ParameterSet):
     """Which steps a run takes."""
 
     method: str = parameter(
         "grid", "Clustering", "Method", "ClusTEK on a grid, or exact atom-based clustering.",
         choices=("grid", "atom"),
-    )  # fmt: skip
-    compute_c_index: bool = parameter(
-        False, "Input", "Compute the C-index",
-        "Compute the C-index even if the input has one, whatever its model.",
     )  # fmt: skip
     order_parameter: str = parameter(
         "auto", "Input", "Order parameter to compute",
@@ -426,22 +350,11 @@ class FileSettings(ParameterSet):
         return self.box.strip().lower() == "none"
 
 
-@dataclass(frozen=True)
-class ObjectiveSettings(ParameterSet):
-    """What particles with a value are tuned for."""
-
-    objective: str = parameter(
-        "reference", "Objective", "Objective",
-        "Agreement with atom-based clustering, or the paper's score. Bare points use the score.",
-        choices=("reference", "score"),
-    )  # fmt: skip
-
-
 @dataclass(frozen=True, kw_only=True)
 class RunSettings(
     # A dataclass lists the fields of its last base first, so records and help begin with those.
     TrackSettings, PolymorphSettings, StemSettings, LatticeOrderSettings, SolidBondSettings,
-    ChainOrderSettings, CIndexSettings, GridOutputSettings, ShapeSettings, SplitSettings,
+    ChainOrderSettings, CIndexSettings, GridOutputSettings, UnwrapSettings, SplitSettings,
     AtomSettings, Settings, SubstrateSettings, InputSettings, FileSettings, MethodSettings,
 ):  # fmt: skip
     """What a settings file, `analyze` and the command line take. `given` names what they gave."""
@@ -461,35 +374,3 @@ class RunSettings(
     def with_given(self, **parameters: Any) -> Self:
         """Return a copy in which these parameters were given too."""
         return self.of(self.given_values() | parameters)
-
-
-@dataclass(frozen=True)
-class WatchSettings(ParameterSet):
-    """Which steps and atoms are watched, and when the run is stopped."""
-
-    every: int = parameter(
-        1000, "Watching", "Every", "Analyse the steps that are a multiple of this.",
-        low=1, high=2**31 - 1,
-    )  # fmt: skip
-    stop_size: int = parameter(
-        0, "Watching", "Stop size",
-        "End the run when the largest cluster has grown to this many sites. 0 is never.",
-        low=0,
-    )  # fmt: skip
-    stop_below: int = parameter(
-        0, "Watching", "Stop below",
-        "End the run when the largest cluster has shrunk to fewer sites. 0 is never.",
-        low=0,
-    )  # fmt: skip
-    start_step: int = parameter(
-        0, "Watching", "Start step", "Leave out the first stage's steps before this.", low=0
-    )  # fmt: skip
-    group: str = parameter("all", "Watching", "Group", "The LAMMPS group whose atoms are analysed.")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if 0 < self.stop_size <= self.stop_below:
-            raise ClusTEKError(
-                f"{option('stop_below', self.stop_below)} must be under "
-                f"{option('stop_size', self.stop_size)}."
-            )

@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..core import Array, ClusTEKError, read_only
 from ..kernels import in_threads, kernel
-from .grid import Axes, flat
+
+Vector = tuple[float, float, float]
+
+
+Axes = tuple[tuple[float, ...], ...]
+"""Three gradients of the layer coordinate, then the origin. Tuples stay in registers."""
 
 
 class Box:
@@ -217,3 +222,8 @@ def _fill(
             out[n, 0], out[n, 1], out[n, 2] = x, y, z
         else:
             out[n, 0] = np.sqrt(x * x + y * y + z * z)
+
+
+def flat(positions: Array) -> Array:
+    """Return (n, 3) positions as the kernels take them."""
+    return read_only(positions.ravel())

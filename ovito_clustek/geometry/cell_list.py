@@ -24,7 +24,7 @@ class CellList:
     order : ndarray, shape (n,)
         The particle in each slot.
     points : ndarray, shape (3, n + 8)
-        Each slot's position, wrapped into the box. Lanes may read the spare columns.
+        Each slot's position, wrapped into the box. A SIMD load may read the spare columns.
     starts : ndarray, shape (cells + 1,)
         Each cell's first slot.
     """

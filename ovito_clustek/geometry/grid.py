@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import Array, ClusTEKError, option, read_only
+from ..core import Array, ClusTEKError, option
 from ..core.arrays import check_positions
 from ..kernels import as_index, in_threads, inlined, kernel
 from ..kernels.simd import WIDTH
-from .box import Box
+from .box import Axes, Box, Vector, flat
 from .cell_steps import Lattice, Triple
 
 MAX_CELLS = 200_000_000
@@ -22,13 +22,6 @@ _NUDGE = 1e-9
 
 
 _BATCH = 512
-
-
-Vector = tuple[float, float, float]
-
-
-Axes = tuple[tuple[float, ...], ...]
-"""Three gradients of the layer coordinate, then the origin. Tuples stay in registers."""
 
 
 @dataclass(frozen=True)
@@ -199,11 +192,6 @@ def widened(is_marked: Array, margin: int, wraps: bool) -> Array:
             rows |= padded[shift : shift + count]
         is_marked = rows.swapaxes(0, axis)
     return is_marked
-
-
-def flat(positions: Array) -> Array:
-    """Return (n, 3) positions as the kernels take them."""
-    return read_only(positions.ravel())
 
 
 def axes(box: Box, layers: Array | Triple) -> Axes:

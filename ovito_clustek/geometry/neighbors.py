@@ -11,7 +11,7 @@ from ..core import Array
 from ..kernels import as_index, in_threads, inlined, kernel
 from ..kernels.simd import (
     WIDTH,
-    Lanes,
+    Simd,
     aligned,
     as_floats,
     as_integers,
@@ -24,9 +24,9 @@ from ..kernels.simd import (
     store_marked,
     where,
 )
+from .box import Vector
 from .cell_list import CellList, first_cell
 from .cell_steps import Lattice, Triple, cell_at, coordinates, displacement
-from .grid import Vector
 
 FULL = 1 << 30
 """The squared cutoff, in the unit of `Batch.squares`."""
@@ -179,7 +179,7 @@ def _fill(
 
 
 @inlined
-def _offsets_from(place: Vector, near: Array, first: int) -> tuple[Lanes, Lanes, Lanes]:
+def _offsets_from(place: Vector, near: Array, first: int) -> tuple[Simd, Simd, Simd]:
     x, y = load(near, first) - place[0], load(near, near.shape[1] + first) - place[1]
     return x, y, load(near, 2 * near.shape[1] + first) - place[2]
 

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from natsort import natsorted
+
 from ..core import ClusTEKError, PathLike, warn
 
 if sys.version_info >= (3, 14):
@@ -21,7 +23,7 @@ else:
     from backports import zstd
 
 CHUNK = 2**20
-PACKING_ERRORS = EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError
+DECOMPRESSION_ERRORS = EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError
 """What reading raises where the data is broken. For gzip and bzip2, that may be an OSError."""
 
 _GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
@@ -35,36 +37,36 @@ _OPENERS: dict[bytes, Callable[[str], Any]] = {
 _SUFFIXES = ".gz", ".zst", ".zstd", ".xz", ".bz2"
 
 
-def is_packed(path: str) -> bool:
+def is_compressed(path: str) -> bool:
     """Tell by its first bytes whether a file is compressed."""
     return _mark_of(path) in _OPENERS
 
 
-def unpacked_name(path: str) -> str:
+def uncompressed_name(path: str) -> str:
     """Return a file's name without the suffix of its compression."""
     return Path(path).stem if Path(path).suffix.lower() in _SUFFIXES else Path(path).name
 
 
-def open_unpacked(path: str) -> io.BufferedIOBase:
+def open_decompressed(path: str) -> io.BufferedIOBase:
     """Open a file for reading its bytes, compressed or not."""
     opener = _OPENERS.get(_mark_of(path))
     return opener(path) if opener else Path(path).open("rb")
 
 
-def unpacked_parts(path: str) -> Iterator[bytes]:
+def decompressed_chunks(path: str) -> Iterator[bytes]:
     """Yield as much of a file as can be unpacked, and warn if that is not all."""
-    with open_unpacked(path) as file:
+    with open_decompressed(path) as file:
         try:
             while part := file.read1(CHUNK):
                 yield part
-        except PACKING_ERRORS:
-            warn(f"{path} cannot be unpacked to its end. The rest is left out.")
+        except DECOMPRESSION_ERRORS:
+            warn(f"{path} cannot be unpacked to its end. The rest is left out.", "cut-file")
 
 
-def unpacked_lines(path: str) -> Iterator[bytes]:
+def decompressed_lines(path: str) -> Iterator[bytes]:
     """Yield the same line by line. The last one may lack its newline."""
     unfinished = b""
-    for part in unpacked_parts(path):
+    for part in decompressed_chunks(path):
         lines = io.BytesIO(unfinished + part).readlines()
         unfinished = b"" if lines[-1].endswith(b"\n") else lines.pop()
         yield from lines
@@ -81,7 +83,7 @@ def was_appended_to(path: str) -> bool:
         try:
             while not first_part.eof and (packed := file.read(2**16)):
                 first_part.decompress(packed)
-        except PACKING_ERRORS:
+        except DECOMPRESSION_ERRORS:
             return False
         return bool((first_part.unused_data + file.read(4)).startswith(mark))
 
@@ -102,7 +104,7 @@ def expand(pattern: PathLike) -> list[Path]:
     matches = [Path(typed.anchor)]
     for part in typed.parts[bool(typed.anchor) :]:
         matches = [folder / name for folder in matches for name in _matching(folder, part)]
-    return sorted(matches, key=lambda match: numerically(str(match)))
+    return natsorted(matches, key=str)
 
 
 def expand_to_files(pattern: PathLike) -> list[str]:
@@ -124,8 +126,3 @@ def _matching(folder: Path, part: str) -> list[str]:
         if names := glob.glob(wildcard, root_dir=folder):  # noqa: PTH207
             return names
     return []
-
-
-def numerically(name: str) -> list[str | int]:
-    """Return a key that sorts run-9 before run-10."""
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", name))]

@@ -1,22 +1,23 @@
 """What `run`, `validate` and `tune` all start from: an open input, and a plan that suits it."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 from ovito.pipeline import Pipeline
 
 from ..core import PathLike, RunSettings
 from ..core.messages import naming_frame
-from ..core.notes import Noted, Value, collecting, with_notes
+from ..core.notes import Note, Notes, collecting
 from ..geometry.scales import whole_count
 from ..io.trajectory.files import FileTrajectory, Trajectory
 from ..kernels.threads import in_this_context, thread_count
 from ..material.frame import Frame
 from ..pipeline.plan import Plan, plan_for_folder
-from .user_pipeline import PipelineTrajectory
+from .user_pipeline import PipelineTrajectory, with_note_on_order
 
 Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
+Value = TypeVar("Value")
 
 
 class PlannedInput:
@@ -30,7 +31,7 @@ class PlannedInput:
         with_stems: bool = False,
     ) -> None:
         self.trajectory: Trajectory
-        self._read_ahead: dict[int, tuple[Frame, list[str]]] = {}
+        self._read_ahead: dict[int, Frame] = {}
         if isinstance(source, Pipeline):
             self.trajectory = PipelineTrajectory(source, asked)
         else:
@@ -60,17 +61,16 @@ class PlannedInput:
 
     def map(
         self, task: Callable[[int, Frame], Value], frames: Iterable[int]
-    ) -> Generator[Noted[Value], None, None]:
+    ) -> Generator[Value, None, None]:
         """Run `task(number, frame)` on another thread, while OVITO reads the next on this one."""
         thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
         timestep = None
         try:
             for number in frames:
-                frame, notes = self._read(number)
-                with collecting(notes):
-                    self.trajectory.note_order(timestep, frame.timestep)
-                timestep = frame.timestep
-                call = in_this_context(with_notes, number, notes, task, frame)
+                frame = self._read(number)
+                if isinstance(self.trajectory, PipelineTrajectory):
+                    frame, timestep = with_note_on_order(frame, timestep), frame.timestep
+                call = in_this_context(task, number, frame)
                 result = call if thread_count() == 1 else thread.submit(call).result
                 under_way.append((result, frame))  # Only this thread may free OVITO's arrays.
                 if len(under_way) > 1:
@@ -80,9 +80,24 @@ class PlannedInput:
         finally:
             thread.shutdown(cancel_futures=True)
 
+    def map_with_notes(self, task: Callable[[int, Frame], Value]) -> Iterator[Value]:
+        """Do that for all the frames, and say which of them each note is about."""
+
+        def noting(number: int, frame: Frame) -> tuple[int, Value, list[Note]]:
+            with collecting() as of_frame, naming_frame(number):
+                return number, task(number, frame), of_frame
+
+        notes = Notes()
+        try:
+            for number, value, of_frame in self.map(noting, self.frames):
+                notes.add_frame(number, of_frame)
+                yield value
+        finally:
+            notes.show()
+
     def _make_plan(self, asked: RunSettings, with_stems: bool) -> Plan:
         number = self._sample_frame()
-        sample, order = self._read_ahead[number][0], None
+        sample, order = self._read_ahead[number], None
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):
                 asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)
@@ -95,7 +110,7 @@ class PlannedInput:
         solid atoms, it is the fullest.
         """
         number, later = self.frames[0], self.frames[1:]
-        first, _ = self._read_ahead[number] = self._read(number)
+        first = self._read_ahead[number] = self._read(number)
         counts = self.trajectory.particle_counts(later) if later else {number: 0}
         fullest = max(counts, key=counts.__getitem__)
         if counts[fullest] <= len(first) * (1 if whole_count(first.identifiers) else 2):
@@ -103,9 +118,8 @@ class PlannedInput:
         self._read_ahead[fullest] = self._read(fullest)
         return fullest
 
-    def _read(self, number: int) -> tuple[Frame, list[str]]:
+    def _read(self, number: int) -> Frame:
         if number in self._read_ahead:
             return self._read_ahead.pop(number)
-        notes: list[str] = []
-        with collecting(notes), naming_frame(number):
-            return self.trajectory.read(number), notes
+        with naming_frame(number):
+            return self.trajectory.read(number)

@@ -10,20 +10,24 @@ import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option, warn
 from ..core.parameters import parameters_of
-from ..core.records import Record
-from ..core.settings import FileSettings, GridOutputSettings, ShapeSettings, StemSettings
+from ..core.records import FORMAT_VERSION, Record
+from ..core.settings import (
+    FileSettings,
+    GridOutputSettings,
+    StemSettings,
+    TableSettings,
+    UnwrapSettings,
+)
 from ..io.results.histories import RunHistory
 
 _WITHOUT_EFFECT = {
-    *parameters_of(FileSettings, GridOutputSettings, ShapeSettings, StemSettings),
-    "compute_c_index",
+    *parameters_of(FileSettings, GridOutputSettings, UnwrapSettings, StemSettings),
+    *parameters_of(TableSettings),
     "polymorphs",
 }
 _FROM_DENSITY = "cell_size", "contact_distance", "cutoff", "sigma"
 _DENSITY_TOLERANCE = 0.05
 """Earlier releases took the automatic lengths from one frame, so theirs have to be close."""
-_REDEFINED = "lattice order", "chain order"
-"""Format 3 has other definitions under these names."""
 _FEWEST_FALLS = 10
 """Two runs whose size falls less often than this may be equal by chance."""
 
@@ -72,7 +76,7 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     for path, record in records[1:]:
         first_path, first = records[0]
         ours, theirs, both = _effective(first), _effective(record), (first, record)
-        are_current = not any(side.has_former_defaults for side in both)
+        are_current = all(side.version == FORMAT_VERSION for side in both)
         for name in (name for name in ours if name in theirs):
             is_close = name in _FROM_DENSITY and (
                 (are_current and all(name in side.automatic for side in both))
@@ -99,8 +103,7 @@ def _effective(record: Record) -> dict[str, Any]:
     del used["order_parameter"]
     used |= record.parameters | {"pipeline_steps": record.about.get("pipeline_steps") or []}
     if definition := str(record.about.get("clustered_by", "")).lower():
-        is_former = record.has_former_defaults and definition in _REDEFINED
-        used = {"the order parameter": f"{definition}{' before 0.4' * is_former}"} | used
+        used = {"the order parameter": definition} | used
     used["input_property"] = str(used["input_property"]).lower()
     used["coefficients_file"] = Path(used["coefficients_file"]).name
     unused = {"cutoff"} if used["method"] == "grid" else {"cell_size", "contact_distance"}

@@ -1,17 +1,15 @@
 """One stage of a watched simulation: frames with rising timesteps, and one plan for them."""
 
+import json
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core import ClusTEKError, RunSettings, option, warn
-from ..core.messages import asking_for_bonds
-from ..core.notes import FrameNotes, collecting, recording
-from ..core.settings import WatchSettings
+from ..core.notes import Note, Notes, as_entries, collecting
 from ..io.results.folder import ResultFolder
 from ..io.results.tables import EVENTS
 from ..io.results.watched import (
@@ -23,19 +21,18 @@ from ..io.results.watched import (
     UNFINISHED,
     Progress,
     Watched,
+    WatchSettings,
 )
 from ..io.trajectory.formats import Units
 from ..material.frame import Frame
-from ..pipeline.analysis import LabelledParticles, note_doubts
-from ..pipeline.driver import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask, TrackedFrame
+from ..pipeline.analysis import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask
+from ..pipeline.checks import note_doubts
 from ..pipeline.plan import plan_for_folder
+from ..pipeline.results import FrameRows, LabelledParticles
 from ..report.run import on_crystallinity
 from ..report.scene import MOST_VIEWS
 from ..tracking.tracker import Members
-from .history import History, write_particles
-from .outputs import Outputs
-
-_TO_GIVE_BONDS = "Define the bonds in LAMMPS, or give 'ovito-clustek run' a dump and a topology."
+from .writing import History, Outputs, keep_for_pictures
 
 
 @dataclass(frozen=True)
@@ -58,8 +55,8 @@ class Step:
     begins_stage: bool
 
 
-class EverFewer:
-    """Frames that lie ever further apart. However many there will be, some are spread evenly."""
+class ExponentiallySpacedFrames:
+    """The frames that the page may show. However many follow, some of these are spread evenly."""
 
     def __contains__(self, number: Any) -> bool:
         return bool(number % 2 ** (number // (2 * MOST_VIEWS)).bit_length() == 0)
@@ -82,11 +79,11 @@ class Stage:
         self, first: Frame, step: Step, request: Request, folder: ResultFolder, number: int
     ) -> None:
         self._request, self._folder, self._units, self._number = request, folder, step.units, number
-        self.notes, self._frame_notes = list[str](), FrameNotes(patience=0)
-        self._viewed = EverFewer()
+        self.notes = Notes(patience=0)
+        self._viewed = ExponentiallySpacedFrames()
         self.ending, self.timestep, self.largest_size = UNFINISHED, first.timestep or 0, 0
         try:
-            with self._keeping_notes():
+            with self.notes.listening():
                 self._plan = plan = plan_for_folder(first, request.asked)
         except ClusTEKError as error:
             raise ClusTEKError(
@@ -97,12 +94,9 @@ class Stage:
         viewed = self._viewed if outputs.has_pictures else ()
         with_particles = ALL_FRAMES if outputs.needs_every_frame else viewed
         self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles))
-        writers = outputs.picture_writers(folder, plan, (), viewed)
-        writers += outputs.frame_writers(folder, plan, ALL_FRAMES)
-        self._history = History(folder, self._driver, writers, self._frame_notes)
+        self._history = History(folder, self._driver, outputs, self.notes, viewed)
         self._history.open_files()
-        self._progress_files = [folder.file(name) for name in Progress.FILES]
-        self._unwritten: deque[tuple[TrackedFrame, list[str]]] = deque()
+        self._unwritten: deque[FrameRows] = deque()
         self._stops = Stops(request.watching)
         self.has_moved = self._is_next_frame_due = False
         self._write_record()
@@ -115,21 +109,23 @@ class Stage:
 
     def add(self, frame: Frame, step: Step) -> None:
         """Analyse and append the next frame."""
-        timestep, note_count = frame.timestep or 0, len(self.notes)
-        with asking_for_bonds(_TO_GIVE_BONDS), collecting(notes := list[str]()):
-            self._last = tracked = self._driver.add(frame)
-        assert tracked.result is not None
-        self.largest_size = int(tracked.result.measurements.site_counts.max(initial=0))
+        timestep, number, driver = frame.timestep or 0, self.frame_count, self._driver
+        note_count = len(list(self.notes))
+        with collecting() as notes:
+            result = driver.split(driver.task.analyze(number, frame))
+        rows = driver.take(replace(result, notes=notes))
+        self._last = result, rows
+        self.largest_size = int(result.site_counts.max(initial=0))
         self._is_next_frame_due = timestep + self._request.watching.every <= step.planned_end
-        with self._keeping_notes():
+        with self.notes.listening():
             self.ending = self._stops.reached_by(self.largest_size, step.may_stop) or UNFINISHED
-        self._note_unwatched(timestep, tracked.number - 1)
+        self._note_unwatched(timestep, number - 1)
         self.timestep = timestep
-        self._unwritten.append((tracked, notes))
+        self._unwritten.append(rows)
         with suppress(OSError):  # `finish` tries again.
             self._write_rows()
             self._write_progress()
-            if len(self.notes) > note_count or self.ending != UNFINISHED:
+            if len(list(self.notes)) > note_count or self.ending != UNFINISHED:
                 self._write_record()
 
     def finish(self, ending: str = "", last_step: int | None = None) -> None:
@@ -140,29 +136,26 @@ class Stage:
         if self.ending == UNFINISHED:
             self.ending = ending or (HALTED if self._is_next_frame_due else PLANNED)
         folder, plan, outputs = self._folder, self._plan, self._request.outputs
-        result, tracks, number = self._last.result, self._last.tracks, self._last.number
-        assert result is not None
+        (result, rows), number = self._last, self.frame_count - 1
         self._write_rows()
         if self.ending in (HALTED, PLANNED) and last_step is not None:
             self._note_unwatched(last_step + 1, number)
         if number not in EVERY_HUNDREDTH and ending != INTERRUPTED:
-            with collecting(notes := list[str]()):
+            with collecting() as notes:
                 note_doubts(result, plan, is_thorough=True, is_first=False)
-            self._frame_notes.add(number, notes)
-        self._frame_notes.show()
+            self.notes.add_frame(number, notes)
+        self.notes.show()
         self._write_progress().restore_events(folder.draft)
         if ending or last_step is not None:  # If more is to come, a kill now cuts the job short.
             self._write_record()
-        with self._keeping_notes(), outputs.or_without_pictures(folder):
+        with self.notes.listening(), outputs.or_without_pictures(folder):
             if ending == INTERRUPTED:  # The user is waiting, or a kill. Rendering takes long.
                 outputs = replace(outputs, has_movie=False)
             if outputs.has_pictures:
-                last = [number] * (ending != INTERRUPTED)
-                writers = outputs.picture_writers(
-                    folder, plan, last, [number] * (number not in self._viewed)
-                )
-                write_particles(writers, number, LabelledParticles.of(result, plan), tracks)
-            outputs.draw(folder, plan, self._about())
+                rows = replace(rows, particles=LabelledParticles.of(result, plan))
+                is_viewed = number not in self._viewed  # Or else it has been kept already.
+                keep_for_pictures(folder.draft, plan, rows, is_viewed, ending != INTERRUPTED)
+            outputs.draw(folder, plan, self._about(), self.notes)
 
     def publish(self, target: ResultFolder) -> None:
         """Make the finished draft the results of `target`."""
@@ -175,30 +168,27 @@ class Stage:
     def _write_rows(self) -> None:
         """Append the frames that wait. If the disk is full, keep their rows and drop the rest."""
         while self._unwritten:
-            (tracked, notes), lengths = self._unwritten[0], self._history.lengths()
+            rows, lengths = self._unwritten[0], self._history.lengths()
             try:
-                self._history.add(tracked, notes)
+                self._history.add(rows)
                 self._unwritten.popleft()
             except OSError as error:
                 self._history.cut_back(lengths)
-                self._unwritten[-1] = _rows_alone(self._unwritten[-1][0]), self._unwritten[-1][1]
-                self._note_no_room(error)
-                if tracked.digest is None or tracked.digest.particles is None:
+                nobody = Members.among(None, np.empty(0, np.int32))
+                self._unwritten[-1] = replace(self._unwritten[-1], members=nobody, particles=None)
+                text = (
+                    f"Writing has failed: {error.strerror}. The rows wait in memory until there is "
+                    "room, but an export or a movie lacks those frames."
+                )
+                self.notes.add(Note(text, "full-disk"))
+                if rows.particles is None:
                     raise
 
-    def _note_no_room(self, error: OSError) -> None:
-        note = (
-            f"Writing has failed: {error.strerror}. The rows wait in memory until there is room, "
-            "but an export or a movie lacks those frames."
-        )
-        if note not in self.notes:
-            warn(note)
-            self.notes.append(note)
-
     def _write_progress(self) -> Progress:
-        events = self._history.lengths()[EVENTS], self._driver.pending_events()
-        progress = Progress(*events, self._about()["notes"], on_crystallinity(self._plan))
-        progress.write(*self._progress_files)
+        events = self._history.lengths()[EVENTS], self._driver.last_events()
+        progress = Progress(*events, as_entries(self.notes), on_crystallinity(self._plan))
+        with self._folder.replacing(Progress.FILE) as path:
+            path.write_text(json.dumps(vars(progress)), "ascii")
         return progress
 
     def _write_record(self) -> None:
@@ -211,7 +201,7 @@ class Stage:
                 "happens in 'minimize', under 'run_style respa', across 'reset_timestep', and "
                 "after 'unfix' or 'clear'."
             )
-            self._frame_notes.add(frame_before, [gap])
+            self.notes.add_frame(frame_before, [Note(gap, "unwatched")])
 
     def _about(self) -> dict[str, Any]:
         watched = Watched(**self._request.watching.values(), ending=self.ending, stage=self._number)
@@ -221,22 +211,8 @@ class Stage:
             "units": {"length": self._units.length, "time": self._units.time},
             "frames": [0, self.frame_count, 1],
             "watched": asdict(watched),
-            "notes": self.notes + self._frame_notes.texts(),
+            **as_entries(self.notes),
         }
-
-    @contextmanager
-    def _keeping_notes(self) -> Iterator[None]:
-        with recording() as notes, asking_for_bonds(_TO_GIVE_BONDS):
-            yield
-        self.notes += [note for note in notes if note not in self.notes]
-
-
-def _rows_alone(tracked: TrackedFrame) -> TrackedFrame:
-    """Return what the tables need of a frame, which takes little memory."""
-    assert tracked.digest is not None
-    nobody = Members.among(None, np.empty(0, np.int32))
-    digest = replace(tracked.digest, members=nobody, particles=None)
-    return replace(tracked, result=None, digest=digest)
 
 
 class Stops:

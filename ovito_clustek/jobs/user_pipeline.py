@@ -11,6 +11,7 @@ import numpy as np
 from ovito.pipeline import FileSource, ModifierInterface, Pipeline
 
 from ..core import ClusTEKError, RunSettings, option, warn
+from ..core.notes import Note
 from ..core.parameters import parameters_of
 from ..core.records import with_absolute_paths
 from ..core.settings import CIndexSettings, StemSettings, TrackSettings
@@ -23,8 +24,8 @@ from ..io.trajectory.ovito_data import frame_from
 from ..io.trajectory.reader import compute_frame, files_read_by, find_all_frames, one_line
 from ..material.frame import Frame
 from ..order.base import CRYSTALLINITY, OrderParameter
-from ..order.choice import kind_asked_for, order_in_input, order_named
-from ..order.columns import InputColumn
+from ..order.c_index import CIndex
+from ..order.choice import InputColumn, kind_asked_for, order_in_input, order_named
 from ..plugin.base import ClusteringModifier, Modifier, Step, enabled_steps
 from ..plugin.cindex import CIndexModifier
 from ..plugin.crystallinity import CrystallinityModifier
@@ -90,19 +91,11 @@ class PipelineTrajectory(Trajectory):
             raise ClusTEKError(f"The pipeline failed: {one_line(error)}") from None
         return replace(frame, time=self.units.convert(frame.time))
 
-    def note_order(self, earlier: int | None, timestep: int | None) -> None:
-        """Say so if time does not move on from one analysed frame to the next."""
-        if earlier is not None and timestep is not None and timestep <= earlier:
-            warn(
-                f"The timestep goes from {earlier} to {timestep}. Every frame of a pipeline "
-                "counts. To count repeated ones once, pass the files' names."
-            )
-
     def computed_order(self, sample: Frame) -> OrderParameter | None:
         """Return the order parameter that the frames arrive with, unless another is asked for."""
         settings = self.settings
         is_the_same = self._c_index and self._c_index.items() <= settings.values().items()
-        if kind_asked_for(settings) and not is_the_same:
+        if (asked := kind_asked_for(settings)) and not (asked is CIndex and is_the_same):
             return None
         column = order_in_input(sample, settings)
         if not isinstance(column, InputColumn):
@@ -125,13 +118,24 @@ class PipelineTrajectory(Trajectory):
         return about
 
 
+def with_note_on_order(frame: Frame, earlier: int | None) -> Frame:
+    """Add a note to a pipeline's frame if its timestep is no later than the one before."""
+    if earlier is None or frame.timestep is None or frame.timestep > earlier:
+        return frame
+    text = (
+        f"The timestep goes from {earlier} to {frame.timestep}. Every frame of a pipeline counts. "
+        "To count repeated ones once, pass the files' names."
+    )
+    return replace(frame, notes=(*frame.notes, Note(text, "timestep-order")))
+
+
 def _parameters_of(
     steps: list[Step], clustering: Step | None, c_index: dict[str, Any] | None
 ) -> dict[str, Any]:
     """Return the parameters with which a run does what the pipeline's modifiers do."""
     parameters: dict[str, Any] = {}
     if c_index:
-        parameters |= c_index | {"compute_c_index": True}
+        parameters |= c_index | {"order_parameter": CIndex.name}
     if clustering:
         parameters |= _values(clustering.modifier, RunSettings)
         parameters |= {"method": clustering.modifier._method}

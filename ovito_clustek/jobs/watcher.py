@@ -5,7 +5,7 @@ Nothing here ends a simulation that is under way, but for a stop that was asked 
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -247,9 +247,8 @@ class Recorder:
         if not self._first_missed:
             self._first_missed = f"step {timestep:,}: {str(error) or type(error).__name__}"
             note = f"The simulation goes on, though watching failed at {self._first_missed}"
-            warn(note)
-            if self._stage:
-                self._stage.notes.append(note)
+            with self._stage.notes.listening() if self._stage else nullcontext():
+                warn(note, "missed-frame")
 
     def close(self, ending: str, last_step: int | None = None) -> None:
         """Publish the last stage, and let go of the folder.

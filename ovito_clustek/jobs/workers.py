@@ -1,4 +1,8 @@
-"""Handing frames to local processes or to a Dask cluster, and getting them back in order."""
+"""Handing frames to local processes or to a Dask cluster, and getting them back in order.
+
+Importing this module must not import OVITO. That works only on the thread that first imports it,
+and a Dask worker unpickles tasks on another thread than the one that runs them.
+"""
 
 import functools
 import multiprocessing
@@ -7,14 +11,13 @@ import pkgutil
 import signal
 import sys
 import threading
-import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -25,23 +28,37 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..core import ClusTEKError, option, warn
 from ..core.messages import in_shell, naming_frame, shell_wording
-from ..core.notes import Noted, collecting, with_notes
+from ..core.notes import collecting
 from ..core.settings import FileSettings
 from ..io.trajectory.dump import Pieces
 from ..io.trajectory.files import FileTrajectory
-from ..kernels.threads import limit_threads, python_executable, thread_count, usable_memory
-from ..pipeline.driver import FrameTask, Outcome
-from .inputs import PlannedInput
+from ..kernels.threads import limit_threads, python_executable, thread_count
+from ..pipeline.analysis import FrameTask, Outcome
 
 if TYPE_CHECKING:
     from ..io.trajectory.files import FileTrajectory
 if TYPE_CHECKING:
     from ..io.trajectory.reader import FrameReader
 
-Outcomes = Generator[Noted[Outcome], None, None]
+Outcomes = Generator[Outcome, None, None]
 
-WAITING = "Waiting for a worker"
 _ATTEMPTS = 3
+"""Local workers are started so many times for one frame."""
+_WORK_OF_A_WORKER = 5_000_000
+"""In particles, summed over the frames. They take a core 20 s, and a worker 3 s to start."""
+_WORK_OF_A_FRAME = 3000
+"""However small a frame is, it takes as long as so many particles."""
+_PARTICLES_A_CORE = 1_000_000
+"""So many may be under way for each core. They take half a gigabyte."""
+_MOST_WORKERS = 32
+"""Beyond that, tracking and writing in this process set the pace."""
+
+
+def default_workers(frame_count: int, particle_count: int) -> int:
+    """Return the number of local processes for a job whose user has named none."""
+    cores, work = thread_count(), frame_count * (particle_count + _WORK_OF_A_FRAME)
+    fitting = cores * _PARTICLES_A_CORE // max(particle_count, 1)
+    return max(min(cores, work // _WORK_OF_A_WORKER, fitting, _MOST_WORKERS), 1)
 
 
 @dataclass(frozen=True)
@@ -118,7 +135,7 @@ def on_cluster(task: FrameTask, files: "FileTrajectory", frames: range, address:
             _check_installed("scheduler", lambda *call: [client.run_on_scheduler(*call)])
             _check_installed("worker", lambda *call: client.run(*call).values())
             if not client.nthreads():
-                warn(f"{WAITING}: start some with 'dask worker {address}'.")
+                print(f"Waiting for a worker: start one with 'dask worker {address}'.", flush=True)
             jobs = _jobs(task, files, frames)
             yield from _in_order(submit, jobs, lambda: sum(client.nthreads().values()))
         except KilledWorker:
@@ -185,7 +202,7 @@ def _start_worker(threads: int) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def run_in_worker(job: FrameJob) -> Noted[Outcome]:
+def run_in_worker(job: FrameJob) -> Outcome:
     """Read and analyse one frame. The process keeps its input open between frames."""
     for piece, size in zip(job.pieces, job.sizes, strict=True):
         if not Path(piece.path).is_file() or Path(piece.path).stat().st_size < size:
@@ -193,14 +210,13 @@ def run_in_worker(job: FrameJob) -> Noted[Outcome]:
                 f"A worker does not see {piece.path} as this process does. Put the input on a "
                 "file system that all workers share, under the same path."
             )
-    notes: list[str] = []
     with shell_wording(job.in_shell):
-        with collecting(notes), naming_frame(job.number):
+        with collecting() as notes, naming_frame(job.number):
             frame = _reader(job.run, job.settings).read(job.pieces)
-        return with_notes(job.number, notes, job.task, frame)
+        return job.task(job.number, replace(frame, notes=(*frame.notes, *notes)))
 
 
-def run_in_threaded_worker(job: FrameJob) -> Noted[Outcome]:
+def run_in_threaded_worker(job: FrameJob) -> Outcome:
     """Do the same from any thread, by handing the frame to the one thread that runs OVITO."""
     if _ovito_thread.submit(_claim_ovito).result():
         return _ovito_thread.submit(run_in_worker, job).result()
@@ -224,57 +240,3 @@ def _reader(run: str, settings: FileSettings) -> "FrameReader":
     from ..io.trajectory.topology import reader_with
 
     return reader_with(settings)
-
-
-_START = 3.0
-"""The seconds that a worker takes to load OVITO and the kernels."""
-_EFFICIENCY = 0.9
-_MOST_WORKERS = 32
-"""Beyond that, tracking and writing in this process set the pace."""
-_WORKER_BYTES, _PARTICLE_BYTES = 400 << 20, 500
-_WARM_UP, _FEWEST_TIMED, _SHORTEST_TIMING = 3, 3, 1.0
-"""In frames, in frames, and in seconds. The first frames load or compile the kernels."""
-
-
-def useful_workers(seconds_left: float, busy_cores: float, cores: int, particles: int) -> int:
-    """Return how many workers would end a run sooner than this process does, or else 1.
-
-    At its pace the run has `seconds_left`, and keeps `busy_cores` of the `cores` at work.
-    """
-    work = seconds_left * busy_cores
-    fitting = usable_memory() // 2 // (_WORKER_BYTES + _PARTICLE_BYTES * particles)
-    workers = min(cores, _MOST_WORKERS, fitting, int(work / _START))
-    gains = workers > 1 and 2 * _START + work / (_EFFICIENCY * workers) < seconds_left
-    return workers if gains else 1
-
-
-def at_best_pace(task: FrameTask, planned: PlannedInput, frames: range) -> Outcomes:
-    """Work through the frames of files. The results are the same wherever that is done."""
-    files, workers, done = planned.trajectory, 1, 0
-    assert isinstance(files, FileTrajectory)
-
-    def until_workers_pay() -> Iterator[int]:
-        nonlocal workers
-        yield from frames[:_WARM_UP]
-        began, spent, rest = time.perf_counter(), time.process_time(), frames[_WARM_UP:]
-        for timed, number in enumerate(rest):
-            seconds = time.perf_counter() - began
-            if timed >= _FEWEST_TIMED and seconds > _SHORTEST_TIMING:
-                left, busy = seconds / timed * (len(rest) - timed), time.process_time() - spent
-                workers = useful_workers(
-                    left, busy / seconds, thread_count(), planned.plan.material.scales.count
-                )
-                if workers > 1:
-                    return
-            yield number
-
-    for outcome in planned.map(task, until_workers_pay()):
-        done += 1
-        yield outcome
-    try:
-        for outcome in in_processes(task, files, frames[done:], workers):
-            done += 1
-            yield outcome
-    except WorkersDiedError:  # The user did not ask for workers, so go on without them.
-        warn(f"The workers keep dying, so this process takes over at frame {frames[done]}.")
-        yield from planned.map(task, frames[done:])

@@ -5,7 +5,6 @@ counting they compile faster, and NumPy asks for huge pages where Numba does not
 """
 
 import functools
-import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -41,30 +40,20 @@ _HELPERS_CHECKSUM = zlib.crc32(
 
 
 class _CompileNotice(event.Listener):
-    """Explains the pause, once, when one of this package's kernels misses the cache.
-
-    The garbage collector rests meanwhile: it would take a tenth of the time.
-    """
+    """Explains the pause, once, when one of this package's kernels misses the cache."""
 
     outlook = "Later runs load them from a cache."
     given = False
-    _paused_for: object = None
 
     def on_start(self, event: Any) -> None:
-        if not (event.data["dispatcher"].py_func.__module__ or "").startswith("ovito_clustek."):
-            return
-        if gc.isenabled():
-            self._paused_for = event.data
-            gc.disable()
-        if not self.given:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("ovito_clustek.") and not self.given:
             self.given = True
             message = f"ovito-clustek: compiling kernels, which takes some seconds. {self.outlook}"
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
-        if event.data is self._paused_for:
-            self._paused_for = None
-            gc.enable()
+        pass
 
 
 _notice = _CompileNotice()

@@ -1,8 +1,9 @@
-"""Eight numbers that a kernel works on at once, in the processor's vector registers.
+"""SIMD for kernels: vectors of eight numbers that the processor works on at once.
 
-A list of neighbours is too short for the compiler's own vectoriser, which also cannot filter.
-Lanes take arithmetic and comparisons with each other and with single numbers, which adopt the
-lanes' type. They become plain LLVM vectors, so they run on any processor.
+A list of neighbours is too short for the compiler's own vectoriser, which also cannot filter. So
+kernels use the type `Simd`, whose eight numbers are its *lanes*. It takes arithmetic and
+comparisons with another of its kind, or with a single number. It becomes a plain LLVM vector, so it
+runs on any processor.
 
 The operations below are written as the code that they emit. A kernel calls them without their first
 three parameters: `load(array, index)`.
@@ -23,25 +24,25 @@ from numpy.typing import DTypeLike
 from ..core import Array
 
 WIDTH = 8
-Lanes = Any
+Simd = Any
 
 _INTEGER = ir.IntType(32)
 
 
-class _LanesType(types.Type):
+class _SimdType(types.Type):
     def __init__(self, item: types.Type) -> None:
         self.item = item
-        super().__init__(f"Lanes({item})")
+        super().__init__(f"Simd({item})")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+@register_model(_SimdType)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _SimdType) -> None:
         item = manager.lookup(lanes.item).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(item, WIDTH))
 
 
-_MASK, _FLOATS, _INTEGERS = map(_LanesType, (types.boolean, types.float32, types.int32))
+_MASK, _FLOATS, _INTEGERS = map(_SimdType, (types.boolean, types.float32, types.int32))
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -66,8 +67,8 @@ def _operation(result_of: Callable[..., types.Type]) -> Callable[..., Callable[.
     return define
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _LanesType) -> Any:
-    if isinstance(kind, _LanesType):
+def _as_simd(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _SimdType) -> Any:
+    if isinstance(kind, _SimdType):
         return value
     blank = context.get_value_type(lanes)(ir.Undefined)
     first = builder.insert_element(
@@ -76,8 +77,8 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: types.Type, lanes: _
     return builder.shuffle_vector(first, blank, ir.VectorType(_INTEGER, WIDTH)(None))
 
 
-def _common(*kinds: types.Type) -> _LanesType | None:
-    of_lanes = {kind for kind in kinds if isinstance(kind, _LanesType)}
+def _common(*kinds: types.Type) -> _SimdType | None:
+    of_lanes = {kind for kind in kinds if isinstance(kind, _SimdType)}
     return of_lanes.pop() if len(of_lanes) == 1 else None
 
 
@@ -96,7 +97,7 @@ def _define_operator(functions: tuple[Any, ...], on_floats: str, on_integers: st
         lanes = _common(*signature.args)
         assert lanes is not None
         pairs = zip(arguments, signature.args, strict=True)
-        a, b = (_as_lanes(context, builder, *pair, lanes) for pair in pairs)
+        a, b = (_as_simd(context, builder, *pair, lanes) for pair in pairs)
         is_float = isinstance(lanes.item, types.Float)
         if is_comparison:
             return (builder.fcmp_ordered if is_float else builder.icmp_signed)(on_floats, a, b)
@@ -106,7 +107,7 @@ def _define_operator(functions: tuple[Any, ...], on_floats: str, on_integers: st
 
     for function in functions:
         type_callable(function)(lambda _: result_of)
-        for pair in (_LanesType, types.Number), (types.Number, _LanesType), (_LanesType,) * 2:
+        for pair in (_SimdType, types.Number), (types.Number, _SimdType), (_SimdType,) * 2:
             lower_builtin(function, *pair)(generate)
 
 
@@ -131,11 +132,11 @@ def _pointer(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> 
     if context.enable_boundscheck:  # With NUMBA_BOUNDSCHECK=1.
         for end in (index, builder.add(index, index.type(WIDTH - 1))):
             cgutils.do_boundscheck(context, builder, end, array.nitems)
-    vector = context.get_value_type(_LanesType(kinds[0].dtype))
+    vector = context.get_value_type(_SimdType(kinds[0].dtype))
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
 
 
-@_operation(lambda array, index: _LanesType(array.dtype))
+@_operation(lambda array, index: _SimdType(array.dtype))
 def load(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> Any:
     """Return the eight items of a contiguous array from a flat index on."""
     return builder.load(_pointer(context, builder, kinds, array, index), align=1)
@@ -144,14 +145,14 @@ def load(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> Any:
 @_operation(lambda array, index, lanes: types.none)
 def store(context: Any, builder: Any, kinds: Any, array: Any, index: Any, lanes: Any) -> None:
     """Write lanes, or eight copies of a number, from a flat index on."""
-    lanes = _as_lanes(context, builder, lanes, kinds[2], _LanesType(kinds[0].dtype))
+    lanes = _as_simd(context, builder, lanes, kinds[2], _SimdType(kinds[0].dtype))
     builder.store(lanes, _pointer(context, builder, kinds, array, index), align=1)
 
 
-@_operation(lambda number: _LanesType(number))
+@_operation(lambda number: _SimdType(number))
 def filled(context: Any, builder: Any, kinds: Any, number: Any) -> Any:
     """Return eight copies of a number."""
-    return _as_lanes(context, builder, number, kinds[0], _LanesType(kinds[0]))
+    return _as_simd(context, builder, number, kinds[0], _SimdType(kinds[0]))
 
 
 @_operation(lambda: _INTEGERS)
@@ -165,7 +166,7 @@ def where(context: Any, builder: Any, kinds: Any, mask: Any, a: Any, b: Any) -> 
     """Return `a` in the lanes of the mask, and `b` in the others."""
     lanes = _common(*kinds[1:])
     assert lanes is not None
-    a, b = (_as_lanes(context, builder, *pair, lanes) for pair in ((a, kinds[1]), (b, kinds[2])))
+    a, b = (_as_simd(context, builder, *pair, lanes) for pair in ((a, kinds[1]), (b, kinds[2])))
     return builder.select(mask, a, b)
 
 
@@ -234,7 +235,7 @@ def total(context: Any, builder: Any, kinds: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, _INTEGER(0))
 
 
-@_operation(lambda array, index: _LanesType(array.dtype))
+@_operation(lambda array, index: _SimdType(array.dtype))
 def totals(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> Any:
     """Return the `total` of each of the eight lanes that follow each other from a flat index on."""
     add = builder.fadd if isinstance(kinds[0].dtype, types.Float) else builder.add

@@ -23,7 +23,6 @@ Result = TypeVar("Result")
 GRAIN = 200_000
 """Below this many cheap items, handing work to a thread costs more than it saves."""
 
-_inherited_count = contextvars.ContextVar("inherited_count", default=0)
 _process_limit = 0
 _current_core = (
     getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
@@ -38,22 +37,23 @@ def limit_threads(count: int) -> None:
 
 def thread_count() -> int:
     """Return the number of threads that a job may use."""
-    if count := _process_limit or _inherited_count.get():
-        return count
-    try:
-        numba.threading_layer()
-        count = int(numba.get_num_threads())
-    except ValueError:
-        # Asking Numba now would start its threads, and fix the start method of multiprocessing.
-        count = int(numba.config.NUMBA_NUM_THREADS)
-    return count if "NUMBA_NUM_THREADS" in os.environ else min(count, usable_cores())
+    return _process_limit or _usable_cores()
+
+
+@functools.cache
+def _usable_cores() -> int:
+    """Unless the user has set a number, keep to the affinity, the container's quota and Slurm."""
+    if "NUMBA_NUM_THREADS" in os.environ:
+        return int(numba.config.NUMBA_NUM_THREADS)
+    import joblib  # Loading it takes a while, and not every process asks.
+
+    allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE")
+    return int(min(joblib.cpu_count(), int(allocated or sys.maxsize)))
 
 
 def in_this_context(task: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-    """Prepare a call for another thread, with this one's thread count, notes and wording."""
-    context = contextvars.copy_context()
-    context.run(_inherited_count.set, thread_count())
-    return functools.partial(context.run, task, *arguments)
+    """Prepare a call for another thread, whose notes and errors are handled like this one's."""
+    return functools.partial(contextvars.copy_context().run, task, *arguments)
 
 
 def in_threads(
@@ -102,40 +102,6 @@ def _other_cores() -> set[int]:
 def _pool(process: int, size: int) -> ThreadPoolExecutor:
     """Return a pool of this process: a forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(size, f"clustek-{process}")
-
-
-_UNKNOWN_MEMORY = 8 << 30
-_MEMORY_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
-
-
-@functools.cache
-def usable_cores() -> int:
-    """Return the fewest that the affinity, the container's quota and Slurm allow."""
-    import joblib  # Loading it takes a while, and not every process asks.
-
-    allocated = _variable("SLURM_CPUS_PER_TASK") or _variable("SLURM_CPUS_ON_NODE")
-    cores = int(joblib.cpu_count())
-    return min(cores, allocated or cores)
-
-
-@functools.cache
-def usable_memory() -> int:
-    """Return the fewest bytes that the machine, the container and Slurm allow."""
-    limits = [
-        _variable("SLURM_MEM_PER_NODE") << 20,
-        _variable("SLURM_MEM_PER_CPU") * usable_cores() << 20,
-    ]
-    with suppress(AttributeError, ValueError, OSError):  # Windows does not tell.
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _MEMORY_LIMITS:
-        with suppress(ValueError, OSError):  # The file says "max" if there is no limit.
-            limits.append(int(Path(path).read_text()))
-    return min((limit for limit in limits if limit > 0), default=_UNKNOWN_MEMORY)
-
-
-def _variable(name: str) -> int:
-    text = os.environ.get(name, "").strip()
-    return int(text) if text.isdecimal() else 0
 
 
 def python_executable() -> str:

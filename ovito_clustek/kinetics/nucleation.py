@@ -39,10 +39,17 @@ class Nucleation:
     shortest_wait: float | None = None
 
 
-def estimate_nucleation(premises: Premises, populations: Sequence[Population] = ()) -> Nucleation:
-    """Return the times, the critical size and the barrier, and warn of each that fails."""
+def estimate_nucleation(
+    premises: Premises, populations: Sequence[Population] = (), has_other_rate: bool = False
+) -> Nucleation:
+    """Return the times, the critical size and the barrier, and warn of each that fails.
+
+    If counting has given a rate already, the warning that there is none is left out.
+    """
     runs, size = premises.runs, premises.threshold.size
     waits = Waits.until(size, runs)
+    if has_other_rate and (premises.problem or has_too_few_events(premises, waits)):
+        return Nucleation(waits)
     if premises.problem:
         warn(f"{premises.problem} As the runs stand, there is no rate.")
         return Nucleation(waits)
@@ -68,7 +75,8 @@ def estimate_nucleation(premises: Premises, populations: Sequence[Population] = 
     else:
         precursor = 0.0
     if problem := problem or to_waits(waits, precursor):
-        warn(f"{problem} So there is no rate and no critical size.{hint_at_seeds(runs)}")
+        if not has_other_rate:
+            warn(f"{problem} So there is no rate and no critical size.{hint_at_seeds(runs)}")
         shown = curve if precursor else None
         return Nucleation(waits, passages, free_energy=shown, precursor=precursor)
 

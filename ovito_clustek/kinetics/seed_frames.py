@@ -42,7 +42,7 @@ _SHORTEST_RUN, _PLENTY = 8, 50_000
 
 
 @dataclass(frozen=True)
-class Selection:
+class FittedFrames:
     """The frames of each run that are fitted, with their steps and the `likelihood` of those.
 
     Attributes
@@ -91,7 +91,7 @@ def without_glitches(runs: Sequence[Series]) -> list[Series]:
     return cleaned
 
 
-def select(runs: Sequence[Series], warmths: Array) -> Selection | None:
+def select(runs: Sequence[Series], warmths: Array) -> FittedFrames | None:
     """Return the most frames that follow the model, or None if there are too few."""
     stride = 1 + sum(map(len, _near_the_start(runs))) // _PLENTY
     selection = _after_relaxing(runs, warmths, stride)
@@ -105,7 +105,7 @@ def select(runs: Sequence[Series], warmths: Array) -> Selection | None:
     return selection
 
 
-def _after_relaxing(runs: Sequence[Series], warmths: Array, stride: int) -> Selection | None:
+def _after_relaxing(runs: Sequence[Series], warmths: Array, stride: int) -> FittedFrames | None:
     # Seeds may lose half of their size at once, and so leave no step to judge the relaxation by.
     selection = _selection(runs, warmths, 0, stride)
     if not selection or _usual_length(selection.runs) <= _RELAXING_FRAMES:
@@ -125,7 +125,7 @@ def _after_relaxing(runs: Sequence[Series], warmths: Array, stride: int) -> Sele
 
 def _selection(
     runs: Sequence[Series], warmths: Array, skipped: int, stride: int
-) -> Selection | None:
+) -> FittedFrames | None:
     least = _LEAST_OF_PLANTED * float(np.median([run.sizes[0] for run in runs]))
     kept = _near_the_start([run[min(skipped, len(run) - 1) :: stride] for run in runs], least)
     steps = Steps.of(kept, warmths, first_size(kept))
@@ -134,7 +134,7 @@ def _selection(
     blocks = steps.runs
     if len(np.unique(blocks)) < FEWEST_RUNS_TO_DRAW:
         blocks = np.arange(len(blocks)) * min(_PIECES, len(blocks)) // len(blocks)
-    return Selection(kept, steps, Likelihood(steps, blocks), skipped, stride)
+    return FittedFrames(kept, steps, Likelihood(steps, blocks), skipped, stride)
 
 
 def _near_the_start(runs: Sequence[Series], least: float = 1) -> list[Series]:
@@ -172,14 +172,14 @@ def _usual_length(runs: Sequence[Series]) -> float:
     return float(np.median([len(run) for run in runs]))
 
 
-def _is_relaxing(selection: Selection) -> bool:
+def _is_relaxing(selection: FittedFrames) -> bool:
     surprises, places = selection.likelihood.surprises(), selection.steps.places
     spans = 2 ** np.arange(np.log2(max(_LONGEST_RELAXATION * _usual_length(selection.runs), 2)))
     firsts = (surprises[places < span] for span in spans)
     return any(abs(first.sum()) > _RELAXING * np.sqrt(len(first)) for first in firsts)
 
 
-def _has_memory(selection: Selection) -> bool:
+def _has_memory(selection: FittedFrames) -> bool:
     """Tell whether the errors of some steps foretell that of the next.
 
     Flicker that lasts passes for attachment at first, and is then taken back over many frames.

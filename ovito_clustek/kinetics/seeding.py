@@ -12,10 +12,10 @@ from scipy import stats
 
 from ..core import Array, option, warn
 from .premises import SMALLEST_SEED
-from .seed_frames import FEWEST_RUNS_TO_DRAW, FEWEST_STEPS, Selection, select, without_glitches
+from .results import SeedingSettings
+from .seed_frames import FEWEST_RUNS_TO_DRAW, FEWEST_STEPS, FittedFrames, select, without_glitches
 from .seed_motion import Motion
 from .series import Estimate, Series, first_size, flat_figures, with_intervals
-from .settings import SeedingSettings
 
 SEEDING_FIGURES = {
     "critical_temperature": "Critical temperature",
@@ -42,7 +42,7 @@ class Seeding:
 
     runs: Sequence[Series]
     temperatures: Array
-    selection: Selection | None = None
+    selection: FittedFrames | None = None
     motion: Motion | None = None
     figures: dict[str, Estimate] = field(default_factory=dict)
     slab_rates: Sequence[float | None] = ()
@@ -148,7 +148,7 @@ def estimate_seeding(
 
 
 def _figures(
-    seeding: Seeding, selection: Selection, settings: SeedingSettings
+    seeding: Seeding, selection: FittedFrames, settings: SeedingSettings
 ) -> dict[str, Estimate]:
     """Return all figures, and as `own_force` the Δμ that the seeds' drift implies."""
     best, likelihood = seeding.motion, selection.likelihood
@@ -234,7 +234,7 @@ def problem_of_fates(seeding: Seeding) -> str:
     return ""
 
 
-def problem_of_fit(seeding: Seeding, selection: Selection, figures: dict[str, Estimate]) -> str:
+def problem_of_fit(seeding: Seeding, selection: FittedFrames, figures: dict[str, Estimate]) -> str:
     """Object unless the critical size or temperature lies among those of the runs."""
     if len(seeding.temperatures):
         name, what = "critical_temperature", "changes with the temperature"
@@ -261,7 +261,7 @@ def problem_of_fit(seeding: Seeding, selection: Selection, figures: dict[str, Es
     return ""
 
 
-def note_selection(selection: Selection) -> None:
+def note_selection(selection: FittedFrames) -> None:
     """Say which frames were left out."""
     if not selection.is_settled:
         warn(

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import group_means
 from ..geometry.box import lengths_of
 from ..kernels import kernel
 from .bonds import IN_A_CYCLE, Graph, bond_lengths
 from .frame import Frame, kinds_of, ranks_of
-from .sampling import group_means
 from .sites import HELIX_SPAN, Chains, Skeleton
 
 _HYDROGEN_BOND = 0.87

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import sampled
 from ..geometry.box import distances_between
 from ..geometry.union_find import components_of
 from ..kernels import kernel
 from .frame import Frame
-from .sampling import sampled
 from .sites import SiteMap
 
 IN_A_CYCLE = np.iinfo(np.int32).max

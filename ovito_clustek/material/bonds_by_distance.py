@@ -7,9 +7,9 @@ names and no unit of length.
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import group_means
 from ..geometry.nearest import nearest_neighbors
 from .frame import Frame, kinds_of, molecules_of
-from .sampling import group_means
 
 NEIGHBORS = 5
 """One more than an atom has bonds."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import group_means, sampled, spread_sample
 from ..geometry.box import distances_between, lengths_of, vectors_between
 from ..geometry.nearest import nearest_neighbors
 from .bonds import bond_lengths
 from .frame import Frame, kinds_of, molecules_of
-from .sampling import group_means, sampled, spread_sample
 
 _SHORTEST, _LONGEST = 0.7, 1.35
 """In median steps: what passes for a bond."""

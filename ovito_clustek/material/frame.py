@@ -1,5 +1,6 @@
-"""One frame of a simulation, as checked arrays."""
+"""One frame of a simulation as checked arrays, and finding its columns by the user's names."""
 
+import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -8,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Array, read_only, warn
+from ..core import Array, ClusTEKError, read_only, warn
 from ..core.arrays import naming_bad_positions
+from ..core.messages import how_to_give_bonds
+from ..core.notes import Note
 from ..geometry.box import Box
 from ..geometry.scales import Scales, measure_scales
 from ..kernels.indexing import take
@@ -18,6 +21,17 @@ _TELLING = (
     "Particle Identifier", "Particle Type", "Molecule Identifier", "Residue Identifier",
     "particles_body", "Mass",
 )  # fmt: skip
+
+
+Columns = Mapping[str, Array]
+
+
+_NO_ORDER_PARAMETER = re.compile(
+    "position|periodic image|velocity.*|force.*|mass|charge|radius|colou?r|transparency|selection"
+    "|(particle|molecule|residue) (identifier|type)|atom name|element|proc(p1)?"
+    "|(atom ?)?cluster|track|backbone site|is backbone|chain direction",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,10 @@ class Frame:
         order parameter that it is. That name is empty for a mere descriptor.
     time : float, optional
         The simulation time, in the input's unit.
+    notes : tuple of Note
+        What the user should know of how it was read. Whoever analyses the frame issues them.
+    bond_remedy : str
+        How the user gives bonds, if the frame comes from no file.
     cache : dict
         What other modules have worked out from this frame alone. A copy begins without it.
     """
@@ -64,6 +82,8 @@ class Frame:
     computed_by: Mapping[str, str] = field(default_factory=dict)
     elements: Mapping[int, str] = field(default_factory=dict)
     type_names: Mapping[int, str] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    bond_remedy: str = ""
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -103,7 +123,7 @@ class Frame:
         if "Mass" in self.properties:
             return self.properties["Mass"]
         if self.mass_note:
-            warn(self.mass_note)
+            warn(self.mass_note, "masses")
         if self.type_masses is None or self.types is None:
             return None
         masses = np.zeros(len(self))
@@ -123,23 +143,33 @@ class Frame:
         box = self.box if self.has_cell else Box.around(positions[:, : self.box.dimensions])
         identifiers = self.identifiers if with_identifiers else None
         kept = {} if identifiers is None else {"Particle Identifier": identifiers[particles]}
-        return Frame(positions, box, kept, has_cell=self.has_cell)
+        return Frame(positions, box, kept, has_cell=self.has_cell, bond_remedy=self.bond_remedy)
 
     def part(self, particles: Array) -> "Frame":
         """Return some particles with their bonds, and the columns that tell what they form."""
-        alone, bonds = self.positions_of(particles), None
-        if self.bonds is not None:
-            place = np.full(len(self) + 1, -1, np.int32)  # The last is for a bond to no particle.
-            place[particles] = np.arange(len(particles))
-            bonds = place[self.bonds.clip(-1, len(self))]
-            bonds = bonds[(bonds >= 0).all(axis=1)]
+        alone = self.positions_of(particles)
         return replace(
             self,
             positions=alone.positions,
             box=alone.box,
             properties={n: self.properties[n][particles] for n in _TELLING if n in self.properties},
-            bonds=bonds if bonds is not None and len(bonds) else None,
+            bonds=self.bonds_among(particles),
         )
+
+    def bonds_among(self, particles: Array) -> Array | None:
+        """Return the bonds between some particles as pairs of places in that list, if any."""
+        if self.bonds is None:
+            return None
+        place = np.full(len(self) + 1, -1, np.int32)  # The last is for a bond to no particle.
+        place[particles] = np.arange(len(particles))
+        bonds = place[self.bonds.clip(-1, len(self))]
+        bonds = bonds[(bonds >= 0).all(axis=1)]
+        return bonds if len(bonds) else None
+
+    @property
+    def how_to_give_bonds(self) -> str:
+        """The remedy for bonds that cannot be guessed."""
+        return self.bond_remedy or how_to_give_bonds()
 
     def naming_bad_positions(self) -> AbstractContextManager[None]:
         """Add the particle's ID to an error about its position."""
@@ -166,3 +196,45 @@ def molecules_of(frame: Frame) -> Array | None:
     ranks, in_order = ranks_of(frame), np.empty_like(residues)
     in_order[ranks] = residues
     return np.cumsum(np.diff(in_order, prepend=in_order[0]) != 0)[ranks]
+
+
+def find_column(columns: Columns, name: str) -> Array:
+    """Return a scalar property or a vector component, matching `name` in any letter case."""
+    return columns[column_key(columns, name)]
+
+
+def column_key(columns: Columns, name: str) -> str:
+    """Return the name under which `columns` hold what the user calls `name`."""
+    wanted = name.strip()
+    if wanted in columns:
+        return wanted
+    matches = [key for key in columns if key.lower() == wanted.lower()]
+    if not matches:  # LAMMPS's c_q[2] is c_q.2 once OVITO has gathered the columns, and so on.
+        matches = [key for key in columns if _plain(key) == _plain(wanted)]
+    if len(matches) == 1:
+        return matches[0]
+    matches = matches or [key for key in columns if key.lower().startswith(f"{wanted.lower()}.")]
+    if matches:
+        raise ClusTEKError(f"'{name}' is several columns. Name one of: {', '.join(matches)}.")
+    raise ClusTEKError(f"The particles have no property '{name}'. {list_candidates(columns)}")
+
+
+def list_candidates(columns: Columns) -> str:
+    """Return a sentence on the columns that could be an order parameter."""
+    names = [name for name in columns if not _NO_ORDER_PARAMETER.fullmatch(name.split(".")[0])]
+    constant = [name for name in names if is_constant(columns[name])]
+    varying = [name for name in names if name not in constant]
+    text = "No column of the input could be an order parameter."
+    if varying:
+        text = f"Candidates: {', '.join(varying)}."
+    return text + (f" Constant in this frame: {', '.join(constant)}." if constant else "")
+
+
+def is_constant(values: Array) -> bool:
+    """Tell whether all values are equal. A sample settles that quickly for nearly any column."""
+    sample = values[:: len(values) // 100 + 1]
+    return bool((sample == values[:1]).all() and (values == values[:1]).all())
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", ".", name.lower()).strip(".")

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..core import Array, ClusTEKError
+from ..core.arrays import spread_sample
 from ..core.messages import how_to_give_a_box
+from ..core.notes import Note
 from ..geometry.nearest import nearest_neighbors
 from ..geometry.scales import FEWEST_TO_JUDGE, Scales, whole_count
 from .backbones import classified, find_backbones
@@ -25,7 +27,6 @@ from .molecules import (
     with_solvent,
     with_virtual_sites,
 )
-from .sampling import spread_sample
 from .sites import Chains, Molecules, SiteMap
 
 BONDS, MOLECULE_IDS, PARTICLE_IDS, DISTANCES = "bonds", "molecule IDs", "particle IDs", "distances"
@@ -60,7 +61,7 @@ class Material:
         Beside chains, a map that leaves no solvent or filler out.
     whole_molecules : SiteMap, optional
         If the chains are so short that they may pack as molecules, one site for each.
-    notes : tuple of str
+    notes : tuple of Note
         What the user should know if an order parameter is computed on these sites.
     is_part : bool
         The particles seem to be a part of a larger system, such as its solid atoms.
@@ -80,7 +81,7 @@ class Material:
     has_whole_chains: bool = False
     all_sites: SiteMap | None = None
     whole_molecules: SiteMap | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     is_part: bool = False
     scales: Scales = _NOT_MEASURED
     identifiers: Array | None = None
@@ -197,7 +198,7 @@ def _network_count(graph: Graph, molecules: Molecules | None) -> int:
     return int(np.count_nonzero((graph.degrees > 0) & is_alone))
 
 
-def _oligomers(frame: Frame, graph: Graph, chains: Chains, source: str) -> tuple[str, ...]:
+def _oligomers(frame: Frame, graph: Graph, chains: Chains, source: str) -> tuple[Note, ...]:
     """Return a note on short molecules that count as solvent, but may be meant as chains."""
     if not chains.solvent_count or (frame.types is None and source != BONDS):
         return ()
@@ -207,11 +208,12 @@ def _oligomers(frame: Frame, graph: Graph, chains: Chains, source: str) -> tuple
     is_oligomer = (graph.degrees > 0) & (chains.site_of < 0) & (is_small & ~has_other_types)[pieces]
     if not is_oligomer.any():
         return ()
-    return (
+    text = (
         f"{len(np.unique(pieces[is_oligomer])):,} short molecules are made of the polymer's own "
         "types, but count as solvent. They are never crystal, and leave holes in the "
-        "neighbourhoods of the chains.",
+        "neighbourhoods of the chains."
     )
+    return (Note(text, "oligomers"),)
 
 
 _FILLED = 0.8

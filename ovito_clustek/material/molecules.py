@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..core import Array, read_only
+from ..core.arrays import group_means, sampled, spread_sample
 from ..geometry.box import distances_between, lengths_of, vectors_between
 from ..geometry.nearest import nearest_neighbors
 from .bonds import Graph, bond_lengths
 from .bonds_by_distance import is_dummy
 from .frame import Frame, kinds_of, molecules_of, ranks_of
-from .sampling import group_means, sampled, spread_sample
 from .sites import Chains, Molecules, SiteMap
 
 LARGEST_MOLECULE = 200

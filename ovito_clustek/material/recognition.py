@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from ..core import Array, warn
-from ..core.arrays import check_positions
-from ..core.messages import how_to_give_bonds
+from ..core.arrays import check_positions, group_means, spread_sample
+from ..core.notes import Note
 from ..geometry.nearest import nearest_neighbors
 from .bonds import Graph, bond_lengths, is_overlong, longest_bond, shortest_bond
 from .bonds_by_distance import (
@@ -44,7 +44,6 @@ from .molecules import (
     marked_by_ids,
     with_guests,
 )
-from .sampling import group_means, spread_sample
 from .sites import Chains, Molecules, SiteMap
 
 _MOST_BONDS = 4.5
@@ -95,7 +94,8 @@ def _find_sites(frame: Frame) -> Material:
         warn(
             f"{np.count_nonzero(is_cut)} of {len(bonds)} bonds are far too long, and "
             f"{outcome if are_found_anew else 'are left out'}. If no bonds change in this "
-            "simulation, check that the input has its periodic box."
+            "simulation, check that the input has its periodic box.",
+            "overlong-bonds",
         )
     return guessed if are_found_anew else by_bonds
 
@@ -241,15 +241,15 @@ def guess(frame: Frame, may_overlap: bool = True) -> Material:
     if (has_molecules := numbering.has_molecules_in_one_piece) and _are_bonds_short(frame):
         if small := marked_by_ids(frame):
             return Material(small, MOLECULE_IDS)
-        return Material(unclear=_unclear(), hides_chains=True)
+        return Material(unclear=_unclear(frame), hides_chains=True)
     seems_bonded = is_bonded or is_numbered or has_close_pairs(sample)
-    return Material(unclear=_unclear() if seems_bonded or has_molecules else "")
+    return Material(unclear=_unclear(frame) if seems_bonded or has_molecules else "")
 
 
-def _unclear() -> str:
+def _unclear(frame: Frame) -> str:
     return (
         "The particles seem to be bonded, but neither their IDs nor their distances tell which to "
-        f"which. {how_to_give_bonds()}"
+        f"which. {frame.how_to_give_bonds}"
     )
 
 
@@ -314,9 +314,9 @@ def _by_numbering(frame: Frame, numbering: Numbering) -> tuple[Material | None, 
     if len(side_bonds) and source == PARTICLE_IDS:
         note = (
             f"{len(side_bonds):,} particles are taken as side atoms because they lie a bond from a "
-            f"chain. If they are solvent, that is wrong. {how_to_give_bonds()}"
+            f"chain. If they are solvent, that is wrong. {frame.how_to_give_bonds}"
         )
-        material = replace(material, notes=(*material.notes, note))
+        material = replace(material, notes=(*material.notes, Note(note, "side-atoms")))
     return material, True
 
 

@@ -130,7 +130,7 @@ def _types_named(text: str, frame: Frame) -> list[int]:
             )
         types += named
     if present.keys() <= set(types):  # As before a film is deposited.
-        warn(f"{option('substrate', text)} leaves no particles.")
+        warn(f"{option('substrate', text)} leaves no particles.", "no-subject")
     return types
 
 

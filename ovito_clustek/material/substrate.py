@@ -20,11 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import spread_sample
 from ..geometry.nearest import nearest_neighbors
 from .bonds import bond_lengths
 from .frame import Frame
 from .recognition import recognise
-from .sampling import spread_sample
 
 _FEWEST_PARTICLES = 30
 _SAMPLE = 200

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option, read_only, warn
 from ..core.arrays import as_values
-from ..core.messages import how_to_give_bonds, order_option
+from ..core.messages import order_option
 from ..kernels import in_threads, kernel
 from ..material.frame import Frame
 from ..material.material import Material
@@ -200,7 +200,7 @@ class ComputedOrder(OrderParameter):
                 reason = material.unclear or (
                     "The input has no bonds and no molecule IDs that make any, and its distances "
                     f"show none. For atoms and colloids use {order_option('lattice-order')}. "
-                    + how_to_give_bonds()
+                    + frame.how_to_give_bonds
                 )
             raise ClusTEKError(f"There are no chains, which {self.title} needs. {reason}")
         return Skeleton(frame, material.site_map)
@@ -223,7 +223,10 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
     finite = np.isfinite(values)
     undefined = len(values) - int(np.count_nonzero(finite))
     if undefined:
-        warn(f"Left out {undefined} of {len(values)} particles: their '{name}' is NaN or infinite.")
+        warn(
+            f"Left out {undefined} of {len(values)} particles: their '{name}' is NaN or infinite.",
+            "undefined",
+        )
     if rescales:
         return read_only((values - np.float64(start)) / (end - start)), undefined
     low, high = values[finite].min(initial=np.inf), values[finite].max(initial=-np.inf)

@@ -10,18 +10,17 @@ from ..core import Array, ClusTEKError, PathLike, RunSettings, option, warn
 from ..core.messages import order_option
 from ..core.parameters import Parameter
 from ..core.records import check_keys, read_json
-from ..material.frame import Frame
+from ..material.frame import Frame, find_column
 from ..material.material import Material
 from ..material.sites import ZIGZAG_SPAN, Skeleton
 from ..material.subject import DIRECTION
 from .base import ComputedOrder, cite
 from .chain_order import chord_alignment
-from .columns import find_column
 from .entropy import find_voids, pair_entropy
 from .steinhardt import averaged_q6
 
 DESCRIPTORS = ("entropy", "q6", "p2")
-FORMAT_VERSION = 1
+_MODEL_FORMAT = 1
 
 _TERM = ("coefficient", "mean", "scale")
 
@@ -45,7 +44,7 @@ class Model:
     @classmethod
     def load(cls, path: PathLike) -> "Model":
         """Read a JSON file with an `intercept` and, for each descriptor, the three numbers."""
-        content = read_json(path, FORMAT_VERSION)
+        content = read_json(path, _MODEL_FORMAT)
         del content["format_version"]
         content = _complete(content, ("intercept", *DESCRIPTORS), path)
         terms = {}
@@ -162,7 +161,8 @@ class CIndex(ComputedOrder):
         if is_published and (difference := _unlike_fitted_model(skeleton)):
             warn(
                 f"The C-index was fitted to united-atom polyethylene, and may be wrong here: "
-                f"{difference}. The default, {order_option('auto')}, suits any polymer."
+                f"{difference}. The default, {order_option('auto')}, suits any polymer.",
+                "unlike-polyethylene",
             )
 
     def parameters(self, skeleton: Skeleton) -> dict[str, Any]:
@@ -209,7 +209,8 @@ class CIndex(ComputedOrder):
         if voids.near_void.any():
             warn(
                 f"{voids.near_void.sum()} of {len(frame)} particles are within 6.5 sigma of a "
-                f"free surface or a cavity, where the C-index means nothing. It is NaN there."
+                f"free surface or a cavity, where the C-index means nothing. It is NaN there.",
+                "near-void",
             )
         entropy = pair_entropy(frame.positions, frame.box, sigma, voids.density)
         entropy[voids.near_void] = np.nan

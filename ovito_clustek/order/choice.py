@@ -1,25 +1,159 @@
-"""Choosing the order parameter: the one that is named, the input's column, or the default.
+"""Choosing the order parameter: one that is named, a column of the input, or the default.
 
-To add one, write a class like `SolidBonds` in a file of its own, and list it in `ORDER_PARAMETERS`.
+To add one, write a class like `SolidBonds`, and list it in `ORDER_PARAMETERS`.
 """
 
+import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option, suggestion, warn
+from ..core.arrays import as_values
 from ..core.messages import order_option
-from ..core.notes import collecting
-from ..material.frame import Frame
+from ..material.frame import Columns, Frame, column_key, is_constant, list_candidates
 from ..material.material import Material
-from ..material.subject import Subject, material_of
+from ..material.subject import Membership, Subject, material_of, selection_in
 from .base import ComputedOrder, Crystallinity, OrderParameter
 from .c_index import CIndex
 from .chain_order import ChainOrder
-from .columns import InputColumn, Selection, find_order_parameter
 from .lattice_order import LatticeOrder
 from .steinhardt import SolidBonds
+
+
+@dataclass(frozen=True)
+class InputColumn(OrderParameter):
+    """A property of the particles. An empty `name` is the one that each frame offers by default.
+
+    A property that we computed has one value per site, and is clustered on the sites. Any other
+    has a value for every particle, hydrogens included, so all of the subject takes part.
+
+    Attributes
+    ----------
+    computed_first : ComputedOrder, optional
+        Is computed beforehand, so that `name` can be one of its descriptors.
+    origin : ComputedOrder, optional
+        What a modifier earlier in the pipeline computed the column as.
+    may_be_constant : bool
+        One value for all particles is no cause for a note.
+    """
+
+    name: str = ""
+    computed_first: ComputedOrder | None = None
+    origin: ComputedOrder | None = None
+    may_be_constant: bool = False
+
+    @property
+    def property_name(self) -> str:
+        """Its name."""
+        return self.name
+
+    @property
+    def description(self) -> str:
+        """That of its origin, or else its name."""
+        return self.origin.description if self.origin else self.name
+
+    @property
+    def computed(self) -> ComputedOrder | None:
+        """The order parameter that is computed first."""
+        return self.computed_first
+
+    def methods(self, material: Material) -> str:
+        """Return that of its origin, or else a sentence with its name."""
+        if self.origin:
+            return self.origin.methods(material)
+        return f"Crystallinity was measured by the input's {self.name}."
+
+    def name_in(self, frame: Frame) -> str:
+        """Return its name, or fail if it has none and the frame offers no column."""
+        return self.name or require_order_parameter(frame)
+
+    def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
+        """Return those of the order parameter that is computed first."""
+        return self.computed_first.properties(frame, material) if self.computed_first else {}
+
+    def values(self, frame: Frame, computed: Mapping[str, Array]) -> Array:
+        """Look the column up, and warn if it cannot tell crystal from melt."""
+        columns, name = {**frame.properties, **computed}, self.name_in(frame)
+        values = columns[key := column_key(columns, name)]
+        may_be_constant = self.may_be_constant or key in computed or key in frame.computed_by
+        if not may_be_constant and len(values) > 1 and is_constant(values):
+            warn(
+                f"'{name}' is constant, {values[0]:g} for all particles: it tells no phases apart.",
+                "constant",
+            )
+        return values
+
+    def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
+        """Return the sites that the column was computed on, or else the whole subject."""
+        name, first = self.name_in(frame), self.computed_first
+        if first and name.strip().lower() in map(str.lower, first.property_names):
+            return first.members(frame, material, settings)
+        subject, key = Subject.of(frame, settings), name.strip().lower()
+        if key == frame.order_property.lower():
+            return Membership.left_in(frame, subject)
+        is_per_site = key in map(str.lower, frame.computed_by)
+        return Membership.from_columns(frame.properties if is_per_site else {}, subject)
+
+
+@dataclass(frozen=True)
+class Selection(OrderParameter):
+    """The selected particles are crystalline, and the others are not."""
+
+    property_name = ""
+    description = "the selection"
+
+    def methods(self, material: Material) -> str:
+        """Say so."""
+        return "The selected particles were taken as crystalline."
+
+    def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
+        """Return all particles."""
+        return Membership()
+
+    def crystallinity(
+        self, frame: Frame, material: Material, settings: RunSettings
+    ) -> Crystallinity:
+        """Return 1 for each selected particle, and 0 for the others."""
+        is_selected = selection_in(frame, settings) if len(frame) else None
+        return Crystallinity(as_values([] if is_selected is None else is_selected, len(frame)))
+
+
+_C_INDEX = re.compile(r"([cvfd]_)?(c|crystallinity)[-_ ]?index", re.IGNORECASE)
+
+
+def _find_c_index(columns: Columns) -> str | None:
+    """Return the name of the C-index, however it is spelled, or None if there is none."""
+    if "C-index" in columns:  # Written by CIndexModifier, so it is the one the user asked for.
+        return "C-index"
+    matches = [name for name in columns if _C_INDEX.fullmatch(name)]
+    if len(matches) > 1:
+        raise ClusTEKError(
+            f"Several properties look like a C-index: {', '.join(matches)}. "
+            f"Set {option('input_property')} to one of them."
+        )
+    return matches[0] if matches else None
+
+
+def find_order_parameter(frame: Frame) -> str | None:
+    """Return the property that is clustered if none is named, or None if the input has none."""
+    if frame.order_property in frame.properties:
+        return frame.order_property
+    return _find_c_index(frame.properties)
+
+
+def require_order_parameter(frame: Frame) -> str:
+    """Return that property, or fail with those that could stand in."""
+    if name := find_order_parameter(frame):
+        return name
+    raise ClusTEKError(
+        f"The particles have no C-index and no computed crystallinity. Set "
+        f"{option('input_property')} to another order parameter. "
+        + list_candidates(frame.properties)
+    )
+
 
 ORDER_PARAMETERS: list[type[ComputedOrder]] = [CIndex, ChainOrder, SolidBonds, LatticeOrder]
 
@@ -58,12 +192,7 @@ def kind_asked_for(asked: RunSettings) -> type[ComputedOrder] | None:
             f"There is no {option('order_parameter', name)}. {suggestion(name, ['auto', *kinds])} "
             f"For a column of the input, use {option('input_property')}."
         )
-    if asked.compute_c_index and name not in ("auto", CIndex.name):
-        raise ClusTEKError(
-            f"Both the C-index and {option('order_parameter', name)} are asked for. Add "
-            f"{option('compute_c_index', False)}, or leave out the other."
-        )
-    kind = CIndex if asked.compute_c_index else kinds.get(name)
+    kind = kinds.get(name)
     if SolidBonds.from_settings(asked) == SolidBonds():
         return kind
     if kind not in (None, SolidBonds):
@@ -87,9 +216,6 @@ def order_named(name: str, asked: RunSettings) -> ComputedOrder:
     """Return an order parameter with the settings that were asked for."""
     return next(kind for kind in ORDER_PARAMETERS if kind.name == name).from_settings(asked)
 
-
-DISAGREES = "disagrees with the default"
-"""These words mark the note, which `kinetics` repeats."""
 
 _WHICH_PARTICLES = "only_selected", "substrate", "include_solvent"
 _SURFACE = 1 / 3
@@ -118,7 +244,7 @@ def compare_with_default(
 ) -> Fractions | None:
     """Return both fractions, or None if the frame has no default, as in 2D."""
     plain = RunSettings.of({name: getattr(asked, name) for name in _WHICH_PARTICLES})
-    with collecting([]), suppress(ClusTEKError):
+    with suppress(ClusTEKError):
         material = material_of(frame, Subject.of(frame, plain))
         order = default_order(material, plain)
         by_default = share_above(order.crystallinity(frame, material, plain).values, 0.5)
@@ -140,8 +266,9 @@ def note_disagreement(
     least = max(_SURFACE * max(both.used, both.by_default), _SPECKS)
     if abs(both.used - both.by_default) > max(least, _FEWEST_SITES / len(found.values)):
         warn(
-            f"The order parameter {DISAGREES}: {both.used:.1%} of the sites are crystalline by "
-            f"{order.description}, and {both.by_default:.1%} by {both.title}."
+            f"The order parameter disagrees with the default: {both.used:.1%} of the sites are "
+            f"crystalline by {order.description}, and {both.by_default:.1%} by {both.title}.",
+            "disagreement",
         )
 
 
@@ -151,7 +278,8 @@ def _note_threshold(column: InputColumn, values: Array, threshold: float) -> Non
             f"The threshold seems to lie inside the melt's values of {column.description}: "
             f"{share:.0%} of the sites are within {_NEAR_THRESHOLD} of it, and "
             f"{share_above(values, threshold):.0%} count as crystalline. Set "
-            f"{option('start_value')} and {option('end_value')} to the peaks of melt and crystal."
+            f"{option('start_value')} and {option('end_value')} to the peaks of melt and crystal.",
+            "threshold",
         )
 
 

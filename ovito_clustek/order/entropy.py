@@ -25,7 +25,7 @@ from ..geometry.neighbors import FULL, Batch, visit_neighbors
 from ..kernels import as_index, inlined, kernel
 from ..kernels.simd import (
     WIDTH,
-    Lanes,
+    Simd,
     aligned,
     as_floats,
     as_integers,
@@ -77,7 +77,7 @@ def pair_entropy(positions: Array, box: Box, sigma: float, density: float) -> Ar
 
 
 @inlined
-def _logarithm(x: Lanes) -> Lanes:
+def _logarithm(x: Simd) -> Simd:
     """Split off a power of two, which leaves m near 1, and sum ln m = 2 artanh((m-1) / (m+1))."""
     bits = reinterpreted(x)
     power = (bits - 0x3F3504F3) >> 23  # Those are the bits of the square root of a half.

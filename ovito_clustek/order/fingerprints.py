@@ -23,7 +23,7 @@ from ..geometry.neighbors import FULL, Batch
 from ..kernels import as_index, in_threads, inlined, kernel
 from ..kernels.simd import (
     WIDTH,
-    Lanes,
+    Simd,
     aligned,
     as_integers,
     bits_of,
@@ -185,7 +185,7 @@ def _describe(
 
 
 @inlined
-def _offsets(batch: Batch, pair: int) -> tuple[Lanes, Lanes, Lanes]:
+def _offsets(batch: Batch, pair: int) -> tuple[Simd, Simd, Simd]:
     """Return the vectors to eight neighbours, and zeros past the end of their list."""
     offsets, room, is_listed = batch.offsets, len(batch.squares), load(batch.squares, pair) < FULL
     x, y = where(is_listed, load(offsets, pair), 0), where(is_listed, load(offsets, room + pair), 0)
@@ -229,7 +229,7 @@ def _list_adjacent_first(batch: Batch, first: int, end: int, spacing: float, lis
 
 
 @inlined
-def _within(distance: Lanes, edge: float, spacing: float) -> Lanes:
+def _within(distance: Simd, edge: float, spacing: float) -> Simd:
     """Return 1 inside a soft edge, and 0 outside it."""
     weight = (0.5 + edge / (2 * SOFTNESS)) - distance * (1 / (2 * SOFTNESS * spacing))
     return where(weight > 0, where(weight < 1, weight, 1), 0)

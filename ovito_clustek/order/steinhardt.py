@@ -1,8 +1,9 @@
 """Steinhardt's q6: averaged as by Lechner and Dellago (2008), and compared in solid bonds."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from math import factorial, sqrt
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
@@ -10,18 +11,16 @@ from numpy.polynomial.polynomial import polyval
 
 from ..core import Array, ClusTEKError, RunSettings, option, warn
 from ..core.settings import SolidBondSettings
-from ..geometry.box import Box
+from ..geometry.box import Box, lengths_of
 from ..geometry.cell_list import CellList
 from ..geometry.nearest import keep_nearest, radius_holding, refuse_too_short, visit_pending_in
 from ..geometry.neighbors import FULL, Batch, visit_neighbors
-from ..kernels import as_index, in_threads, inlined, kernel
+from ..kernels import as_index, inlined, kernel
 from ..kernels.simd import (
     WIDTH,
-    Lanes,
+    Simd,
     aligned,
     as_floats,
-    bits_of,
-    count_bits,
     filled,
     lane_numbers,
     load,
@@ -31,6 +30,7 @@ from ..kernels.simd import (
     totals,
     where,
 )
+from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Skeleton
 from ..material.subject import DIRECTION
@@ -39,6 +39,9 @@ from .base import CRYSTALLINITY, ComputedOrder, cite
 CUTOFF = 1.45
 """In sigma."""
 NEAREST = 12
+"""The neighbours that have a bond, if no cutoff is given."""
+_FURTHEST = 1.4
+"""In first cutoffs: where a particle at a surface stops looking for those."""
 
 _L = 6
 _PARTS = 2 * _L + 1
@@ -69,36 +72,27 @@ def harmonics_of(directions: Array) -> Array:
     return np.stack([part.real for part in parts] + [part.imag for part in parts[1:]], axis=-1)
 
 
-def solid_bond_counts(positions: Array, box: Box, density: float, threshold: float) -> Array:
-    """Count each particle's `NEAREST` neighbours whose normalised q6 . q6* is over `threshold`."""
-    count, radius = len(positions), radius_holding(NEAREST, density)
-    cells, cutoffs = CellList.build(positions, box, radius, 1.4 * radius), (radius, 1.4 * radius)
-    # The rows are in the order of the cells, in which neighbours lie close in memory.
-    neighbors = np.empty((count, NEAREST), np.int32)
-    harmonics, counts = np.zeros((count + 1, _PARTS), np.float32), np.empty(count, np.int8)
+def solid_bond_counts(frame: Frame, cutoff: float, threshold: float) -> Array:
+    """Count each particle's bonds whose normalised q6 . q6* is over `threshold`.
 
-    def task(batch: Batch, pending: Array) -> None:
-        keep_nearest(batch, NEAREST, pending)
-        _average_harmonics(batch, harmonics)
-        _normalise_and_list(batch, harmonics, neighbors)
+    The bonds are those within `cutoff`, or if that is 0, those to the `NEAREST` neighbours.
+    """
+    radius = cutoff or radius_holding(NEAREST, frame.scales.density)
+    cutoffs = radius, cutoff or _FURTHEST * radius
+    cells = CellList.build(frame.positions, frame.box, *cutoffs)
+    harmonics, counts = np.zeros((len(frame), _PARTS), np.float32), np.empty(len(frame), np.int32)
 
-    def count_solid(start: int, stop: int) -> None:
-        sums = aligned((2 * WIDTH, WIDTH), np.float32)
-        _count_solid(start, stop, neighbors, harmonics, threshold, cells.order, sums, counts)
+    def visit(task: Callable[..., None], lists: tuple[str, ...], *arguments: Any) -> None:
+        def on_bonds(batch: Batch, pending: Array) -> None:
+            if not cutoff:
+                keep_nearest(batch, NEAREST, pending)
+            task(batch, harmonics, *arguments)
 
-    in_rows = replace(cells, order=np.arange(count, dtype=np.int32))
-    visit_pending_in(in_rows, cutoffs, task, np.ones(count, bool), lists=("others", "offsets"))
-    in_threads(count_solid, count, grain=10_000)
-    return counts
+        visit_pending_in(cells, cutoffs, on_bonds, np.ones(len(frame), bool), lists=lists)
 
-
-def solid_bonds_within(positions: Array, box: Box, cutoff: float, threshold: float) -> Array:
-    """Count the same among the neighbours within `cutoff`."""
-    cells, counts = CellList.build(positions, box, cutoff), np.empty(len(positions), np.int32)
-    harmonics = np.empty((len(positions), _PARTS), np.float32)
-    visit_neighbors(cells, cutoff, _average_harmonics, harmonics, lists=("offsets",))
-    harmonics /= np.sqrt(np.einsum("ij,ij->i", harmonics, harmonics)).clip(1e-30)[:, None]
-    visit_neighbors(cells, cutoff, _count_solid_in_batch, harmonics, threshold, counts)
+    visit(_average_harmonics, ("others", "offsets"))
+    harmonics /= lengths_of(harmonics).clip(1e-30)[:, None]
+    visit(_count_solid, ("others",), threshold, counts)
     return counts
 
 
@@ -148,7 +142,7 @@ def _harmonics(batch: Batch, sums: Array, out: Array) -> None:
 
 
 @inlined
-def _polar(m: int, z: Lanes) -> Lanes:
+def _polar(m: int, z: Simd) -> Simd:
     """Return the polynomial of `polar_coefficients`, which has every other power of z."""
     polar = filled(_POLYNOMIALS[m, _L - m])
     for term in range((_L - m) // 2):
@@ -157,18 +151,18 @@ def _polar(m: int, z: Lanes) -> Lanes:
 
 
 @inlined
-def _add(sums: Array, row: int, lanes: Lanes) -> None:
+def _add(sums: Array, row: int, lanes: Simd) -> None:
     store(sums, row * WIDTH, load(sums, row * WIDTH) + lanes)
 
 
 @inlined
-def _row(harmonics: Array, particle: int) -> tuple[Lanes, Lanes]:
+def _row(harmonics: Array, particle: int) -> tuple[Simd, Simd]:
     """Return a particle's first eight parts, and its last eight."""
     return load(harmonics, particle * _PARTS), load(harmonics, (particle + 1) * _PARTS - WIDTH)
 
 
 @inlined
-def _dot(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> float:
+def _dot(a: tuple[Simd, Simd], b: tuple[Simd, Simd]) -> float:
     is_new = lane_numbers() >= 2 * WIDTH - _PARTS
     return float(total(a[0] * b[0] + where(is_new, a[1] * b[1], 0)))
 
@@ -185,44 +179,7 @@ def _norm_of_average(batch: Batch, harmonics: Array, out: Array) -> None:
 
 
 @kernel
-def _normalise_and_list(batch: Batch, harmonics: Array, neighbors: Array) -> None:
-    """A missing neighbour is the last row of `harmonics`, which is zeros."""
-    for n in range(len(batch.particles)):
-        particle, first = batch.particles[n], batch.firsts[n]
-        row = _row(harmonics, particle)
-        inverse = 1 / np.sqrt(_dot(row, row))
-        store(harmonics, particle * _PARTS, row[0] * inverse)
-        store(harmonics, (particle + 1) * _PARTS - WIDTH, row[1] * inverse)
-        for column in (0, NEAREST - WIDTH):
-            is_there = lane_numbers() + column < batch.ends[n] - first
-            others = load(batch.others, min(first + column, batch.ends[n]))
-            store(neighbors, particle * NEAREST + column, where(is_there, others, len(neighbors)))
-
-
-@kernel
-def _count_solid(
-    start: int,
-    stop: int,
-    neighbors: Array,
-    harmonics: Array,
-    threshold: float,
-    order: Array,
-    sums: Array,
-    out: Array,
-) -> None:
-    """The rows of `sums` beyond `NEAREST` stay zero, and no threshold is below that."""
-    for particle in range(start, stop):
-        head, tail = _row(harmonics, particle)
-        tail = where(lane_numbers() >= 2 * WIDTH - _PARTS, tail, 0)
-        for column in range(NEAREST):
-            other = _row(harmonics, as_index(neighbors[np.uint64(particle), np.uint64(column)]))
-            store(sums, column * WIDTH, head * other[0] + tail * other[1])
-        bits = bits_of(totals(sums, 0) > threshold) << WIDTH
-        out[order[particle]] = count_bits(bits | bits_of(totals(sums, WIDTH * WIDTH) > threshold))
-
-
-@kernel
-def _count_solid_in_batch(batch: Batch, harmonics: Array, threshold: float, out: Array) -> None:
+def _count_solid(batch: Batch, harmonics: Array, threshold: float, out: Array) -> None:
     for n in range(len(batch.particles)):
         row, count = _row(harmonics, batch.particles[n]), 0
         for pair in range(batch.firsts[n], batch.ends[n]):
@@ -279,16 +236,12 @@ class SolidBonds(ComputedOrder):
         if self.cutoff and not _USUAL_BONDS[0] < bonds < _USUAL_BONDS[1]:
             warn(
                 f"{option('solid_bond_cutoff', self.cutoff)} may be in the wrong length unit: it "
-                f"gives a particle {bonds:.2g} neighbours, and the first shell holds about 12."
+                f"gives a particle {bonds:.2g} neighbours, and the first shell holds about 12.",
+                "solid-bond-cutoff",
             )
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
         """Return the crystallinity, which is 0.5 at one bond too few, and of chains the chords."""
-        frame = skeleton.frame
-        if self.cutoff:
-            counts = solid_bonds_within(frame.positions, frame.box, self.cutoff, self.threshold)
-        else:
-            density = frame.scales.density
-            counts = solid_bond_counts(frame.positions, frame.box, density, self.threshold)
+        counts = solid_bond_counts(skeleton.frame, self.cutoff, self.threshold)
         values = np.minimum(counts / max(2 * (self.least_count - 1), 1), 1)
         return {CRYSTALLINITY: values} | ({DIRECTION: skeleton.chords()} if skeleton.chains else {})

@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from ..cluster.clustering import Clustering
 from ..core import Array, ClusTEKError, PathLike, RunSettings, Settings, warn
 from ..core.arrays import as_labels, as_positions, as_values
-from ..core.messages import asking_for_bonds, naming_frame
+from ..core.messages import naming_frame
 from ..core.records import asked_settings
 from ..core.settings import AtomSettings, SharedSettings
 from ..geometry.box import Box
 from ..material.frame import Frame
-from ..order.columns import InputColumn
-from .analysis import analyze_frame
-from .driver import EVERY_HUNDREDTH, Driver, FrameTask
+from ..order.choice import InputColumn
+from .analysis import EVERY_HUNDREDTH, Driver, FrameTask, analyze_frame
 from .plan import make_plan
 
 
@@ -160,19 +159,19 @@ class Analyzer:
         """
         frame = _frame_of(positions, box, values, identifiers, types, molecules, bonds)
         number = self._driver.frame_count if self._driver else 0
-        with naming_frame(number), asking_for_bonds("Give add() the bonds."):
-            tracked = self._driver_for(frame).add(frame)
-        assert tracked.result is not None
-        clustering = tracked.result.clustering
-        sites = tracked.result.measurements.site_counts
-        return TrackedClusters(clustering.labels, clustering.sizes, np.array(tracked.tracks), sites)
+        with naming_frame(number):
+            driver = self._driver_for(frame)
+            result = driver.split(driver.task.analyze(number, frame))
+            tracks = np.array(driver.track(result.to_track()))
+        clustering = result.clustering
+        return TrackedClusters(clustering.labels, clustering.sizes, tracks, result.site_counts)
 
     def _driver_for(self, frame: Frame) -> Driver:
         has_values = _VALUES in frame.properties
         if self._driver is None:
             asked = self._asked.with_given(input_property=_VALUES) if has_values else self._asked
             if (plan := make_plan(frame, asked)).is_default:
-                warn(plan.recognised)
+                warn(plan.recognised, "recognised")
             self._driver = Driver(FrameTask(plan, checked=EVERY_HUNDREDTH))
         if has_values != (self._driver.plan.order.property_name == _VALUES):
             raise ClusTEKError("Give values with every frame, or with none.")
@@ -203,7 +202,8 @@ def _frame_of(
             columns[name] = as_labels(given, argument)
             if len(columns[name]) != count:
                 raise ClusTEKError(f"{argument} must have one item for each of {count} particles.")
-    return Frame(positions, box, columns, None if bonds is None else _checked_bonds(bonds, count))
+    pairs = None if bonds is None else _checked_bonds(bonds, count)
+    return Frame(positions, box, columns, pairs, bond_remedy="Give add() the bonds.")
 
 
 def _checked_bonds(bonds: ArrayLike, count: int) -> Array | None:

@@ -11,15 +11,15 @@ from typing import Any
 from ..cluster.clustering import automatic_lengths
 from ..cluster.grains import Splitter
 from ..core import ClusTEKError, RunSettings, Settings, option, warn
+from ..core.notes import issue
 from ..core.settings import AtomSettings
 from ..geometry.scales import whole_count
-from ..material.frame import Frame
+from ..material.frame import Frame, list_candidates
 from ..material.material import Material
 from ..material.subject import Subject, material_of
 from ..measure.columns import POLYMORPHS, STEMS, Measures
 from ..order.base import ComputedOrder, OrderParameter
-from ..order.choice import default_order, order_asked_for
-from ..order.columns import Selection, list_candidates
+from ..order.choice import Selection, default_order, order_asked_for
 from ..order.lattice_order import DefaultOrder
 
 
@@ -133,14 +133,15 @@ def plan_for_folder(
         warn(
             f"The input holds {len(sample)} particles with IDs up to "
             f"{whole_count(sample.identifiers)}, so it may be part of a system, such as its solid "
-            "atoms. The crystalline fraction is of that part alone."
+            "atoms. The crystalline fraction is of that part alone.",
+            "part-of-a-system",
         )
     if with_stems and material.chains and not material.has_whole_chains:
-        warn("Parts of the chains seem to be missing, so no stems are measured.")
+        warn("Parts of the chains seem to be missing, so no stems are measured.", "cut-chains")
     topics = plan.measures.topics | ({STEMS} if with_stems and material.has_whole_chains else set())
     plan = replace(plan, material=material, measures=Measures(topics))
     if plan.recognised and (material.is_guess or plan.is_default):
-        warn(plan.recognised)
+        warn(plan.recognised, "recognised")
     return replace(plan, chosen=_chosen_by(sample, plan))
 
 
@@ -161,12 +162,12 @@ def _default_for(sample: Frame, material: Material, asked: RunSettings) -> Compu
 def _note_left_out(material: Material, order: ComputedOrder) -> None:
     if material.all_sites and order.site_map(material) is material.all_sites:
         return
-    for note in material.notes:
-        warn(note)
+    issue(material.notes)
     if material.all_sites and isinstance(order, DefaultOrder):
         warn(
             "Solvent and filler are left out. To look for a crystal in them too, use "
-            f"{option('include_solvent', True)}."
+            f"{option('include_solvent', True)}.",
+            "solvent",
         )
 
 

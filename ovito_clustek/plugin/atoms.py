@@ -1,26 +1,39 @@
 """`AtomCCAModifier`: exact atom-based clustering in an OVITO pipeline."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from ovito.data import DataCollection
 
+from ..core.parameters import ParameterSet, parameter
 from ..core.settings import (
-    AtomOutputSettings,
+    OUTPUT_GROUP,
     AtomSettings,
-    DisplaySettings,
     InputSettings,
-    ShapeSettings,
     SubstrateSettings,
+    TableSettings,
+    UnwrapSettings,
 )
 from .base import ClusteringModifier, with_controls
+
+
+@dataclass(frozen=True)
+class AtomOutputSettings(ParameterSet):
+    """Where `AtomCCAModifier` writes."""
+
+    output_property: str = parameter(
+        "Atom Cluster", OUTPUT_GROUP, "Output property",
+        "The particle property that gets the labels. 'Cluster' stands in for OVITO's own analysis.",
+    )  # fmt: skip
+
 
 _SETS = (
     InputSettings,
     SubstrateSettings,
     AtomSettings,
-    DisplaySettings,
-    ShapeSettings,
+    TableSettings,
+    UnwrapSettings,
     AtomOutputSettings,
 )
 

@@ -13,13 +13,13 @@ from ovito.traits import FilePath, PropertyReference
 from ..core import ClusTEKError, RunSettings, option, suggestion, warn
 from ..core.messages import CONTROL_LABELS
 from ..core.parameters import Parameter, ParameterSet, parameters_of
-from ..core.settings import OUTPUT_GROUP, RARE_GROUP, ShapeSettings
+from ..core.settings import OUTPUT_GROUP, RARE_GROUP
 from ..io.trajectory.ovito_data import frame_from
 from ..material.frame import Frame
 from ..order.base import Crystallinity
-from ..pipeline.analysis import FrameResult, crystallinity_of
-from ..pipeline.driver import FrameTask
+from ..pipeline.analysis import FrameTask, crystallinity_of
 from ..pipeline.plan import Plan, make_plan
+from ..pipeline.results import FrameResult
 from .writing import Names, show_nuclei, write_clusters, write_crystallinity, write_substrate
 
 
@@ -158,14 +158,14 @@ class ClusteringModifier(PlanningModifier):
         if plan.is_default and len(frame):
             write_crystallinity(data, plan, result.order.computed)
             data.attributes[f"{self._prefix}.{_COMPUTED_ORDER}"] = 1
-            warn(plan.recognised)
+            warn(plan.recognised, "recognised")
         write_substrate(data, plan.subject_of(frame))
         self._write(data, result)
         return result
 
     def _write(self, data: DataCollection, result: FrameResult) -> None:
         names = Names(self.output_property, self._table, self._prefix)
-        write_clusters(data, result.measurements, names, ShapeSettings.taken_from(self))
+        write_clusters(data, result, names, self._values())
         is_alone = f"{self._prefix}.{_COMPUTED_ORDER}" in data.attributes
         if self.show_nuclei == "always" or (self.show_nuclei == "auto" and is_alone):
             show_nuclei(data, result.clustering.labels)

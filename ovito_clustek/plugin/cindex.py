@@ -24,7 +24,7 @@ class CIndexModifier(with_controls(CIndexSettings, base=PlanningModifier)):  # t
     """
 
     def _asked(self) -> RunSettings:
-        return RunSettings.of(self._values() | {"compute_c_index": True})
+        return RunSettings.of(self._values() | {"order_parameter": CIndex.name})
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
         """Work on one frame. OVITO calls this, and shows what it yields as progress."""

@@ -1,7 +1,7 @@
 """`ClusTEKModifier`: the grid method in an OVITO pipeline."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,41 @@ from traits.api import Button
 from ..cluster.clustek import cell_stage, field_stage
 from ..cluster.clustering import Sites
 from ..core import Array, PathLike, Settings
+from ..core.parameters import ParameterSet, parameter
 from ..core.records import read_settings
 from ..core.settings import (
-    DisplaySettings,
+    OUTPUT_GROUP,
     GridOutputSettings,
     InputSettings,
-    ShapeSettings,
     SplitSettings,
     SubstrateSettings,
-    VoxelSettings,
+    TableSettings,
+    UnwrapSettings,
 )
 from ..io.trajectory.ovito_data import frame_from, make_cell
-from ..pipeline.analysis import FrameResult, sites_of
+from ..pipeline.analysis import sites_of
+from ..pipeline.results import FrameResult
 from .base import ClusteringModifier, input_of, with_controls
 from .writing import remove
+
+
+@dataclass(frozen=True)
+class VoxelSettings(ParameterSet):
+    """Whether `ClusTEKModifier` shows its grid."""
+
+    output_grid: bool = parameter(
+        False, OUTPUT_GROUP, "Output voxel grid",
+        "Write the field before and after diffusion, and the cell labels, as a voxel grid.",
+    )  # fmt: skip
+
 
 _SETS = (
     InputSettings,
     SubstrateSettings,
     Settings,
     SplitSettings,
-    DisplaySettings,
-    ShapeSettings,
+    TableSettings,
+    UnwrapSettings,
     GridOutputSettings,
     VoxelSettings,
 )
@@ -104,7 +117,7 @@ VOXELS = "clustek"
 def write_voxels(data: DataCollection, result: FrameResult, settings: Settings) -> None:
     """Run the cell stages again and keep them, which spares ordinary runs the memory."""
     settings = replace(settings, cell_size=result.clustering.details["cell_size"])
-    sites = Sites.of(result.measurements.frame, result.order)
+    sites = Sites.of(result.frame, result.order)
     binning, field = field_stage(sites, settings, crop=False)
     grid, dense = binning.grid, field > settings.dense_threshold
     cells = cell_stage(grid, field, dense, settings)

@@ -12,11 +12,10 @@ from ovito.vis import SurfaceMeshVis
 from scipy.spatial import Delaunay
 
 from ..core import Array, ClusTEKError, RunSettings, option
-from ..core.settings import ComparisonSettings
 from ..geometry.box import Box
 from ..io.trajectory.ovito_data import frame_from, make_cell, read_labels
 from ..material.subject import Membership, Subject
-from ..tuning.agreement import STATUSES, AlphaShape, Comparison, alpha_for
+from ..tuning.agreement import STATUSES, AlphaShape, Comparison, ComparisonSettings, alpha_for
 from .base import with_controls
 from .writing import remove, write_attributes, write_table
 

@@ -1,6 +1,7 @@
 """`MorphologyModifier`: the stems, folds, ties and tails of an earlier modifier's clusters."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,27 @@ from ..cluster.clustering import spread_over
 from ..cluster.labels import compacted
 from ..cluster.pieces import clustering_from
 from ..core import Array, ClusTEKError, RunSettings, warn
-from ..core.messages import how_to_give_bonds
-from ..core.settings import MorphologyModifierSettings, StemSettings
+from ..core.parameters import parameter
+from ..core.settings import OUTPUT_GROUP, LabelSettings, StemSettings
 from ..io.trajectory.ovito_data import frame_from, read_labels
 from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Chains
 from ..material.subject import Membership, Subject, material_of
-from ..measure.columns import STEMS_OF_CLUSTERS, STEMS_OF_FRAME
-from ..measure.measurements import ChainInput, Measurements
+from ..measure.columns import STEMS_OF_CLUSTERS, STEMS_OF_FRAME, ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from .base import with_controls
 from .writing import write_attributes, write_table, write_types
+
+
+@dataclass(frozen=True)
+class MorphologyModifierSettings(LabelSettings):
+    """What `MorphologyModifier` reads and writes."""
+
+    part_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by chain part",
+        "Give stems, folds, ties, tails and free chains a colour each.",
+    )  # fmt: skip
 
 
 class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)):  # type: ignore[misc]
@@ -82,7 +92,7 @@ def _checked_chains(frame: Frame, material: Material) -> Chains:
     if not len(frame):
         return Chains.empty()
     if material.chains is None:
-        reason = material.unclear or f"{material.description}. {how_to_give_bonds()}"
+        reason = material.unclear or f"{material.description}. {frame.how_to_give_bonds}"
         raise ClusTEKError(f"There are no chains to find stems in. {reason}")
     if not material.has_whole_chains:
         warn(

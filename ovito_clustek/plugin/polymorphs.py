@@ -1,23 +1,34 @@
 """`PolymorphModifier`: the lattice at each site of an earlier modifier's clusters."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from ovito.data import DataCollection
 
 from ..cluster.labels import compacted
 from ..core import RunSettings
-from ..core.settings import PolymorphModifierSettings
+from ..core.parameters import parameter
+from ..core.settings import OUTPUT_GROUP, LabelSettings
 from ..io.palette import hex_color
 from ..io.trajectory.ovito_data import frame_from, read_labels
 from ..material.subject import Membership, Subject, material_of
-from ..measure.columns import POLYMORPHS_OF_CLUSTERS
-from ..measure.measurements import count_polymorphs
+from ..measure.columns import POLYMORPHS_OF_CLUSTERS, count_polymorphs
 from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
 from .base import with_controls
 from .writing import write_attributes, write_table, write_types
 
 _COLORS = hex_color(-1), *COLORS
+
+
+@dataclass(frozen=True)
+class PolymorphModifierSettings(LabelSettings):
+    """What `PolymorphModifier` reads and writes."""
+
+    polymorph_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by polymorph",
+        "Give each lattice a colour.",
+    )  # fmt: skip
 
 
 class PolymorphModifier(with_controls(PolymorphModifierSettings)):  # type: ignore[misc]

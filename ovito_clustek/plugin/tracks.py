@@ -16,15 +16,14 @@ from ..cluster.labels import compacted
 from ..cluster.pieces import clustering_from
 from ..core import Array, ClusTEKError, RunSettings, option
 from ..core.messages import in_menu
-from ..core.notes import collecting
-from ..core.settings import TrackModifierSettings, TrackSettings
+from ..core.parameters import parameter
+from ..core.settings import OUTPUT_GROUP, LabelSettings, TrackSettings
 from ..io.palette import cluster_colors
 from ..io.trajectory.ovito_data import frame_from, read_labels
-from ..measure.measurements import Measurements
-from ..order.columns import InputColumn
-from ..pipeline.analysis import FrameResult, Unsplit, crystallinity_of, with_clusters
-from ..pipeline.driver import Driver, FrameTask
+from ..order.choice import InputColumn
+from ..pipeline.analysis import Driver, FrameTask, crystallinity_of, with_crystal
 from ..pipeline.plan import Plan
+from ..pipeline.results import FrameResult
 from ..tracking.tracker import Members
 from .base import ClusteringModifier, Modifier, enabled_steps, with_controls
 from .morphology import MorphologyModifier
@@ -118,9 +117,8 @@ class Clustered:
     def read(cls, data: DataCollection, upstream: Any, name: str) -> "Clustered":
         """Take the clusters in the property `name` as they stand, without finding them again."""
         modifier, frame = _clustering_before(upstream, name), frame_from(data)
-        with collecting([]):  # The modifier has given these notes.
-            plan = modifier._plan(frame, {})
-            material, order = crystallinity_of(frame, plan)
+        plan = modifier._plan(frame, {})
+        material, order = crystallinity_of(frame, plan)
         labels, members = read_labels(data, frame, name), order.members
         needs_selection = plan.settings.only_selected and len(frame)
         if needs_selection and (labels[frame.properties["Selection"] == 0] >= 0).any():
@@ -135,16 +133,16 @@ class Clustered:
             of_sites, Sites.of(frame, order).positions, frame.box, distance
         )
         clustering = replace(on_particles(clustering, frame, members), details={length: distance})
-        measured = Measurements(frame, clustering, members)
-        return cls(modifier, plan, FrameResult(material, order, clustering, measured))
+        result = FrameResult(frame, clustering, members, material=material, order=order)
+        return cls(modifier, plan, result)
 
     def write(self, data: DataCollection, packed: bytes) -> FrameResult:
         """Replace all that the modifier wrote by the crystallites, which were `packed`."""
         result = self.result
-        sites = Sites.of(result.measurements.frame, result.order)
+        sites = Sites.of(result.frame, result.order)
         labels = np.frombuffer(zlib.decompress(packed), np.int32).copy()
         distance = contact_distance_of(result.clustering)
-        split = with_clusters(result, clustering_from(labels, sites.positions, sites.box, distance))
+        split = result.with_clusters(clustering_from(labels, sites.positions, sites.box, distance))
         self.modifier._write(data, split)
         return split
 
@@ -180,6 +178,16 @@ class _Labelled(NamedTuple):
 
     identifiers: Array | None
     labels: Array
+
+
+@dataclass(frozen=True)
+class TrackModifierSettings(LabelSettings):
+    """What `TrackClustersModifier` reads and writes."""
+
+    track_coloring: bool = parameter(
+        False, OUTPUT_GROUP, "Color particles by track",
+        "Give each nucleus one colour for life.",
+    )  # fmt: skip
 
 
 class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, base=LookingBack)):  # type: ignore[misc]
@@ -252,12 +260,11 @@ class TrackClustersModifier(with_controls(TrackModifierSettings, TrackSettings, 
         if step != len(history.tracks):
             return
         if isinstance(given, Clustered):
-            tracked = history.driver.take(Unsplit.of(given.result, given.plan))
-            assert tracked.result is not None
-            history.crystallites[step] = pack(tracked.result)
+            split = history.driver.split(with_crystal(given.result, given.plan))
+            history.crystallites[step], members = pack(split), split.to_track()
         else:
-            tracked = history.driver.track(Members.among(given.identifiers, given.labels))
-        history.tracks.append(tracked.tracks)
+            members = Members.among(given.identifiers, given.labels)
+        history.tracks.append(history.driver.track(members))
 
 
 @dataclass

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from ovito.data import DataCollection, DataTable, ElementType, Property
 
-from ..core import Array, ClusTEKError, option
-from ..core.settings import ShapeSettings
+from ..core import Array
 from ..io.palette import cluster_colors, rgb
+from ..io.results.export import check_output_name
 from ..io.trajectory.ovito_data import COMPUTED_MARK
 from ..material.subject import DIRECTION, IS_BACKBONE, SITE, SUBSTRATE, Subject
-from ..measure.columns import CLUSTER_COUNT, CLUSTER_MEASURES, LARGEST_SIZE, SITE_COUNT, Measures
-from ..measure.measurements import Measurements
+from ..measure.columns import (
+    CLUSTER_COUNT,
+    CLUSTER_MEASURES,
+    LARGEST_SIZE,
+    SITE_COUNT,
+    Measurements,
+    Measures,
+)
 from ..order.base import CRYSTALLINITY
 from ..pipeline.plan import Plan
 
@@ -28,17 +34,17 @@ class Names:
 
 
 def write_clusters(
-    data: DataCollection, measured: Measurements, names: Names, wanted: ShapeSettings
+    data: DataCollection, measured: Measurements, names: Names, wanted: Mapping[str, Any]
 ) -> None:
-    """Write the labels, both tables, the attributes and whatever `wanted` asks for."""
+    """Write the labels, both tables, the attributes, and what the parameters `wanted` ask for."""
     clustering, sizes = measured.clustering, measured.clustering.sizes
     columns = {"Cluster Identifier": np.arange(len(sizes))}
     for measure in Measures().of_clusters:
-        if not measure.switches or any(getattr(wanted, name) for name in measure.switches):
+        if not measure.switches or any(wanted[name] for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(measured)
     if measured.members.side_atoms is None and COMPUTED_MARK not in data.attributes:
         del columns[SITE_COUNT.title]  # It would only repeat the size.
-    if wanted.unwrap_particles:
+    if wanted["unwrap_particles"]:
         _unwrap(data, measured)
 
     write_property(data, names.property, clustering.labels)
@@ -49,7 +55,7 @@ def write_clusters(
             _write_tables(data, "clusters", names.property, columns)
     summary = {measure.name: measure.compute(measured) for measure in (CLUSTER_COUNT, LARGEST_SIZE)}
     write_attributes(data, names.attribute_prefix, summary | clustering.details)
-    if wanted.cluster_coloring:
+    if wanted["cluster_coloring"]:
         data.particles_.create_property("Color", data=cluster_colors(clustering.labels))
 
 
@@ -85,15 +91,6 @@ def write_types(
         data.particles_[f"{name}_"].types.append(kind)
     if paints:
         data.particles_.create_property("Color", data=colors[numbers])
-
-
-def check_output_name(name: str) -> None:
-    """Refuse a name that OVITO cannot give to a new property."""
-    if name in ("Position", "Particle Identifier") or not name.strip() or "." in name:
-        raise ClusTEKError(
-            f"'{name}' cannot name the output. Set {option('output_property')} to a new name "
-            "without dots."
-        )
 
 
 def write_table(

@@ -14,8 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection, LineCollection
-from matplotlib.figure import Figure
 
 from ..core import Array, warn
 from ..io.palette import Palette
@@ -131,13 +129,6 @@ class Movie:
                 file.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, "rgb24")))
             file.mux(stream.encode())
 
-    def write_gif(self, path: Path, draw: Draw) -> None:
-        """Write it as a GIF file that repeats."""
-        from PIL.Image import fromarray
-
-        pictures, duration = map(fromarray, self._pictures(draw)), 1000 / FRAMES_PER_SECOND
-        next(pictures).save(path, save_all=True, append_images=pictures, duration=duration, loop=0)
-
     def _pictures(self, draw: Draw) -> Iterator[Array]:
         camera = Camera.framing(self.scenes, is_movie=True)
         for scene, caption in zip(self.scenes, self.captions, strict=True):
@@ -158,18 +149,19 @@ def render_picture(
         with ThreadPoolExecutor(1, "clustek-render") as thread:
             rendering = thread.submit(_render_with_ovito, scene, plain := Path(folder, "plain.npy"))
             meanwhile()
-        pixels = (
-            _sketcher(failure)(scene, camera) if (failure := rendering.result()) else np.load(plain)
-        )
+        if failure := rendering.result():
+            _note_sketch(failure)
+        pixels = sketched(scene, camera) if failure else np.load(plain)
     fromarray(annotated(pixels, camera, legend, scene.box.dimensions)).save(
         path, dpi=(200, 200), quality=95
     )
 
 
-def render_movie(movie: Movie, mp4: Path, gif: Path) -> None:
-    """Write a movie as `mp4` or, if OVITO cannot render, as `gif`."""
-    if failure := _render_with_ovito(movie, mp4):
-        movie.write_gif(gif, _sketcher(failure))
+def render_movie(movie: Movie, path: Path) -> None:
+    """Write a movie as an mp4 file."""
+    if failure := _render_with_ovito(movie, path):
+        _note_sketch(failure)
+        movie.write_mp4(path, sketched)
 
 
 def _render_with_ovito(job: Scene | Movie, path: Path) -> str:
@@ -194,21 +186,19 @@ def _render_with_ovito(job: Scene | Movie, path: Path) -> str:
     return ""
 
 
-def _sketcher(failure: str) -> Draw:
-    """Return what draws in OVITO's place, and say so in the same words for pictures and movies."""
-
-    if "vulkan" in failure.lower():
-        warn(
-            "OVITO found no Vulkan driver, so Matplotlib drew the particles. For rendered pictures "
-            "install one: on Debian or Ubuntu, the packages libvulkan1 and mesa-vulkan-drivers."
-        )
-    else:
-        warn(f"Matplotlib drew the particles, because OVITO could not: {failure.splitlines()[-1]}")
-    return sketched
+def _note_sketch(failure: str) -> None:
+    warn(
+        f"Matplotlib drew the particles, because OVITO could not: {failure.splitlines()[-1]} It "
+        "needs a Vulkan driver: on Debian or Ubuntu, libvulkan1 and mesa-vulkan-drivers.",
+        "no-renderer",
+    )
 
 
 def sketched(scene: Scene, camera: Camera) -> Array:
     """Return the pixels of the spheres as discs, from back to front and darker with depth."""
+    from matplotlib.collections import EllipseCollection, LineCollection
+    from matplotlib.figure import Figure
+
     (width, height), dpi = camera.pixels, max(camera.pixels) / 8
     figure = Figure(figsize=(width / dpi, height / dpi), dpi=dpi)
     axes = figure.add_axes((0, 0, 1, 1))

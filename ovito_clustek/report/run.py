@@ -1,6 +1,6 @@
 """The page of a run with its methods paragraph, and the summary for the terminal."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import __version__
 from ..core import RunSettings
+from ..core.notes import Note
 from ..core.records import read_record
 from ..io.results.tables import LEAST_NUCLEUS, MOST_NUCLEI, RECORD, RunSummary
 from ..io.results.watched import Watched
 from ..material.sites import Molecules
 from ..measure.columns import POLYMORPHS, STEMS
 from ..order.base import ComputedOrder, cite
-from ..order.columns import Selection
+from ..order.choice import Selection
 from ..pipeline.plan import Plan
 from ..tracking.origins import SMALLEST_ORIGIN
 from .charts import NEUTRAL, Chart, Trace, spread_evenly, thinning_note
@@ -27,7 +28,11 @@ if TYPE_CHECKING:  # These load much of SciPy, which the page of a run does not 
 
 
 def page_of_run(
-    run: RunSummary, plan: Plan, about: Mapping[str, Any], views: Sequence[View]
+    run: RunSummary,
+    plan: Plan,
+    about: Mapping[str, Any],
+    notes: Iterable[Note],
+    views: Sequence[View],
 ) -> Page:
     """Take the run's tables, its plan, and what the record says `about` it."""
     count, units = len(run.frames), about["units"]
@@ -54,7 +59,7 @@ def page_of_run(
         f"Nuclei in {name}",
         {what: text for what, text in facts.items() if text},
         list(_headlines(run)),
-        [note for note in about["notes"] if note != recognised],
+        [str(note) for note in notes if note.kind != "recognised"],
         list(_charts(run, plan)),
         _table(run, units["length"]),
         *methods_of_run(plan, count, units["length"], version),
@@ -107,7 +112,7 @@ def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
 def _table(run: RunSummary, length_unit: str) -> Table:
     unit = f" ({length_unit})" if length_unit else ""
     measures = {
-        run.size_column: "Size" + " (sites)" * (run.size_unit == "sites"),
+        "site_count": "Size" + " (sites)" * (run.size_unit == "sites"),
         "radius_of_gyration": f"Radius of gyration{unit}",
     }
     if run.has_stems:

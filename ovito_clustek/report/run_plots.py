@@ -105,7 +105,7 @@ def _draw_size_history(axes: Any, run: RunSummary) -> None:
     if run.of_frames("cluster_count").sum() <= _MOST_DOTS:
         dots = [
             Trace(times[steps], sizes, "dots", list(map(run.palette.hex, tracks.astype(int))))
-            for steps, tracks, sizes in run.of_clusters("track", run.size_column)
+            for steps, tracks, sizes in run.of_clusters("track", "site_count")
         ]
         draw_chart(axes, replace(chart, traces=dots, note="A dot per cluster, coloured by track."))
         return
@@ -113,7 +113,7 @@ def _draw_size_history(axes: Any, run: RunSummary) -> None:
     classes = int(size_class(run.peaks[1].max())) + 1
     stride = -(-len(times) // _MOST_COLUMNS)
     counts = np.zeros((classes, len(times[::stride])))
-    for steps, sizes in run.of_clusters(run.size_column):
+    for steps, sizes in run.of_clusters("site_count"):
         np.add.at(counts, (size_class(sizes), steps // stride), 1)
     counts /= np.bincount(np.arange(len(times)) // stride)
 

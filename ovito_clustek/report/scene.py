@@ -14,6 +14,7 @@ from ..io.results.export import TRACK
 from ..io.results.tables import LEAST_NUCLEUS
 from ..measure.morphology import CHAIN_PART, FOLD, STEM, TIE
 from ..order.polymorphs import POLYMORPH
+from ..pipeline.results import LabelledParticles
 from .charts import spread_evenly
 
 _LOOKING = np.array([-0.42, 1.0, -0.36])
@@ -131,18 +132,12 @@ class View:
     clouds: Mapping[str, Cloud]
 
     @classmethod
-    def of(
-        cls,
-        frame: int,
-        positions: Array,
-        tracks: Array,
-        box: Box,
-        polymorphs: Array | None = None,
-        chain_parts: Array | None = None,
-        particles_per_site: float = 1.0,
-    ) -> "View":
-        """Take every particle's place and track, where each nucleus is whole. Leave specks out."""
-        sizes = np.bincount(tracks + 1, minlength=1) / (particles_per_site or 1)
+    def of(cls, frame: int, particles: LabelledParticles, tracks: Array) -> "View":
+        """Take the nuclei, each in one piece, given every particle's track. Leave specks out."""
+        positions, box = np.array(particles.frame.positions), particles.frame.box
+        positions[particles.clustered] = particles.drawn
+        polymorphs, chain_parts = particles.polymorphs, particles.chain_parts
+        sizes = np.bincount(tracks + 1, minlength=1) / (particles.particles_per_site or 1)
         shown = np.flatnonzero((tracks >= 0) & (sizes >= LEAST_NUCLEUS)[tracks + 1])
         nuclei = box.flattened(_near_the_box(positions[shown], tracks[shown], box)), tracks[shown]
         clouds = {TRACK: Cloud.of(*nuclei, tracks[shown])}
@@ -172,12 +167,7 @@ def read_views(path: Path) -> Iterator[View]:
     """Yield the views in a file. A kill may have cut the last one short."""
     with path.open("rb") as file, suppress(EOFError, ValueError):
         while file.peek(1):
-            if (frame := np.load(file)).ndim:  # An earlier release began the run.
-                positions, tracks, corners = (np.load(file) for _ in range(3))
-                cloud = Cloud(int(frame[1]), positions, tracks, tracks)
-                yield View(int(frame[0]), corners, {TRACK: cloud})
-                continue
-            corners, names = np.load(file), np.load(file)
+            frame, corners, names = (np.load(file) for _ in range(3))
             clouds = {
                 name: Cloud(int(np.load(file)), *(np.load(file) for _ in range(3)))
                 for name in names.tolist()

@@ -11,15 +11,15 @@ from matplotlib.colors import SymLogNorm
 
 from ..cluster.clustek import cluster
 from ..core import Array, Settings
-from ..core.progress import Progress
-from ..core.settings import DENSE_THRESHOLDS, ComparisonSettings
+from ..core.messages import ProgressBar
+from ..core.settings import DENSE_THRESHOLDS
 from ..io.palette import cluster_colors
 from ..io.results.tables import write_records
 from ..material.frame import Frame
-from ..pipeline.analysis import FrameResult
 from ..pipeline.plan import Plan
+from ..pipeline.results import FrameResult
 from ..plugin.comparison import AlphaShaper
-from ..tuning.agreement import MAIN_FIGURES, percent_difference
+from ..tuning.agreement import MAIN_FIGURES, ComparisonSettings, percent_difference
 from .charts import panels
 
 AGREE, CLOSE = 0.99, 0.95
@@ -138,7 +138,7 @@ class StudiedFrame:
     @property
     def frame(self) -> Frame:
         """The frame itself."""
-        return self.result.measurements.frame
+        return self.result.frame
 
     def grid_settings(self, **changes: Any) -> Settings:
         """Return the grid method's settings, with the lengths that it used and some `changes`."""
@@ -198,7 +198,7 @@ def _sweep(
     shaper = AlphaShaper(frame.positions, frame.box, studied.alpha)
     material, order = studied.result.material, studied.result.order
     reference, records = shaper.shape(largest), []
-    for combination in Progress(list(product(*axes.values())), desc=table.stem):
+    for combination in ProgressBar(list(product(*axes.values())), desc=table.stem):
         record = dict(zip(axes, combination, strict=True))
         settings = studied.grid_settings(**record, **fixed)
         labels = cluster(frame, material, order, settings, lengths_are_checked=True).labels

@@ -134,7 +134,8 @@ def _grow_origins(
     if (known := np.count_nonzero(among & (former >= 0)) / np.count_nonzero(among)) < _LEAST_KNOWN:
         warn(
             f"Only {known:.0%} of the crystals that touch was there in the frame before, so their "
-            "borders are a guess, and nuclei may be missed. Analyse frames that are closer in time."
+            "borders are a guess, and nuclei may be missed. Analyse frames closer in time.",
+            "guessed-borders",
         )
     values = take(crystal.sites.values, take(crystal.clustered, cells.order))
     grown = flood(cells, crystal.distance, values, former, among)

@@ -80,7 +80,10 @@ class Members(NamedTuple):
                     raise ClusTEKError(
                         f"{fault}, so clusters cannot be tracked. Give every particle its own ID."
                     )
-                warn(f"{fault}. For tracking, {len(repeats)} such particle(s) count as new ones.")
+                warn(
+                    f"{fault}. For tracking, {len(repeats)} such particle(s) count as new ones.",
+                    "repeated-ids",
+                )
                 identifiers = identifiers.astype(np.int64)
                 identifiers[repeats] = _UNUSED + np.arange(len(repeats))
                 return cls.of(identifiers, labels, anonymous_count)
@@ -283,7 +286,8 @@ class Tracker:
                 )
             if self.step == 1:
                 warn(
-                    "The particles have no IDs. Tracks are right only if their order never changes."
+                    "The particles have no IDs. Tracks hold only if their order never changes.",
+                    "no-ids",
                 )
         self.anonymous_count = members.anonymous_count
 

@@ -13,6 +13,8 @@ from sklearn import metrics
 from ..cluster.labels import compacted, is_best, is_main_link, shared_counts
 from ..core import Array, ClusTEKError, option, warn
 from ..core.arrays import as_labels
+from ..core.parameters import parameter
+from ..core.settings import OUTPUT_GROUP, LabelSettings
 from ..material.frame import Frame
 from ..material.subject import Membership
 
@@ -174,6 +176,29 @@ _PROBE_RADII = 0.8, 4.2
 
 
 @dataclass(frozen=True)
+class ComparisonSettings(LabelSettings):
+    """The parameters of `AlphaShapeComparisonModifier`."""
+
+    reference_property: str = parameter(
+        "Atom Cluster", "Input", "Reference clusters", "The labels to check against.",
+        picks="property",
+    )  # fmt: skip
+    alpha: float = parameter(
+        0.0, "Comparison", "Alpha (0 = automatic)",
+        "The inverse of the probe radius. 0 gives a radius of about two diameters.",
+        low=0.0,
+    )  # fmt: skip
+    min_compared_size: int = parameter(
+        10, "Comparison", "Minimum compared size",
+        "Smaller clusters are left out of the comparison, on both sides.",
+        low=1,
+    )  # fmt: skip
+    output_surfaces: bool = parameter(
+        False, OUTPUT_GROUP, "Show surfaces", "Write the shapes of both sides as surface meshes."
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
 class AlphaShape:
     """A volume and a surface area; in 2D an area and a perimeter. `mesh` is OVITO's surface."""
 
@@ -276,7 +301,8 @@ def alpha_for(given: float, frame: Frame, members: Membership) -> float:
     ):
         warn(
             f"{option('alpha', given)} may be in the wrong length unit: about {automatic:.2g} "
-            "suits this input, and 0 picks that."
+            "suits this input, and 0 picks that.",
+            "unit-of-alpha",
         )
     return given or automatic
 

@@ -13,8 +13,7 @@ from ..core.parameters import parameters_of
 from ..core.records import POINT_PARAMETERS, read_point_settings
 from .problems import PEAKS, Points, SearchSettings
 from .resolution import PeakTuning
-from .score import Scoring
-from .search import ScoreTuning
+from .search import ScoreTuning, Scoring
 
 _SEARCH = SearchSettings()
 

@@ -12,8 +12,8 @@ from ..cluster.clustek import cluster_sites
 from ..cluster.clustering import Sites
 from ..cluster.labels import compacted
 from ..core import Array, ClusTEKError, Settings
-from ..core.settings import DENSE_THRESHOLDS, AtomSettings, ComparisonSettings
-from .agreement import MAIN_FIGURES, main_figures
+from ..core.settings import DENSE_THRESHOLDS, AtomSettings
+from .agreement import MAIN_FIGURES, ComparisonSettings, main_figures
 
 SIZE_FACTORS = (0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4)
 DIFFUSION = {"beta": (0.05, 0.1, 0.15), "selection_threshold": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)}

@@ -15,7 +15,7 @@ from ..core.arrays import check_positions
 from ..geometry.box import Box
 from .peaks import PointGrid, Scatter, background_limit, grow_peaks
 from .problems import PEAKS, Candidate, Points, SearchSettings, checked_point_parameters
-from .score import WEIGHTS, Scorer, score_of
+from .search import WEIGHTS, Scorer, score_of
 
 MOST_POINTS, MOST_CELLS = 200_000, 3_000_000
 """The seeds are found on a sample of so many points, and no finer than so many cells."""

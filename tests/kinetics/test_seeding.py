@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 
 from ovito_clustek import ClusTEKError, analyze_seeding
 from ovito_clustek.core.notes import collecting
+from ovito_clustek.kinetics.results import SeedingSettings
 from ovito_clustek.kinetics.seed_motion import Likelihood, Steps
 from ovito_clustek.kinetics.seeding import classical_figures, estimate_seeding
 from ovito_clustek.kinetics.series import Series
-from ovito_clustek.kinetics.settings import SeedingSettings
 from tests.commands import check_every_column, record
 from tests.kinetics.chains import Chain, Supercooled, noisy, write_folder, write_table
 

@@ -15,7 +15,7 @@ from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.tables import RunSummary
 from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
-from ovito_clustek.order.columns import InputColumn
+from ovito_clustek.order.choice import InputColumn
 from ovito_clustek.order.polymorphs import COLORS
 from ovito_clustek.pipeline.plan import Plan
 from ovito_clustek.report.run import page_of_run

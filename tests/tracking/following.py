@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.jobs.inputs import PlannedInput
-from ovito_clustek.pipeline.driver import Driver, FrameTask
+from ovito_clustek.pipeline.analysis import Driver, FrameTask
 from tests.systems import computed
 
 LARGE = 100

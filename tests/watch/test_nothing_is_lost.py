@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from ovito_clustek import ClusTEKError, finish_watch, watch
-from ovito_clustek.jobs import outputs
+from ovito_clustek.jobs import writing as outputs
 from tests.commands import column, command, record, run, shell, tables, wait_for_frames
 from tests.datasets import ROOT
 from tests.systems import imported

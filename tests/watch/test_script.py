@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from ovito_clustek import ClusTEKError, analyze_kinetics
-from ovito_clustek.core.settings import WatchSettings
 from ovito_clustek.io.lammps.process import start_lammps
 from ovito_clustek.io.results.histories import read_history
+from ovito_clustek.io.results.watched import WatchSettings
 from ovito_clustek.order.choice import DISAGREES
 from tests.commands import column, command, record, run, wait_for_frames
 from tests.kinetics.chains import Chain, figures_of, killed, write_folder

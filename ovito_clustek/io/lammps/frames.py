@@ -25,7 +25,11 @@ evaluated on the group instead."""
 _ONE = "clustek_one"
 _LONGEST_FORMULA = 2**16
 
-Columns = dict[str, Array]
+
+_TO_GIVE_BONDS = "Define the bonds in LAMMPS, or give 'ovito-clustek run' a dump and a topology."
+
+
+_Columns = dict[str, Array]
 
 
 def units_in(lmp: Any) -> Units:
@@ -42,7 +46,7 @@ def is_lammps_column(name: str) -> bool:
 class Gathered:
     """Each rank's atoms or else its error, and all bonds as rows of a type and two IDs."""
 
-    parts: list[Columns | Exception]
+    parts: list[_Columns | Exception]
     bonds: Array | None
 
 
@@ -65,7 +69,7 @@ class FrameSource:
         if lmp.extract_global("nbonds") and stores_bonds:
             bonds = lmp.numpy.gather_bonds()
         try:
-            part: Columns | Exception = self._local_atoms()
+            part: _Columns | Exception = self._local_atoms()
         except Exception as error:  # Raised here, it would leave the other ranks waiting.
             part = error
         return Gathered(self._ranks.gather(part), bonds)
@@ -95,9 +99,10 @@ class FrameSource:
             _rows_of_bonds(gathered.bonds, columns[_IDENTIFIER]),
             timestep=timestep,
             time=float(self._lmp.get_thermo("time")),
+            bond_remedy=_TO_GIVE_BONDS,
         )
 
-    def _local_atoms(self) -> Columns:
+    def _local_atoms(self) -> _Columns:
         """Return views of this rank's atoms, or nothing if it has none."""
         lmp, count = self._lmp, self._lmp.extract_setting("nlocal")
         # A compute may talk to the other ranks, so even a rank without atoms has to ask for it.

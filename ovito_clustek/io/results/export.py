@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Array
+from ...core import Array, ClusTEKError, option
 from ...geometry.box import Box
 from ...kernels import as_index, inlined, kernel
 from ...material.frame import Frame
@@ -95,6 +95,15 @@ def repaint(path: Path, palette: Palette) -> None:
                     raise OSError(f"{path} ends within a frame.")
                 file.seek(start)
                 file.write(memoryview(text)[:length])
+
+
+def check_output_name(name: str) -> None:
+    """Refuse a name that OVITO cannot give to a new property."""
+    if name in ("Position", "Particle Identifier") or not name.strip() or "." in name:
+        raise ClusTEKError(
+            f"'{name}' cannot name the output. Set {option('output_property')} to a new name "
+            "without dots."
+        )
 
 
 def _name_in_dump(name: str) -> str:

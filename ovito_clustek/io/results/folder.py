@@ -1,20 +1,20 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
-import errno
 import os
 import shutil
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 from ...core import ClusTEKError, PathLike, option, warn
+from ...core.migrate import unlisted_files
 from ...core.records import FORMAT_VERSION, read_record, write_settings
 from ..files import CHUNK
 
@@ -53,8 +53,8 @@ class Ownership:
             return cls([], {})
         files = read_record(record).about.get("files")
         if files is None:
-            always = _FORMAT_1_ALWAYS[kind].split()
-            return cls(always + _FORMAT_1_PERHAPS[kind].split(), {name: {} for name in always})
+            always, on_request = unlisted_files(kind)
+            return cls(always + on_request, {name: {} for name in always})
         written = {Path(file["name"]).name: file for file in files}
         return cls(list(written), written)
 
@@ -96,7 +96,13 @@ class ResultFolder:
         try:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.draft.mkdir(parents=True, exist_ok=True)
-            self._lock = acquire(self.draft / _LOCK, self.path)
+            self._lock = FileLock(self.draft / _LOCK, timeout=0)
+            self._lock.acquire()
+        except Timeout:
+            raise ClusTEKError(
+                f"Another job is writing to {self.path} right now. Wait for it, or choose another "
+                f"folder with {option('output')}. If it has ended, delete {self.draft / _LOCK}."
+            ) from None
         except OSError as error:
             raise self._cannot_write(error) from error
         try:
@@ -167,14 +173,23 @@ class ResultFolder:
         if not self._is_writing:
             self._is_writing, self._created = True, []
             self._empty_draft()
-        self._written.add(name)
-        with (self.draft / _DRAFT_LIST).open("a", encoding="utf-8") as listing:
-            listing.write(f"{name}\n")
+        if name not in self._written:
+            with (self.draft / _DRAFT_LIST).open("a", encoding="utf-8") as listing:
+                listing.write(f"{name}\n")
+            self._written.add(name)
         return self.draft / name
 
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """Give a path to write to, which then replaces a file of the draft in one step."""
+        target, scratch = self.file(name), self.file(f"next-{name}")
+        yield scratch
+        scratch.replace(target)
+
     def write_record(self, parameters: Mapping[str, Any], about: Mapping[str, Any]) -> None:
-        """Put the record into the draft, in one step."""
-        self._next_record(parameters, about).replace(self.draft / self.record)
+        """Put the record into the draft."""
+        with self.replacing(self.record) as path:
+            write_settings(path, parameters, about)
 
     def publish(
         self, parameters: Mapping[str, Any], about: Mapping[str, Any], version: int = FORMAT_VERSION
@@ -183,15 +198,15 @@ class ResultFolder:
         paths = [self.draft / name for name in self._reserved if name in self._written]
         files = [describe_file(path) for path in paths if path.exists()]
         # The record is written before anything is deleted, in case the disk is full.
-        record = self._next_record(parameters, {**about, "files": files}, version)
-        self._keeps_draft = True
-        self._remove_earlier_results([file["name"] for file in files])
-        record.replace(self.draft / self.record)
+        with self.replacing(self.record) as path:
+            write_settings(path, parameters, {**about, "files": files}, version)
+            self._keeps_draft = True
+            self._remove_earlier_results([file["name"] for file in files])
         self._finish_publishing()
 
     def hand_over(self, other: "ResultFolder") -> None:
         """Move this draft into that of another folder. At every moment, one of the two is whole."""
-        names = [name for name in sorted(self._written) if (self.draft / name).exists()]
+        names = [n for n in sorted(self._written - {self.record}) if (self.draft / n).exists()]
         for name in [*names, self.record]:
             _link(self.draft / name, other.file(name))
         other.keep_draft_on_failure()
@@ -240,19 +255,10 @@ class ResultFolder:
     def _empty_draft(self) -> None:
         """Delete the files in the draft that we wrote there, and no others."""
         listing = self.draft / _DRAFT_LIST
-        names: Sequence[str] = ()
-        if listing.exists():
-            names = listing.read_text("utf-8").splitlines()
-        elif (self.draft / self.record).exists():
-            names = FORMAT_1_DRAFTS
+        names = listing.read_text("utf-8").splitlines() if listing.exists() else []
         for name in (self.record, *names, _DRAFT_LIST):
             (self.draft / Path(name).name).unlink(missing_ok=True)
-
-    def _next_record(
-        self, parameters: Mapping[str, Any], about: Mapping[str, Any], version: int = FORMAT_VERSION
-    ) -> Path:
-        write_settings(path := self.file(f"next-{self.record}"), parameters, about, version)
-        return path
+        self._written.clear()
 
     def _ownership(self) -> Ownership:
         records = self.path / self.record, self.draft / _REPLACED
@@ -308,26 +314,6 @@ def _set_aside(path: Path) -> None:
     warn(f"{path} may hold your own work, so it is kept as {kept.name}.")
 
 
-# A record of format 1 lists no files. These were written always, and these on request.
-_FORMAT_1_ALWAYS = {
-    "run.json": "frames.csv clusters.csv events.csv",
-    "validation.json": "report.txt agreement.csv pairs.csv size_distributions.png differences.png",
-    "settings.json": "stage1.csv stage2.csv overlays.png",
-}
-_FORMAT_1_PERHAPS = {
-    "run.json": "snapshot.png size_distribution.png tracks.png size_history.png movie.mp4 "
-    "movie.gif particles.dump",
-    "validation.json": "thresholds_study.png thresholds_study.csv diffusion_study.png "
-    "diffusion_study.csv alpha_study.png alpha_study.csv",
-    "settings.json": "labels.csv",
-}
-FORMAT_1_DRAFTS = (
-    *_FORMAT_1_ALWAYS["run.json"].split(), *_FORMAT_1_PERHAPS["run.json"].split(),
-    "checkpoint.npz", "next-checkpoint.npz", "frame.dump",
-)  # fmt: skip
-"""What an unfinished run of format 1 may hold."""
-
-
 def describe_file(path: Path) -> dict[str, Any]:
     """Return what tells a file from another of the same name, also in a copy of the folder."""
     checksum = 0
@@ -343,39 +329,3 @@ def is_record(path: Path) -> bool:
         return path.is_file() and "ovito_clustek" in read_record(path).about.get("versions", ())
     except (ClusTEKError, TypeError):
         return False
-
-
-_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
-"""What Lustre without its flock option answers, and NFS without its lock service."""
-
-
-def acquire(path: Path, folder: Path) -> BaseFileLock:
-    """Lock `folder` by the file `path`.
-
-    The operating system's lock ends with the process. Where the file system has none, the file
-    itself is the lock, and a job that was killed on another machine leaves it behind.
-    """
-    elsewhere = f"choose another folder with {option('output')}"
-    try:
-        return _held(FileLock(path, timeout=0, fallback_to_soft=False))
-    except Timeout:
-        raise ClusTEKError(
-            f"Another job is writing to {folder} right now. Wait for it or stop it, or {elsewhere}."
-        ) from None
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:
-            raise
-    marker = path.with_suffix(".marker")  # The failed attempt may have created `path`.
-    try:
-        return _held(SoftFileLock(marker, timeout=0))
-    except Timeout:
-        raise ClusTEKError(
-            f"{folder} is on a file system without locks, such as Lustre or NFS, and {marker} "
-            "marks it as in use. If the job that wrote there has ended or was killed, delete that "
-            f"file. Otherwise wait for it, or {elsewhere}."
-        ) from None
-
-
-def _held(lock: BaseFileLock) -> BaseFileLock:
-    lock.acquire()
-    return lock

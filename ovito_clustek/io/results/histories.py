@@ -9,23 +9,24 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ...core import Array, ClusTEKError, option, warn
+from ...core.migrate import stop_in_sites
 from ...core.records import Record, read_record
 from ...kinetics.counting import Origins, Space
 from ...kinetics.free_energy import Population
 from ...kinetics.growth import Growth, Tracks, growth_of_slab
+from ...kinetics.results import NEW_STAGE, SAME_RUN
 from ...kinetics.series import Series
-from ...kinetics.settings import NEW_STAGE, SAME_RUN
-from ...order.choice import DISAGREES
 from ...tracking.origins import SMALLEST_ORIGIN
 from ..tables.sections import ambiguous_reset
 from ..tables.sizes import FRAME_NUMBERS, STEPS, read_size_table
-from ..trajectory.formats import Units, recorded_units
+from ..trajectory.formats import Units
 from .folder import is_record
 from .tables import (
     CLUSTERS,
     EVENTS,
     FRAMES,
     RECORD,
+    RunSummary,
     read_columns,
     read_named_rows,
     read_optional_column,
@@ -80,8 +81,9 @@ class RunHistory:
         if (watched := self.watched) is None or watched.ending == HALTED:
             return None
         assert self.record is not None
-        is_in_particles = self.record.version < 3
-        return watched.stop_size / (self.particles_per_site if is_in_particles else 1) or np.inf
+        return (
+            stop_in_sites(watched.stop_size, self.record.version, self.particles_per_site) or np.inf
+        )
 
     @property
     def is_split_by_origin(self) -> bool:
@@ -118,7 +120,7 @@ class RunHistory:
 
     def read_population(self, tracks: Tracks, wait: float) -> Population | None:
         """Count the clusters before `wait`. Return None if the number of sites is not known."""
-        sites = self._site_counts()
+        sites = self._column_of_frames("site_count")
         if sites is None or sites.max() > _SAME_SITES * sites.min():
             return None
         largest = self.series.sizes[self.series.times < wait].astype(int)
@@ -161,11 +163,6 @@ class RunHistory:
         counts = self._column_of_frames("solvent_count")
         return counts is not None and counts.min() == 0 and counts.max() >= _SMALLEST_SLAB
 
-    def _site_counts(self) -> Array | None:
-        """Format 1 has particles alone."""
-        sites = self._column_of_frames("site_count")
-        return self._column_of_frames("particle_count") if sites is None else sites
-
     def _column_of_frames(self, name: str) -> Array | None:
         column = read_optional_column(self._tables / FRAMES, name) if self.record else None
         return None if column is None else column[-len(self.series) :]
@@ -173,8 +170,7 @@ class RunHistory:
     def read_tracks(self) -> Tracks:
         """Read a result folder's clusters and events."""
         assert self.frames is not None
-        size = "site_count" if self.particles_per_site > 1 else "size"
-        names = "frame", "track", size, "radius_of_gyration"
+        names = "frame", "track", "site_count", "radius_of_gyration"
         columns = read_columns(self._tables / CLUSTERS, *names)
         rows = np.flatnonzero(columns[0] >= self.frames[0])
         frames, numbers, sizes, radii = columns[
@@ -217,7 +213,7 @@ class RunHistory:
         """
         if not self.is_split_by_origin:
             return None
-        sites = self._site_counts()
+        sites = self._column_of_frames("site_count")
         volumes = np.full(len(self.series), volume) if volume else self.volumes
         if sites is None or volumes is None:
             return None
@@ -259,15 +255,18 @@ def _read_folder(path: Path, timestep: float, time_reset: str) -> RunHistory:
     if draft := unfinished_watch(path):
         copy = TemporaryDirectory(prefix="ovito-clustek-")
         copy_whole_frames(draft, tables := Path(copy.name))
-        warn(f"{path} is from a job that was killed or is still running. Its rows so far count.")
+        warn(
+            f"{path} is from a job that was killed or is still running. Its rows so far count.",
+            "unfinished",
+        )
     elif not is_record(path / RECORD):
         raise ClusTEKError(
             f"{path} holds no finished run, as it has no {RECORD}. Give result folders of "
             "'ovito-clustek run', trajectories or tables. An interrupted run can be resumed."
         )
-    required = "frame", "largest_size", "crystalline_fraction"
+    required = "frame", "largest_site_count", "crystalline_fraction"
     columns = dict(zip(required, read_columns(tables / FRAMES, *required), strict=True))
-    for name in ("time", "timestep", "volume", "largest_site_count"):
+    for name in ("time", "timestep", "volume"):
         if (column := read_optional_column(tables / FRAMES, name)) is not None:
             columns[name] = column
     if timestep and "timestep" not in columns:
@@ -285,14 +284,19 @@ def _read_folder(path: Path, timestep: float, time_reset: str) -> RunHistory:
         and "time" in columns
         and not np.isclose(np.ptp(times), np.ptp(columns["time"]), 1e-3)
     ):
-        warn(f"{option('timestep', timestep)} is used, though the runs record other times.")
+        warn(
+            f"{option('timestep', timestep)} is used, though the runs record other times.",
+            "other-times",
+        )
     record = read_record((draft or path) / RECORD)
-    _repeat_doubts(path, record)
-    units = recorded_units(record.about)
-    sizes = columns.get("largest_site_count", columns["largest_size"])  # Format 1 has no sites.
+    if record.about.get("watched", {}).get("ending") == FAILED:
+        warn(
+            f"The simulation in {path} ended with an error. Its rows count all the same.", "failed"
+        )
+    units = Units(**record.about["units"])
     return RunHistory(
         path,
-        Series(times, sizes),
+        Series(times, columns["largest_site_count"]),
         "" if timestep else {"time": units.time, "timestep": STEPS, "frame": FRAME_NUMBERS}[name],
         None,
         record,
@@ -300,7 +304,7 @@ def _read_folder(path: Path, timestep: float, time_reset: str) -> RunHistory:
         columns["crystalline_fraction"],
         columns.get("volume"),
         units,
-        max(float(columns["largest_size"].sum() / (sizes.sum() or 1)), 1.0),
+        RunSummary(tables).particles_per_site,
         copy,
     )
 
@@ -320,12 +324,3 @@ def _on_one_clock(
     raise ambiguous_reset(
         f"In {path}, the {clock} starts again at frame {columns['frame'][back[-1] + 1]:.0f}."
     )
-
-
-def _repeat_doubts(path: Path, record: Record) -> None:
-    """Warn again of what may make a folder's sizes or its waiting time mislead."""
-    for note in record.about.get("notes", ()):
-        if DISAGREES in note or "so the sizes are too small" in note:  # As format 2 put it.
-            warn(f"In {path}: {note}")
-    if record.about.get("watched", {}).get("ending") == FAILED:
-        warn(f"The simulation in {path} ended with an error. Its rows count all the same.")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core import Array, ClusTEKError
-from ...measure.columns import STEMS, Measures
-from ...measure.measurements import Column
+from ...core.migrate import stored_column
+from ...measure.columns import STEMS, Column, Measures
 from ..palette import Palette
 from .folder import RECORDS
 
@@ -28,15 +28,6 @@ def append_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         )
 
 
-def append_numbers(path: Path, columns: Sequence[Sequence[Any]]) -> None:
-    """Do the same, faster, for columns that each hold floats, whole numbers or None."""
-    if len(columns[0]):
-        formats = {float: _FLOAT, type(None): "%.0s"}
-        line = ",".join(formats.get(type(column[0]), "%s") for column in columns) + "\n"
-        with path.open("a", newline="", encoding="utf-8") as file:
-            file.write("".join(line % row for row in zip(*columns, strict=True)))
-
-
 def write_records(path: Path, records: Sequence[dict[str, Any]]) -> None:
     """Write a CSV file with a column for each key of the records."""
     columns = list(dict.fromkeys(key for record in records for key in record))
@@ -47,7 +38,7 @@ def read_chunks(path: Path, *columns: str, may_be_empty: bool = False) -> Iterat
     """Stream numeric columns from one of our own CSV files, as the rows of arrays."""
     with path.open(encoding="utf-8-sig") as file:
         header = file.readline().rstrip("\n").split(",")
-        places = [header.index(name) for name in columns]
+        places = [header.index(stored_column(path.name, header, name)) for name in columns]
         while lines := file.readlines(2**22):
             if may_be_empty:  # An empty cell, which only follows a comma, becomes NaN.
                 lines = _EMPTY_CELL.sub(",nan", "".join(lines)).splitlines()
@@ -185,16 +176,9 @@ class RunSummary(RunTables):
 
     @cached_property
     def particles_per_site(self) -> float:
-        """In the largest clusters. Format 1 has particles alone."""
-        sites = read_optional_column(self.folder / FRAMES, "largest_site_count")
-        if sites is None or not sites.any():
-            return 1.0
-        return float(self.of_frames("largest_size").sum() / sites.sum())
-
-    @property
-    def size_column(self) -> str:
-        """The column of the table of clusters that has their sites."""
-        return "site_count" if self.particles_per_site > 1 else "size"
+        """The mean over the largest cluster of each frame."""
+        sites = self.of_frames("largest_site_count").sum()
+        return float(self.of_frames("largest_size").sum() / sites) if sites else 1.0
 
     @property
     def size_unit(self) -> str:
@@ -249,7 +233,7 @@ class RunSummary(RunTables):
     def nuclei(self) -> list[Nucleus]:
         """The `MOST_NUCLEI` that grow largest, in that order."""
         tracks = self.peaks[0][: min(self.nucleus_count, MOST_NUCLEI)]
-        names = ["track", self.size_column, "radius_of_gyration"]
+        names = ["track", "site_count", "radius_of_gyration"]
         names += ["stem_count", "stem_length", "thickness"] * self.has_stems
         parts = [
             np.array(chunk)[:, np.isin(chunk[1], tracks)] for chunk in self.of_clusters(*names)
@@ -292,7 +276,7 @@ class RunSummary(RunTables):
     def _first_pass(self) -> tuple[Array, Array]:
         """Each track's largest size, and `last_clusters`."""
         peaks, last = np.zeros(0, int), [np.zeros((2, 0), int)]
-        for chunk in self.of_clusters("track", self.size_column):
+        for chunk in self.of_clusters("track", "site_count"):
             steps, tracks, sizes = np.array(chunk, int)
             peaks = np.pad(peaks, (0, max(tracks.max() + 1 - len(peaks), 0)))
             np.maximum.at(peaks, tracks, sizes)

@@ -10,8 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar
 
+from ...core import ClusTEKError, option
+from ...core.parameters import ParameterSet, parameter
 from ...core.records import read_record
-from ...core.settings import WatchSettings
 from .folder import draft_of, is_record
 from .tables import CLUSTERS, EVENTS, FRAMES, RECORD, STEM_LENGTHS, append_rows
 
@@ -28,6 +29,38 @@ _ENDINGS = {
     KILLED: "the job was killed",
     UNFINISHED: "the job was killed, unless it is still running",
 }
+
+
+@dataclass(frozen=True)
+class WatchSettings(ParameterSet):
+    """Which steps and atoms are watched, and when the run is stopped."""
+
+    every: int = parameter(
+        1000, "Watching", "Every", "Analyse the steps that are a multiple of this.",
+        low=1, high=2**31 - 1,
+    )  # fmt: skip
+    stop_size: int = parameter(
+        0, "Watching", "Stop size",
+        "End the run when the largest cluster has grown to this many sites. 0 is never.",
+        low=0,
+    )  # fmt: skip
+    stop_below: int = parameter(
+        0, "Watching", "Stop below",
+        "End the run when the largest cluster has shrunk to fewer sites. 0 is never.",
+        low=0,
+    )  # fmt: skip
+    start_step: int = parameter(
+        0, "Watching", "Start step", "Leave out the first stage's steps before this.", low=0
+    )  # fmt: skip
+    group: str = parameter("all", "Watching", "Group", "The LAMMPS group whose atoms are analysed.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < self.stop_size <= self.stop_below:
+            raise ClusTEKError(
+                f"{option('stop_below', self.stop_below)} must be under "
+                f"{option('stop_size', self.stop_size)}."
+            )
 
 
 @dataclass(frozen=True)
@@ -62,28 +95,25 @@ class Progress:
     ----------
     events_length, events
         The size of the table of events, and the rows that are not yet settled enough to be in it.
+    notes : dict
+        As a record holds them.
     methods : str
         What a methods paragraph says of the crystallinity.
     """
 
-    FILES: ClassVar[tuple[str, str]] = "progress.json", "next-progress.json"
+    FILE: ClassVar[str] = "progress.json"
 
     events_length: int
     events: Sequence[Sequence[Any]]
-    notes: list[str]
+    notes: dict[str, list[str]]
     methods: str
 
     @classmethod
     def read(cls, draft: Path) -> "Progress | None":
         """Return None for a draft of release 0.3, or if a crash has emptied the file."""
         with suppress(FileNotFoundError, ValueError):
-            return cls(**json.loads((draft / cls.FILES[0]).read_bytes()))
+            return cls(**json.loads((draft / cls.FILE).read_bytes()))
         return None
-
-    def write(self, path: Path, scratch: Path) -> None:
-        """Replace the file in one step."""
-        scratch.write_text(json.dumps(vars(self)), "ascii")
-        scratch.replace(path)
 
     def restore_events(self, draft: Path) -> None:
         """Complete the table of events. Doing so twice does no harm."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...core import Array, ClusTEKError, PathLike
 from ...core.records import read_bytes
-from ..files import open_unpacked
+from ..files import open_decompressed
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -80,7 +80,7 @@ def read_table(
 
 def table_text(path: PathLike) -> str:
     """Return a table's text, with plain line ends. Only its ASCII characters matter."""
-    content = read_bytes(path, MAX_TABLE_BYTES, open_unpacked)
+    content = read_bytes(path, MAX_TABLE_BYTES, open_decompressed)
     return io.TextIOWrapper(io.BytesIO(content), json.detect_encoding(content), "replace").read()
 
 

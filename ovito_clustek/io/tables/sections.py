@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Array, ClusTEKError, option, warn
-from ...kinetics.settings import NEW_STAGE, SAME_RUN
+from ...kinetics.results import NEW_STAGE, SAME_RUN
 
 _ROW = re.compile(r"(?:\s*+[-+]?+(?:\.?\d[-+.\deE]*+|nan\S*+|inf)(?!\S))++\s*")
 _BEGINS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?\d")
@@ -185,7 +185,8 @@ def _of_log(log: str, path: Path) -> Iterator[Section]:
     if strays:
         warn(
             f"{len(strays):,} line(s) of {path}, such as line {strays[0]}, begin with a number but "
-            "are no whole row of its thermo output. They are left out."
+            "are no whole row of its thermo output. They are left out.",
+            "stray-lines",
         )
     for block in blocks:
         text = "\n".join(block.lines) + "\n" * block.has_ended
@@ -205,7 +206,10 @@ def _without_cut_row(section: Section, path: Path) -> Section:
     is_open = text == section.text and len(last) == len(before)
     if len(last) >= len(before) and not (is_open and _is_cut(last[-1], before[-1])):
         return section
-    warn(f"The last row of {path}, or the last before a restart, is cut short and is left out.")
+    warn(
+        f"The last row of {path}, or the last before a restart, is cut short and is left out.",
+        "cut-row",
+    )
     return replace(section, text=text[:start])
 
 
@@ -238,13 +242,15 @@ def joined(parts: Iterable[Piece], path: Path, time_reset: str, counts_steps: bo
         if start + offset >= end:
             pass
         elif section.is_data_set:
-            warn(f"{path} has several data sets for the same times. The first is used.")
+            warn(
+                f"{path} has several data sets for the same times. The first is used.", "data-sets"
+            )
             break
         elif not _starts_again(rows, kept[0]) or _is_replay(rows, kept[0]):
-            warn(f"The time of {path} goes back to {start:g}. The later rows are used.")
+            warn(f"The time of {path} goes back to {start:g}. The later rows are used.", "restart")
             offset *= not _is_replay(rows, kept[0])
         elif time_reset == NEW_STAGE:
-            warn(f"The time of {path} starts again. The rows before that are left out.")
+            warn(f"The time of {path} starts again. The rows before that are left out.", "reset")
             kept, offset = [], 0.0
         elif time_reset == SAME_RUN:
             offset = end - start * (start > _interval(rows, kept[0]) * _ROUNDING)
@@ -277,7 +283,10 @@ def _last_stages(pieces: list[Piece], path: Path, counts_steps: bool) -> list[Pi
             is_echoed = section.resets != last.resets and (start != end or not counts_steps)
             is_evident = section.shows_starts and start < end and _starts_again(rows, same[0][1])
             if is_echoed or is_evident:
-                warn(f"The log {path} resets its timestep. The rows before that are left out.")
+                warn(
+                    f"The log {path} resets its timestep. The rows before that are left out.",
+                    "reset",
+                )
                 del kept[-len(same) :]
         kept.append((section, rows))
     return kept
@@ -299,7 +308,10 @@ def _one_row_for_each_time(rows: Array, path: Path, is_log: bool) -> Array:
     is_last = np.append(np.diff(rows[:, 0]) > 0, True)
     if is_log or np.count_nonzero(~is_last) <= max(_MOST_REPEATED * len(rows), 1):
         if not is_log and not is_last.all():
-            warn(f"{path} repeats a time, such as {rows[~is_last][0, 0]:g}. The later row is used.")
+            warn(
+                f"{path} repeats a time, such as {rows[~is_last][0, 0]:g}. The later row is used.",
+                "repeated-time",
+            )
         return rows[is_last]
     firsts = np.flatnonzero(np.append(True, is_last[:-1]))
     counts, largest = np.diff(firsts, append=len(rows)), np.maximum.reduceat(rows, firsts)
@@ -309,7 +321,8 @@ def _one_row_for_each_time(rows: Array, path: Path, is_log: bool) -> Array:
             "clusters. Give each run a table with one row for each time, and the largest size."
         )
     warn(
-        f"{path} has several rows for a time. They are taken as clusters, and the largest is used."
+        f"{path} has several rows for a time. They are taken as clusters, and the largest is used.",
+        "several-rows",
     )
     return largest
 

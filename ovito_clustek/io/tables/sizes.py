@@ -127,13 +127,15 @@ class _Reader:
         if lacking := [block for block, table in zip(blocks, tables, strict=True) if not table]:
             warn(
                 f"The log {self.path} has runs without '{last.names[1]}', such as from line "
-                f"{lacking[0].lines_before + 1}. Their rows are left out."
+                f"{lacking[0].lines_before + 1}. Their rows are left out.",
+                "lacking-column",
             )
         parts = [(block, table) for block, table in zip(blocks, tables, strict=True) if table]
         if any((np.diff(table.values[:, 0]) == 0).any() for _, table in parts[-1:]):
             warn(
                 f"The log {self.path} has several runs with '{last.names[1]}', and all count as "
-                "one history. Check that it begins where it should."
+                "one history. Check that it begins where it should.",
+                "several-runs",
             )
         return parts
 
@@ -149,7 +151,10 @@ class _Reader:
             time, size = (
                 f"'{name}'" if name else f"column {n}" for n, name in enumerate(table.names[:2], 1)
             )
-            warn(f"Took {time} as the time, and {size} as the size of the largest cluster.")
+            warn(
+                f"Took {time} as the time, and {size} as the size of the largest cluster.",
+                "guessed-columns",
+            )
         return table
 
     def _later(self, section: Section, first: Table) -> Table:
@@ -255,7 +260,8 @@ def _with_timestep(
     if unit not in ("", STEPS, FRAME_NUMBERS) or (not unit and is_named_time and is_from_a_program):
         warn(
             f"{path} gives times{f' in {unit}' * bool(unit)}, and not steps. So "
-            f"{option('timestep')} does not apply to it."
+            f"{option('timestep')} does not apply to it.",
+            "timestep-unused",
         )
         return 1.0, unit
     if (times % 1).any():
@@ -263,10 +269,14 @@ def _with_timestep(
             f"The times of {path} are not counted in steps. Leave out {option('timestep')}."
         )
     if unit == FRAME_NUMBERS:
-        warn(f"{path} counts frames, so {option('timestep')} is taken as the time between two.")
+        warn(
+            f"{path} counts frames, so {option('timestep')} is taken as the time between two.",
+            "timestep-of-frames",
+        )
     elif not unit and is_named_time:
         warn(
             f"The column '{first[1].names[0]}' is taken to count steps, and is multiplied by "
-            f"{option('timestep', timestep)}. If it is a time already, leave that out."
+            f"{option('timestep', timestep)}. If it is a time already, leave that out.",
+            "timestep-of-time",
         )
     return timestep, ""

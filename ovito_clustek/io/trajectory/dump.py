@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core import warn
-from ..files import CHUNK, PACKING_ERRORS, is_packed, open_unpacked
+from ..files import CHUNK, DECOMPRESSION_ERRORS, is_compressed, open_decompressed
 
 DUMP, GRO, PDB, XTC, TRR = "lammps/dump", "gro", "pdb", "xtc", "trr"
 """OVITO's names of the formats whose frames we list ourselves."""
@@ -68,9 +68,9 @@ def without_damaged(path: str, frames: Sequence[StoredFrame | None]) -> list[Sto
     """Drop each None, which stands for a damaged frame, and warn of it."""
     damaged = [index for index, frame in enumerate(frames) if frame is None]
     for index in damaged[:_MOST_NAMED]:
-        warn(f"Frame {index} is cut short or damaged in {path}, and is left out.")
+        warn(f"Frame {index} is cut short or damaged in {path}, and is left out.", "cut-file")
     if others := damaged[_MOST_NAMED:]:
-        warn(f"{len(others)} more frames of {path} are damaged, and are left out.")
+        warn(f"{len(others)} more frames of {path} are damaged, and are left out.", "cut-file")
     return [frame for frame in frames if frame]
 
 
@@ -91,15 +91,21 @@ def starts_like_dump(start: bytes) -> bool:
 
 def index_dump(path: str) -> list[StoredFrame]:
     """Return the whole frames of a dump, and warn of each one that is cut short or damaged."""
-    with open_unpacked(path) as file:
+    with open_decompressed(path) as file:
         stream = _Stream(file)
         frames = list(_frames(path, stream))
     whole = without_damaged(path, frames)
-    if stream.packing_error and frames[-1]:
-        warn(f"{path} is cut short or damaged after frame {len(frames) - 1}. The rest is left out.")
-    elif stream.packing_error not in (None, EOFError):
-        warn(f"{path} cannot be unpacked beyond frame {len(frames) - 1}. The rest is left out.")
-    if len(frames) == 1 and not is_packed(path) and "*" not in path:
+    if stream.decompression_error and frames[-1]:
+        warn(
+            f"{path} is cut short or damaged after frame {len(frames) - 1}. The rest is left out.",
+            "cut-file",
+        )
+    elif stream.decompression_error not in (None, EOFError):
+        warn(
+            f"{path} cannot be unpacked beyond frame {len(frames) - 1}. The rest is left out.",
+            "cut-file",
+        )
+    if len(frames) == 1 and not is_compressed(path) and "*" not in path:
         return whole
     return [replace(frame, is_whole_file=False) for frame in whole]
 
@@ -134,7 +140,10 @@ def _frames(path: str, stream: "_Stream") -> Iterator[StoredFrame | None]:
             and not following
             and len(unfinished.split()) == len(header[3].split())
         ):
-            warn(f"{path} lacks a last newline. Check that frame {index} is not cut short.")
+            warn(
+                f"{path} lacks a last newline. Check that frame {index} is not cut short.",
+                "cut-file",
+            )
             lines, unfinished = count, b""
         offsets = start, atoms_start, stream.offset - len(unfinished)
         is_readable = not _TYPE_LABEL.search(header[3])
@@ -159,7 +168,7 @@ class _Stream:
     def __init__(self, file: io.BufferedIOBase) -> None:
         self._file, self._buffer, self._position = file, b"", 0
         self.offset = 0
-        self.packing_error: type[Exception] | None = None
+        self.decompression_error: type[Exception] | None = None
 
     def peek(self, count: int) -> bytes:
         """Return the next `count` bytes, or as many as are left."""
@@ -193,10 +202,12 @@ class _Stream:
     def _read_on(self, count: int) -> bool:
         parts, size = [self._buffer[self._position :]], 0
         try:
-            while size < count and not self.packing_error and (part := self._file.read1(count)):
+            while (
+                size < count and not self.decompression_error and (part := self._file.read1(count))
+            ):
                 parts.append(part)
                 size += len(part)
-        except PACKING_ERRORS as error:
-            self.packing_error = type(error)
+        except DECOMPRESSION_ERRORS as error:
+            self.decompression_error = type(error)
         self._buffer, self._position = b"".join(parts), 0
         return size > 0

@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from natsort import natsorted
 
 from ...core import ClusTEKError, PathLike, option, warn
-from ...core.notes import collecting
 from ...core.settings import FileSettings
 from ...material.frame import Frame
-from ..files import expand_to_files, numerically
+from ..files import expand_to_files
 from .dump import DUMP, Pieces, StoredFrame
 from .formats import Units, units_of
 from .gromacs import with_wrapped_steps
@@ -50,14 +50,10 @@ class Trajectory(ABC):
     def close(self) -> None:  # noqa: B027
         """Let go of open and temporary files."""
 
-    def note_order(self, earlier: int | None, timestep: int | None) -> None:  # noqa: B027
-        """Check the timesteps of two frames in a row, unless that was done on opening."""
-
     def particle_counts(self, numbers: range) -> dict[int, int]:
         """Count the particles in three of these frames, or in all if that takes no reading."""
         sample = dict.fromkeys([numbers[0], numbers[len(numbers) // 2], numbers[-1]])
-        with collecting([]):  # Any note or error comes again when the frame is analysed.
-            return {number: self._count_if_readable(number) for number in sample}
+        return {number: self._count_if_readable(number) for number in sample}
 
     def select(self, frames: slice | None) -> range:
         """Return the frames that a Python slice picks, which must be some and in rising order."""
@@ -82,7 +78,7 @@ class Trajectory(ABC):
     def _take_units(self, path: str) -> None:
         self.units = units_of(path)
         if self.units.note:
-            warn(self.units.note)
+            warn(self.units.note, "units")
 
     def _count_if_readable(self, number: int) -> int:
         try:
@@ -107,8 +103,8 @@ class FileTrajectory(Trajectory):
         starts = {name: frames[0].start if frames else 0 for name, frames in contents.items()}
         self.files = in_time_order(matches, starts)
         readable = [contents[name] for name in self.files if contents[name]]
-        frames = with_wrapped_steps(join_pieces(readable, self._peek))
-        self.frames = without_repeats(frames, self._peek)
+        frames = with_wrapped_steps(join_pieces(readable, self._reader.read))
+        self.frames = without_repeats(frames, self._reader.read)
         if not self.frames:
             raise ClusTEKError(f"{self.files[0]} holds no whole frame. Give a complete file.")
         self._take_units(self.frames[0][0].path)
@@ -142,12 +138,8 @@ class FileTrajectory(Trajectory):
             is_stub = Path(name).stat().st_size < _SMALLEST_FRAME
             if len(names) == 1 or not (is_stub or name == names[-1]):
                 raise
-            warn(f"Frame 0 is cut short or damaged in {name}, and is left out. {error}")
+            warn(f"Frame 0 is cut short or damaged in {name}, and is left out. {error}", "cut-file")
             return []
-
-    def _peek(self, pieces: Pieces) -> Frame:
-        with collecting([]):
-            return self._reader.read(pieces)
 
 
 def in_time_order(
@@ -166,15 +158,16 @@ def in_time_order(
     if all(len(names) == 1 for names in matches) and _is_expanded_wildcard(files, starts):
         warn(
             "The files are in alphabetical order, as a shell lists a wildcard, and not in the "
-            "order of time. They are read in the order of the numbers in their names."
+            "order of time. They are read in the order of the numbers in their names.",
+            "file-order",
         )
-        return sorted(files, key=numerically)
+        return natsorted(files)
     return files
 
 
 def _is_expanded_wildcard(files: list[str], starts: Mapping[str, float | None]) -> bool:
     """Tell `step.0 step.10 step.5`, which a shell made, from an order that the user chose."""
-    by_number = sorted(files, key=numerically)
+    by_number = natsorted(files)
     without_punctuation = sorted(files, key=lambda name: re.sub(r"[\W_]", "", name).lower())
     if files == by_number or files not in (sorted(files), without_punctuation):
         return False
@@ -198,7 +191,8 @@ def join_pieces(files: Sequence[list[StoredFrame]], read: Read) -> list[Pieces]:
     if sets:
         warn(
             f"{sets[0][0][0].path} and {sum(map(len, sets)) - 1} more files hold different "
-            "particles at the same timesteps. They are joined, as pieces written by processors."
+            "particles at the same timesteps. They are joined, as pieces written by processors.",
+            "pieces",
         )
     set_of = {file[0].path: group for group in sets for file in group}
     frames: list[Pieces] = []
@@ -258,7 +252,8 @@ def _joined(files: list[list[StoredFrame]]) -> list[Pieces]:
     if partial := [step for (step, _), pieces in frames.items() if len(pieces) < len(files)]:
         warn(
             f"Some processors' files lack timestep {', '.join(map(str, partial[:10]))}. "
-            f"The {len(partial)} incomplete frame(s) are left out."
+            f"The {len(partial)} incomplete frame(s) are left out.",
+            "missing-pieces",
         )
     return [tuple(pieces) for pieces in frames.values() if len(pieces) == len(files)]
 
@@ -297,12 +292,14 @@ def without_repeats(frames: Sequence[Pieces], read: Read) -> list[Pieces]:
     if restarts:
         warn(
             f"The timestep repeats or goes back {_listed(restarts)}, as after a restart. Each "
-            "repeated frame counts once, and comes from the run that got further."
+            "repeated frame counts once, and comes from the run that got further.",
+            "restart",
         )
     if resets:
         warn(
             f"The timestep starts again {_listed(resets)}, as after reset_timestep. The frames "
-            "are taken as one history, in this order. Analyse independent runs one at a time."
+            "are taken as one history, in this order. Analyse independent runs one at a time.",
+            "reset",
         )
     return kept
 

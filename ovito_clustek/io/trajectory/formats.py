@@ -3,15 +3,13 @@
 import io
 import re
 import struct
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from ...core import ClusTEKError, option, warn
-from ..files import PACKING_ERRORS, open_unpacked, unpacked_name
+from ..files import DECOMPRESSION_ERRORS, open_decompressed, uncompressed_name
 from .dump import DUMP, GRO, PDB, TRR, XTC, starts_like_dump
 from .gromacs import TRR_MARK, XTC_MARKS
 
@@ -29,7 +27,7 @@ _GENERAL_TRICLINIC = 2
 
 def form_of(path: str) -> str:
     """Return OVITO's name of the format, or nothing if OVITO is to find that out."""
-    start, suffix = first_bytes(path, 2**16), Path(unpacked_name(path)).suffix.lower()
+    start, suffix = first_bytes(path, 2**16), Path(uncompressed_name(path)).suffix.lower()
     if starts_like_dump(start):
         return DUMP
     if start[:4] in (*XTC_MARKS, TRR_MARK):
@@ -59,7 +57,7 @@ def is_trajectory(path: Path) -> bool:
 def first_bytes(path: str, count: int) -> bytes:
     """Return the start of a file, as far as it can be unpacked."""
     start = b""
-    with open_unpacked(path) as file, suppress(*PACKING_ERRORS):
+    with open_decompressed(path) as file, suppress(*DECOMPRESSION_ERRORS):
         while len(start) < count and (part := file.read1(count - len(start))):
             start += part
     return start
@@ -123,11 +121,6 @@ _OF_OTHER_DCD = Units(
     "are left out. Its timesteps may only count the frames. For a rate, give kinetics the time of "
     "one such step as its timestep.",
 )
-_OF_EARLIER_DCD = Units(
-    note="An earlier release analysed this dcd file, and took its times as they stand. That is "
-    "right for LAMMPS only: those of OpenMM, NAMD and CHARMM are 20.45 times the picoseconds. "
-    "Analyse it again."
-)
 
 
 def units_of(path: str) -> Units:
@@ -153,17 +146,6 @@ def _units_of_dump(start: str) -> Units:
     return Units(units.length, time, style=style[1] if style else "")
 
 
-def recorded_units(about: Mapping[str, Any]) -> Units:
-    """Return the units of a finished run. An earlier release recorded only the input's name."""
-    names = (unpacked_name(name) for name, *_ in about.get("inputs", ()))
-    forms = {Path(name).suffix.lower().lstrip(".") for name in names}
-    if "units" not in about and DCD in forms:
-        return _OF_EARLIER_DCD
-    units = Units(**about.get("units", {}))
-    is_gromacs = forms & {GRO, XTC, TRR} and ("units" not in about or units.length)
-    return _OF_GROMACS if is_gromacs else units
-
-
 _COLUMNS_BEFORE_POSITION = {
     "molecular": ("id", "molecule", "type"),
     "charge": ("id", "type", "charge"),
@@ -177,7 +159,7 @@ _ROWS_CHECKED = 100_000
 
 def guess_atom_style(path: str) -> str:
     """Return the one style that fits the file's columns and sections, or fail with the remedy."""
-    with io.TextIOWrapper(open_unpacked(path), errors="replace") as file:  # type: ignore[type-var]
+    with io.TextIOWrapper(open_decompressed(path), errors="replace") as file:  # type: ignore[type-var]
         lines = (line.partition("#")[0].strip() for line in file)
         header = "\n".join(iter(lambda: next(lines, "Atoms"), "Atoms"))
         atom_count = min(_count(header, "atoms"), _ROWS_CHECKED)
@@ -189,7 +171,10 @@ def guess_atom_style(path: str) -> str:
             f"The columns of {path} do not settle its LAMMPS atom style. {fitting}Name the style, "
             f"as in {option('atom_style', (styles or ['full'])[0])}."
         )
-    warn(f"{path} names no atom style. It is read as '{styles[0]}', the only one that fits.")
+    warn(
+        f"{path} names no atom style. It is read as '{styles[0]}', the only one that fits.",
+        "atom-style",
+    )
     return styles[0]
 
 

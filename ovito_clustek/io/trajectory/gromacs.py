@@ -13,7 +13,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from ...core import warn
-from ..files import PACKING_ERRORS, open_unpacked, unpacked_lines
+from ..files import DECOMPRESSION_ERRORS, decompressed_lines, open_decompressed
 from .dump import GRO, TRR, XTC, Pieces, StoredFrame
 
 XTC_MARKS = struct.pack(">i", 1995), struct.pack(">i", 2023)
@@ -39,14 +39,18 @@ def index_gromacs(path: str, form: str) -> list[StoredFrame]:
     try:
         for frame in _gro_frames(path) if form == GRO else _binary_frames(path, form):
             frames.append(frame)
-    except (ValueError, struct.error, *PACKING_ERRORS):
+    except (ValueError, struct.error, *DECOMPRESSION_ERRORS):
         warn(
             f"Frame {len(frames)} is cut short or damaged in {path}, and is left out with any "
-            "that follow."
+            "that follow.",
+            "cut-file",
         )
     with_positions = [frame for frame in frames if frame.particle_count or form != TRR]
     if skipped := len(frames) - len(with_positions):
-        warn(f"{skipped} frame(s) of {path} hold only velocities or forces, and are left out.")
+        warn(
+            f"{skipped} frame(s) of {path} hold only velocities or forces, and are left out.",
+            "no-positions",
+        )
     if len(frames) > 1 and len({frame.timestep for frame in frames}) == 1:
         # A converter that knows no steps writes the same one into every frame.
         return [replace(frame, timestep=None) for frame in with_positions]
@@ -72,7 +76,7 @@ def renumbered_gro(text: bytes) -> bytes:
 
 def repeats_atom_numbers(path: str) -> bool:
     """Tell whether a gro file's first frame gives two atoms one number, before those run out."""
-    lines = unpacked_lines(path)
+    lines = decompressed_lines(path)
     count = min(int(next(islice(lines, 1, None))), _HIGHEST_ATOM_NUMBER)
     numbers = [line[_ATOM_NUMBER.start : _ATOM_NUMBER.stop] for line in islice(lines, count)]
     return len(set(numbers)) < len(numbers)
@@ -92,7 +96,7 @@ def with_wrapped_steps(frames: list[Pieces]) -> list[Pieces]:
 
 
 def _gro_frames(path: str) -> Iterator[StoredFrame]:
-    lines, start, index = unpacked_lines(path), 0, 0
+    lines, start, index = decompressed_lines(path), 0, 0
     for title in lines:
         if not (count_line := next(lines, b"")).strip() and not title.strip():
             return  # Blank lines at the end.
@@ -112,7 +116,7 @@ def _binary_frames(path: str, form: str) -> Iterator[StoredFrame]:
     read_header: Callable[[io.BufferedIOBase], _Header] = (
         _xtc_header if form == XTC else _trr_header
     )
-    with open_unpacked(path) as file:
+    with open_decompressed(path) as file:
         start = index = 0
         while mark := file.read(4):
             if mark not in (XTC_MARKS if form == XTC else [TRR_MARK]):

@@ -16,23 +16,27 @@ import numpy as np
 import ovito
 from ovito.data import DataCollection, Particles, ParticleType, SimulationCell
 
-from ...core import Array, ClusTEKError, option, warn
-from ...core.arrays import as_labels, as_positions, check_positions
+from ...core import Array, ClusTEKError, option
+from ...core.arrays import as_labels, as_positions, check_positions, spread_sample
 from ...core.messages import how_to_give_a_box, in_menu
+from ...core.notes import Note
 from ...geometry.box import Box
 from ...geometry.nearest import nearest_neighbors
-from ...material.frame import Frame
-from ...material.sampling import spread_sample
+from ...material.frame import Frame, find_column
 from ...material.subject import SUBSTRATE
 from ...order.base import CRYSTALLINITY
 from ...order.c_index import C_INDEX, DESCRIPTOR_PROPERTIES, CIndex
-from ...order.columns import find_column
 
 COMPUTED_MARK = f"{CRYSTALLINITY}.method"
 """The attribute that tells our property from one of the user's that has the same name."""
 
 _FEWEST_IN_A_PLANE = 10
 """Fewer particles than this may be level by chance."""
+_NO_BOX = (
+    "The input has no box, so it has no volume, and a crystal that crosses a periodic boundary "
+    "falls into pieces."
+)
+_READ_AS_2D = "All particles have the same z, so the input is read as two-dimensional."
 
 
 def frame_from(data: DataCollection, box: Box | None = None, is_open: bool = False) -> Frame:
@@ -55,14 +59,14 @@ def frame_from(data: DataCollection, box: Box | None = None, is_open: bool = Fal
     if cell is None and not is_open:
         box = box or box_in_comment(data.attributes.get("Comment"), positions)
         cell = None if box is None else make_cell(box)
+    box, notes = _read_box(cell, positions, columns.get("Particle Identifier")), []
     if cell is None and len(positions) and not is_open:
-        warn(
-            "The input has no box, so it has no volume, and a crystal that crosses a periodic "
-            f"boundary falls into pieces. {how_to_give_a_box()}"
-        )
+        notes.append(Note(f"{_NO_BOX} {how_to_give_a_box()}", "no-box"))
+    if box.dimensions == 2 and (cell is None or not cell.is2D):
+        notes.append(Note(_READ_AS_2D, "two-dimensional"))
     return Frame(
         positions,
-        _read_box(cell, positions, columns.get("Particle Identifier")),
+        box,
         columns,
         bonds=np.asarray(particles.bonds.topology) if has_bonds else None,
         type_masses=type_masses,
@@ -74,6 +78,7 @@ def frame_from(data: DataCollection, box: Box | None = None, is_open: bool = Fal
         has_cell=cell is not None,
         order_property=CRYSTALLINITY if COMPUTED_MARK in data.attributes else "",
         computed_by=_computed_properties(data.attributes),
+        notes=tuple(notes),
     )
 
 
@@ -148,8 +153,6 @@ def _read_box(cell: SimulationCell | None, positions: Array, identifiers: Array 
         if cell.is2D:
             return Box(matrix[:2, :2].T, matrix[:2, 3], cell.pbc[:2])
         is_2d = _is_2d_simulation(matrix, positions)
-    if is_2d:
-        warn("All particles have the same z, so the input is read as two-dimensional.")
     d = 2 if is_2d else 3
     if cell is None:
         return Box.around(positions[:, :d])

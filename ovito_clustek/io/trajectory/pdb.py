@@ -14,13 +14,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from ...core import Array, warn
+from ...core import Array
+from ...core.notes import Note
 from ...material.bonds import bond_lengths, is_overlong
 from ...material.frame import Frame, kinds_of
-from ..files import unpacked_lines
+from ..files import decompressed_lines
 from .dump import PDB, StoredFrame, without_damaged
 
 ATOM_RECORDS = b"ATOM", b"HETATM"
@@ -45,7 +47,7 @@ def _models(path: str) -> Iterator[StoredFrame | None]:
     model: StoredFrame | None = None  # It is held back, because its bonds may follow its end.
     box, last_atom = b"", b""
     offset = start = end = count = 0
-    for line in chain(unpacked_lines(path), [b""]):
+    for line in chain(decompressed_lines(path), [b""]):
         if line.startswith(ATOM_RECORDS):
             start = start if count else offset
             end, count, last_atom = offset + len(line), count + 1, line
@@ -86,13 +88,13 @@ def with_identifiers(frame: Frame, text: bytes) -> Frame:
     return replace(frame, properties={**frame.properties, "Particle Identifier": identifiers})
 
 
-def read_bonds(frame: Frame, text: bytes, records: bytes) -> Array | None:
-    """Return the bonds of the CONECT `records`, or None if they cannot be those of all atoms."""
+def read_bonds(frame: Frame, text: bytes, records: bytes) -> dict[str, Any]:
+    """Return a frame's `bonds` from the CONECT `records`, or its `notes` on why it gets none."""
     lines = _atom_lines(text)
     rows, atoms_of = _rows_of(frame, lines), _atoms_by_serial(lines)
     candidates = np.array(list(_candidates(records, atoms_of)), np.int64).reshape(-1, 3)
     if not len(candidates):
-        return None
+        return {}
     pairs = rows[candidates[:, 1:]]
     nearest_first = np.lexsort((bond_lengths(frame, pairs), candidates[:, 0]))
     is_nearest = np.diff(candidates[nearest_first, 0], prepend=-1) != 0
@@ -100,9 +102,9 @@ def read_bonds(frame: Frame, text: bytes, records: bytes) -> Array | None:
     is_cut_short = not records.endswith(b"\n") and rows[-1] not in bonds
     if is_cut_short or (len(frame) >= _WRAP and not _cover_all_atoms(frame, bonds, rows)):
         fault = "are cut short" if is_cut_short else "do not hold beyond its first 99,999 atoms"
-        warn(f"The CONECT records of this pdb file {fault}, so none of them is used.")
-        return None
-    return bonds
+        note = f"The CONECT records of this pdb file {fault}, so none of them is used."
+        return {"notes": (*frame.notes, Note(note, "pdb-bonds"))}
+    return {"bonds": bonds}
 
 
 def _atom_lines(text: bytes) -> list[bytes]:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
@@ -18,10 +19,17 @@ from ovito.data import DataCollection
 from ovito.io import import_file
 from ovito.pipeline import FileSource, Pipeline, PipelineNode
 
-from ...core import Array, ClusTEKError, option, warn
+from ...core import ClusTEKError, option, warn
 from ...geometry.box import Box
 from ...material.frame import Frame
-from ..files import CHUNK, expand_to_files, is_packed, open_unpacked, unpacked_name, unpacked_parts
+from ..files import (
+    CHUNK,
+    decompressed_chunks,
+    expand_to_files,
+    is_compressed,
+    open_decompressed,
+    uncompressed_name,
+)
 from .dump import DUMP, GRO, PDB, TRR, XTC, Pieces, StoredFrame, index_dump, readable_header
 from .formats import (
     DCD,
@@ -34,8 +42,6 @@ from .formats import (
 from .gromacs import index_gromacs, renumbered_gro
 from .ovito_data import frame_from
 from .pdb import index_pdb, read_bonds, with_identifiers
-
-ANY_FORMAT = "Give a whole file in one of its formats, such as a LAMMPS dump."
 
 _MOST_OPEN_FILES = 100
 _AS_IN_THE_FILE = {"centering": False}
@@ -62,7 +68,7 @@ class FrameReader:
         self._frame_from = functools.partial(frame_from, box=box, is_open=is_open)
         self._files: dict[str, io.BufferedIOBase] = {}
         self._pipelines: dict[str, Pipeline] = {}
-        self._bonds: dict[object, Array | None] = {}
+        self._bonds: dict[object, dict[str, Any]] = {}
         self._units_of = functools.cache(units_of)
         self._cleanup = ExitStack()
 
@@ -89,11 +95,13 @@ class FrameReader:
         if path not in self._pipelines:
             self.close()
             readable = path
-            if is_packed(path) or "*" in Path(path).name:  # OVITO would take that for a wildcard.
-                name = unpacked_name(path).replace("*", "_")
+            if (
+                is_compressed(path) or "*" in Path(path).name
+            ):  # OVITO would take that for a wildcard.
+                name = uncompressed_name(path).replace("*", "_")
                 readable = str(self._cleanup.enter_context(_temporary_file(name)))
                 with _explaining_no_room(), Path(readable).open("wb") as plain:
-                    plain.writelines(unpacked_parts(path))
+                    plain.writelines(decompressed_chunks(path))
             self._pipelines[path] = self._import(readable, path)
         return self._pipelines[path]
 
@@ -120,11 +128,11 @@ class FrameReader:
         if stored.bond_offsets is None:
             return frame
         if (key := (stored.path, stored.bond_offsets)) not in self._bonds:
-            with open_unpacked(stored.path) as file:
+            with open_decompressed(stored.path) as file:
                 file.seek(stored.bond_offsets[0])
                 records = file.read(stored.bond_offsets[1] - stored.bond_offsets[0])
             self._bonds = {key: read_bonds(frame, text, records)}
-        return replace(frame, bonds=self._bonds[key])
+        return replace(frame, **self._bonds[key])
 
     def _import(self, readable: str, path: str) -> Pipeline:
         try:
@@ -146,7 +154,8 @@ class FrameReader:
                     "Convert it with LAMMPS's binary2txt, or dump as text or without that option."
                 ) from None
             raise ClusTEKError(
-                f"OVITO cannot read {path}: {one_line(error)} {ANY_FORMAT}"
+                f"OVITO cannot read {path}: {one_line(error)} Check that the file is whole, and in "
+                "one of its formats."
             ) from None
 
     def _copy(self, pieces: Pieces, target: Path) -> None:
@@ -158,7 +167,7 @@ class FrameReader:
             for piece in pieces:
                 assert piece.offsets is not None
                 start, atoms_start, end = piece.offsets
-                file = self._files.get(piece.path) or open_unpacked(piece.path)
+                file = self._files.get(piece.path) or open_decompressed(piece.path)
                 file.seek(start)
                 header = piece.preamble + file.read(atoms_start - start)
                 if piece is pieces[0]:
@@ -293,7 +302,8 @@ def _index_with_ovito(path: str, reader: FrameReader) -> list[StoredFrame]:
     if problem:
         warn(
             f"Frame {count} is cut short or damaged in {path}, so only its frames 0 to "
-            f"{count - 1} are used: {problem}"
+            f"{count - 1} are used: {problem}",
+            "cut-file",
         )
 
     def timestep(index: int) -> int | None:

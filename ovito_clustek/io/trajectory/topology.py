@@ -12,9 +12,9 @@ from ...core.settings import FileSettings
 from ...geometry.box import Box
 from ...material.bonds import Graph, is_overlong
 from ...material.frame import Frame, ranks_of
-from ..files import unpacked_name
+from ..files import uncompressed_name
 from .ovito_data import box_in
-from .reader import ANY_FORMAT, FrameReader, index_file
+from .reader import FrameReader, index_file
 
 _TAKEN = "Particle Identifier", "Molecule Identifier", "Residue Identifier", "Particle Type", "Mass"
 _MOST_OVERLONG = 0.1
@@ -42,7 +42,7 @@ def _first_frame(path: str, atom_style: str) -> Frame:
         try:
             frames = index_file(path, reader)
         except ClusTEKError as error:
-            raise ClusTEKError(str(error).replace(ANY_FORMAT, remedy)) from None
+            raise ClusTEKError(f"{error} {remedy}") from None
         if not frames:
             raise ClusTEKError(f"{path} holds no whole frame. {remedy}")
         return reader.read((frames[0],))
@@ -71,13 +71,7 @@ class TopologyFile:
             frame = replace(frame, type_masses=content.type_masses, mass_note=content.mass_note)
         if has_same_types and not frame.elements:
             frame = replace(frame, elements=content.elements, type_names=content.type_names)
-        if frame.bonds is not None or content.bonds is None:
-            return frame
-        place = np.full(len(content), -1, np.int32)
-        place[rows] = np.arange(len(frame))
-        bonds = place[content.bonds]
-        bonds = bonds[(bonds >= 0).all(axis=1)]
-        if not len(bonds):
+        if frame.bonds is not None or (bonds := content.bonds_among(rows)) is None:
             return frame
         sample = bonds[:: len(bonds) // 50_000 + 1 | 1]
         if (share := is_overlong(frame, sample).mean()) > _MOST_OVERLONG:
@@ -116,7 +110,7 @@ _SUFFIXES = ".psf", ".tpr", ".prmtop", ".parm7"
 
 def is_foreign_topology(path: str) -> bool:
     """Tell by its name whether a file is one for MDAnalysis."""
-    return Path(unpacked_name(path)).suffix.lower() in _SUFFIXES
+    return Path(uncompressed_name(path)).suffix.lower() in _SUFFIXES
 
 
 def read_foreign_topology(path: str) -> Frame:

@@ -1,0 +1,320 @@
+"""Writing a run into its folder: frame by frame with checkpoints, and at its end the pictures.
+
+Matplotlib and Plotly load only if they are used.
+"""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from ..core import Array, ClusTEKError, option, warn
+from ..core.notes import Note, Notes
+from ..io.results.export import TRACK, append_frame, check_output_name, repaint
+from ..io.results.folder import PAGE, ResultFolder
+from ..io.results.tables import (
+    CLUSTERS,
+    EVENTS,
+    FRAMES,
+    STEM_LENGTHS,
+    RunSummary,
+    append_rows,
+    tables_of,
+)
+from ..measure.columns import POLYMORPHS, STEMS, Measures
+from ..measure.morphology import CHAIN_PART
+from ..order.polymorphs import POLYMORPH
+from ..pipeline.analysis import Driver
+from ..pipeline.plan import Plan
+from ..pipeline.results import FrameRows, LabelledParticles
+from ..report.charts import panels
+from ..report.render import Legend, Movie, render_movie, render_picture
+from ..report.run_plots import plots_for
+from ..report.scene import SceneFile, View, append_scene, read_views, spread_views
+
+EXPORT = "particles.dump"
+_MOVIE = "movie.mp4"
+_SNAPSHOT = "snapshot.png"
+_LAST_SCENE, _SCENES, _VIEWS = "last-scene.npy", "scenes.npy", "views.npy"
+"""What the draft keeps for the snapshot, the movie and the page, which are drawn at the end."""
+_DERIVED = "Position.", "Velocity Magnitude"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which of them are wanted. `unit_style` is the LAMMPS style that the export names."""
+
+    has_pictures: bool
+    has_movie: bool
+    has_export: bool
+    unit_style: str = ""
+
+    @classmethod
+    def begun_in(cls, draft: Path, has_pictures: bool) -> "Outputs":
+        """Tell by its files what a draft was to hold."""
+        return cls(has_pictures, (draft / _SCENES).exists(), (draft / EXPORT).exists())
+
+    @property
+    def needs_every_frame(self) -> bool:
+        """Whether the particles of all frames are written."""
+        return self.has_movie or self.has_export
+
+    @property
+    def draft_files(self) -> list[str]:
+        """The files that grow by frame. A resumed run may want pictures, so theirs always do."""
+        return [_LAST_SCENE, _VIEWS] + [_SCENES] * self.has_movie + [EXPORT] * self.has_export
+
+    def append(self, draft: Path, plan: Plan, rows: FrameRows) -> None:
+        """Add a frame's particles to the movie and to the export, if those are wanted."""
+        if self.has_movie:
+            _append_scene(draft / _SCENES, plan, rows)
+        if self.has_export:
+            _append_export(draft / EXPORT, plan, rows, self.unit_style)
+
+    def file_names(self, frame_count: int, measures: Measures) -> list[str]:
+        """Return every file that a run may write."""
+        names = [*tables_of(measures)] + [EXPORT] * self.has_export
+        if self.has_pictures:
+            names += [_SNAPSHOT, *(plot.file for plot in plots_for(frame_count, measures)), PAGE]
+        return names + [_MOVIE] * self.has_movie
+
+    def any_file_names(self, has_polymorphs: bool) -> list[str]:
+        """Return whatever any material and any number of frames would write."""
+        return self.file_names(
+            sys.maxsize, Measures(frozenset([STEMS] + [POLYMORPHS] * has_polymorphs))
+        )
+
+    @contextmanager
+    def or_without_pictures(self, folder: ResultFolder) -> Iterator[None]:
+        """Turn a failure to draw into a note, for rows that cannot be made again."""
+        try:
+            yield
+        except Exception as error:
+            for name in self.any_file_names(has_polymorphs=True):
+                if name != EXPORT and not name.endswith(".csv"):
+                    (folder.draft / name).unlink(missing_ok=True)
+            warn(f"There are no pictures and no report, because drawing them failed: {error}")
+
+    def draw(
+        self, folder: ResultFolder, plan: Plan, about: Mapping[str, Any], notes: Iterable[Note]
+    ) -> None:
+        """Add what is drawn from the finished draft."""
+        run = RunSummary(folder.draft, about["units"]["time"])
+        if self.has_export:
+            repaint(folder.draft / EXPORT, run.palette)
+        if self.has_movie:
+            _draw_movie(folder, run, about["units"]["length"])
+        if self.has_pictures:
+            _draw_pictures(folder, run, plan, about, notes)
+
+
+def keep_for_pictures(
+    draft: Path, plan: Plan, rows: FrameRows, is_viewed: bool, is_last: bool
+) -> None:
+    """Keep a frame for the page's 3D view, and the last one for the snapshot."""
+    if is_last:
+        _append_scene(draft / _LAST_SCENE, plan, rows)
+    if is_viewed:
+        particles, tracks = _with_tracks(rows)
+        View.of(rows.number, particles, tracks).append_to(draft / _VIEWS)
+
+
+def _with_tracks(rows: FrameRows) -> tuple[LabelledParticles, Array]:
+    """Return a frame's particles, and the track of each."""
+    assert rows.particles is not None
+    return rows.particles, np.append(rows.tracks, -1)[rows.particles.labels]
+
+
+def _append_scene(path: Path, plan: Plan, rows: FrameRows) -> None:
+    particles, tracks = _with_tracks(rows)
+    spheres = particles.drawn, tracks[particles.clustered], plan.material.scales.radius
+    append_scene(path, *spheres, particles.frame.box)
+
+
+def _append_export(path: Path, plan: Plan, rows: FrameRows, unit_style: str) -> None:
+    """Write every particle with all its columns, and its cluster, track, part and polymorph."""
+    particles, tracks = _with_tracks(rows)
+    frame, parts = particles.frame, particles.chain_parts
+    positions = {f"Position.{'XYZ'[n]}": frame.positions[:, n] for n in range(frame.box.dimensions)}
+    labels = {plan.settings.output_property: particles.labels, TRACK: tracks}
+    if STEMS in plan.measures.topics:  # Every frame of a dump needs the same columns.
+        labels[CHAIN_PART] = np.full(len(frame), -1) if parts is None else parts
+    if particles.polymorphs is not None:
+        labels[POLYMORPH] = particles.polymorphs
+    # Image flags would be wrong for positions that have been moved.
+    left_out = _DERIVED + ("Periodic Image.",) * plan.settings.unwrap_particles
+    others = {n: column for n, column in frame.properties.items() if not n.startswith(left_out)}
+    first = {name: others.pop(name) for name in particles.main_names if name in others}
+    frame = replace(frame, timestep=rows.number if frame.timestep is None else frame.timestep)
+    columns = [*first.items(), *positions.items(), *labels.items(), *others.items()]
+    append_frame(path, frame, columns, plan.material.scales.radius, unit_style)
+
+
+def _draw_pictures(
+    folder: ResultFolder,
+    run: RunSummary,
+    plan: Plan,
+    about: Mapping[str, Any],
+    notes: Iterable[Note],
+) -> None:
+    """Draw the last frame, every plot and the page."""
+    from ..report.page import packed_plotly
+    from ..report.run import page_of_run
+
+    def draw_plots() -> None:
+        for plot in plots_for(len(run.frames), plan.measures):
+            with panels(folder.file(plot.file), size=plot.inches) as axes:
+                plot.draw(axes, run)
+        packed_plotly()  # The page itself has to wait, in case the rendering adds a note.
+
+    title = f"Track ({run.size_unit}) in frame {run.frames[-1]}"
+    legend = Legend.of_clusters(title, *run.last_clusters, run.palette, about["units"]["length"])
+    if scenes := SceneFile(folder.draft / _LAST_SCENE, run.palette):
+        render_picture(scenes[0], legend, folder.file(_SNAPSHOT), meanwhile=draw_plots)
+    else:  # A watched job was cut short.
+        draw_plots()
+    views = spread_views(list(read_views(folder.draft / _VIEWS)))
+    page_of_run(run, plan, about, notes, views).write(folder.file(PAGE))
+
+
+def _draw_movie(folder: ResultFolder, run: RunSummary, length_unit: str) -> None:
+    """Render every frame."""
+    (path := folder.file(_MOVIE)).unlink(missing_ok=True)
+    times, name = run.time_axis
+    captions = [f"{name}: {time:,.10g}" for time in times.tolist()]
+    title = f"Track ({run.size_unit} at most)"
+    legend = Legend.of_clusters(title, *run.peaks, run.palette, length_unit)
+    if scenes := SceneFile(folder.draft / _SCENES, run.palette):
+        # A kill costs a watched job its last scene at most, and a full disk any of them.
+        captions = captions if len(captions) <= len(scenes) + 1 else [""] * len(scenes)
+        render_movie(Movie(scenes, captions[: len(scenes)], legend), path)
+
+
+class History:
+    """Appends the frames that a `Driver` has tracked to the draft. The page shows the `viewed`."""
+
+    def __init__(
+        self,
+        folder: ResultFolder,
+        driver: Driver,
+        outputs: Outputs,
+        notes: Notes,
+        viewed: Container[int],
+    ) -> None:
+        self._folder, self.driver, self._outputs = folder, driver, outputs
+        self.notes, self._viewed, self._tables = notes, viewed, tables_of(driver.plan.measures)
+        self._lengths = dict.fromkeys([*self._tables, *outputs.draft_files], 0)
+        if outputs.has_export:
+            check_output_name(driver.plan.settings.output_property)
+
+    def open_files(self) -> None:
+        """Create the files, each with as much as is to be kept of it."""
+        for name, length in self._lengths.items():
+            (path := self._folder.file(name)).touch()
+            os.truncate(path, length)
+            if name in self._tables and not length:
+                append_rows(path, [[h for column in self._tables[name] for h in column.headers]])
+
+    def lengths(self) -> dict[str, int]:
+        """Return the size of each file."""
+        return {name: (self._folder.draft / name).stat().st_size for name in self._lengths}
+
+    def cut_back(self, lengths: Mapping[str, int]) -> None:
+        """Undo what was appended since the files had these `lengths`."""
+        for name, length in lengths.items():
+            os.truncate(self._folder.draft / name, length)
+
+    def add(self, rows: FrameRows) -> None:
+        """Append the next frame.
+
+        Its row in the table of frames comes last, so after a kill every frame there is whole.
+        """
+        draft, plan, number = self._folder.draft, self.driver.plan, rows.number
+        numbers = {"cluster": range(len(rows.tracks)), "track": rows.tracks}
+        self._append(CLUSTERS, number, {**numbers, **rows.of_clusters})
+        if rows.of_stems:
+            self._append(STEM_LENGTHS, number, rows.of_stems)
+        append_rows(draft / EVENTS, rows.events)
+        self.notes.add_frame(number, rows.notes)
+        self._append(FRAMES, number, {name: [cell] for name, cell in rows.of_frame.items()})
+        if rows.particles is not None:
+            is_last = number == self.driver.task.frames[-1]
+            keep_for_pictures(draft, plan, rows, number in self._viewed, is_last)
+            self._outputs.append(draft, plan, rows)
+
+    def _append(self, table: str, frame: int, cells: Mapping[str, Any]) -> None:
+        """Append a frame's rows, given each column's cells. One that is left out stays empty."""
+        row_count = len(next(iter(cells.values())))
+        cells, columns = {"frame": [frame] * row_count, **cells}, list[list[object]]()
+        for column in self._tables[table]:
+            if column.name not in cells:
+                columns += [[None] * row_count] * len(column.headers)
+                continue
+            values = np.asarray(cells[column.name])
+            columns += values.T.tolist() if column.components else [values.tolist()]
+        append_rows(self._folder.draft / table, zip(*columns, strict=True))
+
+
+_CHECKPOINT = "checkpoint.npz"
+_SECONDS_BETWEEN_SAVES = 1.0
+
+
+class ResumableHistory(History):
+    """A history that saves a checkpoint now and then.
+
+    The checkpoint holds the driver's state, the notes so far and each file's length. After a kill,
+    cutting the files back to those lengths undoes what came after it.
+    """
+
+    _next_save = 0.0
+
+    def restore(self) -> bool:
+        """Take up the checkpoint. Return False if the run has to start from its first frame."""
+        draft = self._folder.draft
+        if not (draft / _CHECKPOINT).exists():
+            return False
+        try:
+            with np.load(draft / _CHECKPOINT) as stored:
+                state = {name: item if item.ndim else item.item() for name, item in stored.items()}
+            lengths, notes = json.loads(state.pop("lengths")), state.pop("notes")
+            if not self._lengths.keys() <= lengths.keys():
+                warn("The earlier run did not write all that is asked for now, so it starts again.")
+                return False
+            self._lengths = {name: lengths[name] for name in self._lengths}
+            whole = all((draft / n).stat().st_size >= size for n, size in self._lengths.items())
+        except (BadZipFile, EOFError, FileNotFoundError, KeyError, ValueError):
+            whole = False
+        if not whole:
+            raise ClusTEKError(
+                f"The files in {draft} are damaged. Start again with {option('overwrite', True)}."
+            )
+        self.notes.restore(notes)
+        self.driver.restore(state)
+        self._folder.keep_draft()
+        return True
+
+    def add(self, rows: FrameRows) -> None:
+        """Append the next frame, and save a checkpoint if one is due."""
+        super().add(rows)
+        if time.monotonic() > self._next_save:
+            self._save()
+
+    def finish(self) -> None:
+        """Save the last frame's checkpoint, and append the events that were still unsettled."""
+        self._save()
+        append_rows(self._folder.draft / EVENTS, self.driver.last_events())
+
+    def _save(self) -> None:
+        state = self.driver.state()
+        state |= {"lengths": json.dumps(self.lengths()), "notes": self.notes.state()}
+        with self._folder.replacing(_CHECKPOINT) as path:
+            np.savez(path, **state)
+        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
