@@ -11,8 +11,8 @@ import numpy as np
 from ovito.data import DataCollection
 
 from ovito_clustek import Box
-from tests.commands import command
 from tests.datasets import DATA, POLYETHYLENE
+from tests.running import command
 from tests.systems import as_data, imported, pipeline_of
 
 Array = np.ndarray

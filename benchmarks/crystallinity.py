@@ -15,8 +15,8 @@ from ovito.modifiers import CoordinationAnalysisModifier, PolyhedralTemplateMatc
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
 from ovito_clustek import CIndexModifier, ClusTEKModifier, CrystallinityModifier, PolymorphModifier
-from tests.materials.crystals import CRYSTAL
-from tests.materials.samples import kept, simulated
+from tests.simulated.crystals import CRYSTAL
+from tests.simulated.samples import kept, simulated
 
 from .common import applying, plain_chains, race, show
 from .scaling import peak_bytes

@@ -12,10 +12,10 @@ import numpy as np
 from ovito.io import export_file
 
 from ovito_clustek import Box
-from tests.commands import command
 from tests.datasets import POLYETHYLENE
-from tests.materials.crystals import CRYSTAL, SEED
-from tests.materials.samples import Sample, kept
+from tests.running import command
+from tests.simulated.crystals import CRYSTAL, SEED
+from tests.simulated.samples import Sample, kept
 from tests.systems import as_data, imported
 
 from .common import race, show

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.commands import column, record, run
 from tests.datasets import DATA
-from tests.materials import aligned
-from tests.materials.crystals import CRYSTAL, LIQUID, SEED
-from tests.materials.nuclei import METALS
-from tests.materials.samples import by_template_matching, kept, kept_file
 from tests.order.test_polymorphs import LATTICES, NAMES
+from tests.running import column, record, run
+from tests.simulated import aligned
+from tests.simulated.crystals import CRYSTAL, LIQUID, SEED
+from tests.simulated.nuclei import METALS
+from tests.simulated.samples import by_template_matching, kept, kept_file
 
 from .common import show
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from tests.commands import column, record, run
 from tests.datasets import DATA
-from tests.materials.samples import SPOILED, VARIED, Sample, jaccard, pe9k, polyethylene, simulated
-from tests.materials.simulate import MODELS
+from tests.running import column, record, run
+from tests.simulated.samples import SPOILED, VARIED, Sample, jaccard, pe9k, polyethylene, simulated
+from tests.simulated.simulate import MODELS
 
 from .common import show
 

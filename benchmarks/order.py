@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from ovito_clustek import CrystallinityModifier
-from tests.materials.crystals import SEED
-from tests.materials.samples import Sample, kept, simulated, water
+from tests.simulated.crystals import SEED
+from tests.simulated.samples import Sample, kept, simulated, water
 
 from .common import applying, race, show
 from .scaling import peak_bytes

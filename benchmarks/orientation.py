@@ -20,8 +20,8 @@ from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.trajectory.ovito_data import frame_from
 from ovito_clustek.material.recognition import follow
 from ovito_clustek.pipeline.plan import make_plan
-from tests.materials.polycrystals import MODELS, polycrystal
-from tests.materials.samples import Sample, simulated
+from tests.simulated.polycrystals import MODELS, polycrystal
+from tests.simulated.samples import Sample, simulated
 from tests.systems import computed, imported
 
 from .common import Array, applying, race, show

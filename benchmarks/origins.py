@@ -16,9 +16,9 @@ import numpy as np
 
 from ovito_clustek import analyze
 from tests.datasets import LENNARD_JONES
-from tests.materials import planted
-from tests.materials.planted_truth import middles, true_grains
-from tests.materials.samples import Sample, trajectory
+from tests.simulated import planted
+from tests.simulated.planted_truth import middles, true_grains
+from tests.simulated.samples import Sample, trajectory
 from tests.systems import imported
 from tests.tracking.following import LARGE, follow, ovito_grains
 

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import ClusTEK
 from tests.datasets import DATA, public_point_sets
-from tests.points.point_sets import KINDS, drawn
+from tests.tuning.point_sets import KINDS, drawn
 
 from .common import Array, race, show
 

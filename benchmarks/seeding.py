@@ -37,7 +37,7 @@ def rows() -> Iterator[list[object]]:
     ]
     for make, spacing, noise in cases:
         size, temperatures = (150, []) if make is seeds else (200, TEMPERATURES)
-        with collecting([]):
+        with collecting():
             runs = (noisy(make(seed, spacing), seed, noise) for seed in SEEDS)
             found = [estimate_seeding(own, temperatures, SeedingSettings()).figures for own in runs]
         row = [make.__name__, spacing, noise, sum(map(bool, found))]

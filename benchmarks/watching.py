@@ -15,10 +15,10 @@ import psutil
 
 from ovito_clustek import watch
 from ovito_clustek.kernels.threads import limit_threads
-from tests.commands import column
+from tests.commands.watch.simulations import lammps_with
 from tests.datasets import POLYETHYLENE, ROOT
+from tests.running import column
 from tests.systems import imported
-from tests.watch.simulations import lammps_with
 
 from .common import race, show
 

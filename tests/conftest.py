@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ovito_clustek.commands.main import main
-from tests.commands import run, tables
+from tests.running import run, tables
 from tests.systems import history_frames, retimed
 
 # Two test processes and their children share the cores, on which idle BLAS threads would spin.

@@ -9,8 +9,8 @@ from ovito_clustek.measure.columns import CLUSTER_MEASURES, Measure
 from ovito_clustek.order.base import ComputedOrder
 from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.report.run_plots import PLOTS, Plot
-from tests.commands import column, python, record, run
 from tests.datasets import ROOT
+from tests.running import column, python, record, run
 from tests.systems import as_data, computed, three_nuclei
 
 LAYERS = [

@@ -7,8 +7,8 @@ import venv
 
 import pytest
 
-from tests.commands import column, obey_permissions
 from tests.datasets import POLYETHYLENE, ROOT
+from tests.running import column, obey_permissions
 
 pytestmark = pytest.mark.install
 

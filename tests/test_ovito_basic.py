@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageGrab
 
-from tests.commands import shell
 from tests.datasets import ROOT
+from tests.running import shell
 from tests.screens import areas_of_tracks, on_a_virtual_screen
 
 SEEN = 400

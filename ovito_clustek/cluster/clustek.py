@@ -1,18 +1,16 @@
-"""From crystallinity to clusters: as published, as refined here, or atom by atom.
+"""From crystallinity to clusters: by ClusTEK as published, as refined here, or atom by atom.
 
-The refined variant: the published steps on a mended field, then exact contacts.
-
-`docs/method.md` gives the reason for each departure from the paper.
-
-Splitting groups of touching particles between the seeds of the grid.
-
-A cell is wider than the gap between two crystals, and averages a small crystal away. So contacts
-decide what is apart, and the grid decides where touching crystals are cut:
+The method is that of Tourani, Edwards and Khomami, arXiv:2512.16110, and `cells` has its steps. The
+published variant gives each site its cell's label. But a cell is wider than the gap between two
+crystals, and averages a small crystal away. So in the refined variant, contacts decide what is
+apart, and the grid decides where touching crystals are cut:
 
 1. Crystalline particles that touch form a *group*. A group in at most one seed is a cluster.
 2. A group that lies in several seeds is split into *parts*, each of which lies in one seed or in
    none. Parts that are small or in no seed are *leftovers*.
 3. Leftovers that touch each other stay together, and join the largest part that they touch.
+
+`docs/method.md` gives the reason for each departure from the paper.
 """
 
 from collections.abc import Callable
@@ -30,7 +28,6 @@ from ..geometry.scales import Binning, bin_as_bulk
 from ..geometry.shapes import Unwrapped
 from ..geometry.union_find import Links
 from ..kernels import kernel
-from ..kernels.indexing import take
 from ..kernels.threads import in_background
 from ..material.frame import Frame
 from ..material.material import Material
@@ -154,7 +151,7 @@ def published(
     settings: Settings,
     min_iterations: int = _PAPER_ITERATIONS,
 ) -> CellLabels:
-    """ClusTEK as in the paper: diffuse, seed, and grow without merging."""
+    """Diffuse the field, make seeds of the dense cells, and grow those without merging."""
     diffusion = diffuse(grid, field, dense, settings, min_iterations)
     selected = diffusion.selected(settings.selection_threshold)
     seeds = label_components(grid, dense, settings.connectivity)
@@ -168,8 +165,8 @@ def label_by_cell(
     grid, positions = binning.grid, sites.positions
     cell_of = np.where(eligible, binning.cell_of, np.int32(-1))
     numbers, sizes = number_components(cell_labels, settings.min_cluster_size, grid.count(cell_of))
-    cell_labels = take(numbers, cell_labels)
-    labels = take(np.append(cell_labels, np.int32(-1)), cell_of)
+    cell_labels = numbers.take(cell_labels)
+    labels = np.append(cell_labels, np.int32(-1)).take(cell_of)
     members = np.flatnonzero(labels >= 0)
     places = members, cell_of[members], grid.wrap(positions, members)
     unwrap = partial(_unwrap_cells, grid, cell_labels, settings.connectivity, *places)
@@ -199,7 +196,7 @@ def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool)
     touching = _start_grouping(sites, settings)
     seed_of, details = _grow_seeds(sites, settings, binning if is_bulk else None)
     groups = touching()
-    seed_of = take(seed_of, groups.cells.order)
+    seed_of = seed_of.take(groups.cells.order)
     del binning, touching  # They are freed, for the peak memory.
     groups = split_between_seeds(groups, seed_of, sites, settings)
     del seed_of
@@ -225,7 +222,7 @@ def _grow_seeds(
     binning, field = refined_field(sites, settings, binning)
     dense = field > settings.dense_threshold
     cells = published(binning.grid, field, dense, settings, _REFINED_ITERATIONS)
-    seed_of = take(np.append(cells.labels, np.int32(-1)), binning.cell_of, out=binning.cell_of)
+    seed_of = np.append(cells.labels, np.int32(-1)).take(binning.cell_of, out=binning.cell_of)
     return seed_of, cells.diffusion.details
 
 
@@ -285,7 +282,7 @@ def split_between_seeds(groups: Groups, seed_of: Array, sites: Sites, settings: 
     in_split_group[dropped] = False
     slots = np.flatnonzero(in_split_group).astype(np.int32)
     affected = cells.only(slots)
-    parts = _link_parts(affected, take(seed_of, slots), settings.contact_distance, grows)
+    parts = _link_parts(affected, seed_of.take(slots), settings.contact_distance, grows)
 
     cells.order[slots] = affected.order  # Linking has reordered them.
     cells.points[:, slots] = affected.points[:, : len(slots)]
@@ -308,7 +305,7 @@ def _link_parts(cells: CellList, seed_of: Array, distance: float, grows: bool) -
 
 
 def _spans_seeds(group_of: Array, seed_of: Array, counts: Array) -> Array:
-    """Tell of each group whether it lies in several of the seeds that `counts` marks."""
+    """Tell for each group whether it lies in several seeds. Only those marked in `counts` count."""
     count = group_of.max(initial=-1) + 1
     spans = np.zeros(count, bool)
     _compare_seeds(group_of, seed_of, counts, np.full(count, -1, np.int32), spans)

@@ -16,7 +16,6 @@ from ..geometry.nearest import refuse_too_short
 from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on, measure_scales
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.union_find import Links
-from ..kernels.indexing import indices_above, put, take
 from ..material.frame import Frame
 from ..material.subject import Membership
 from ..order.base import Crystallinity
@@ -48,12 +47,15 @@ class Sites:
         )
 
     def scales(self) -> Scales:
-        """Measure the scales that the automatic lengths come from."""
+        """Measure the density and spacing, from which the automatic lengths follow."""
         return measure_scales(self.positions, self.box, self.identifiers).stretched(self.stretch)
 
     def crystalline(self, threshold: float) -> Array:
         """Return the sites whose value is finite and, once clipped to 1, above `threshold`."""
-        return indices_above(self.values, threshold if threshold < 1 else np.inf)
+        is_above = np.greater(
+            self.values, threshold if threshold < 1 else np.inf, signature="dd->?"
+        )
+        return np.flatnonzero(is_above & (self.values < np.inf)).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def contact_distance_of(clustering: Clustering) -> float:
 
 
 def without_shapes(clustering: Clustering) -> Clustering:
-    """Return the labels and sizes alone, for clusters that will not be measured as they are."""
+    """Drop the arrays that only the shapes need, so that the clustering is small to send."""
     return replace(clustering, _unwrap=_no_shapes)
 
 
@@ -102,7 +104,7 @@ def _no_shapes() -> Unwrapped:
 def spread_over(clustering: Clustering, particles: Array, count: int) -> Clustering:
     """Return a clustering of some `particles` as one of all `count`."""
     labels = np.full(count, -1, np.int32)
-    put(labels, particles, clustering.labels)
+    labels[particles] = clustering.labels
     return replace(
         clustering, labels=labels, _unwrap=partial(_among, particles, clustering._unwrap)
     )
@@ -117,25 +119,30 @@ def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
     """Make a cluster of each group that has `min_size` or more sites. `groups` is used up."""
     links, cells = groups.links, groups.cells
     numbers, sizes = number_components(groups.group_of, min_size, cells=cells)
-    slot_labels = take(numbers, groups.group_of, out=groups.group_of)
+    slot_labels = numbers.take(groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
-    put(labels, cells.order, slot_labels)
+    labels[cells.order] = slot_labels
     return Clustering(labels, sizes, sites.box, partial(_unwrap_slots, links, cells, slot_labels))
 
 
 def _unwrap_slots(links: Links, cells: CellList, slot_labels: Array) -> Unwrapped:
     slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
-    members, wrapped = take(cells.order, slots), cells.points.T[slots]
+    members, wrapped = cells.order.take(slots), cells.points.T[slots]
     return place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
 
 
 def place(
     links: Links, node_labels: Array, edges: Array, particles: Array, nodes: Array, wrapped: Array
 ) -> Unwrapped:
-    """Move each of `particles` from its `wrapped` position into the image of its node."""
+    """Move each of `particles` into the periodic image that keeps its cluster in one piece.
+
+    The particles belong to the `nodes` of `links`, and lie at the `wrapped` positions.
+    """
     row_of, images, loops = links.images()
     loops = loops[node_labels[loops[:, 0]] >= 0]
-    positions = wrapped + take(images @ edges, take(row_of, nodes.astype(np.int32, copy=False)))
+    positions = wrapped + (images @ edges).take(
+        row_of.take(nodes.astype(np.int32, copy=False)), axis=0
+    )
     return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
 
 
@@ -164,8 +171,12 @@ def with_side_atoms(
     return replace(clustering, labels=labels, sizes=sizes, _unwrap=unwrap)
 
 
-_FEWEST_PER_CELL, _MOST_PER_CELL = 0.25, 30
-"""Ångström, nanometres and sigma differ by a factor of 2.5 or more, so 16 or more in volume."""
+_FEWEST_PER_CELL = 0.25
+"""A cell size that gives fewer particles is likely in another unit. Ångström, nanometres and sigma
+differ by a factor of 2.5 or more, which is 16 or more in volume.
+"""
+_MOST_PER_CELL = 30
+"""So is one that gives more."""
 
 _SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
 """In diameters."""
@@ -183,7 +194,7 @@ def automatic_lengths(frame: Frame, members: Membership) -> dict[str, float]:
 def with_lengths(
     sites: Sites, settings: Settings, are_checked: bool, as_bulk: Binning | None = None
 ) -> tuple[Settings, bool]:
-    """Fill in the automatic lengths, and tell whether the grid of a bulk material serves."""
+    """Fill in the automatic lengths. Also tell whether the grid `as_bulk` can be used again."""
     if are_checked and settings.cell_size and settings.contact_distance:
         return settings, False
     as_bulk = as_bulk or bin_as_bulk(sites.positions, sites.box)

@@ -1,7 +1,5 @@
 """Telling apart crystallites that touch, by their orientations.
 
-From the sites' orientations to the grains within each cluster.
-
 1. Each cluster's orientations are averaged on a grid, of about eight atoms or four stems a cell.
 2. Cells are joined into regions, the most alike first, while the regions' means stay alike.
 3. A region is a *seed* if it is large, and more than a sheet between two others.
@@ -19,7 +17,6 @@ from ..core import Array, ClusTEKError, option
 from ..geometry.cell_list import CellList
 from ..geometry.union_find import Links, components_of, find
 from ..kernels import as_index, in_threads, kernel
-from ..kernels.indexing import take
 from ..material.frame import Frame
 from ..material.material import Material
 from ..order.base import Crystallinity
@@ -43,8 +40,10 @@ _SMALLEST_SPLIT = 60
 """A cluster of fewer sites cannot hold two seeds."""
 _LEAST_ALIGNMENT = 0.55
 """Of the chains in a cell: over 0.7 if they are parallel, and under 0.45 if they are random."""
-_CHAIN_ANGLE, _LATTICE_ANGLE = 15.0, 5.0
-"""In degrees. Crystals that differ by less are one. The first is that of Verho et al. (2018)."""
+_CHAIN_ANGLE = 15.0
+"""In degrees. Chains whose directions differ by less are one crystal (Verho et al., 2018)."""
+_LATTICE_ANGLE = 5.0
+"""The same for lattices, whose orientation is less noisy."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Splitter:
         if not len(large):
             return labels
         sites = np.flatnonzero((labels >= 0) & (labels <= large[-1])).astype(np.int32)
-        unsplit = take(labels, sites)
+        unsplit = labels.take(sites)
         orientations, patches = orientations_of(frame, material, order, sites, unsplit, distance)
         angle = self.lattice_angle if orientations.is_lattice else self.chain_angle
         if (grains := find_grains(patches, orientations, angle)) is None:
@@ -89,13 +88,14 @@ class Splitter:
 
 
 def each_in_one_piece(parts: Array, sites: Sites, distance: float, min_size: int) -> Clustering:
-    """Make clusters of the `parts` of a split, which a grid may have left with loose pieces.
+    """Make clusters of the `parts` of a split, each of which is connected.
 
-    A small loose piece joins the crystallite that it touches. A large one is one of its own.
+    A split on a grid can leave loose pieces. A small one joins the crystallite that it touches, and
+    a large one becomes a cluster of its own.
     """
     clustered = np.flatnonzero(parts >= 0).astype(np.int32)
     cells = CellList.build(sites.positions, sites.box, distance, members=clustered)
-    pieces = Pieces.of(cells, take(parts, cells.order), distance)
+    pieces = Pieces.of(cells, parts.take(cells.order), distance)
     sizes = np.bincount(pieces.of_slot)
     is_leftover = ~is_best(pieces.kind_of_each(), sizes) & (sizes < _SMALLEST_SPLIT)
     return number_groups(pieces.with_leftovers_joined(is_leftover), sites, min_size)
@@ -111,8 +111,8 @@ def orientations_of(
 ) -> tuple[Orientations, Patches]:
     """Take the chains' direction if they are parallel, and else the lattice's orientation."""
     particles = order.members.particles_at(sites)
-    positions = take(frame.positions, particles)
-    layout = Sites(positions, take(order.values, sites), frame.box), _CELL * distance, labels
+    positions = frame.positions.take(particles, axis=0)
+    layout = Sites(positions, order.values.take(sites), frame.box), _CELL * distance, labels
     if (chords := chain_directions(frame, material, order, particles)) is not None:
         orientations = Orientations.of_chains(chords)
         patches = Patches.of(*layout, orientations.rows)
@@ -176,8 +176,10 @@ def _join_seeds(
     return components_of(borders[is_one], len(means))
 
 
-SMALLEST_OF_CHAINS, SMALLEST_OF_ATOMS = 8, 16
-"""Seeds, in full cells: about 150 sites of polyethylene, 60 beads, or 120 atoms."""
+SMALLEST_OF_CHAINS = 8
+"""The smallest seed, in full cells: about 150 sites of polyethylene, or 60 beads."""
+SMALLEST_OF_ATOMS = 16
+"""The same for a lattice: about 120 atoms."""
 
 _PULL = 0.5
 """How much a site's cell counts beside the site itself, whose orientation is noisy."""

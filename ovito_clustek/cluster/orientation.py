@@ -1,7 +1,9 @@
-"""The orientation of a crystal at each site: its chain direction, or else its lattice's.
+"""The orientation of a crystal at each site, and its average over the cells of a grid.
 
-Either is a vector of spherical harmonics, which may be averaged like any field. The cosine between
-two such vectors, their *likeness*, falls from 1 as the crystals are turned against each other.
+An orientation is the chain's direction, or else the lattice's. Either is a vector of spherical
+harmonics, which may be averaged like any field. The cosine between two such vectors, their
+*likeness*, falls from 1 as the crystals are turned against each other. A *patch* is the sites of
+one cluster in one cell.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Making clusters that are each in one piece out of sites that carry different labels.
+"""Connected pieces of labelled sites, and unwrapping clusters of which only the labels are known.
 
 Sites of one label that touch form a *piece*. A small piece is a *leftover*. Leftovers that touch
 each other stay together, and join the largest other piece that they touch.
@@ -81,8 +81,12 @@ def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
 
 _MOST_STRAYS = 0.2
 """If more of all sites lie apart from their cluster's main piece, the distance is too short."""
-_LONGER, _TRIES = 1.25, 6
+_LONGER = 1.25
+"""The distance then grows by this factor."""
+_TRIES = 6
+"""It does so up to this many times, which is a factor of three."""
 _LANDMARKS = 300
+"""A stray piece is moved to the image nearest to one of so many sites of the main piece."""
 
 
 def clustering_from(labels: Array, positions: Array, box: Box, distance: float) -> Clustering:

@@ -125,6 +125,7 @@ def _note_unit_of_rates(figures: dict[str, Any]) -> None:
 
 
 _VOLUME_TOLERANCE = 0.1
+"""Runs whose volumes differ by a larger share are not of one system."""
 _CLEAR_GROWTH = 2
 """Up to this multiple of the size of no return, a nucleus wanders more than it grows."""
 
@@ -182,7 +183,7 @@ def _with_clusters(
     volume: float | None,
     asked: KineticsSettings,
 ) -> Kinetics:
-    """Add what result folders hold beside the largest cluster."""
+    """Estimate the rate, and what the tracks of result folders add to it."""
     size, summaries, populations, origins = premises.threshold.size, [], [], []
     for run, wait in zip(runs, waits.times, strict=True):
         tracks = run.read_tracks()

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..core import Array, ClusTEKError
 from ..kernels import in_threads, inlined, kernel
-from ..kernels.indexing import take
 from ..kernels.simd import WIDTH
 from .box import Box
 from .cell_steps import Triple
 from .grid import Grid
 
 MAX_STENCIL = 100_000
+"""The most cells that are searched around one. More mean a cutoff in the wrong unit."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,13 @@ class CellList:
         """
         if members is None:
             return cls.on(search_grid(positions, box, width, longest), positions)
-        chosen = take(positions, members)
+        chosen = positions.take(members, axis=0)
         grid = search_grid(chosen, box, width, longest)
         order, starts = _sorted(grid, chosen)
         if are_few(members, positions):  # The copy is quicker to read, but takes memory.
-            return cls(grid, take(members, order), grid.wrap_by_axis(chosen, order), starts)
+            return cls(grid, members.take(order), grid.wrap_by_axis(chosen, order), starts)
         del chosen
-        take(members, order, out=order)
+        members.take(order, out=order)
         return cls(grid, order, grid.wrap_by_axis(positions, order), starts)
 
     @classmethod
@@ -68,7 +68,7 @@ class CellList:
         """Return a copy with some `slots`, which are in rising order."""
         points = self.points.take(np.pad(slots, (0, WIDTH)), axis=1)
         starts = np.searchsorted(slots, self.starts).astype(np.int32)
-        return CellList(self.grid, take(self.order, slots), points, starts)
+        return CellList(self.grid, self.order.take(slots), points, starts)
 
     def sort_by_position(self) -> None:
         """Order the slots of each cell, so that no sum or tie depends on the particles' order."""
@@ -92,7 +92,7 @@ class CellList:
 
 
 def are_few(members: Array, positions: Array) -> bool:
-    """Tell whether some particles are so few of all that their memory may be spent on speed."""
+    """Tell whether the `members` are so few of all particles that a copy is affordable."""
     return 3 * len(members) < len(positions)
 
 
@@ -112,7 +112,7 @@ def search_grid(positions: Array, box: Box, width: float, longest: float = 0) ->
 
 @inlined
 def first_cell(starts: Array, slot: int) -> int:
-    """Return the first cell that starts at or after a slot, so threads can share out by slots."""
+    """Return the first cell that starts at or after a slot. Threads divide their work by slots."""
     low, high = 0, len(starts)
     while low < high:
         middle = (low + high) // 2

@@ -1,4 +1,4 @@
-"""Stepping between the cells of a grid, inside kernels."""
+"""Stepping from one cell of a grid to its neighbours, inside kernels."""
 
 import functools
 from itertools import product
@@ -24,7 +24,7 @@ def coordinates(cell: int, lattice: Lattice) -> Triple:
 
 @inlined
 def faces(cell: int, lattice: Lattice) -> tuple[int, int, int, int, int, int]:
-    """Return the six face neighbours, in pairs. Past an open edge the cell stands in itself."""
+    """Return the cells across the six faces. At an open edge, that is the cell itself."""
     nx, ny, nz, px, py, pz = lattice
     i, j, k = coordinates(cell, lattice)
     plane = ny * nz

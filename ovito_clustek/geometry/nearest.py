@@ -18,6 +18,7 @@ from .neighbors import FULL, Batch, visit_neighbors
 from .scales import Scales
 
 _GROWTH = 1.4
+"""The factor by which the cutoff grows from one pass to the next."""
 
 
 def radius_holding(count: int, density: float) -> float:

@@ -31,12 +31,16 @@ from .cell_steps import Lattice, Triple, cell_at, coordinates, displacement
 FULL = 1 << 30
 """The squared cutoff, in the unit of `Batch.squares`."""
 
-_DOUBT, _WIDEST = 2048, 3
-"""A square in single precision is off by less than the first number, if the particle is within the
-second number of cutoffs of the place that it is measured from."""
+_DOUBT = 2048
+"""A squared distance in single precision is off by less than this, in the unit of `FULL`."""
+_WIDEST = 3
+"""That holds within so many cutoffs of the place that the offsets are measured from."""
 _LONGEST = FULL - 64
 """The largest number under `FULL` that single precision has."""
-_BATCH_BYTES, _MOST_LISTS = 1 << 21, 4096
+_BATCH_BYTES = 1 << 21
+"""The size of a batch, which then stays in the processor's cache."""
+_MOST_LISTS = 4096
+"""The most particles in a batch. Threads take the work in shares of this size."""
 
 
 class Batch(NamedTuple):

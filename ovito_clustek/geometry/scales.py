@@ -1,10 +1,9 @@
-"""The material's own length scales, which let the defaults work in any unit.
+"""The material's density and spacing, from which the default lengths follow in any unit.
 
-The density of a material of which the input holds only fragments, such as the solid atoms.
-
-Blocks of space then hold mostly vacuum. Two other things still show the density: particles deep
-enough in a fragment to have neighbours on all sides, and the highest ID, which tells how many
-particles the whole system has.
+In a bulk, the density is the box's. With a vacuum, it is counted in blocks of space. If the input
+holds only fragments, such as the solid atoms, the blocks hold mostly vacuum too. Two other things
+then show the density: particles that have neighbours on all sides, and the highest ID, which tells
+how many particles the whole system has.
 """
 
 from dataclasses import dataclass, replace
@@ -26,25 +25,32 @@ FEWEST_TO_JUDGE = 100
 """A frame needs more particles than this before its scales may overrule a length."""
 
 _BLOCK = 64
+"""The particles in a block. Their count then scatters by an eighth."""
 _SAMPLED_BLOCKS = 16
+"""The nearest distances are measured in so many blocks."""
 _FEWEST_MEASURED = 30
-_MOST_VACUUM, _MOST_EMPTY = 0.01, 1.5
-"""A bulk has under this share of empty blocks, and under this many times the empty cells that
-random points would leave."""
-_SETTLED, _BY_CHANCE = 1.2, 1.5
-"""Blocks fit the material once smaller ones raise the density by less than this factor. Their
-counts are even if the quartiles are within this many standard deviations of random points."""
+"""With fewer particles, the scales are a guess."""
+_MOST_VACUUM = 0.01
+"""A bulk has under this share of empty blocks."""
+_MOST_EMPTY = 1.5
+"""It also has under this many times the empty cells that random points would leave."""
+_SETTLED = 1.2
+"""Blocks fit the material once smaller ones raise the density by less than this factor."""
+_BY_CHANCE = 1.5
+"""Their counts are even if the quartiles are within so many Poisson standard deviations."""
 _WHOLE_RATIOS = 0.75, 1.1
 """The whole system's density, over that inside a crystal, lies between these."""
-_DENSER_INSIDE, _DENSER_IN_SPECKS = 1.15, 2.5
-"""How many times the blocks' density another estimate must be, to replace it."""
+_DENSER_INSIDE = 1.15
+"""The density inside fragments replaces the blocks' if it is this many times as high."""
+_DENSER_IN_SPECKS = 2.5
+"""That around the best-packed particles, which is rougher, has to be this many times as high."""
 _TOUCHING = 1.3
 """In mean spacings. A particle whose nearest neighbour is further away lies alone."""
 
 
 @dataclass(frozen=True)
-class LocalPacking:
-    """What some particles see around them.
+class LocalDensity:
+    """The density around some particles, from their neighbours.
 
     Attributes
     ----------
@@ -232,20 +238,20 @@ def _scales_among_blocks(positions: Array, box: Box, whole: int, bulk: Scales | 
             return scales  # The blocks are full, and differ by no more than chance.
     members = np.flatnonzero(is_near[block_of]) if len(sampled) else np.arange(min(count, 1000))
     observers = np.flatnonzero(numbers[block_of[members]] if len(sampled) else members >= 0)
-    packing = look_around(grid.wrap(positions, members)[:, :d], observers)
+    around = look_around(grid.wrap(positions, members)[:, :d], observers)
     fills_box = bool(bulk) or (grid.kept is None and counts.min() > 0)
-    return _for_fragments(scales, packing, whole / box.volume, fills_box)
+    return _for_fragments(scales, around, whole / box.volume, fills_box)
 
 
 def _for_fragments(
-    scales: Scales, packing: LocalPacking, whole_density: float, fills_box: bool
+    scales: Scales, around: LocalDensity, whole_density: float, fills_box: bool
 ) -> Scales:
     """Correct scales that were measured on more vacuum than material.
 
     The whole system's density is preferred where the fragments bear it out, because it gives the
     lengths that the whole system would have had. Crystals are up to a quarter denser than that.
     """
-    inside, tightest = packing.inside_density, packing.tightest_density
+    inside, tightest = around.inside_density, around.tightest_density
     least, most = _WHOLE_RATIOS
     if inside and least * inside < whole_density < most * inside:
         density = whole_density
@@ -254,11 +260,11 @@ def _for_fragments(
     elif whole_density > max(scales.density, least * tightest):
         density = whole_density
     else:
-        are_specks = tightest > _DENSER_IN_SPECKS * scales.density and packing.has_hard_core
+        are_specks = tightest > _DENSER_IN_SPECKS * scales.density and around.has_hard_core
         density = tightest if are_specks else 0
-    if not density:  # The mean density of a filled box is no guess, however uneven the packing.
+    if not density:  # The mean density of a filled box is no guess, however uneven the around.
         return replace(scales, is_guess=not inside and not fills_box)
-    touching = packing.nearest[packing.nearest < _TOUCHING * density ** (-1 / scales.dimensions)]
+    touching = around.nearest[around.nearest < _TOUCHING * density ** (-1 / scales.dimensions)]
     return replace(_scales(density, touching, scales.dimensions, scales.count), is_guess=not inside)
 
 
@@ -321,10 +327,14 @@ def _nearest_squares(points: Array, blocks: Array, squares: Array) -> None:
             b += 1
 
 
-_NEIGHBORS, _FIRST_SHELL = 30, 8
+_NEIGHBORS = 30
+"""A particle's local density is taken over so many neighbours."""
+_FIRST_SHELL = 8
+"""In a speck, it is taken over so many."""
 _OFF_CENTER = 0.12
 """A particle is inside if its neighbours' centre is within this share of their radius from it."""
 _FEWEST_INSIDE = 10
+"""So many particles have to be inside a fragment for a median."""
 _SPREAD = 1.15
 """The ratio of the quartiles of the local density: about 1.08 in dense matter, 1.3 in a gas."""
 _MISSING = 1.25
@@ -343,8 +353,8 @@ def whole_count(identifiers: Array | None) -> int:
     return int(identifiers.max())
 
 
-def look_around(points: Array, observers: Array) -> LocalPacking:
-    """Measure around the rows `observers` of two or more `points`, shape (n, dimensions)."""
+def look_around(points: Array, observers: Array) -> LocalDensity:
+    """Measure the density around the rows `observers` of `points`, shape (n, dimensions)."""
     from scipy.spatial import KDTree  # SciPy takes a while to load, and a bulk never comes here.
 
     count = min(_NEIGHBORS, len(points) - 1)
@@ -363,7 +373,7 @@ def look_around(points: Array, observers: Array) -> LocalPacking:
         # A speck amid other specks has neighbours on all sides too, but far beyond its first shell.
         if upper < _SPREAD * lower and median > tightest / 2:
             inside = float(median)
-    return LocalPacking(inside, tightest, distances[:, 0])
+    return LocalDensity(inside, tightest, distances[:, 0])
 
 
 def _densities(distances: Array, dimensions: int) -> Array:

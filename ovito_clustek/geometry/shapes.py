@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core import Array, ClusTEKError
 from ..kernels import kernel
-from ..kernels.indexing import take
 from .box import Box
 
 TENSOR_AXES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -81,7 +80,7 @@ def measure_shapes(
     centers, tensors = np.zeros((count, 3)), np.zeros((count, 6))
     _moments(unwrapped.positions, label, weights, centers, tensors)
     shifts = box.wrap(centers) - centers
-    centers, positions = centers + shifts, unwrapped.positions + take(shifts, label)
+    centers, positions = centers + shifts, unwrapped.positions + shifts.take(label, axis=0)
 
     endless = np.zeros((count, 3), bool)
     lengths = np.linalg.norm(unwrapped.windings, axis=1, keepdims=True)

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..core import Array
 from ..kernels import as_index, in_threads, inlined, kernel
-from ..kernels.indexing import take
 from .cell_steps import Triple
 
 
@@ -45,7 +44,7 @@ class Links:
         trees = Links(self.parent, self.seams[:0]).components()
         sewn, row_of = np.unique(trees[self.seams[:, :2]]), np.zeros(len(trees), np.int32)
         row_of[sewn] = 1 + np.arange(len(sewn))
-        row_of = take(row_of, trees)
+        row_of = row_of.take(trees)
         seams = np.column_stack([row_of[self.seams[:, :2]], self.seams[:, 2:]])
         image = np.zeros((len(sewn) + 1, 3), np.int64)
         both_ways = np.concatenate([seams, seams[:, [1, 0, 2, 3, 4]] * [1, 1, -1, -1, -1]])

@@ -1,22 +1,18 @@
-"""The rate from a box that holds many nuclei, by counting them.
-
-Which tracks of a run were nuclei, and how much melt was left for the next one.
+"""The rate from a box that holds many nuclei: the slope of their number against time, per volume of
+melt that is left (Yasuoka and Matsumoto, 1998).
 
 A track *nucleates* in the first frame in which it has the nucleus size, if it has not touched or
-broken off an earlier nucleus by then. That needs a place in the melt that is far enough from
-those. With their share X of the box, their radii r, and the distance d that a new one has to keep,
-the share of such places is
+broken off an earlier nucleus by then. That needs a place in the melt that is far enough from those.
+With their share X of the box, their radii r, and the distance d that a new one has to keep, the
+share of such places is
 
     (1 - X) ^ [Σ (r + d)³ / Σ r³],
 
 because -ln(1 - X) is the volume that randomly placed bodies would have if they could overlap
 (Kolmogorov, Johnson and Mehl, Avrami).
 
-The rate from a box that holds many nuclei: the slope of their number against time, per volume of
-melt that is left (Yasuoka and Matsumoto, 1998).
-
 The *exposure* is that volume, summed over time and over the runs. At a steady rate, the nuclei are
-spread evenly over it. That is checked, and the slope is taken over the longest stretch that passes.
+spread evenly over it. The slope is taken over the longest stretch for which that holds.
 """
 
 from collections.abc import Sequence
@@ -28,6 +24,7 @@ from scipy import stats
 
 from ..core import Array, warn
 from .growth import Tracks
+from .nucleus_size import size_of_no_return
 from .series import Estimate, Series
 
 _MAY_DISSOLVE = 0.05
@@ -164,27 +161,20 @@ class Origins:
         return np.asarray(melt ** (widened / np.maximum(sites, 1)))
 
 
-def size_of_no_return(runs: Sequence[Origins]) -> float:
-    """Return the least size of an origin from which hardly any track falls back."""
-    _, peaks, falls = np.concatenate([run.fates for run in runs], axis=1)
-    smallest = np.ceil(max(run.smallest for run in runs))
-    sizes = np.unique(np.append(falls + 1, smallest).clip(smallest))
-    reaching, falling = (
-        len(ends) - np.searchsorted(np.sort(ends), sizes) for ends in (peaks, falls)
-    )
-    return float(sizes[np.argmax(falling <= _MAY_DISSOLVE * reaching)])
-
-
 MANY_NUCLEI = 5
 """In a typical run. With fewer, the waits for the first one tell as much."""
 
-_FEWEST_NUCLEI, _FEWEST_FRAMES = 10, 4
+_FEWEST_NUCLEI = 10
+"""A slope from fewer is uncertain by a factor of two."""
+_FEWEST_FRAMES = 4
+"""Fewer frames cannot show whether the rate is steady."""
 _LEAST_ROOM = 0.1
 """Once a smaller share of the box has room for a nucleus, that share is too uncertain."""
 _SKIPPED = (0, 0), (0.1, 0), (0, 0.1), (0.1, 0.1), (0.25, 0), (0, 0.25), (0.25, 0.25), (0, 0.5)
 """The shares of the nuclei that may be left out while the rate builds up, and after it has fallen.
 Any curve looks straight over less than half of it."""
 _SIGNIFICANCE = 0.05
+"""The rate is unsteady if the Kolmogorov-Smirnov test gives a lower p-value."""
 
 
 @dataclass(frozen=True)
@@ -220,8 +210,10 @@ def count_nuclei(runs: Sequence[Origins], nucleus_size: float = 0.0) -> Count | 
     """Return the count, or None if a box holds few nuclei. A size of 0 was not given."""
     if np.median([len(np.unique(run.lasting(run.smallest).numbers)) for run in runs]) < MANY_NUCLEI:
         return None
-    suitable = size_of_no_return(runs)
-    size = max(nucleus_size or suitable, *(np.ceil(run.smallest) for run in runs))
+    _, peaks, falls = np.concatenate([run.fates for run in runs], axis=1)
+    smallest = np.ceil(max(run.smallest for run in runs))
+    suitable = size_of_no_return(peaks, falls, smallest, _MAY_DISSOLVE)
+    size = max(nucleus_size or suitable, smallest)
     births = [run.births(size) for run in runs]
     if size < suitable:
         warn(f"Clusters still fall back from a size of {size:g}. From {suitable:g} they do not.")

@@ -4,10 +4,11 @@ Runs that nucleate are not in equilibrium: the time that they spend at a size n 
 
     P(n) = exp(-F(n)) (1 - q(n)),
 
-where q is the probability of growing on from n (Wedekind and Reguera, 2008). The moves between two
-sizes i and j still obey detailed balance, so the odds that such a move goes from i to j, and not
-the other way, are (1 - q(i)) / (1 - q(j)). Fitting these odds to the counted moves gives 1 - q.
-That needs no attachment rate, and holds also past a precursor from which no run returns.
+where q is the probability of growing on from n (Wedekind and Reguera, 2008). A *move* is the change
+of the largest cluster's size over a short time. The moves between two sizes i and j still obey
+detailed balance, so the odds that one goes from i to j, and not the other way, are (1 - q(i)) / (1
+- q(j)). Fitting these odds to the counted moves gives 1 - q. That needs no attachment rate, and
+holds also past a precursor from which no run returns.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ are tried where the way down to a precursor is so steep that no long move goes b
 _FEWEST = 5
 """A bin needs so many frames, and so many moves back to smaller sizes."""
 _NOTABLE_SHARE = 0.002
+"""The bins hold the melt if under this share of the frames lies below them."""
 
 
 @dataclass(frozen=True)
@@ -133,18 +135,27 @@ def _edges(smallest: int, end: float) -> Array:
     return np.array(edges)
 
 
-_FEWEST_BINS, _FEWEST_AT_THE_TOP = 4, 20
+_FEWEST_BINS = 4
+"""Fewer bins make no curve."""
+_FEWEST_AT_THE_TOP = 20
+"""With fewer frames at the top, its height is uncertain by over 0.2 kT."""
 _START_OF_MELT = 0.002
 """The size below which this share of the frames lies is in the melt, where q is 0."""
 _MOST_STAYING = 0.8
 """At the top, about half of the clusters fall back. If more do, the curve ends before its top."""
-_NEWTON_STEPS, _PRIOR = 30, 1e-3
+_NEWTON_STEPS = 30
+"""The fit of 1 - q takes at most so many steps. It needs about five."""
+_PRIOR = 1e-3
+"""So many moves are added between neighbouring bins, to keep that fit finite."""
 _TOP = 0.5
 """In kT. A parabola is fitted to the part of the curve that is so near its highest point, give
 or take that point's error."""
-_PAST_THE_TOP, _LESS_CERTAIN, _PRECISE = 1.0, 1.1, 0.4
-"""The curve ends so many kT below the top, or where its interval is wider than there by this
-factor, and wider than so many kT."""
+_PAST_THE_TOP = 1.0
+"""The curve is shown until it has fallen by so many kT from the top."""
+_LESS_CERTAIN = 1.1
+"""It ends sooner where its interval is this many times as wide as at the top."""
+_PRECISE = 0.4
+"""An interval of under so many kT is never too wide."""
 _DEEP_ENOUGH = 1.0
 """In kT. A second minimum must also be deeper than the curve is uncertain."""
 _RARE = 0.1
@@ -258,7 +269,7 @@ def _log_chances_to_stay(moves: Array) -> Array:
 
 
 def _around(index: int, is_inside: Array) -> slice:
-    """Return the unbroken stretch that holds `index`."""
+    """Return the unbroken stretch of `is_inside` that holds `index`."""
     outside = np.flatnonzero(~is_inside)
     return slice(
         outside[outside < index].max(initial=-1) + 1,

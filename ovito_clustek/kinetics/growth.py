@@ -16,6 +16,7 @@ from ..core import Array, option, warn
 from .series import Estimate, Series, median_over_runs, with_intervals
 
 _FEWEST_FRAMES = 3
+"""A slope is taken over so many frames or more."""
 _LARGE_PARTNER = 0.2
 """Taking in or losing this share of its size at once is no growth."""
 _SLOWING = 0.8
@@ -154,11 +155,16 @@ def size_of_even_chance(counts_of_runs: Array) -> Estimate | None:
     return size if np.isfinite(size.value) else None
 
 
-_MOST_POINTS, _FEWEST_RISING = 200, 4
+_MOST_POINTS = 200
+"""Avrami's law is fitted to at most so many frames, for speed."""
+_FEWEST_RISING = 4
+"""So many have to lie in the rise, since the law has four parameters."""
 _LEAST_RISE = 0.02
+"""A smaller change of the crystalline fraction is noise."""
 _LEAST_PROGRESS = 0.8
 """A curve that ends sooner does not show X∞, on which the exponent depends."""
 _WORST_MISS = 0.05
+"""A fit is refused if its root mean square error is a larger share of the rise."""
 _LAG_GAIN = 0.5
 """A lag trades against the exponent, so it is fitted only if it leaves this share of the misfit."""
 _STEEPEST = 6

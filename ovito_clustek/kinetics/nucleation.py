@@ -1,4 +1,7 @@
-"""The rate, critical size and barrier, and the checks that the runs can carry each of them."""
+"""The rate, critical size and barrier, and the checks that the runs can carry each of them.
+
+Each `check_…` function returns the reason against a rate, or nothing if it finds none.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,11 +19,11 @@ _NAMES = "nucleation_time", "survival_time", "lag_time", "critical_size", "zeldo
 _FARTHEST_STOP = 3
 """In nucleus sizes. What becomes of larger crystals says nothing of the barrier."""
 _BLURRED = 0.5
-"""A bound on n* / (the step's width). The classical barrier is three times its square, in kT."""
+"""There is no critical size if n* is under so many widths of the step, which is under 1 kT."""
 _MOST_OVERSHOOT = 0.5
-"""A bound on how far the first frame past n* overshoots it, as a share of n*."""
+"""The frames resolve n* if the first one past it overshoots by less than this share of it."""
 _NOTABLE_LAG = 0.2
-"""As a share of the mean wait."""
+"""A lag draws a note if it is over this share of the mean wait."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,9 @@ def estimate_nucleation(
     base = max(precursor, premises.threshold.base)
     stop = min(_FARTHEST_STOP * size, size_that_most_reach(runs, size))
     problem = (
-        to_frames(waits)
-        or to_the_stop(runs, stop, base)
-        or (is_resolved and to_the_step(step, runs, size, waits, curve))
+        check_frame_spacing(waits)
+        or check_stop_size(runs, stop, base)
+        or (is_resolved and check_step(step, runs, size, waits, curve))
     )
     if not (problem and curve and curve.rise < CLEAR_BARRIER) and precursor:
         warn(
@@ -74,7 +77,7 @@ def estimate_nucleation(
         )
     else:
         precursor = 0.0
-    if problem := problem or to_waits(waits, precursor):
+    if problem := problem or check_waits(waits, precursor):
         if not has_other_rate:
             warn(f"{problem} So there is no rate and no critical size.{hint_at_seeds(runs)}")
         shown = curve if precursor else None
@@ -90,7 +93,7 @@ def estimate_nucleation(
     figures = dict(
         zip(_NAMES, with_intervals(statistic, len(runs), waits.event_count), strict=True)
     )
-    note_the_stop(runs, stop, base)
+    note_stop_size(runs, stop, base)
     note_small_plateau(runs, size, waits)
     if not is_resolved or step.critical_size - precursor < _BLURRED * step.width:
         cause = (
@@ -114,7 +117,7 @@ def _overshoot(passages: Passages, step: Step) -> float:
 
 
 def _barrier(curve: FreeEnergy | None) -> dict[str, Estimate]:
-    """Return the figure, and say what it is measured from or why there is none."""
+    """Return the barrier by its name, and say what it is measured from, or why there is none."""
     if not curve or not curve.barrier:
         warn(
             "Too few frames show clusters near the critical size, so there is no barrier. Write "
@@ -155,7 +158,7 @@ _UNDER_WAY = 2 / 3
 _SMALL_CLUSTER = 15
 """A melt with no larger cluster is far from nucleating."""
 _NOTABLE_GROWTH = 0.05
-"""As a share of a run's length."""
+"""The bound allows for the time of growth if that is over this share of a run."""
 
 
 def has_too_few_events(premises: Premises, waits: Waits) -> bool:
@@ -203,27 +206,41 @@ def _growth_time(premises: Premises, waits: Waits) -> float:
 
 
 _FRAMES_PER_WAIT = 4
-_LONGEST_LAG, _LAG_OF_TWO_STEPS = 3, 0.1
-"""As shares of the mean wait."""
-_SHAPES, _SIGNIFICANCE = (0.8, 1.25), 0.01
+"""A mean wait has to span so many frames, or the frames set its length."""
+_LONGEST_LAG = 3
+"""In mean waits. After a longer lag, all runs nucleate at about one time, as with no barrier."""
+_LAG_OF_TWO_STEPS = 0.1
+"""In mean waits. With a precursor, a longer lag is the first step, and the two are comparable."""
+_SHAPES = (0.8, 1.25)
+"""The waits pass as exponential if their Weibull shape lies between these."""
+_SIGNIFICANCE = 0.01
+"""They also pass if the p-value of a shape of 1 is above this."""
 _SHARP = 1.2
-"""A bound on n* / (the step's width). The classical barrier is three times its square, in kT."""
+"""A step is sharp if n* is so many times its width. The classical barrier is then over 4 kT."""
 _LONG_TRANSIT = 0.2
-"""A bound on the share of all waiting time in which a nucleus is already growing."""
+"""If nuclei are growing in a larger share of the waiting time, only a sharp step is a barrier."""
 _LEAST_STEEPNESS = 2.0
-_LOWEST_BARRIER, CLEAR_BARRIER = 2.0, 3.0
-"""In kT, on the curve of the largest cluster."""
-_NEAR_THE_TOP, _FEWEST_NEAR, _MANY_NEAR = (0.7, 0.6, 0.5), 10, 60
-_FEW_LATE_FALLS, _MOST_LATE_FALLS = 0.06, 0.135
-"""If so many clusters fall back from near the size where runs end, some would have from there. On
-the classical barrier, the rate is then too high by about 2%, and by about 10%. The second is
-allowed only where enough frames measure it."""
+"""A sharp step is also so many times as steep as the growth term."""
+_LOWEST_BARRIER = 2.0
+"""In kT, on the curve of the largest cluster. Nucleation over a lower one is no rare event."""
+CLEAR_BARRIER = 3.0
+"""In kT. A barrier of this height is real, even if growth takes much of the wait."""
+_NEAR_THE_TOP = (0.7, 0.6, 0.5)
+"""A cluster is near the size where runs end if it has one of these shares of it."""
+_FEWEST_NEAR = 10
+"""With fewer frames near that size, nothing shows whether clusters fall back from it."""
+_MANY_NEAR = 60
+"""The next lower share is tried until so many frames are near."""
+_FEW_LATE_FALLS = 0.06
+"""If this share of them falls back, the rate on a classical barrier is about 2% too high."""
+_MOST_LATE_FALLS = 0.135
+"""With this share, it is about 10% too high. That is allowed if enough frames measure it."""
 _SMALL_PLATEAU = 2.5
-"""In nucleus sizes."""
+"""In nucleus sizes. Nuclei that stop growing below this may be a precursor."""
 
 
-def to_frames(waits: Waits) -> str:
-    """Object unless a wait takes several frames."""
+def check_frame_spacing(waits: Waits) -> str:
+    """Check that a wait takes several frames."""
     spacing = waits.spacings[waits.nucleated].mean()
     if (at_once := np.count_nonzero(waits.nucleated & (waits.spacings == 0))) > 0:
         return (
@@ -260,8 +277,8 @@ def _late_falls(runs: Sequence[Series], top: float, base: float) -> tuple[float,
     return falls / max(count, 1), count
 
 
-def to_the_stop(runs: Sequence[Series], top: float, base: float) -> str:
-    """Object if clusters would still fall back to `base` from `top`, the size that nuclei reach."""
+def check_stop_size(runs: Sequence[Series], top: float, base: float) -> str:
+    """Check that clusters do not fall back to `base` from `top`, the size where runs end."""
     share, frame_count = _late_falls(runs, top, base)
     if share > (_MOST_LATE_FALLS if 2 * frame_count >= _MANY_NEAR else _FEW_LATE_FALLS):
         return (
@@ -272,7 +289,7 @@ def to_the_stop(runs: Sequence[Series], top: float, base: float) -> str:
     return ""
 
 
-def note_the_stop(runs: Sequence[Series], top: float, base: float) -> None:
+def note_stop_size(runs: Sequence[Series], top: float, base: float) -> None:
     """Warn if a few clusters would fall back from `top`, or if that cannot be seen."""
     share, frame_count = _late_falls(runs, top, base)
     if share > _FEW_LATE_FALLS:
@@ -287,10 +304,10 @@ def note_the_stop(runs: Sequence[Series], top: float, base: float) -> None:
         )
 
 
-def to_the_step(
+def check_step(
     step: Step, runs: Sequence[Series], nucleus_size: float, waits: Waits, curve: FreeEnergy | None
 ) -> str:
-    """Object unless the first-passage time has the step that a barrier makes."""
+    """Check that the first-passage time has the step that a barrier makes."""
     if step.critical_size + step.width > (top := step.sizes[-1]):
         return (
             f"The first-passage time does not level off up to a size of {top:.0f}. Either there "
@@ -309,8 +326,8 @@ def to_the_step(
     return ""
 
 
-def to_waits(waits: Waits, precursor: float) -> str:
-    """Object unless the waits are exponential, as those for one rare event are."""
+def check_waits(waits: Waits, precursor: float) -> str:
+    """Check that the waits are exponential, as those for one rare event are."""
     mean, lag = waits.mean_and_lag()
     if precursor and lag > _LAG_OF_TWO_STEPS * mean:
         return (
@@ -338,7 +355,7 @@ def to_waits(waits: Waits, precursor: float) -> str:
 
 
 def hint_at_seeds(runs: Sequence[Series]) -> str:
-    """Return a sentence to add to an objection, if the runs could be seeded ones."""
+    """Return a sentence that points to `seeding`, if the runs begin with a sizeable cluster."""
     if (start := first_size(runs)) < SMALLEST_SEED:
         return ""
     return (

@@ -1,12 +1,7 @@
-"""The size from which a cluster counts as a nucleus.
+"""The size from which a cluster counts as a nucleus, and the flicker that blurs it.
 
 It lies beyond the sizes from which clusters fall back into the melt, and beyond any precursor: a
 size at which they linger until they cross a second barrier.
-
-Telling what a cluster does from what only its measured size does: spikes and flicker.
-
-The nuclei's own ascents show how fast a cluster can change. A spike is a peak of one or two frames
-that is far steeper than that. Flicker is noise on every frame, which the next frame takes back.
 """
 
 from collections.abc import Sequence
@@ -15,20 +10,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array, warn
-from .series import DISSOLVED, Series, ascents_to, first_size, frame_spacing, surface_of
+from .series import DISSOLVED, Series, ascents_to, first_size, frame_spacing
 
 _MAY_FALL_BACK = 0.02
+"""The size of no return is that from which at most this share of the runs falls back."""
 _MARGIN = 1.5
+"""A nucleus is this many times as large."""
 _LEAST_GROWTH = 10
-_CLEAR_GROWTH, _CLEAR_IN_MANY, _MANY_RUNS = 2.0, 1.3, 10
-"""If clusters of some size always grow by this factor, it is past the barrier. A crystal that is
-lost later, by heating or by a fault in the table, says nothing against that."""
+"""The size of no return lies at least so many sites above that at the start."""
+_CLEAR_GROWTH = 2.0
+"""If clusters of some size always grow by this factor, that size is past the barrier. A crystal
+that is lost later, as by heating, says nothing against that.
+"""
+_CLEAR_IN_MANY = 1.3
+"""This factor is enough if `_MANY_RUNS` reach the size."""
+_MANY_RUNS = 10
+"""So many runs show a share of falls to within a tenth."""
 _STRIDE = 1.4
 """The pace of growth is the time in which a cluster grows by this factor."""
 _SLOWER = 6
 """Free growth only slows down with size. Where it speeds up so much, a barrier was crossed."""
 _NOTABLE_STALL = 0.15
-"""As a share of the time before it."""
+"""A pause in growth counts if it is over this share of the time before it."""
 _FARTHEST_PRECURSOR = 10
 """In sizes of no return. A later pause is that of crystals which have met."""
 
@@ -48,9 +51,9 @@ class Threshold:
 
 def choose_threshold(runs: Sequence[Series]) -> Threshold:
     """Return a size well beyond that of no return, but not beyond where the runs were stopped."""
-    least = _size_of_no_return(runs, np.ceil(first_size(runs)) + _LEAST_GROWTH)
+    least = _of_no_return_in(runs, np.ceil(first_size(runs)) + _LEAST_GROWTH)
     if base := _stalling_size(runs, least):
-        least = base + _size_of_no_return([run.above(base) for run in runs], _LEAST_GROWTH)
+        least = base + _of_no_return_in([run.above(base) for run in runs], _LEAST_GROWTH)
     size = float(np.ceil(base + _MARGIN * (least - base)))
     if sum(run.peak >= least for run in runs) >= 3:  # Fewer may have ended in a mere fluctuation.
         size = min(size, size_that_most_reach(runs, least))
@@ -64,19 +67,32 @@ def size_that_most_reach(runs: Sequence[Series], least: float) -> float:
     return float(np.floor(np.quantile(peaks, 0.1, method="higher")))
 
 
-def _size_of_no_return(runs: Sequence[Series], lowest: float) -> float:
-    """Return the least size, from `lowest` on, from which hardly any run falls back."""
-    falls = [run.sizes[run.falls] for run in runs]
-    sizes = np.unique((np.floor(np.concatenate([[0], *falls])) + 1).clip(lowest))
-    reaching = len(runs) - np.searchsorted(np.sort([run.peak for run in runs]), sizes)
-    clear = sizes * np.where(reaching < _MANY_RUNS, _CLEAR_GROWTH, _CLEAR_IN_MANY)
-    falling = np.zeros(len(sizes))
-    for run, heights in zip(runs, falls, strict=True):
-        brief = heights[run.lasting_sizes[run.falls] <= DISSOLVED * heights].max(initial=0)
-        falling += (np.searchsorted(heights, sizes) < np.searchsorted(heights, clear)) | (
-            sizes <= brief
-        )
-    return float(sizes[np.argmax(falling <= _MAY_FALL_BACK * reaching)])
+def size_of_no_return(peaks: Array, falls: Array, lowest: float, share: float) -> float:
+    """Return the least size, from `lowest` on, from which at most a `share` of clusters falls back.
+
+    Each cluster has its largest size in `peaks`, and in `falls` the largest that it fell back from.
+    """
+    sizes = np.unique((np.floor(np.append(falls, 0)) + 1).clip(lowest))
+    reaching, falling = (
+        len(ends) - np.searchsorted(np.sort(ends), sizes) for ends in (peaks, falls)
+    )
+    return float(sizes[np.argmax(falling <= share * reaching)])
+
+
+def _of_no_return_in(runs: Sequence[Series], lowest: float) -> float:
+    """Take each run as one cluster, up to the first size that is clearly past the barrier."""
+    peaks = np.array([run.peak for run in runs])
+    heights = [run.sizes[run.falls] for run in runs]
+    briefs = [
+        fell[run.lasting_sizes[run.falls] <= DISSOLVED * fell].max(initial=0)
+        for run, fell in zip(runs, heights, strict=True)
+    ]
+    size, before = lowest, 0.0
+    while size > before:  # A fall counts if it is near the size, and may then raise that.
+        clear = size * (_CLEAR_IN_MANY if (peaks >= size).sum() >= _MANY_RUNS else _CLEAR_GROWTH)
+        falls = np.maximum([fell[fell < clear].max(initial=0) for fell in heights], briefs)
+        size, before = size_of_no_return(peaks, falls, size, _MAY_FALL_BACK), size
+    return size
 
 
 def _stalling_size(runs: Sequence[Series], least: float) -> float:
@@ -104,48 +120,14 @@ def _stalling_size(runs: Sequence[Series], least: float) -> float:
     return float(np.round(lingering)) if lingering > DISSOLVED * least else 0.0
 
 
-_STEEP, _STEEP_IF_LARGE = 6, 3.5
-"""In standard deviations of a step. Less is needed near the nucleus size, because real
-clusters of that size seldom fall back at all."""
-_FEWEST_STEPS = 30
+FEWEST_GROWTH_STEPS = 30
+"""So many steps of the nuclei's growth are needed to judge spikes and flicker by."""
 _NOTABLE_FLICKER = 0.04
-"""As a share of the nucleus size, which is about three critical sizes."""
-_NOTABLE_SHARE, _SIGNIFICANT = 0.15, 3
-"""Of the steps' variance, and in standard errors."""
-
-
-def without_spikes(runs: Sequence[Series]) -> list[Series]:
-    """Return the runs with each spike lowered to the frames beside it."""
-    lasting = [Series(run.times, run.lasting_sizes) for run in runs]
-    size = choose_threshold(lasting).size
-    steps: list[Array] = [np.empty(0)]
-    for run, smooth in zip(runs, lasting, strict=True):
-        if smooth.peak >= size:
-            end = int(smooth.first_frames(size)) + 1
-            steps.append(np.diff(surface_of(run.sizes[end - len(smooth.ascent(size)) : end])))
-    if len(all_steps := np.concatenate(steps)) < _FEWEST_STEPS:
-        return list(runs)
-    scale, cleaned, heights = step_scale(all_steps), [], []
-    for run in runs:
-        frames = np.flatnonzero(run.sizes > np.maximum(2 * run.lasting_sizes, size / 4))
-        rise = surface_of(run.sizes[frames]) - surface_of(run.lasting_sizes[frames])
-        limit = scale * np.where(run.sizes[frames] < 0.6 * size, _STEEP, _STEEP_IF_LARGE)
-        if len(frames := frames[rise > limit]):
-            heights += run.sizes[frames].tolist()
-            sizes = run.sizes.copy()
-            sizes[frames] = run.lasting_sizes[frames]
-        cleaned.append(Series(run.times, sizes) if len(frames) else run)
-    if heights:
-        warn(
-            f"In {len(heights):,} frame(s) the size jumps, to {min(heights):.0f} or more, and is "
-            "back within two frames. No cluster grows so fast, so these spikes are left out."
-        )
-    return cleaned
-
-
-def step_scale(steps: Array) -> float:
-    """Return the root mean square of normal steps, whatever a few of them do."""
-    return float(np.quantile(np.abs(steps), 0.8) / 1.282)
+"""Flicker draws a note if it is over this share of the nucleus size, and passes the next two."""
+_NOTABLE_SHARE = 0.15
+"""Its variance is over this share of that of the steps."""
+_SIGNIFICANT = 3
+"""It is over so many standard errors."""
 
 
 def note_flicker(runs: Sequence[Series], nucleus_size: float) -> None:
@@ -156,7 +138,7 @@ def note_flicker(runs: Sequence[Series], nucleus_size: float) -> None:
     steps = [np.diff(ascent.sizes)[1:-1] for ascent in ascents_to(nucleus_size, runs)]
     steps = [part - part.mean() for part in steps if len(part) > 3]
     products = np.concatenate([[], *(part[1:] * part[:-1] for part in steps)])
-    if len(products) < _FEWEST_STEPS:
+    if len(products) < FEWEST_GROWTH_STEPS:
         return
     variance = np.mean(np.concatenate(steps) ** 2)
     # Taking out each ascent's mean has itself made its steps covary.

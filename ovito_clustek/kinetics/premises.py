@@ -1,11 +1,8 @@
-"""What has to be established about the runs before a rate can be estimated from them.
+"""What is established about the runs before a rate: how each began, and why it ended.
 
-How the runs began. A wait for nucleation has to begin in the melt.
-
-A melt's largest cluster may be large, but it comes and goes, and the melt keeps returning to where
-it started. A seed dissolves for good, grows, or wanders without forgetting its size.
-
-Why the runs ended.
+A wait for nucleation has to begin in the melt. A melt's largest cluster may be large, but it comes
+and goes, and the melt keeps returning to where it started. A seed dissolves for good, grows, or
+wanders without forgetting its size.
 
 A run without a nucleus counts as waiting time only if it ended for a reason that has nothing to do
 with nucleation: a planned length, or a killed job. One that was stopped at a size has nucleated,
@@ -20,8 +17,8 @@ import numpy as np
 from scipy import stats
 
 from ..core import Array, ClusTEKError, option, warn
-from .nucleus_size import Threshold, choose_threshold, without_spikes
-from .series import DISSOLVED, Series, first_size, frame_spacing
+from .nucleus_size import FEWEST_GROWTH_STEPS, Threshold, choose_threshold
+from .series import DISSOLVED, Series, first_size, frame_spacing, steepest_step, without_spikes
 
 _LONG_AFTER = 10
 """In frames. A run that goes on so long beyond a size was not stopped at it."""
@@ -45,7 +42,9 @@ class Endings:
 
     @cached_property
     def is_planned(self) -> Array:
-        """True for runs that end together, more of them than end shortly before or after."""
+        """Tell which runs had a planned length: they end together, in a clear peak of the end
+        times.
+        """
         spacing, ordered = frame_spacing(self.runs), np.sort(self.times)
 
         def within(frames: float) -> Array:
@@ -164,7 +163,7 @@ def establish(
             f"later, give {option('quench_time')}."
         )
         return Premises(runs, Threshold(nucleus_size or threshold.size), problem=problem)
-    runs = without_spikes(before_heating(runs))
+    runs = _without_spikes(before_heating(runs))
     threshold = choose_threshold(runs)
     if stopped_at:
         endings = Endings(runs, min(threshold.size, stopped_at), is_on_record)
@@ -176,6 +175,26 @@ def establish(
     doubtful = 0 if stopped_at else int(Endings(runs, size, is_on_record).perhaps_halted().sum())
     threshold = replace(threshold, size=size) if threshold.base < size else Threshold(size)
     return Premises(runs, threshold, doubtful)
+
+
+def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
+    """The nuclei's own growth shows how fast a cluster can change."""
+    smooth = [Series(run.times, run.lasting_sizes) for run in runs]
+    size, ascents = choose_threshold(smooth).size, []
+    for run, lasting in zip(runs, smooth, strict=True):
+        if lasting.peak >= size:
+            end = int(lasting.first_frames(size)) + 1
+            ascents.append(run[end - len(lasting.ascent(size)) : end])
+    if sum(len(ascent) - 1 for ascent in ascents) < FEWEST_GROWTH_STEPS:
+        return runs
+    steepest = steepest_step(ascents)
+    cleaned = [without_spikes(run, steepest) for run in runs]
+    if count := sum(map(len, runs)) - sum(map(len, cleaned)):
+        warn(
+            f"In {count:,} frame(s) the size jumps, and is back within two frames. No cluster "
+            "changes so fast, so these spikes are left out."
+        )
+    return cleaned
 
 
 def _with_their_stops(endings: Endings, stop: float) -> list[Series]:
@@ -211,11 +230,17 @@ def _check_given_size(runs: Sequence[Series], size: float, chosen: Threshold) ->
 
 
 SMALLEST_SEED = 15
-_SMALLEST_CRYSTAL, _OVER_MELT = 50, 10
-"""One run alone begins with a crystal if that is this large, and this many times its melt's."""
+"""In sites. Most melts hold a cluster of nearly this size."""
+_SMALLEST_CRYSTAL = 50
+"""A single run begins with a crystal only if its first cluster has so many sites."""
+_OVER_MELT = 10
+"""That cluster must also be this many times as large as the melt's."""
 _RARELY_BACK = 0.05
 """A share of the frames. A melt is at its first size, or above, in about half of them."""
-_FEWEST_FRAMES, _SIGNIFICANCE = 20, 1e-4
+_FEWEST_FRAMES = 20
+"""A shorter run cannot show that its first cluster comes and goes."""
+_SIGNIFICANCE = 1e-4
+"""The p-value under which too many runs end at their smallest size for it to be chance."""
 _STEADY = 0.06
 """A melt's largest cluster scatters by more than this share of its size."""
 
@@ -286,11 +311,18 @@ def _begins_far_above_the_melt(run: Series, usual_start: float) -> bool:
 
 _HIGH = 0.95
 """A run ends high if its last size exceeds this share of the melt's frames."""
-_FRAMES_OF_GROWTH, _FEWEST_SEEN = 4, 3
+_FRAMES_OF_GROWTH = 4
+"""Growth is seen in a run if so many last frames lie above the melt's median."""
+_FEWEST_SEEN = 3
+"""So many runs are needed to tell how all of them grow, or melt."""
 _STOP_SIGNIFICANCE = 0.01
+"""The p-value under which the early ends of runs differ from those of killed jobs."""
 _ON_THE_WAY = 0.3
-"""For each run that is seen with a nucleus before it stops, at least so many are seen below one."""
+"""If stops fall between rows, then for each run that shows its nucleus, at least so many end with a
+large cluster that is not yet one.
+"""
 _SMALLEST_HEATED = 30
+"""In sites. A smaller cluster that vanishes is a fluctuation, and no sign of heating."""
 _SAME_TIME = 0.15
 """Crystals melt together if they do so within this share of the time."""
 

@@ -9,36 +9,46 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..core import Array, warn
-from .nucleus_size import step_scale
 from .premises import SMALLEST_SEED
 from .seed_motion import Likelihood, Steps
-from .series import Series, first_size, surface_of
+from .series import Series, first_size, steepest_step, step_scale, surface_of, without_spikes
 
 FEWEST_STEPS = 40
+"""Fewer steps, in all runs together, give no fit."""
 FEWEST_RUNS_TO_DRAW = 10
 """With fewer runs, the bootstrap draws pieces of them."""
 
 _REACH = 2.0
-_GLITCH, _STOP_MARGIN = 6, 1.5
-"""In standard deviations of a step."""
+"""A seed is followed until it has grown or shrunk by this factor."""
+_STOP_MARGIN = 1.5
+"""The fit ends so many standard deviations of a step short of where runs were stopped."""
 _FEWEST_STOPPED = 5
+"""So many runs have to end early at one size for that to be a stop."""
 _RELAXING_FRAMES = 2
 """A jump within so many first frames is the seed's relaxation, and no fault."""
 _PIECES = 60
-_RELAXING, _LONGEST_RELAXATION = 3.5, 0.25
-"""Seeds are relaxing if their first steps err by so many standard errors. At most this share of a
-usual run is left out for that."""
+"""The bootstrap then draws among so many pieces."""
+_RELAXING = 3.5
+"""Seeds are relaxing if their first steps differ from the fit by so many standard errors."""
+_LONGEST_RELAXATION = 0.25
+"""At most this share of a usual run is left out for that."""
 _SETTLING = 1 / 3
 """A relaxation outlasts what the steps can show of it, and still raises the critical size of
 Lennard-Jones seeds by half. So seeds that relax at all lose this share of a mean run."""
 _LEAST_OF_PLANTED = 0.1
 """Below this share of the planted size, the largest cluster is often another one than the seed."""
-_SPANS, _TAKEN_BACK, _KEPT_UP = (4, 12, 36), -2.3, 4.0
-"""In frames, and in standard errors. The lower limit is nearer: that fault is the usual one."""
-_SHORTEST_RUN, _PLENTY = 8, 50_000
+_SPANS = (4, 12, 36)
+"""In frames: the lags over which the steps' errors are tested for correlation."""
+_TAKEN_BACK = -2.3
+"""In standard errors. A lower correlation is flicker that lasts, which is the usual fault."""
+_KEPT_UP = 4.0
+"""A higher one is a drift that the model lacks."""
+_SHORTEST_RUN = 8
+"""Thinning out the frames stops before a usual run has fewer."""
+_PLENTY = 50_000
+"""With more frames than this in all, only some are fitted, for speed."""
 
 
 @dataclass(frozen=True)
@@ -67,18 +77,13 @@ class FittedFrames:
 
 
 def without_glitches(runs: Sequence[Series]) -> list[Series]:
-    """Drop one or two frames that lie far from their neighbours, and all after a lasting jump."""
-    steps = (np.diff(surface_of(run.sizes)) for run in _near_the_start(runs))
-    limit = _GLITCH * step_scale(np.concatenate([[0], *steps])) or np.inf
-    cleaned = []
+    """Drop the spikes, and all frames after a jump that lasts."""
+    steepest, cleaned = steepest_step(_near_the_start(runs)), []
     for run in runs:
-        surfaces = surface_of(run.sizes)
-        is_kept = np.abs(surfaces - ndimage.median_filter(surfaces, 5, mode="mirror")) <= limit
-        is_kept[0] = True
-        jumps = np.abs(np.diff(surfaces[is_kept])) > limit
+        run = without_spikes(run, steepest)
+        jumps = np.abs(np.diff(surface_of(run.sizes))) > steepest
         jumps[:_RELAXING_FRAMES] = False
-        frames = np.flatnonzero(is_kept)[: np.argmax(np.append(jumps, True)) + 1]
-        cleaned.append(Series(run.times[frames], run.sizes[frames]))
+        cleaned.append(run[: np.argmax(np.append(jumps, True)) + 1])
     count = 0
     for run, kept, near in zip(runs, cleaned, _near_the_start(cleaned), strict=True):
         count += int(np.searchsorted(run.times, near.times[-1], "right")) - len(near)
@@ -91,44 +96,49 @@ def without_glitches(runs: Sequence[Series]) -> list[Series]:
     return cleaned
 
 
-def select(runs: Sequence[Series], warmths: Array) -> FittedFrames | None:
+def select(runs: Sequence[Series], scaled_temperatures: Array) -> FittedFrames | None:
     """Return the most frames that follow the model, or None if there are too few."""
     stride = 1 + sum(map(len, _near_the_start(runs))) // _PLENTY
-    selection = _after_relaxing(runs, warmths, stride)
+    selection = _after_relaxing(runs, scaled_temperatures, stride)
     had_memory = False
     # Memory that is too faint to show still biases the fit, so thin once more after it has gone.
     while selection and ((has_memory := _has_memory(selection)) or had_memory):
-        thinner = _after_relaxing(runs, warmths, 2 * selection.stride)
+        thinner = _after_relaxing(runs, scaled_temperatures, 2 * selection.stride)
         if not thinner or _usual_length(thinner.runs) < _SHORTEST_RUN:
             break
         selection, had_memory = thinner, has_memory
     return selection
 
 
-def _after_relaxing(runs: Sequence[Series], warmths: Array, stride: int) -> FittedFrames | None:
+def _after_relaxing(
+    runs: Sequence[Series], scaled_temperatures: Array, stride: int
+) -> FittedFrames | None:
     # Seeds may lose half of their size at once, and so leave no step to judge the relaxation by.
-    selection = _selection(runs, warmths, 0, stride)
+    selection = _selection(runs, scaled_temperatures, 0, stride)
     if not selection or _usual_length(selection.runs) <= _RELAXING_FRAMES:
-        selection = _selection(runs, warmths, _RELAXING_FRAMES, stride) or selection
+        selection = _selection(runs, scaled_temperatures, _RELAXING_FRAMES, stride) or selection
     has_relaxed = False
     while selection and _is_relaxing(selection):
         skipped = max(2 * selection.skipped, stride)
-        later = _selection(runs, warmths, skipped, stride)
+        later = _selection(runs, scaled_temperatures, skipped, stride)
         if not later or skipped > stride * max(_LONGEST_RELAXATION * _usual_length(later.runs), 2):
             return replace(selection, is_settled=False)
         selection, has_relaxed = later, True
     if selection and has_relaxed:
         settled = round(_SETTLING * stride * len(selection.steps.runs) / len(runs))
-        return _selection(runs, warmths, max(settled, selection.skipped), stride) or selection
+        return (
+            _selection(runs, scaled_temperatures, max(settled, selection.skipped), stride)
+            or selection
+        )
     return selection
 
 
 def _selection(
-    runs: Sequence[Series], warmths: Array, skipped: int, stride: int
+    runs: Sequence[Series], scaled_temperatures: Array, skipped: int, stride: int
 ) -> FittedFrames | None:
     least = _LEAST_OF_PLANTED * float(np.median([run.sizes[0] for run in runs]))
     kept = _near_the_start([run[min(skipped, len(run) - 1) :: stride] for run in runs], least)
-    steps = Steps.of(kept, warmths, first_size(kept))
+    steps = Steps.of(kept, scaled_temperatures, first_size(kept))
     if len(steps.runs) < FEWEST_STEPS or not steps.changes.any() or steps.seed_size < SMALLEST_SEED:
         return None
     blocks = steps.runs

@@ -31,9 +31,13 @@ _MOST_SPEEDUP = 3.0
 """The logarithm of the most by which k may differ between the lowest and highest temperature."""
 _STEEPEST = 0.3
 """In kT for each particle. Beyond that, a second order in F' would not do either."""
-_GRID_POINTS, _ZOOMS, _UNLIKELY = 13, 3, 12
+_GRID_POINTS = 13
+"""The points along each axis of that grid."""
+_ZOOMS = 3
+"""The grid is refined up to so many times."""
+_UNLIKELY = 12
 """A finer grid leaves out what has a log-likelihood so far below the best."""
-_GROWTH, _CONSTANT, _WARMTH, _CURVATURE, _STEP = range(5)
+_GROWTH, _CONSTANT, _TEMPERATURE, _CURVATURE, _STEP = range(5)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Steps:
         The number of each step's run, and its own number in that run.
     size_changes, changes : array
         The changes of n, and of y.
-    warmths : array
+    scaled_temperatures : array
         T - T₀, as a share of the range of the temperatures.
     """
 
@@ -56,11 +60,11 @@ class Steps:
     durations: Array
     size_changes: Array
     changes: Array
-    warmths: Array
+    scaled_temperatures: Array
     seed_size: float
 
     @classmethod
-    def of(cls, runs: Sequence[Series], warmths: Array, seed_size: float) -> "Steps":
+    def of(cls, runs: Sequence[Series], scaled_temperatures: Array, seed_size: float) -> "Steps":
         """Take the steps between successive frames. `seed_size` is r₀³."""
         counts = [max(len(run) - 1, 0) for run in runs]
         return cls(
@@ -70,7 +74,7 @@ class Steps:
             np.concatenate([np.diff(run.times) for run in runs]),
             np.concatenate([np.diff(run.sizes) for run in runs]),
             np.concatenate([np.diff(surface_of(run.sizes)) for run in runs]),
-            np.repeat(warmths, counts),
+            np.repeat(scaled_temperatures, counts),
             seed_size,
         )
 
@@ -80,8 +84,13 @@ class Steps:
         All is in units in which 2 k t is 1 for a usual step. None if `flicker` is impossible.
         """
         radii, seed = np.cbrt(self.sizes), np.cbrt(self.seed_size)
-        times = self.durations / self.spacing * np.exp(speedup * self.warmths)
-        terms = [radii - seed, np.ones(len(radii)), self.warmths * radii / seed, radii**-2 / 3]
+        times = self.durations / self.spacing * np.exp(speedup * self.scaled_temperatures)
+        terms = [
+            radii - seed,
+            np.ones(len(radii)),
+            self.scaled_temperatures * radii / seed,
+            radii**-2 / 3,
+        ]
         noise = np.exp(flicker) - 0.25
         bands = [times + 2 * noise, -noise * np.append(self.places[1:] > 0, False)]
         try:
@@ -99,41 +108,54 @@ class Steps:
 
 @dataclass(frozen=True)
 class Motion:
-    """The fitted a, b and c, with k at T₀, and the `speedup` of ln k with warmth.
+    """The fitted drift and diffusion of a seed's size.
 
-    `flicker` is its variance, as a share of that of a usual step.
+    Attributes
+    ----------
+    growth, constant, temperature_slope, spreading : float
+        a, b, c, and k at T₀.
+    speedup : float
+        The slope of ln k against the scaled temperature.
+    flicker : float
+        Its variance, as a share of that of a usual step.
     """
 
     growth: float
     constant: float
-    warmth: float
+    temperature_slope: float
     spreading: float
     speedup: float
     flicker: float
     seed_size: float
 
-    def drifts(self, sizes: Array | float, warmth: Array | float = 0.0) -> tuple[Array, Array]:
+    def drifts(
+        self, sizes: Array | float, scaled_temperature: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         """Return the mean change in unit time of n, and that of y."""
         radii = np.cbrt(sizes)
-        pull = self._pull(radii, warmth) - self.saturation(sizes, warmth)
-        pace, curvature = np.exp(self.speedup * warmth), self.spreading / (3 * radii**2)
+        pull = self._pull(radii, scaled_temperature) - self.saturation(sizes, scaled_temperature)
+        pace, curvature = np.exp(self.speedup * scaled_temperature), self.spreading / (3 * radii**2)
         return pace * radii * (pull + 2 * curvature), pace * (pull + curvature)
 
-    def saturation(self, sizes: Array | float, warmth: Array | float) -> Array:
+    def saturation(self, sizes: Array | float, scaled_temperature: Array | float) -> Array:
         """Return what the drift of y loses because that of n is f (1 - exp(F')), and not -f F'."""
         radii = np.cbrt(sizes).clip(1)
-        slopes = (self._pull(radii, warmth) / (self.spreading * radii)).clip(-_STEEPEST, _STEEPEST)
+        slopes = (self._pull(radii, scaled_temperature) / (self.spreading * radii)).clip(
+            -_STEEPEST, _STEEPEST
+        )
         return np.asarray(self.spreading * radii * slopes**2 / 2)
 
-    def _pull(self, radii: Array, warmth: Array | float) -> Array:
+    def _pull(self, radii: Array, scaled_temperature: Array | float) -> Array:
         seed = np.cbrt(self.seed_size)
         return np.asarray(
-            self.growth * (radii - seed) + self.constant + self.warmth * warmth * radii / seed
+            self.growth * (radii - seed)
+            + self.constant
+            + self.temperature_slope * scaled_temperature * radii / seed
         )
 
-    def attachment_rate(self, size: float, warmth: float = 0.0) -> float:
+    def attachment_rate(self, size: float, scaled_temperature: float = 0.0) -> float:
         """Return f."""
-        return float(self.spreading * np.exp(self.speedup * warmth) * size ** (2 / 3))
+        return float(self.spreading * np.exp(self.speedup * scaled_temperature) * size ** (2 / 3))
 
     @property
     def critical_size(self) -> float:
@@ -149,8 +171,8 @@ class Likelihood:
         """`blocks` numbers each step's block, in rising order."""
         self._steps, self._firsts = steps, np.flatnonzero(np.diff(blocks, prepend=-1))
         self._counts = np.diff(self._firsts, append=len(blocks))
-        self._has_warmth = bool(np.ptp(steps.warmths))
-        ranges = np.array([_FLICKERS, np.array([-1, 1]) * _MOST_SPEEDUP * self._has_warmth])
+        self._has_temperatures = bool(np.ptp(steps.scaled_temperatures))
+        ranges = np.array([_FLICKERS, np.array([-1, 1]) * _MOST_SPEEDUP * self._has_temperatures])
         for _ in range(_ZOOMS):
             axes = [np.unique(np.linspace(low, high, _GRID_POINTS)) for low, high in ranges]
             self._take_sums(axes)
@@ -175,7 +197,7 @@ class Likelihood:
             weights = np.bincount(drawn, minlength=self.block_count).astype(float)
         likelihoods, coefficients, variances = self._solve(weights)
         shares, spacing = softmax(likelihoods), self._steps.spacing
-        growth, constant, warmth = shares @ coefficients / spacing
+        growth, constant, slope = shares @ coefficients / spacing
         log_flicker, speedup = shares @ self._grid
         spreading = np.exp(shares @ np.log(variances)) / (2 * spacing)
         # Within one step, a cluster already runs away from the top by the factor exp(rise).
@@ -186,18 +208,18 @@ class Likelihood:
         motion = Motion(
             slowing * growth,
             slowing * constant,
-            slowing * warmth,
+            slowing * slope,
             narrowing * spreading,
             speedup,
             np.exp(log_flicker) - 0.25,
             self._steps.seed_size,
         )
         # The fitted b has taken up the mean of this small term.
-        lost = motion.saturation(self._steps.sizes, self._steps.warmths).mean()
+        lost = motion.saturation(self._steps.sizes, self._steps.scaled_temperatures).mean()
         return replace(motion, constant=motion.constant + float(lost))
 
     def surprises(self) -> Array:
-        """Return by how many standard deviations each step differs from what was to be expected."""
+        """Return each step's residual, in standard deviations."""
         likelihoods, coefficients, variances = self._solve(np.ones(self.block_count))
         best = np.argmax(likelihoods)
         whitened = self._steps.whitened(*self._grid[best])
@@ -219,9 +241,11 @@ class Likelihood:
     def _solve(self, weights: Array) -> tuple[Array, Array, Array]:
         """Return the log-likelihood, the coefficients and the variance at each grid point."""
         products, count = self._products @ weights, float(self._counts @ weights)
-        free = [_GROWTH, _CONSTANT, _WARMTH] if self._has_warmth else [_GROWTH, _CONSTANT]
+        free = (
+            [_GROWTH, _CONSTANT, _TEMPERATURE] if self._has_temperatures else [_GROWTH, _CONSTANT]
+        )
         coefficients, variances = _least_squares(products, free, count)
-        if self._has_warmth and (is_impossible := coefficients[:, _GROWTH] < 0).any():
+        if self._has_temperatures and (is_impossible := coefficients[:, _GROWTH] < 0).any():
             # A few runs may suggest that a seed is drawn back to its size, which cannot be.
             bounded = _least_squares(products[is_impossible], free[1:], count)
             coefficients[is_impossible], variances[is_impossible] = bounded
@@ -240,7 +264,10 @@ def _least_squares(products: Array, free: list[int], count: float) -> tuple[Arra
     return coefficients, variances
 
 
-_BINS, _LAGS = 10, 5
+_BINS = 10
+"""The plot of drift against size has so many bins."""
+_LAGS = 5
+"""That of spreading shows so many lags."""
 
 
 class Curve(NamedTuple):
@@ -270,8 +297,12 @@ def drift_by_size(steps: Steps, motion: Motion) -> Curve:
 
 def spreading(steps: Steps, motion: Motion) -> Curve:
     """Return the mean squared change in some time, without the drift, at the seeds' usual size."""
-    errors = steps.changes - motion.drifts(steps.sizes, steps.warmths)[1] * steps.durations
-    variances = 2 * motion.spreading * np.exp(motion.speedup * steps.warmths) * steps.durations
+    errors = (
+        steps.changes - motion.drifts(steps.sizes, steps.scaled_temperatures)[1] * steps.durations
+    )
+    variances = (
+        2 * motion.spreading * np.exp(motion.speedup * steps.scaled_temperatures) * steps.durations
+    )
     flicker = 2 * motion.flicker * 2 * motion.spreading * steps.spacing
     sums = np.cumsum(np.pad([steps.durations, errors, variances], [(0, 0), (1, 0)]), axis=1)
     scale, rows = steps.seed_size ** (2 / 3), []
@@ -288,7 +319,7 @@ def _mean_drifts(steps: Steps, motion: Motion, groups: Array, count: int, used: 
     def total(values: Array) -> Array:
         return np.bincount(groups[used], values[used], count)
 
-    fitted = motion.drifts(steps.sizes, steps.warmths)[0] * steps.durations
+    fitted = motion.drifts(steps.sizes, steps.scaled_temperatures)[0] * steps.durations
     with np.errstate(invalid="ignore"):
         times, counts = total(steps.durations), total(np.ones(len(groups)))
         drifts = total(steps.size_changes) / times, total(fitted) / times

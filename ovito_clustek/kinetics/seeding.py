@@ -58,15 +58,17 @@ class Seeding:
         return np.array([run.sizes[-1] > run.sizes[0] for run in self.fitted])
 
     @property
-    def warmths(self) -> Array:
+    def scaled_temperatures(self) -> Array:
         """Each run's temperature, from the middle of their range and as a share of it."""
         if not len(self.temperatures):
             return np.zeros(len(self.runs))
         return np.asarray((self.temperatures - self.temperature_at(0)) / np.ptp(self.temperatures))
 
-    def temperature_at(self, warmth: float) -> float:
-        """Return the temperature that has this warmth."""
-        return float(self.temperatures.min() + (warmth + 0.5) * np.ptp(self.temperatures))
+    def temperature_at(self, scaled_temperature: float) -> float:
+        """Return the temperature that a scaled one stands for."""
+        return float(
+            self.temperatures.min() + (scaled_temperature + 0.5) * np.ptp(self.temperatures)
+        )
 
 
 def figures_of(seeding: Seeding, time_unit: str) -> dict[str, Any]:
@@ -123,7 +125,7 @@ def estimate_seeding(
             "runs that begin in the melt, use the command 'kinetics'."
         )
         return bare
-    if not (selection := select(without_glitches(runs), bare.warmths)):
+    if not (selection := select(without_glitches(runs), bare.scaled_temperatures)):
         warn(
             f"The runs have under {FEWEST_STEPS} frames in all before their seeds halve or double, "
             "or their sizes never change. Write frames more often, or plant seeds nearer to the "
@@ -159,16 +161,24 @@ def _figures(
     rng, has_temperatures = np.random.default_rng(0), bool(len(seeding.temperatures))
 
     def figures_of(motion: Motion, size: float) -> dict[str, float]:
-        figures, force, warmth = {}, settings.driving_force, 0.0
+        figures, force, scaled_temperature = {}, settings.driving_force, 0.0
         if has_temperatures:
-            warmth = _critical_warmth(motion, size) if motion.warmth * best.warmth > 0 else np.nan
-            figures["critical_temperature"] = seeding.temperature_at(warmth)
+            scaled_temperature = (
+                _critical_scaled_temperature(motion, size)
+                if motion.temperature_slope * best.temperature_slope > 0
+                else np.nan
+            )
+            figures["critical_temperature"] = seeding.temperature_at(scaled_temperature)
             # The driving force is given at the best temperature, and the drift shows its slope.
-            slope = best.warmth / (best.spreading * np.cbrt(best.seed_size))
-            force += slope * (warmth - _critical_warmth(best, seed.value)) * bool(force)
+            slope = best.temperature_slope / (best.spreading * np.cbrt(best.seed_size))
+            force += (
+                slope
+                * (scaled_temperature - _critical_scaled_temperature(best, seed.value))
+                * bool(force)
+            )
         else:
             size = motion.critical_size
-        attachment = motion.attachment_rate(size, np.clip(warmth, -0.5, 0.5))
+        attachment = motion.attachment_rate(size, np.clip(scaled_temperature, -0.5, 0.5))
         figures |= {"critical_size": size, "attachment_rate": attachment}
         figures["own_force"] = motion.growth / motion.spreading
         return figures | classical_figures(size, attachment, max(force, 1e-9), *densities)
@@ -205,10 +215,12 @@ def _seed_size(runs: Sequence[Series], motion: Motion) -> _SeedSize:
     )
 
 
-def _critical_warmth(motion: Motion, size: float) -> float:
+def _critical_scaled_temperature(motion: Motion, size: float) -> float:
     radius, seed = np.cbrt([size, motion.seed_size])
     return float(
-        -(motion.constant + motion.growth * (radius - seed)) * seed / (motion.warmth * radius)
+        -(motion.constant + motion.growth * (radius - seed))
+        * seed
+        / (motion.temperature_slope * radius)
     )
 
 
@@ -216,14 +228,16 @@ _SAME_SEED = 1.5
 """Runs whose first sizes differ by more than this factor do not have one seed."""
 _LOOSE = 1.5
 """A critical size whose interval reaches so far beyond the sizes that were seen is a guess."""
-_MUCH_FLICKER, _ENOUGH_TO_TELL = 0.7, 3000
-"""As a share of the variance of a step, and in frames."""
+_MUCH_FLICKER = 0.7
+"""Flicker of this share of a step's variance can pass for attachment."""
+_ENOUGH_TO_TELL = 3000
+"""With so many frames in all, the two can be told apart."""
 _OTHER_FORCE = 3.0
 """A driving force that differs from the seeds' own by more than this factor is suspect."""
 
 
 def problem_of_fates(seeding: Seeding) -> str:
-    """Object unless some seeds grow and some shrink."""
+    """Return the reason against figures, unless some seeds grow and some shrink."""
     grew, is_series = seeding.grew, len(seeding.temperatures)
     if grew.all():
         remedy = "Add higher temperatures" if is_series else "Plant smaller ones"
@@ -235,7 +249,7 @@ def problem_of_fates(seeding: Seeding) -> str:
 
 
 def problem_of_fit(seeding: Seeding, selection: FittedFrames, figures: dict[str, Estimate]) -> str:
-    """Object unless the critical size or temperature lies among those of the runs."""
+    """Return the reason against figures, unless the runs bracket the critical point."""
     if len(seeding.temperatures):
         name, what = "critical_temperature", "changes with the temperature"
         low, high = seeding.temperatures.min(), seeding.temperatures.max()
@@ -296,7 +310,7 @@ def note_premises(seeding: Seeding, own_force: Estimate, settings: SeedingSettin
                 f"The runs begin at sizes from {min(starts):.0f} to {max(starts):.0f}, and not "
                 "with one seed. The figures are for their mean."
             )
-        if seeding.motion.warmth > 0:
+        if seeding.motion.temperature_slope > 0:
             warn(
                 "The seed grows at the higher temperatures, which is unusual. Check that "
                 f"{option('temperatures')} has the order of the runs."

@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import ndimage, stats
 
 from ..core import Array
 
 DISSOLVED = 1 / 3
 """A cluster has fallen back once it is this share of what it was. Splitting in two is less."""
+_STEEPEST_STEP = 6
+"""In standard deviations of a step. A size that changes by more was measured wrongly."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Series:
 
     @cached_property
     def lasting_sizes(self) -> Array:
-        """The sizes without the peaks that last for only one or two frames, and then end."""
+        """The sizes with every peak of one or two frames cut down to the frames beside it."""
         padded = np.concatenate([[0, 0], self.sizes, [np.inf, np.inf]])
         lowest = np.minimum(np.minimum(padded[:-2], padded[1:-1]), padded[2:])
         return np.asarray(np.maximum(np.maximum(lowest[:-2], lowest[1:-1]), lowest[2:]))
@@ -67,13 +69,13 @@ class Series:
         return Series(self.times, (self.sizes - base).clip(0)) if base else self
 
     def ascent(self, size: float) -> "Series":
-        """Return the frames from the last of plain melt to the first with `size`, which it has."""
+        """Return the last climb from the melt to `size`, which the run has to reach."""
         sizes = self.sizes[: int(self.first_frames(size)) + 1]
         melt = max(size / 10, np.quantile(sizes, 0.25))
         return self[np.flatnonzero(sizes <= melt)[-1] : len(sizes)]
 
     def passage_times(self, frames: Array) -> Array:
-        """Return the times halfway from the frames before, or the run's end for one past it."""
+        """Return the times halfway between some frames and those before, or else the run's end."""
         last = len(self.times) - 1
         return (self.times[np.clip(frames - 1, 0, last)] + self.times[np.minimum(frames, last)]) / 2
 
@@ -98,8 +100,31 @@ def surface_of(sizes: Array) -> Array:
     return np.asarray(1.5 * np.cbrt(sizes) ** 2)
 
 
-_RESAMPLES, _SEED = 499, 0
+def step_scale(steps: Array) -> float:
+    """Return the root mean square of normal steps, whatever a few of them do."""
+    return float(np.quantile(np.abs(steps), 0.8) / 1.282)
+
+
+def steepest_step(pieces: Iterable[Series]) -> float:
+    """Return the most by which `surface_of` can change in a frame, given some sound stretches."""
+    steps = (np.diff(surface_of(piece.sizes)) for piece in pieces)
+    return _STEEPEST_STEP * step_scale(np.concatenate([[0], *steps])) or np.inf
+
+
+def without_spikes(run: Series, steepest: float) -> Series:
+    """Drop one or two frames in a row that lie further than `steepest` from those around them."""
+    surfaces = surface_of(run.sizes)
+    is_kept = np.abs(surfaces - ndimage.median_filter(surfaces, 5, mode="mirror")) <= steepest
+    is_kept[0] = True
+    return run if is_kept.all() else Series(run.times[is_kept], run.sizes[is_kept])
+
+
+_RESAMPLES = 499
+"""The draws of a bootstrap."""
+_SEED = 0
+"""It is seeded, so that the same runs give the same intervals."""
 _FEWEST_RUNS = 5
+"""With fewer events there is no interval."""
 _MOST_FAILED = 0.05
 """A figure that a larger share of the draws cannot give has no interval."""
 

@@ -106,7 +106,10 @@ class Waits:
         return start, times - np.minimum(self.spacings[later], times) / 2, self.nucleated[later]
 
 
-_FEWEST_LEVELS, _MOST_LEVELS = 4, 100
+_FEWEST_LEVELS = 4
+"""The step has three parameters, so it needs so many sizes."""
+_MOST_LEVELS = 100
+"""The passages are taken at so many sizes at most."""
 _ROUNDS = 3
 """The growth term starts at n*, so the two are found in turns."""
 

@@ -16,6 +16,7 @@ IN_A_CYCLE = np.iinfo(np.int32).max
 """The height of a particle that is never peeled off."""
 
 _LARGEST_SMALL_RING = 8
+"""In atoms. Such a ring is part of a monomer, and a larger one closes a chain."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Graph:
         return components_of(np.column_stack([self.owners, self.partners]), len(self.starts) - 1)
 
     def heights(self) -> Array:
-        """Peel off the ends round by round, and return the round in which each particle goes."""
+        """Strip off the end atoms again and again, and return the round in which each particle
+        goes.
+        """
         heights, queue = np.empty((2, len(self.starts) - 1), np.int32)
         _peel(self.starts, self.partners, self.degrees, queue, heights)
         return heights
@@ -174,7 +177,9 @@ def _sum_along(
 
 _OVERLONG = 3.0
 """In median bonds. Even the soft springs of dissipative particle dynamics stay under this."""
-_SHORTEST_TYPICAL, _LONGEST_TYPICAL = 0.3, 1.5
+_SHORTEST_TYPICAL = 0.3
+"""In mean spacings. A shorter median bond ties shells to their cores, and sets no limit."""
+_LONGEST_TYPICAL = 1.5
 """In mean spacings. If the median bond is longer, most of the bonds are wrong themselves."""
 
 

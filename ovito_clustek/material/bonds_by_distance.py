@@ -15,11 +15,14 @@ NEIGHBORS = 5
 """One more than an atom has bonds."""
 _ALONE = 1.3
 """An atom with one bond has its second neighbour this much further away than its first."""
-SAMPLE, _FEWEST_ENDS = 10_000, 0.01
+SAMPLE = 10_000
+"""So many particles show beforehand whether a large system has bonds at all."""
+_FEWEST_ENDS = 0.01
 """In a liquid of free atoms, a smaller share than this seems to have one bond."""
 _MOSTLY = 0.85
 """If this share of a type has one bond, the rest only seem to have more, in a close encounter."""
 _LARGEST_MONOMER = 100
+"""In atoms. A larger molecule is a polymer, which has no bonds to another."""
 _GAP = 1.15
 """The least ratio of the shortest contact to the longest bond. Polyethylene has about 1.4."""
 _STRAYS = 0.0005
@@ -29,15 +32,21 @@ _MOST_CROWDED = 0.1
 _LONGEST = 1.5
 """The longest bond, in shortest ones, between atoms other than hydrogen."""
 _INNER = 0.9
-"""The atom that an end hangs from has its second neighbour nearer than the end has, by this."""
+"""An end atom's partner has a second neighbour within this share of the end atom's own."""
 _MOLECULAR = 0.25
 """If more of the atoms are ends and no others are bonded, they form molecules such as water."""
 _FEWEST_COMPARED = 100
-_RIGID, _LONGEST_ARM = 1.02, 1.7
-"""The ratio within which rigid bonds agree when rounded, and that of the longest to the median."""
-_BEAD_STEP, _LEAST_STEP = 1.1, 0.02
-"""For beads on springs, the third neighbour lies this many times as far beyond the second as that
-does beyond the first, and at least this share of the first's distance."""
+"""Fewer particles give no reliable median of their distances."""
+_RIGID = 1.02
+"""Rigid bonds agree within this ratio, once they are rounded."""
+_LONGEST_ARM = 1.7
+"""A rigid molecule's longest bond is at most so many times its median one."""
+_BEAD_STEP = 1.1
+"""For beads on springs, the gap from the second neighbour to the third is so many times that from
+the first to the second.
+"""
+_LEAST_STEP = 0.02
+"""That gap is also at least this share of the first neighbour's distance."""
 _EQUAL = 1.002
 """Distances within this ratio differ only by rounding."""
 _MANY_CENTRES = 0.15
@@ -170,9 +179,12 @@ _STRETCH = 0.35
 """Hot bonds are up to this much longer than the sum of the radii."""
 _SHORTEST = 0.75
 """As a share of that sum. A triple bond has 0.79."""
-_MOST_BONDS, _MOST_FAULTS = 4, 0.02
-"""The names are no elements, or the unit is not ångström, if a larger share of the atoms has more
-bonds than so many, or too short a bond, or is a hydrogen with other than one."""
+_MOST_BONDS = 4
+"""No atom of an organic molecule has more bonds."""
+_MOST_FAULTS = 0.02
+"""If a larger share of the atoms has impossible bonds, the names are no elements, or the unit is
+not ångström.
+"""
 
 
 def bonds_by_elements(frame: Frame) -> Array | None:

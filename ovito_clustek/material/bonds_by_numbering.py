@@ -11,16 +11,22 @@ from ..geometry.nearest import nearest_neighbors
 from .bonds import bond_lengths
 from .frame import Frame, kinds_of, molecules_of
 
-_SHORTEST, _LONGEST = 0.7, 1.35
-"""In median steps: what passes for a bond."""
-_STRETCHED, _RARE = 1.75, 0.01
-"""Within a molecule, a few bonds of a soft model may be this long."""
-_NEAR_MISS, _NEAR_MISSES = 2.2, 0.05
-"""The step from one chain to the next is far longer than a bond. If many steps are only a little
-longer, the numbering passes through side groups, or has swapped particles."""
+_SHORTEST = 0.7
+"""In median steps. A shorter step is no bond."""
+_LONGEST = 1.35
+"""Nor is a longer one."""
+_STRETCHED = 1.75
+"""But within a molecule, a few bonds of a soft model may be this long."""
+_RARE = 0.01
+"""Those few are under this share of the particles."""
+_NEAR_MISS = 2.2
+"""In median steps. A step between two chains is longer, and one past a side group shorter."""
+_NEAR_MISSES = 0.05
+"""With more such near misses for each bond, the numbering does not follow the backbone."""
 _SHORTEST_RUN = 6
 """In particles. Fewer may lie in a row by chance, unless they are a whole molecule."""
 _SAMPLE = 5000
+"""So many steps of each type are examined."""
 _SMALLEST_CHAIN = 5
 """If the molecules are smaller, they may be monomers, and the chains run on across them."""
 _LONGEST_STEP = 2
@@ -31,13 +37,18 @@ _FEWEST_MOLECULES = 10
 """Fewer molecule IDs than this mark grains or walls."""
 _ON_A_CHAIN = 0.8
 """A type is a side atom if this share of its particles lies a bond from a chain."""
-_SHORTER, _MOSTLY_SHORTER = 0.99, 0.55
-"""A bond is shorter than the third-nearest contact. In a lattice, under half of the steps are."""
-_BOND_SCATTER, _REPEATING = 0.07, 0.6
-"""Bonds vary less in length than this. The steps along a row of a lattice point the same way, so
-that the cosine between one and the fourth before it is higher than this."""
-_FEWEST_RINGS, _LIKE_BONDS = 0.2, 0.8
-"""Ends close rings if this share of them meet, and this share of those meet as bonds do."""
+_SHORTER = 0.99
+"""A step is short if it is under this share of the distance to the third neighbour."""
+_MOSTLY_SHORTER = 0.55
+"""Over this share of the bonds is short. In a lattice, under half of the steps are."""
+_BOND_SCATTER = 0.07
+"""The lengths of bonds vary by less than this share."""
+_REPEATING = 0.6
+"""Along a row of a lattice, the cosine between a step and the fourth before it is higher."""
+_FEWEST_RINGS = 0.2
+"""The chains are rings if the ends of this share of them meet."""
+_LIKE_BONDS = 0.8
+"""This share of those gaps must also be as short as bonds."""
 _RING_GAP = 1.05
 """In longest bonds. Two ends that are this close meet."""
 _MOST_BONDS = 0.98

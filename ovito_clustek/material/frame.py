@@ -15,7 +15,6 @@ from ..core.messages import how_to_give_bonds
 from ..core.notes import Note
 from ..geometry.box import Box
 from ..geometry.scales import Scales, measure_scales
-from ..kernels.indexing import take
 
 _TELLING = (
     "Particle Identifier", "Particle Type", "Molecule Identifier", "Residue Identifier",
@@ -139,7 +138,7 @@ class Frame:
 
     def positions_of(self, particles: Array, with_identifiers: bool = True) -> "Frame":
         """Return the positions, IDs and box that would remain if all others were deleted."""
-        positions = read_only(take(self.positions, particles))
+        positions = read_only(self.positions.take(particles, axis=0))
         box = self.box if self.has_cell else Box.around(positions[:, : self.box.dimensions])
         identifiers = self.identifiers if with_identifiers else None
         kept = {} if identifiers is None else {"Particle Identifier": identifiers[particles]}

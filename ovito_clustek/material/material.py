@@ -97,7 +97,7 @@ class Material:
         return self.site_map if isinstance(self.site_map, Chains) else None
 
     def mapped(self, change: Callable[[SiteMap], SiteMap]) -> "Material":
-        """Return a copy in which every map of sites has undergone a `change`."""
+        """Return a copy in which `change` has been applied to every map of sites."""
         names = "site_map", "all_sites", "whole_molecules"
         maps: dict[str, Any] = {n: change(own) for n in names if (own := getattr(self, n))}
         return replace(self, **maps)
@@ -110,7 +110,7 @@ class Material:
 
     @property
     def is_guess(self) -> bool:
-        """Whether the sites rest on less than bonds or molecule IDs."""
+        """Whether the sites were guessed from the numbering, the distances or the elements."""
         return (self.alone or self).site_map is not None and self.source in GUESSES
 
     @property
@@ -221,11 +221,13 @@ _FILLED = 0.8
 _MOST_FAULTS = 0.02
 """Per chain. A guess of the bonds may leave so many scraps or broken molecules by mistake."""
 _LARGEST_SCRAP = 2
+"""In sites. A piece this short is what a cut has left of a chain."""
 _MOST_LENGTHS = 3
 """Whole chains are as a rule of one length, or of a few in a blend. Cut ones have all lengths."""
-_LONELY, _MOST_LONELY = 1.5, 1 / 3
-"""A particle is lonely if a neighbour is so many times as far as is usual for its type in the
-dense parts. A surface hardly does that. Unwrapped positions make a larger share lonely."""
+_LONELY = 1.5
+"""A particle is lonely if a neighbour is so many times as far as in the dense parts."""
+_MOST_LONELY = 1 / 3
+"""Unwrapped positions make a larger share lonely. A surface hardly does that."""
 _RANKS = [0, 2, 5, 11]
 """The first neighbour tells of atoms that have drifted far, and later ones of molecules."""
 

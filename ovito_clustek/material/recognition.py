@@ -49,6 +49,7 @@ from .sites import Chains, Molecules, SiteMap
 _MOST_BONDS = 4.5
 """Per particle. More are contacts that were drawn as bonds, as OVITO does for a pdb file."""
 _NEARLY_ALL = 0.99
+"""A guess that keeps this share of the given bonds agrees with them."""
 
 
 def recognise(frame: Frame) -> Material:
@@ -126,14 +127,14 @@ _FREE_DISTANCE = 0.85
 _CLOSE_BY_CHANCE = 0.1
 """The share of the free atoms that may touch the one with the next ID, as beads of a chain do."""
 _SAMPLE = 1000
+"""So many particles show whether the atoms are still free."""
 
 
 def follow(material: Material, frame: Frame) -> Material:
-    """Return the material with the sites of `frame`, whose particles may be in another order.
+    """Return the material of `frame`, reusing that of another frame where it is sure to hold.
 
-    That only saves time, as the frame alone would give the same. So it is recognised anew if its
-    particles or bonds differ, if a molecule has come apart, or if nothing but the positions tells
-    what is bonded.
+    That only saves time. The material is recognised anew if the particles or bonds differ, if a
+    molecule has come apart, or if nothing but the positions tells what is bonded.
     """
     if not len(frame):
         return Material()
@@ -150,7 +151,7 @@ def follow(material: Material, frame: Frame) -> Material:
 
 
 def _is_still_free(material: Material, frame: Frame) -> bool:
-    """Tell whether the same atoms again have none of the signs of bonds, which is quick."""
+    """Tell quickly whether atoms that were free still show no sign of bonds."""
     if material.scales.count != len(frame) or material.unclear or material.network_count:
         return False
     if len(frame) < 3 or frame.bonds is not None or molecules_of(frame) is not None:
@@ -193,12 +194,16 @@ def _reordered(material: Material, frame: Frame) -> Material | None:
 
 _FEWEST_STEPS = 0.02
 """Per particle. Fewer bonds than this between successive IDs arise by chance."""
-_SHORTEST_POLYMER, _MOST_LEFT_OVER = 10, 0.5
-"""A guess has found only scraps if its chains are shorter, and leave out more of the particles."""
+_SHORTEST_POLYMER = 10
+"""In sites. A guess that finds only shorter chains may have found scraps."""
+_MOST_LEFT_OVER = 0.5
+"""It has, if it also leaves out a larger share of the particles than this."""
 _NETWORK_BONDS = 1.1
 """Per particle. A molecule without rings has fewer than one."""
-_FEWEST_MOLECULES, _MOST_LOST = 3, 0.1
-"""Given so many molecule IDs, a guess may leave this share of a molecule out of its chain."""
+_FEWEST_MOLECULES = 3
+"""So many molecule IDs are needed to check a guess against them."""
+_MOST_LOST = 0.1
+"""A guess may then leave this share of a molecule out of its chain."""
 _SHORT_BOND = 0.6
 """In mean spacings. Bonds are about 0.5 long in a polymer's atoms, 0.65 in an oxide, and 0.9
 between beads, whose crystal lattice order finds without knowing the chains."""

@@ -54,8 +54,10 @@ class SiteMap:
         return np.arange(len(self.site_of), dtype=np.int32), self.sites[self.site_of]
 
 
-ZIGZAG_SPAN, HELIX_SPAN = 2, 10
-"""In bonds. Ten are a turn of poly(ethylene oxide), and more than one of most other helices."""
+ZIGZAG_SPAN = 2
+"""The bonds over which the direction of a plain chain is taken: one period of a zigzag."""
+HELIX_SPAN = 10
+"""The same for other chains: a turn of poly(ethylene oxide), and more than one of most helices."""
 
 
 @dataclass(frozen=True)
@@ -191,11 +193,12 @@ class Molecules(SiteMap):
 
 
 _SAMPLE = 30_000
+"""So many bond angles are measured."""
 
 
 @dataclass(frozen=True)
 class Skeleton:
-    """The sites of the frame `whole`, in the order of `site_map`. Without one, all particles."""
+    """A frame reduced to its sites, in the order of `site_map`. Without one, all its particles."""
 
     whole: Frame
     site_map: SiteMap | None
@@ -224,7 +227,7 @@ class Skeleton:
 
     @cached_property
     def bond_length(self) -> float:
-        """The mean along the backbones."""
+        """The mean length of the backbones' bonds."""
         assert self.chains is not None
         lengths = distances_between(self.whole.positions, self.whole.box, *self.chains.bonds())
         return float(np.nanmean(lengths))
@@ -238,7 +241,7 @@ class Skeleton:
         return np.degrees(np.arccos(np.clip(cosines[np.isfinite(cosines)], -1, 1)))
 
     def chords(self, span: int = 0) -> Array:
-        """Return the unit vector over the `span` bonds around each site, by default their own."""
+        """Return each site's *chord*: the unit vector along the `span` bonds around it."""
         assert self.chains is not None
         return self.chains.chords(self.steps(), span or self.chains.span)
 

@@ -1,6 +1,7 @@
 """The *subject* of a frame: its particles without the unselected ones and without the substrate.
 
-Its material is recognised as if the others did not exist.
+Its material is recognised as if the others did not exist. `Membership` then says which of its
+particles are clustered, and whose label the others take.
 """
 
 import re
@@ -11,7 +12,6 @@ from typing import cast
 import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option, warn
-from ..kernels.indexing import take
 from .frame import Frame
 from .material import Material
 from .molecules import are_large
@@ -206,7 +206,7 @@ class Membership:
 
     def particles_at(self, sites: Array) -> Array:
         """Return the particle that each of some sites is."""
-        return sites if self.sites is None else take(self.sites, sites)
+        return sites if self.sites is None else self.sites.take(sites)
 
     def frame_of_sites(self, frame: Frame) -> Frame:
         """Return the sites alone.

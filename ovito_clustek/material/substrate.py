@@ -27,9 +27,11 @@ from .frame import Frame
 from .recognition import recognise
 
 _FEWEST_PARTICLES = 30
+"""Fewer make no wall, and no substance beside one."""
 _SAMPLE = 200
 """So many particles of each type, and of each wall, are examined."""
 _SHELL = 12
+"""The neighbours that a particle touches."""
 _APART = 0.6
 """Over this share of a substance's neighbours are its own. Two atomic layers have two thirds."""
 _THIN_SHARE = 0.2
@@ -38,14 +40,17 @@ plane is tried by itself, if it has under this share of its substance's particle
 _COLUMN = 1.3
 """In radii of the shell of neighbours. A column so wide holds an atom of even a single layer."""
 _SPANNED = 0.95
+"""A wall covers this share of the columns that hold any particle."""
 _MOST_DISSOLVED = 0.02
 """The share of a wall's particles that may lie among others, or be matched by guests within it."""
 _LATTICE_NEIGHBORS = 80
 """They reach past the unit cell of quartz or of a clay."""
 _LATTICE_TOLERANCE = 0.3
 """In nearest distances. That allows for the vibrations of a crystal at its melting point."""
-_CRYSTALLINE, _FLAWLESS = 0.8, 0.97
-"""The shares of the particles that repeat. In a liquid, under half do so by chance."""
+_CRYSTALLINE = 0.8
+"""In a crystal, this share of the particles repeats. In a liquid, under half do so by chance."""
+_FLAWLESS = 0.97
+"""In a flawless one, this share does."""
 _IN_ORDER = 0.5
 """Atoms with successive IDs are in order if they are this share as far apart as random pairs."""
 _MOST_SIDE_ATOMS = 0.4
@@ -53,7 +58,7 @@ _MOST_SIDE_ATOMS = 0.4
 
 
 class _Wall(NamedTuple):
-    """Of two that are compared, the greater is the likelier to be the subject after all."""
+    """A candidate. They sort by how likely each is to be the subject after all."""
 
     is_shuffled: bool
     particle_count: int

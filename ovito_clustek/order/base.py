@@ -131,11 +131,11 @@ class ComputedOrder(OrderParameter):
         return {}
 
     def check(self, skeleton: Skeleton) -> None:
-        """Warn if it does not suit, as it may not when it was asked for by name."""
+        """Warn if it does not suit the material, which can happen if the user has named it."""
 
     @property
     def computed(self) -> Self:
-        """Itself."""
+        """The order parameter that has to be computed, which is this one."""
         return self
 
     @property
@@ -160,7 +160,7 @@ class ComputedOrder(OrderParameter):
 
     @property
     def description(self) -> str:
-        """Its title."""
+        """Its name within a sentence."""
         return self.title
 
     def site_map(self, material: Material) -> SiteMap | None:

@@ -80,6 +80,7 @@ def _number(name: str, value: object, path: PathLike) -> float:
 
 C_INDEX = "C-index"
 BOND_IN_SIGMA = 1.54 / 3.93
+"""The C-C bond of the model that the C-index was fitted to."""
 _REFERENCE = cite("E. Tourani, B. J. Edwards and B. Khomami, arXiv:2507.17980 (2025).")
 
 DESCRIPTOR_PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
@@ -87,6 +88,7 @@ DESCRIPTOR_PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
 _ANGLES, _DENSITIES = (110, 118), (1.9, 2.7)
 """The fitted model's mean bond angle, and its sites per cubed sigma from melt to crystal."""
 _SHORTEST_CHAIN = 20
+"""In sites. Shorter chains have more ends than the fit saw."""
 _MOST_OTHERS = 0.01
 """The share of the particles that may be other than backbone sites."""
 _SIGMA_RATIOS, _ANY_DENSITIES = (0.8, 1.25), (0.5, 8)
@@ -137,12 +139,12 @@ class CIndex(ComputedOrder):
 
     @property
     def property_name(self) -> str:
-        """The C-index."""
+        """The particle property that is clustered."""
         return C_INDEX
 
     @property
     def property_names(self) -> list[str]:
-        """The descriptors too."""
+        """The C-index and its three descriptors."""
         return [*DESCRIPTOR_PROPERTIES.values(), C_INDEX]
 
     @property

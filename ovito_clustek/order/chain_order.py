@@ -1,16 +1,15 @@
 """Chain order: chains that lie parallel, and stand in a net. It suits helices and chains of rings.
 
-A site is crystalline if its p2 (`descriptors/alignment.py`) is over 0.55, and its order across the
-chains (`descriptors/packing.py`) is over 0.25. A nematic, or a melt in flow, has only the first.
-
-Order across the chains: how far the chains around a site stand in a square or hexagonal net.
+A site is crystalline if p2 > 0.55 and its *net order* > 0.25. A nematic, or a melt in flow, passes
+only the first test. p2 is the mean of (3 cos² θ - 1) / 2 between the site's chord and those of its
+neighbours. The net order says how far the chains around it form a square or hexagonal net:
 
 1. Each site is moved onto its chain's axis, which straightens a helix.
 2. Seen along a site's chord, its neighbours lie at angles φ. Then ψm = Σ w exp(imφ) / Σ w, for
    m = 4 and 6, with the weight w = (1 - r²/R²)², where R is the distance of the last neighbour.
    The site's own stretch of chain is left out.
 3. ψm is averaged over the neighbours, twice. In a melt its phases cancel, however well the chains
-   are aligned. The result is the larger of |ψ4| and |ψ6|.
+   are aligned. The net order is the larger of |ψ4| and |ψ6|.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +30,8 @@ from .base import CRYSTALLINITY
 from .lattice_order import DefaultOrder
 
 CRYSTALLINE_P2 = 0.55
-LEAST_PACKING = 0.25
+"""About halfway between a melt's p2, near 0, and a crystal's, near 1."""
+LEAST_NET_ORDER = 0.25
 """Nematics have 0.05, melts in strong flow 0.1, and crystals 0.4 to 0.9."""
 
 
@@ -51,11 +51,11 @@ class ChainOrder(DefaultOrder):
         return replace(super().from_settings(asked), span=asked.chord_span)
 
     def methods(self, material: Material) -> str:
-        """Give both tests."""
+        """Return the definition, with both thresholds."""
         return (
             "Crystallinity was measured by chain order. A site was crystalline if the p2 of the "
             f"chain directions over 60 neighbours was above {CRYSTALLINE_P2}, and the locally "
-            f"averaged four- or sixfold order across the chains above {LEAST_PACKING}."
+            f"averaged four- or sixfold order across the chains above {LEAST_NET_ORDER}."
         ) + " So was a molecule whose centre had lattice order." * bool(material.whole_molecules)
 
     def parameters(self, skeleton: Skeleton) -> dict[str, Any]:
@@ -67,11 +67,13 @@ class ChainOrder(DefaultOrder):
         chords = skeleton.chords(span := self._span_in(skeleton))
         p2 = chord_alignment(skeleton, chords)
         values = 0.5 + 0.5 * (p2 - CRYSTALLINE_P2) / (1 - CRYSTALLINE_P2)
-        packing = order_across_chains(skeleton, chords, span) * (0.5 / LEAST_PACKING)
-        return {CRYSTALLINITY: np.minimum(values, packing).clip(0, 1), DIRECTION: chords}
+        net = order_across_chains(skeleton, chords, span) * (0.5 / LEAST_NET_ORDER)
+        return {CRYSTALLINITY: np.minimum(values, net).clip(0, 1), DIRECTION: chords}
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
-        """Short chains may also pack as molecules do, without being parallel."""
+        """Add the lattice order of short chains, which may pack as molecules without being
+        parallel.
+        """
         properties = super().properties(frame, material)
         if material.whole_molecules and len(frame):
             as_molecules = self._of_molecules(Skeleton(frame, material.whole_molecules))
@@ -84,7 +86,9 @@ class ChainOrder(DefaultOrder):
 
 
 _P2_NEIGHBORS = 60
+"""p2 is taken over so many sites, as in the C-index."""
 EXCLUDED_BONDS = 4
+"""Those within so many bonds are left out, since they are aligned in any stiff chain."""
 _REACH = 12
 """In bonds. Neighbours missing within this count as 0, so one stiff chain is no crystal."""
 

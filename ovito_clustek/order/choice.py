@@ -47,12 +47,12 @@ class InputColumn(OrderParameter):
 
     @property
     def property_name(self) -> str:
-        """Its name."""
+        """The particle property that is clustered."""
         return self.name
 
     @property
     def description(self) -> str:
-        """That of its origin, or else its name."""
+        """The name of the order parameter that the column holds, or else of the column."""
         return self.origin.description if self.origin else self.name
 
     @property
@@ -106,7 +106,7 @@ class Selection(OrderParameter):
     description = "the selection"
 
     def methods(self, material: Material) -> str:
-        """Say so."""
+        """Return the sentence for a methods paragraph."""
         return "The selected particles were taken as crystalline."
 
     def members(self, frame: Frame, material: Material, settings: RunSettings) -> Membership:
@@ -225,6 +225,7 @@ _SPECKS = 0.01
 _FEWEST_SITES = 100
 """In a smaller frame, or a smaller crystal, any two definitions differ by chance."""
 _NEAR_THRESHOLD = 0.1
+"""A value is near the threshold if it is within this much, on the scale of 0 to 1."""
 _MOST_NEAR = 0.2
 """Melt and crystal have a peak each, with few values between. If a larger share of the values than
 this lies near the threshold, that cuts through a peak."""

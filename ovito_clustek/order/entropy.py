@@ -6,11 +6,9 @@ where g is one particle's radial distribution, with each neighbour spread into a
 discretised as by LAMMPS's `entropy/atom`, since the C-index was fitted to that. Lengths are in
 units of sigma.
 
-Finding vacuum, cracks and cavities, which would make the entropy call melt crystal.
-
-The entropy compares a particle's surroundings with a uniform density. Empty space lowers the
-box's mean density for every particle, and leaves a hole in the surroundings of those near it.
-Either way the entropy drops as it does in a crystal. Lengths are in units of sigma.
+The entropy compares a particle's surroundings with a uniform density. A vacuum, a crack or a cavity
+lowers the box's mean density, and leaves a hole in the surroundings of the particles near it.
+Either way the entropy drops as it does in a crystal, so `find_voids` looks for such places.
 """
 
 from dataclasses import dataclass
@@ -40,7 +38,9 @@ from ..kernels.simd import (
 BIN = 0.07
 """The width of a bin, and the standard deviation of the Gaussians."""
 CUTOFF = 5.1
+"""The end of the integral, as in the fit of the C-index."""
 AVERAGING_CUTOFF = 2.5
+"""The entropy is then averaged over the neighbours within this distance."""
 
 _BINS = int(CUTOFF / BIN) + 1
 _SPREAD = 3
@@ -138,6 +138,7 @@ def _average(batch: Batch, values: Array, out: Array) -> None:
 
 
 _PROBE_SPACING = 0.8
+"""The density is probed on a lattice of this spacing."""
 _SMOOTHING = 2.6
 """The radius over which density is smoothed. A dense melt then varies by a few percent."""
 _WEIGHT = 32 / 105 * np.pi * _SMOOTHING**3
@@ -147,10 +148,16 @@ _WIDEST_SPREAD = 0.06
 """That of a dense melt. Pores throughout widen both sides, and must not pass for noise."""
 _THIN = 1.75
 """A thin probe is also under this density, so that melt between denser crystals never is."""
-_COMPANY_RADIUS, _COMPANY = 4.0, 12
-"""Thin probes are a void where this many lie together. Thermal dips are too small for that."""
-_COARSE_SPACING, _COARSE_THIN, _COARSE_COMPANY = 1.25, 1.82, 2.5
-"""A first look with a quarter of the probes, which is quicker to suspect a void."""
+_COMPANY_RADIUS = 4.0
+"""Thin probes are counted within this distance of each."""
+_COMPANY = 12
+"""They are a void where so many lie together. Thermal dips are too small for that."""
+_COARSE_SPACING = 1.25
+"""A first look uses a quarter of the probes, and rules out voids in most frames."""
+_COARSE_THIN = 1.82
+"""It errs on the side of a void: its probes are thin under this density."""
+_COARSE_COMPANY = 2.5
+"""And so few of them together are a reason to look closely."""
 _SPOILED = 5.8
 """Thin probes reach 0.7 into a flat surface, so this is a depth of 6.5.
 

@@ -42,8 +42,12 @@ from .steinhardt import polar_coefficients
 NEIGHBORS = 54
 """They reach to 2.35 a, which is past the unit cell of ice and of the Laves phases."""
 DEGREES = 4, 6, 8
-INNER, OUTER, SOFTNESS = 1.2, 1.7, 0.15
-"""In spacings: where the shells end, and how far each edge is smeared to either side."""
+INNER = 1.2
+"""In spacings: where the first shell ends."""
+OUTER = 1.7
+"""Where the second ends."""
+SOFTNESS = 0.15
+"""How far each edge is smeared to either side."""
 ADJACENT = 1.45
 """In spacings. About twelve sites are this close."""
 FLAT = 0.1

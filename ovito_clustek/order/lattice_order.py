@@ -1,8 +1,12 @@
 """Lattice order: a site is crystalline where its surroundings repeat nearby. It needs no template.
 
-`descriptors/repeats.py` defines a site's score. Its *near* score is that among 54 neighbours, and
-its *wide* score that among 248. Averaged over the site and those adjacent to it, they are N and W.
-An atom or a molecule is crystalline in either of two main cases:
+The product of two fingerprints is 1 if the surroundings are the same and turned the same way. A
+site's *score* is the mean of its six largest products with its neighbours. Every site of a crystal
+has six such *matches* within the nearest cells, and no site of a liquid has.
+
+The *near* score is that among 54 neighbours, and the *wide* score that among 248. Averaged over the
+site and those adjacent to it, they are N and W. An atom or a molecule is crystalline in either of
+two main cases:
 
 1. The mean of W and its own wide score is over 0.665. It must lie in no grain boundary, where its
    own score is far below the best N around it.
@@ -52,9 +56,9 @@ CHAIN_THRESHOLD = 0.53
 """Melts in strong flow then stay under 5% crystalline."""
 
 _BOUNDARY_MISMATCH = 0.15
+"""A site is in a boundary if 1 - its wide score > this + `_BOUNDARY_FACTOR` (1 - the best N)."""
 _BOUNDARY_FACTOR = 2.5
-"""A site is in a boundary if 1 - its wide score > 0.15 + 2.5 (1 - the best N around it). So a
-cold polycrystal has the boundaries of solid bonds, and a crystal at its melting point no holes."""
+"""With it, a cold polycrystal has sharp boundaries, and a hot crystal no holes."""
 _ENCLOSED = 0.68
 """A site also passes if the mean wide score of all its 54 neighbours is over this, and W is over
 `_WORTH_WIDENING`. That fills in the rare sites of a complex crystal, such as a framework's metal
@@ -73,8 +77,9 @@ _MOST_ROUNDS = 8
 
 
 MATCHES = 6
+"""One on either side along each of a lattice's three vectors."""
 FEWEST_ADJACENT = 6
-"""A mean over fewer adjacent sites is filled up with zeros, so that no lone site is sure."""
+"""A mean over fewer adjacent sites is filled up with zeros, so that a lone site never passes."""
 
 IN_A_SHEET = 7
 """The sites of any sheet look alike, even of a liquid. So there 1 - score is taken times this."""

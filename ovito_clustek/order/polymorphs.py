@@ -76,6 +76,7 @@ _NUMBERS = np.array([1 + NAMES.index(model.name) for model in _MODELS])
 _NOISES = 0.001, 0.04, 0.08, 0.11, 0.14
 """In spacings, along each axis. Metals melt at about 0.1."""
 _MODEL_SITES = 400
+"""The size of each ideal lattice that the invariants are measured on."""
 _LEAST_SCATTER = 0.01
 """Of each invariant. Real lattices differ from the models by strain, as well as by noise."""
 _FURTHEST = 0.2
@@ -85,6 +86,7 @@ _OUTER_IN_CUBES = -1.0, 0.3, 1.0
 """For each l, the weight of the outer shell that adds to the inner one in the close packings."""
 _QUADRATIC = 3 * len(DEGREES)
 _OWN_VOTES = 1.5
+"""A site's own vote breaks a tie among its six matches."""
 _CHUNK = 1024
 
 

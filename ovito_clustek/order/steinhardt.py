@@ -219,7 +219,7 @@ class SolidBonds(ComputedOrder):
         return cls(asked.solid_bond_cutoff, asked.solid_bond_threshold, asked.solid_bond_count)
 
     def methods(self, material: Material) -> str:
-        """Give its three numbers."""
+        """Return the definition, with its three parameters."""
         neighbors = f"{NEAREST} nearest neighbours"
         return (
             f"Crystallinity was measured by solid bonds {_REFERENCE} to the "
@@ -229,7 +229,7 @@ class SolidBonds(ComputedOrder):
         )
 
     def check(self, skeleton: Skeleton) -> None:
-        """Object to a cutoff in another unit."""
+        """Refuse a cutoff that links nothing, and warn of one that seems to be in another unit."""
         sites = skeleton.frame
         refuse_too_short("solid_bond_cutoff", self.cutoff, sites.positions, sites.box, sites.scales)
         bonds = 4 / 3 * np.pi * self.cutoff**3 * sites.scales.density
@@ -241,7 +241,7 @@ class SolidBonds(ComputedOrder):
             )
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
-        """Return the crystallinity, which is 0.5 at one bond too few, and of chains the chords."""
+        """Return the count of solid bonds, scaled to pass at 0.5, and any chords."""
         counts = solid_bond_counts(skeleton.frame, self.cutoff, self.threshold)
         values = np.minimum(counts / max(2 * (self.least_count - 1), 1), 1)
         return {CRYSTALLINITY: values} | ({DIRECTION: skeleton.chords()} if skeleton.chains else {})

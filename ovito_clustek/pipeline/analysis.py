@@ -22,7 +22,6 @@ from ..cluster.grains import orientations_of
 from ..core import Array, option, warn
 from ..core.messages import naming_frame
 from ..core.notes import collecting, issue
-from ..kernels.indexing import take
 from ..material.frame import Frame
 from ..material.material import Material, refuse_unwrapped
 from ..measure.columns import POLYMORPHS, STEMS, ChainInput
@@ -93,7 +92,7 @@ def with_crystal(result: FrameResult, plan: Plan) -> FrameResult:
     frame, order, clustering = result.frame, result.order, result.clustering
     labels, distance = result.site_labels, contact_distance_of(clustering)
     clustered = np.flatnonzero(labels >= 0).astype(np.int32)
-    labels, particles = take(labels, clustered), order.members.particles_at(clustered)
+    labels, particles = labels.take(clustered), order.members.particles_at(clustered)
     orientations = None
     if plan.splitter and len(clustered):
         where = frame, result.material, order

@@ -18,12 +18,14 @@ _MARGIN = 0.04
 """The automatic contact distance moves by up to this share with the origin of the box."""
 
 
-_SMALLEST_PIECE, _SMALLEST_SHARE = 50, 0.1
-"""A cluster that loses fewer sites than this, or a smaller share of them, is still the same one."""
+_SMALLEST_PIECE = 50
+"""A cluster that loses fewer sites than this is still the same one."""
+_SMALLEST_SHARE = 0.1
+"""So is one that loses a smaller share of them."""
 
 
 def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool, is_first: bool) -> None:
-    """Make the check that every frame gets and, if it `is_thorough`, those that take time."""
+    """Warn of what may be wrong with a frame's clusters. The slow checks need `is_thorough`."""
     if not result.clustering.details.get("converged", True):
         warn(f"Diffusion stopped at {option('max_iterations')} before it converged.", "unconverged")
     # The split by origin tells apart all that meet later, but not what has met before it began.

@@ -63,7 +63,7 @@ class Plan:
 
     @property
     def needs_material(self) -> bool:
-        """False if a column of the input is clustered, and nothing asks what the sites are."""
+        """Whether the sites have to be recognised, which a plain column does not need."""
         computed = self.order.computed
         is_computed = computed is not None and computed.needs_geometry
         return is_computed or bool(self.splitter or self.measures.topics or self.material.chains)
@@ -73,7 +73,7 @@ class Plan:
         return Subject() if isinstance(self.order, Selection) else Subject.of(frame, self.settings)
 
     def material_of(self, frame: Frame, known: Material | None = None) -> Material:
-        """Return what a frame is made of. Under a column of the input, chains stay whole."""
+        """Return what a frame is made of. With a column of the input, a selection cuts no chain."""
         subject = self.subject_of(frame)
         if not self.order.computed:
             subject = replace(subject, is_selected=None)
@@ -146,7 +146,7 @@ def plan_for_folder(
 
 
 def _default_for(sample: Frame, material: Material, asked: RunSettings) -> ComputedOrder:
-    """If there is none, the error names the columns that could stand in."""
+    """Return the default order parameter, or fail with the columns that could stand in."""
     try:
         order = default_order(material, asked)
         if len(sample):

@@ -137,7 +137,9 @@ class Clustered:
         return cls(modifier, plan, result)
 
     def write(self, data: DataCollection, packed: bytes) -> FrameResult:
-        """Replace all that the modifier wrote by the crystallites, which were `packed`."""
+        """Replace the clustering modifier's results by the crystallites, whose labels were
+        `packed`.
+        """
         result = self.result
         sites = Sites.of(result.frame, result.order)
         labels = np.frombuffer(zlib.decompress(packed), np.int32).copy()

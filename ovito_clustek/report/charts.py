@@ -1,8 +1,7 @@
 """A plot as plain data, which Matplotlib draws for a file and Plotly for the page.
 
-Plots as files. They never touch pyplot, so they need no display.
-
-Matplotlib loads when the first plot is drawn, so that it can do so while OVITO renders.
+Matplotlib loads when the first plot is drawn, so that it can do so while OVITO renders. It never
+goes through pyplot, so it needs no display.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -134,7 +133,12 @@ _STYLES: dict[str, dict[str, Any]] = {
     "merges": {"linestyle": "", "marker": "v", "markerfacecolor": "none"},
     "splits": {"linestyle": "", "marker": "^", "markerfacecolor": "none"},
 }
-_MOST_MARKERS, _MOST_BAR_NAMES, _MOST_IN_A_BOX = 40, 16, 4
+_MOST_MARKERS = 40
+"""A curve with more points has no dots."""
+_MOST_BAR_NAMES = 16
+"""So many bars are labelled."""
+_MOST_IN_A_BOX = 4
+"""A legend with more entries stands outside the plot."""
 
 
 @contextmanager

@@ -22,8 +22,14 @@ from ..kernels.threads import python_executable
 from .charts import pixels_of
 from .scene import Camera, Scene
 
-_DPI, _LEAST_WIDTH, _STRIP, _ARROW = 200, 1500, 300, 75
-"""The lengths are in the pixels of a picture whose longer side has eight inches."""
+_DPI = 200
+"""The lengths below are in the pixels of a picture whose longer side has eight inches."""
+_LEAST_WIDTH = 1500
+"""The strip under the picture needs this width for its legend."""
+_STRIP = 300
+"""The strip's height."""
+_ARROW = 75
+"""The length of an axis's arrow."""
 _MOST_NAMED = 8
 
 

@@ -100,7 +100,10 @@ class Camera:
         return cls(axes, (low + high) / 2 @ axes, float(half[1]), (width, height))
 
 
-MOST_VIEWS, MOST_PARTICLES = 6, 12_000
+MOST_VIEWS = 6
+"""The page shows so many frames in 3D."""
+MOST_PARTICLES = 12_000
+"""Each has at most so many particles, which keeps the page to a few megabytes."""
 
 _REACH = 0.25
 """A nucleus that would stick out of the box by more than this share is wrapped into it."""

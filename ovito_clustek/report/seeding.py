@@ -59,9 +59,20 @@ def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
         curve = growth_of_runs(steps, motion, len(seeding.runs))
         places, label, critical = seeding.temperatures, "Temperature", "critical_temperature"
         size = seeding.figures["critical_size"].value if seeding.figures else motion.seed_size
-        warmths = np.linspace(-0.5, 0.5, 50)
-        along = np.array([seeding.temperature_at(warmth) for warmth in warmths])
-        fit = Trace(along, motion.drifts(size, warmths)[0], "line", FIT, "Fit, at the first size")
+        scaled_temperatures = np.linspace(-0.5, 0.5, 50)
+        along = np.array(
+            [
+                seeding.temperature_at(scaled_temperature)
+                for scaled_temperature in scaled_temperatures
+            ]
+        )
+        fit = Trace(
+            along,
+            motion.drifts(size, scaled_temperatures)[0],
+            "line",
+            FIT,
+            "Fit, at the first size",
+        )
         name, note = "Each run, as its size changes", ""
     else:
         curve = drift_by_size(steps, motion)

@@ -22,7 +22,10 @@ from ..plugin.comparison import AlphaShaper
 from ..tuning.agreement import MAIN_FIGURES, ComparisonSettings, percent_difference
 from .charts import panels
 
-AGREE, CLOSE = 0.99, 0.95
+AGREE = 0.99
+"""The two methods agree if every main figure is at least this."""
+CLOSE = 0.95
+"""They are close if the means over the frames are at least this."""
 
 _JUDGED = (*MAIN_FIGURES, "matched_share")
 """The main figures count particles, so a large crystal would hide faults in the small nuclei.

@@ -17,7 +17,6 @@ from ..cluster.orientation import normalised, summed
 from ..cluster.pieces import Pieces
 from ..core import Array, warn
 from ..geometry.cell_list import CellList
-from ..kernels.indexing import take
 from .watershed import flood
 
 SMALLEST_ORIGIN = 30
@@ -25,9 +24,10 @@ SMALLEST_ORIGIN = 30
 
 _LEAST_KNOWN = 0.2
 """Where crystals have met, borders are a guess unless this share was there a frame ago."""
-_ALIKE, _MORE_ALIKE = 0.7, 0.3
-"""A site has gone over to a neighbour if its likeness to that one's orientation is above the first
-number, and above the likeness to its own crystallite by the second."""
+_ALIKE = 0.7
+"""A site has gone over to a neighbouring crystallite if its likeness to that is above this."""
+_MORE_ALIKE = 0.3
+"""That likeness must also exceed the one to its own crystallite by this much."""
 
 
 @dataclass(frozen=True)
@@ -96,15 +96,15 @@ def split_crystal(crystal: Crystal, parents: Parents) -> Crystallites:
     sites, distance = crystal.sites, crystal.distance
     # From here on origins are numbered from 0, oldest first. New clusters come after them.
     names, numbers = np.unique(np.append(parents.origins, -1), return_inverse=True)
-    former = take(numbers.astype(np.int32) - 1, parents.of_site)
+    former = (numbers.astype(np.int32) - 1).take(parents.of_site)
     origins, clusters, shared = shared_counts(former, crystal.labels)
     origins, clusters = origins[shared >= SMALLEST_PART], clusters[shared >= SMALLEST_PART]
     claims = np.bincount(clusters, minlength=crystal.labels.max(initial=-1) + 1)
     owners = len(names) - 1 + np.arange(len(claims), dtype=np.int32)
     owners[clusters[claims[clusters] == 1]] = origins[claims[clusters] == 1]
 
-    cells = CellList.build(take(sites.positions, crystal.clustered), sites.box, distance)
-    kinds = take(owners, take(crystal.labels, cells.order))
+    cells = CellList.build(sites.positions.take(crystal.clustered, axis=0), sites.box, distance)
+    kinds = owners.take(crystal.labels.take(cells.order))
     if (claims > 1).any():
         former[_gone_over(crystal, parents, claims > 1)] = -1
         _grow_origins(crystal, cells, former, claims > 1, kinds)
@@ -113,11 +113,11 @@ def split_crystal(crystal: Crystal, parents: Parents) -> Crystallites:
     sizes, of_pieces = np.bincount(pieces.of_slot), pieces.kind_of_each()
     smallest = max(SMALLEST_ORIGIN, crystal.min_cluster_size)
     groups = pieces.with_leftovers_joined(sizes < smallest)
-    take(crystal.clustered, cells.order, out=cells.order)
+    crystal.clustered.take(cells.order, out=cells.order)
     clustering = number_groups(groups, sites, crystal.min_cluster_size)
 
     cluster_of = np.empty(len(sizes), np.int32)
-    cluster_of[pieces.of_slot] = take(clustering.labels, cells.order)
+    cluster_of[pieces.of_slot] = clustering.labels.take(cells.order)
     is_main = is_best(cluster_of, sizes) & (cluster_of >= 0) & (of_pieces < len(names) - 1)
     of_clusters = np.full(len(clustering.sizes), -1)
     of_clusters[cluster_of[is_main]] = names[1:][of_pieces[is_main]]
@@ -130,14 +130,14 @@ def _grow_origins(
     crystal: Crystal, cells: CellList, former: Array, is_contested: Array, kinds: Array
 ) -> None:
     """Write into `kinds` the origin of each slot of the clusters that hold several."""
-    among, former = take(is_contested, take(crystal.labels, cells.order)), take(former, cells.order)
+    among, former = is_contested.take(crystal.labels.take(cells.order)), former.take(cells.order)
     if (known := np.count_nonzero(among & (former >= 0)) / np.count_nonzero(among)) < _LEAST_KNOWN:
         warn(
             f"Only {known:.0%} of the crystals that touch was there in the frame before, so their "
             "borders are a guess, and nuclei may be missed. Analyse frames closer in time.",
             "guessed-borders",
         )
-    values = take(crystal.sites.values, take(crystal.clustered, cells.order))
+    values = crystal.sites.values.take(crystal.clustered.take(cells.order))
     grown = flood(cells, crystal.distance, values, former, among)
     np.copyto(kinds, grown, where=grown >= 0)
 
@@ -165,5 +165,5 @@ def _mean_orientations(crystal: Crystal, clustering: Clustering) -> Array:
     count = len(clustering.sizes)
     if crystal.orientations is None:
         return np.empty((count, 0), np.float32)
-    labels = take(clustering.labels, crystal.clustered)
+    labels = clustering.labels.take(crystal.clustered)
     return normalised(summed(crystal.orientations, labels + 1, count + 1)[1:])

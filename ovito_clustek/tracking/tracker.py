@@ -39,9 +39,10 @@ class Kinship(NamedTuple):
     particles_per_site: float
 
     def allows(self, parents: Array, children: Array, shared: Array) -> Array:
-        """Tell which pairs may be related. No track passes from one origin to another.
+        """Tell which pairs of parent and child may be related: none of two different origins.
 
-        A child that grew from no seed goes by the parent with which it has `shared` most.
+        A child that grew from no seed takes the origin of the parent with which it has `shared`
+        most.
         """
         before, origins = self.parent_origins[parents], self.origins.copy()
         inherits = is_best(children, shared) & (origins[children] < 0)
@@ -190,7 +191,7 @@ class Tracker:
         return table.take(identifiers.astype(np.int64, copy=False) - (lowest - 1), mode="clip")
 
     def settled_events(self, settings: TrackSettings) -> Array:
-        """Hand over, in order, the events that no later death can be dated before."""
+        """Return and forget the events that are final. A death is known `max_gap` frames late."""
         events = self.events[np.lexsort(self.events[:, 2::-1].T)]
         settled = events[:, 0] < self.step - settings.max_gap
         self.events = events[~settled]
@@ -240,10 +241,10 @@ class Tracker:
         specks: Array,
         kept: Array,
     ) -> None:
-        """Make this frame's clusters the parents, and after them the parents still `waiting`.
+        """Make this frame's clusters the parents of the next, and with them the missing `waiting`.
 
-        The parents `shrunken` live on as the children `specks`. Those and the waiting ones hold
-        on to their particles that are `kept`.
+        The parents `shrunken` go on as the children `specks`. Both those and the waiting ones
+        remember their former particles, as far as these are `kept`.
         """
         sizes = np.bincount(members.labels)
         present = np.flatnonzero(sizes)

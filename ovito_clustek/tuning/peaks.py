@@ -105,15 +105,20 @@ def _share_out(places: Array, strides: Array, counts: Array) -> None:
             counts[cell] += share
 
 
-_NEIGHBORS, _PROBES = 16, 4000
+_NEIGHBORS = 16
+"""The scatter of the points is judged by so many neighbours."""
+_PROBES = 4000
+"""It is judged at so many points."""
 _OF_RANDOM_POINTS = 0.426
 """What `_unevenness` gives for a Poisson process, in any dimension."""
 _LEAST_SCATTER = 0.4
 """Even a lattice has ragged edges."""
 _SPARSE = 0.2
 """Of the typical point's count. Below it lie the clusters' rims, and any background."""
-_FEWEST_IN_BACKGROUND, _LEVEL = 5, 0.6
-"""What the cells furthest from any cluster hold: points, and a share of the others' density."""
+_FEWEST_IN_BACKGROUND = 5
+"""There is a background if the cells furthest from any cluster hold so many points."""
+_LEVEL = 0.6
+"""Their density must also be this share of that of the nearer sparse cells."""
 _REPEATED = 1.1
 """With more copies of the mean point than this, the points are repeated or rounded."""
 _LEAST_SPARSE = 0.25
@@ -186,9 +191,10 @@ _DEVIATIONS = 3.5
 _OF_THE_MEAN = 0.36
 """A blob's mean is 0.4 to 0.5 of the way from its saddle to its peak. A wide plain has a high peak
 by chance, but not such a mean."""
-_SHALLOWEST, _DEEPEST = 0.85, 0.3
-"""A valley's height over the region's mean. The grid's own ripples are shallower than the first,
-and a chance dip in a well-sampled ridge is shallower than the second."""
+_SHALLOWEST = 0.85
+"""A valley is at most this share as high as the region's mean. The grid's ripples are shallower."""
+_DEEPEST = 0.3
+"""One this deep cuts even a long ridge. A chance dip in a well-sampled ridge is shallower."""
 _LEAST_COUNT = 0.02
 """Growth ends here, three standard deviations from a lone point."""
 

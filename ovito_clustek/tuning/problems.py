@@ -24,7 +24,6 @@ from ..core.records import POINT_PARAMETERS
 from ..core.settings import DENSE_THRESHOLDS
 from ..geometry.box import Box
 from ..geometry.grid import Grid
-from ..kernels.indexing import take
 
 PEAKS = "peaks"
 """The variant for bare points that needs no search."""
@@ -140,7 +139,7 @@ class Points:
             dense = number_components(seeds, 2 * candidate["min_count"], counts)[0][seeds] >= 0
             field = np.minimum(field, settings.dense_threshold)
         cells = _stage_labels(grid, field, dense, settings, stage)
-        return take(number_components(cells, 1, counts)[0][cells], cell_of)
+        return number_components(cells, 1, counts)[0][cells].take(cell_of)
 
     def _bin(self, shape: tuple[int, ...]) -> tuple[Grid, Array, Array]:
         grid = Grid.extended(self.box, self.positions[:0], np.array(shape))
@@ -219,7 +218,12 @@ def checked_point_parameters(given: Mapping[str, Any], dimensions: int) -> Candi
     return fixed
 
 
-NEIGHBOR, SPACING_FACTOR, TARGET_OCCUPANCY = 5, 0.8, 2.5
+NEIGHBOR = 5
+"""The paper's suggestion for a cell size starts from the distance to this neighbour."""
+SPACING_FACTOR = 0.8
+"""It takes this share of that distance."""
+TARGET_OCCUPANCY = 2.5
+"""Its second estimate gives a cell so many points."""
 
 
 def suggest_cell_size(points: Array, box: Box, sample: Array) -> float:

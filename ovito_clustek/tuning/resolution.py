@@ -17,22 +17,32 @@ from .peaks import PointGrid, Scatter, background_limit, grow_peaks
 from .problems import PEAKS, Candidate, Points, SearchSettings, checked_point_parameters
 from .search import WEIGHTS, Scorer, score_of
 
-MOST_POINTS, MOST_CELLS = 200_000, 3_000_000
-"""The seeds are found on a sample of so many points, and no finer than so many cells."""
+MOST_POINTS = 200_000
+"""The seeds are found on a sample of so many points."""
+MOST_CELLS = 3_000_000
+"""The finest grid has so many cells."""
 
 _DEFAULTS: Candidate = {"min_count": 5, "beta": 0.1, "selection_threshold": None, "variant": PEAKS}
-_FIRST_LAYERS, _REFINEMENT = 7.5, 2**0.25
+_FIRST_LAYERS = 7.5
+"""The coarsest grid has so many cells along its longest axis."""
+_REFINEMENT = 2**0.25
+"""Each grid is finer than the one before by this factor."""
 _FEWEST_NEIGHBORS = 2.5
 """Refining ends once the typical point's count has no more than this from other points."""
 _WELL_SAMPLED = 30
 """With a lower count at the typical point, a finer grid shows pieces, and not more clusters."""
-_SAME, _SAME_IF_AS_MANY = 0.98, 0.9
+_SAME = 0.98
 """The adjusted Rand index from which two resolutions show the same clusters."""
+_SAME_IF_AS_MANY = 0.9
+"""The same, if they show equally many."""
 _LONGEST_PLATEAU = 12
 """Clusters that last for a factor of eight are as stable as can be."""
 _OF_ONE_CLUSTER = 0.05
 """The information that one cluster counts for: as much as a second with 1% of the points."""
-_COMPARED_POINTS, _CHUNK = 10_000, 2**18
+_COMPARED_POINTS = 10_000
+"""That index is taken on so many points."""
+_CHUNK = 2**18
+"""So many points are labelled at a time, which bounds the memory."""
 _MORE_CLUSTERS = 0.3
 """A grid with this much more information than another shows more clusters."""
 

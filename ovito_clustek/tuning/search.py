@@ -23,10 +23,14 @@ Scoring = Callable[[Array, Array], float]
 WEIGHTS = {"weight_silhouette": 0.33, "weight_davies_bouldin": 0.33, "weight_coverage": 0.33}
 TOO_MANY = "too many clusters"
 CUT = "cuts through a cluster"
-_LEAST_COVERAGE, _MOST_CUT_OFF = 0.1, 0.01
-"""A partition is rejected if it labels a smaller share of the points, or cuts off a larger one."""
-_NEARLY_ALL, _NEARLY_ACROSS = 0.98, 0.95
-"""It is rejected too if one cluster has this share of the labelled points, and of the extent."""
+_LEAST_COVERAGE = 0.1
+"""A partition is rejected if it labels a smaller share of the points."""
+_MOST_CUT_OFF = 0.01
+"""It is rejected if a larger share of them lies in pieces that it has cut off a cluster."""
+_NEARLY_ALL = 0.98
+"""It is rejected if one cluster has this share of the labelled points, and spans the domain."""
+_NEARLY_ACROSS = 0.95
+"""A cluster spans the domain if it has this share of its extent along each axis."""
 
 
 class Scorer:
@@ -115,6 +119,7 @@ def _called(scoring: Scoring, points: Array, labels: Array) -> float:
 
 
 NEIGHBORS = 20
+"""The density at a point is taken from so many neighbours."""
 VALLEY = 0.8
 """A border is a cut if its density reaches this share of the smaller cluster's mean density."""
 
@@ -166,6 +171,7 @@ BETAS = (0.1, 0.05, 0.15)
 SELECTION_THRESHOLDS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 _WARM_SIZES = 12
+"""The optimiser starts from so many cell sizes."""
 
 
 class ScoreTuning:

@@ -15,10 +15,10 @@ from sklearn.metrics import adjusted_rand_score as ari
 from ovito_clustek import Box, ClusTEKModifier, CrystallinityModifier
 from ovito_clustek.cluster.pieces import clustering_from
 from ovito_clustek.order.steinhardt import bond_harmonics, harmonics_of
-from tests.commands import column, record, run
 from tests.datasets import LENNARD_JONES, POLYETHYLENE
-from tests.materials.polycrystals import HERE, MODELS, fcc, kept, orientations
-from tests.materials.samples import Sample, pe9k, simulated
+from tests.running import column, record, run
+from tests.simulated.polycrystals import HERE, MODELS, fcc, kept, orientations
+from tests.simulated.samples import Sample, pe9k, simulated
 from tests.systems import PIPELINE_ERRORS, as_data, computed, imported, lattice, three_nuclei
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

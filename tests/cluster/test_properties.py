@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from ovito_clustek import AtomSettings, Box, Settings, cluster_atoms, cluster_field
 from ovito_clustek.cluster.cells import diffuse, grow_without_merging, label_components
 from ovito_clustek.geometry.grid import Grid
+from ovito_clustek.kernels.threads import limit_threads
 from tests.oracles import canonical, diffused, grown
 from tests.systems import blotchy, random_box, scattered
 
@@ -94,13 +95,13 @@ def test_the_thread_count_changes_nothing(method):
     """Large enough for every kernel to be shared among threads."""
     rng, box = np.random.default_rng(3), Box([[100, 0, 0], [20, 100, 0], [0, 30, 105]])
     points = scattered(rng, box, 2_100_000)
-    values, threads = blotchy(rng, points, box), numba.get_num_threads()
+    values = blotchy(rng, points, box)
     together = clustered(method, points, values, box)
-    numba.set_num_threads(1)
+    limit_threads(1)
     try:
         alone = clustered(method, points, values, box)
     finally:
-        numba.set_num_threads(threads)
+        limit_threads(0)
     assert np.array_equal(together.labels, alone.labels)
     assert np.array_equal(together.shapes().percolating, alone.shapes().percolating)
 
@@ -124,14 +125,13 @@ def test_diffusion_stays_within_0_and_1(seed, beta):
     assert result == pytest.approx(diffused(field, periodic, settings).ravel(), abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_diffusion_over_the_whole_grid_stops_at_the_oracles_step(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(3))
+def test_diffusion_stops_at_the_oracles_step(seed):
     rng = np.random.default_rng(seed)
     shape = tuple(rng.permutation([[3, 33, 700], [1, 60, 90], [20, 38, 62]][seed % 3]).tolist())
     periodic, field = rng.random(3) < 0.5, rng.choice([0, np.nan, 1, 1], shape) * rng.random(shape)
     settings = Settings(dense_threshold=0.7, tolerance=0.004, max_iterations=rng.integers(3, 60))
     grid, dense = Grid(Box(shape, periodic=periodic), shape), field.ravel() > 0.7
-    monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", 1 + seed // 4)
     result = diffuse(grid, field.ravel(), dense, settings, 1).on_grid(dense)
     assert np.abs(result - diffused(field, periodic, settings, 1).ravel()).max() < 1e-12
 

@@ -10,12 +10,12 @@ import pytest
 from scipy.ndimage import maximum_filter
 
 from ovito_clustek import Box
+from ovito_clustek.cluster.clustering import Sites
 from ovito_clustek.geometry.box import distances_between, vectors_between
 from ovito_clustek.geometry.cell_list import CellList, search_grid
 from ovito_clustek.geometry.grid import widened
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from ovito_clustek.geometry.neighbors import FULL, visit_neighbors
-from ovito_clustek.kernels.indexing import indices_above
 from ovito_clustek.material.frame import Frame
 from tests.datasets import ROOT
 from tests.systems import lattice, random_box, scattered
@@ -130,7 +130,9 @@ def test_the_values_above_a_threshold(threshold, kind):
     choices = [0, 0.1, 0.3, 0.5, 0.7, np.nan, np.inf, -np.inf]
     values = np.random.default_rng(0).choice(choices, 203).astype(kind)
     expected = np.flatnonzero(np.isfinite(values) & (values.astype(float) > threshold))
-    assert np.array_equal(indices_above(values, threshold), expected)
+    assert np.array_equal(
+        Sites(np.zeros((203, 3)), values, Box([1] * 3)).crystalline(threshold), expected
+    )
 
 
 @pytest.mark.parametrize("identifiers", [[3, 4, 5], [5, 3, 4], [9, 1, 4], [3, 1, 1], [1, 3, 1]])

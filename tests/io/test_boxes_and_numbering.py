@@ -9,13 +9,12 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box, ClusTEKError
-from ovito_clustek.core.notes import FrameNotes
 from ovito_clustek.io.trajectory.files import FileTrajectory
 from ovito_clustek.io.trajectory.ovito_data import box_in
-from tests.commands import column, python, record, run
 from tests.io.writers import write_with_mdanalysis
-from tests.materials.crystals import SEED
-from tests.materials.samples import kept, water
+from tests.running import column, python, record, run
+from tests.simulated.crystals import SEED
+from tests.simulated.samples import kept, water
 from tests.systems import dump_text, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -151,23 +150,10 @@ def test_the_export_keeps_columns_whose_names_clash_and_the_units(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     script = """if True:
         import numpy as np
-        from ovito_clustek.kernels.indexing import take
-        print(take(np.arange(5.0), np.array([3], np.int32)))
+        from ovito_clustek.geometry.union_find import components_of
+        print(components_of(np.array([[0, 2]]), 3))
     """
     options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
     options["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
-    assert python(script, **options) == "[3.]\n"
+    assert python(script, **options) == "[0 1 0]\n"
     assert list(tmp_path.rglob("*.nbi")) and not list(tmp_path.rglob("*.nbc"))
-
-
-def test_a_note_names_its_frames():
-    notes = FrameNotes()
-    for number in range(0, 100, 2):
-        texts = ["One."] * (number == 8) + ["Some."] * (number in (0, 4, 10, 12, 14))
-        notes.add(number, [*texts, f"{number} of them.", *["Often."] * (number % 4 == 0)])
-    assert notes.texts() == [
-        "In frames 0, 4 and 10 to 14: Some.",
-        "In frames 0 to 98, with the figures of frame 0: 0 of them.",
-        "In frames 0, 4, 8, 12, 16, 20, 24, 28 and 17 more: Often.",
-        "In frame 8: One.",
-    ]

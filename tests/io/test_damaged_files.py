@@ -6,7 +6,7 @@ import os
 import pytest
 
 from ovito_clustek import ClusTEKWarning
-from tests.commands import column, run, shell, tables
+from tests.running import column, run, shell, tables
 from tests.systems import history_frames, xyz_frames
 
 

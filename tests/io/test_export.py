@@ -10,7 +10,7 @@ from ovito_clustek.io.palette import Palette, cluster_colors
 from ovito_clustek.io.results import export as particle_dump
 from ovito_clustek.io.results.export import lines_of
 from ovito_clustek.material.frame import Frame
-from tests.commands import column, run
+from tests.running import column, run
 from tests.systems import dump_text, imported, lattice, three_nuclei
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import Box, ClusTEKError, ClusTEKWarning
-from tests.commands import column, run, tables, without_notes
+from tests.running import column, run, tables, without_notes
 from tests.systems import dump_text, history_frames, imported, lattice, retimed, xyz_frames
 
 COUNTS = [1, 2, 3, 1, 2, 2, 2, 2, 2]

@@ -21,9 +21,9 @@ from ovito_clustek.core.notes import collecting
 from ovito_clustek.core.settings import FileSettings
 from ovito_clustek.io.trajectory.files import FileTrajectory
 from ovito_clustek.report.render import Legend
-from tests.commands import column, record, run, tables
 from tests.io.writers import pdb_text, write_dcd, write_with_mdanalysis
-from tests.materials.samples import Sample, shuffled_beads, simulated
+from tests.running import column, record, run, tables
+from tests.simulated.samples import Sample, shuffled_beads, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -209,13 +209,13 @@ def test_a_pipeline_names_them_too(gromacs_file, tmp_path):
 @pytest.mark.parametrize("missing", [1, 100, 10_000])
 @pytest.mark.parametrize("form", ["gro", "xtc", "trr"])
 def test_only_the_frame_that_is_cut_short_is_lost(form, missing, gromacs_file):
-    path, printed = gromacs_file(form), []
+    path = gromacs_file(form)
     missing = min(missing, path.stat().st_size // 4 - 10) + 20 * (form == "gro")
     path.write_bytes(path.read_bytes()[:-missing])
-    with collecting(printed):
+    with collecting() as notes:
         trajectory = FileTrajectory(path)
     assert [trajectory.read(n).timestep for n in range(len(trajectory))] == [0, 1000, 2000]
-    assert "Frame 3 is cut short" in printed[0]
+    assert "Frame 3 is cut short" in notes[0].text
 
 
 @pytest.mark.parametrize("form", ["xtc", "trr"])

@@ -13,7 +13,7 @@ import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning
 from ovito_clustek.io.results.folder import ResultFolder
-from tests.commands import column, record, run, tables, under_way
+from tests.running import column, record, run, tables, under_way
 from tests.systems import imported
 
 
@@ -199,7 +199,7 @@ def test_a_file_system_without_locks(history, history_tables, tmp_path, monkeypa
         left_by_a_kill = marker.read_text().replace(socket.gethostname(), "another-host")
     marker.parent.mkdir()
     marker.write_text(left_by_a_kill)
-    with pytest.raises(ClusTEKError, match=rf"without locks.*{marker}.*delete that file"):
+    with pytest.raises(ClusTEKError, match=rf"If that job has ended, delete {marker}"):
         run(history, folder, overwrite=True)
     marker.unlink()
     assert tables(run(history, folder, overwrite=True)) == history_tables

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.commands import column, run
+from tests.running import column, run
 
 HEADER = "ITEM: TIMESTEP\n{}\nITEM: NUMBER OF ATOMS\n8\nITEM: BOX BOUNDS pp pp pp\n0 2\n0 2\n0 {}\n"
 ATOMS = "ITEM: ATOMS id x y z s\n" + "".join(

@@ -9,10 +9,10 @@ from sklearn.metrics import adjusted_rand_score
 from ovito_clustek import Box, ClusTEKError
 from ovito_clustek.io.trajectory.topology import TopologyFile
 from ovito_clustek.material.frame import Frame
-from tests.commands import column, record, run, tables
 from tests.io.writers import write_with_mdanalysis
-from tests.materials.make_tpr import TPR
-from tests.materials.samples import polyethylene, shuffled_beads, simulated
+from tests.running import column, record, run, tables
+from tests.simulated.make_tpr import TPR
+from tests.simulated.samples import polyethylene, shuffled_beads, simulated
 from tests.systems import imported, pipeline_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:.*weigh", "ignore:.*IDs")

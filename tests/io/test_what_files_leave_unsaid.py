@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ovito_clustek import AtomCCAModifier, Box, ClusTEKError, ClusTEKModifier, ClusTEKWarning
-from tests.commands import column, run, tables, without_notes
 from tests.datasets import reference_file
+from tests.running import column, run, tables, without_notes
 from tests.systems import computed, dump_text, imported, in_balls, lattice
 
 FLAT = lattice(30, 20)

@@ -186,10 +186,10 @@ def in_one_box(runs, count):
 
 def nucleation_of(runs, **options):
     """Return what `kinetics` finds in runs, or None if they give nothing, and its notes."""
-    with collecting(notes := []):
+    with collecting() as notes:
         premises = establish(runs, **options)
         nucleation = None if premises.problem else estimate_nucleation(premises)
-    return nucleation, " ".join([*notes, premises.problem]).strip()
+    return nucleation, " ".join([*map(str, notes), premises.problem]).strip()
 
 
 def estimated(runs, **options):

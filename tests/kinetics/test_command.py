@@ -11,9 +11,9 @@ from ovito_clustek import ClusTEKError, ClusTEKWarning
 from ovito_clustek.io.results.histories import read_history
 from ovito_clustek.kinetics.growth import growth_rates
 from ovito_clustek.kinetics.series import Series
-from tests.commands import check_every_column, column, record, run
 from tests.datasets import ROOT
 from tests.kinetics.chains import Chain, figures_of, halted, write_folder, write_table
+from tests.running import check_every_column, column, record, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 

@@ -9,10 +9,11 @@ from scipy import ndimage, stats
 from ovito_clustek import analyze_kinetics
 from ovito_clustek.core.notes import collecting
 from ovito_clustek.io.results.histories import read_history
-from ovito_clustek.kinetics.counting import Origins, Space, count_nuclei, size_of_no_return
+from ovito_clustek.kinetics.counting import Origins, Space, count_nuclei
 from ovito_clustek.kinetics.growth import Tracks
-from tests.commands import column, run
+from ovito_clustek.kinetics.nucleus_size import size_of_no_return
 from tests.kinetics.johnson_mehl import JohnsonMehl
+from tests.running import column, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -131,10 +132,10 @@ def test_what_touches_or_breaks_off_a_nucleus_before_it_is_one_does_not_count():
     ],
 )
 def test_a_rate_is_given_only_where_it_is_steady(firsts, rate, note):
-    with collecting(notes := []):
+    with collecting() as notes:
         count = count_nuclei([origins_of([growing(first) for first in firsts])])
     assert (count.rate.value * 1e9 if count.rate else 0) == pytest.approx(rate, rel=0.02)
-    assert re.search(note, "".join(notes)) if note else not notes
+    assert re.search(note, "".join(map(str, notes))) if note else not notes
 
 
 def test_a_box_with_few_nuclei_is_not_counted():

@@ -7,7 +7,6 @@ from scipy.special import log_expit
 
 from ovito_clustek.kinetics.free_energy import _log_chances_to_stay
 from ovito_clustek.kinetics.series import Series
-from tests.commands import check_every_column
 from tests.kinetics.chains import (
     Chain,
     TwoSteps,
@@ -17,6 +16,7 @@ from tests.kinetics.chains import (
     write_folder,
     write_table,
 )
+from tests.running import check_every_column
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 

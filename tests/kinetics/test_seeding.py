@@ -12,8 +12,8 @@ from ovito_clustek.kinetics.results import SeedingSettings
 from ovito_clustek.kinetics.seed_motion import Likelihood, Steps
 from ovito_clustek.kinetics.seeding import classical_figures, estimate_seeding
 from ovito_clustek.kinetics.series import Series
-from tests.commands import check_every_column, record
 from tests.kinetics.chains import Chain, Supercooled, noisy, write_folder, write_table
+from tests.running import check_every_column, record
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -32,9 +32,9 @@ def series_of_temperatures(seed):
 
 
 def estimated(runs, temperatures=(), **settings):
-    with collecting(notes := []):
+    with collecting() as notes:
         seeding = estimate_seeding(runs, temperatures, SeedingSettings(**settings))
-    return seeding.figures, " ".join(notes)
+    return seeding.figures, " ".join(map(str, notes))
 
 
 def written(runs, folder):

@@ -11,7 +11,7 @@ from ovito_clustek.io.results.histories import read_history
 from ovito_clustek.io.trajectory.formats import is_trajectory
 from ovito_clustek.kinetics.series import Series
 from tests.kinetics.chains import figures_of, write_folder
-from tests.materials.simulate import run_lammps
+from tests.simulated.simulate import run_lammps
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -99,8 +99,8 @@ TABLES = {
 def read(text, folder, **options):
     (path := folder / "table").write_text(text)
     assert not is_trajectory(path)
-    with collecting(notes := []):
-        return read_history(path, **options), " ".join(notes)
+    with collecting() as notes:
+        return read_history(path, **options), " ".join(map(str, notes))
 
 
 @pytest.mark.parametrize("form", TABLES)

@@ -11,12 +11,12 @@ import pytest
 from ovito_clustek import Box, ClusTEKError, analyze_kinetics, analyze_seeding
 from ovito_clustek.io.results.histories import read_history
 from ovito_clustek.io.trajectory.formats import is_trajectory
-from tests.commands import column, command, record, run, tables, wait_for_frames
 from tests.datasets import POLYETHYLENE
 from tests.io.writers import write_with_mdanalysis
 from tests.kinetics.chains import figures_of
-from tests.materials.crystals import LIQUID, SEED
-from tests.materials.samples import kept, trajectory, water
+from tests.running import column, command, record, run, tables, wait_for_frames
+from tests.simulated.crystals import LIQUID, SEED
+from tests.simulated.samples import kept, trajectory, water
 from tests.systems import dump_text, history_frames, xyz_frames
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

@@ -16,9 +16,9 @@ from ovito_clustek import (
     CrystallinityModifier,
     MorphologyModifier,
 )
-from tests.commands import check_every_column, column, run, tables
 from tests.datasets import POLYETHYLENE, reference_file
-from tests.materials.samples import Sample, pe9k, polyethylene, simulated
+from tests.running import check_every_column, column, run, tables
+from tests.simulated.samples import Sample, pe9k, polyethylene, simulated
 from tests.systems import PIPELINE_ERRORS, computed, dump_text, imported
 
 from . import lamellae

@@ -9,14 +9,14 @@ from scipy.spatial import KDTree
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.geometry.nearest import nearest_neighbors
 from ovito_clustek.order.chain_order import order_across_chains
-from tests.commands import column, run
 from tests.datasets import DATA, LENNARD_JONES, POLYETHYLENE
 from tests.lammps_entropy import lammps_entropy
-from tests.materials.crystals import SEED
-from tests.materials.molecules import unit
-from tests.materials.samples import SIGMA, Sample, kept, pe9k, polyethylene
-from tests.materials.samples import atoms as free_atoms
 from tests.order.test_chains import skeleton_of
+from tests.running import column, run
+from tests.simulated.crystals import SEED
+from tests.simulated.molecules import unit
+from tests.simulated.samples import SIGMA, Sample, kept, pe9k, polyethylene
+from tests.simulated.samples import atoms as free_atoms
 from tests.systems import computed, imported, random_box, scattered
 
 

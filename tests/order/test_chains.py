@@ -10,11 +10,11 @@ from ovito_clustek.io.trajectory.ovito_data import frame_from
 from ovito_clustek.material.recognition import recognise
 from ovito_clustek.material.sites import Skeleton
 from ovito_clustek.order.chain_order import order_across_chains
-from tests.commands import column, run
 from tests.datasets import reference_file
-from tests.materials.aligned import CRYSTALLITE_RADIUS
-from tests.materials.samples import atoms, kept, kept_file, noisy, pe9k, simulated
 from tests.oracles import literal_lattice_order, literal_order_across_chains
+from tests.running import column, run
+from tests.simulated.aligned import CRYSTALLITE_RADIUS
+from tests.simulated.samples import atoms, kept, kept_file, noisy, pe9k, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")
 

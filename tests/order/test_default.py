@@ -16,11 +16,11 @@ from ovito_clustek import (
     ClusTEKModifier,
     ClusTEKWarning,
 )
-from tests.commands import column, record, run
-from tests.materials.crystals import CRYSTAL, LIQUID, SEED
-from tests.materials.lattices import clathrate, lattice
-from tests.materials.nuclei import HYDRATE_SEED
-from tests.materials.samples import atoms, kept, kept_file, noisy, simulated, walks, water
+from tests.running import column, record, run
+from tests.simulated.crystals import CRYSTAL, LIQUID, SEED
+from tests.simulated.lattices import clathrate, lattice
+from tests.simulated.nuclei import HYDRATE_SEED
+from tests.simulated.samples import atoms, kept, kept_file, noisy, simulated, walks, water
 from tests.systems import computed, dump_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")

@@ -16,9 +16,9 @@ from ovito_clustek import (
 from ovito_clustek.order import entropy as voids
 from ovito_clustek.order.entropy import pair_entropy
 from tests.datasets import LENNARD_JONES
-from tests.materials.crystals import SEED
-from tests.materials.samples import kept, polyethylene, simulated
 from tests.oracles import literal_entropy
+from tests.simulated.crystals import SEED
+from tests.simulated.samples import kept, polyethylene, simulated
 from tests.systems import as_data, computed, imported, lattice
 
 

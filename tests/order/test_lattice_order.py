@@ -8,10 +8,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ovito_clustek import Box, ClusTEKError, CrystallinityModifier
-from tests.commands import column, record, run
-from tests.materials.crystals import CRYSTAL, LIQUID, SEED, SEED_SIZE
-from tests.materials.lattices import lattice
-from tests.materials.samples import (
+from tests.oracles import literal_lattice_order
+from tests.running import column, record, run
+from tests.simulated.crystals import CRYSTAL, LIQUID, SEED, SEED_SIZE
+from tests.simulated.lattices import lattice
+from tests.simulated.samples import (
     atoms,
     by_template_matching,
     kept,
@@ -21,7 +22,6 @@ from tests.materials.samples import (
     trajectory,
     water,
 )
-from tests.oracles import literal_lattice_order
 from tests.systems import as_data, computed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")

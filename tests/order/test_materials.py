@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 from sklearn.metrics import adjusted_rand_score
 
 from ovito_clustek import CIndexModifier, ClusTEKError, ClusTEKWarning
-from tests.commands import column, record, run
 from tests.datasets import reference_file
-from tests.materials.samples import (
+from tests.running import column, record, run
+from tests.simulated.samples import (
     SPOILED,
     VARIED,
     jaccard,

@@ -14,10 +14,10 @@ from ovito_clustek import (
     PolymorphModifier,
     analyze,
 )
-from tests.commands import column, record, run
-from tests.materials.crystals import CRYSTAL, SEED
-from tests.materials.lattices import lattice, stack
-from tests.materials.samples import atoms, by_template_matching, kept, kept_file, noisy
+from tests.running import column, record, run
+from tests.simulated.crystals import CRYSTAL, SEED
+from tests.simulated.lattices import lattice, stack
+from tests.simulated.samples import atoms, by_template_matching, kept, kept_file, noisy
 from tests.systems import PIPELINE_ERRORS, computed, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised")

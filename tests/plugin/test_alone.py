@@ -14,8 +14,8 @@ from ovito_clustek import (
     CrystallinityModifier,
     TrackClustersModifier,
 )
-from tests.commands import column, record, run
 from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE
+from tests.running import column, record, run
 from tests.systems import PIPELINE_ERRORS, as_data, computed, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

@@ -4,8 +4,8 @@ from ovito.io import import_file
 from ovito.modifiers import DeleteSelectedModifier, ExpressionSelectionModifier, ReplicateModifier
 
 from ovito_clustek import AtomCCAModifier, CIndexModifier, ClusTEKModifier, CrystallinityModifier
-from tests.commands import column, record, run
-from tests.materials.samples import SPOILED, polyethylene, simulated
+from tests.running import column, record, run
+from tests.simulated.samples import SPOILED, polyethylene, simulated
 from tests.systems import PIPELINE_ERRORS, computed, imported, pipeline_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:.*may be part")
@@ -134,7 +134,7 @@ def test_hydrogens_are_sites_only_for_a_property_that_was_not_computed_on_the_ba
     options = {"input_property": "p2", "end_value": 1.01}
     data = computed(sample.data(), CIndexModifier(), ClusTEKModifier(**options))
     assert data.tables["clusters"]["Site Count"][0] == pytest.approx(64 * 24, rel=0.01)
-    folder = run(sample.write(tmp_path / "in.data"), tmp_path, compute_c_index=True, **options)
+    folder = run(sample.write(tmp_path / "in.data"), tmp_path, order_parameter="c-index", **options)
     assert column(folder / "frames.csv", "site_count") == [64 * 24]
 
     namesake = sample.data()

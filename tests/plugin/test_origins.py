@@ -17,8 +17,8 @@ from ovito_clustek import (
     MorphologyModifier,
     TrackClustersModifier,
 )
-from tests.commands import column, record, run
-from tests.materials import planted
+from tests.running import column, record, run
+from tests.simulated import planted
 from tests.systems import HISTORY, PIPELINE_ERRORS, dump_text, imported, in_balls, lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from tests.commands import run
 from tests.datasets import DEMO, ROOT
+from tests.running import run
 from tests.screens import areas_of_tracks, on_a_virtual_screen
 from tests.systems import imported
 

@@ -20,11 +20,11 @@ from ovito_clustek.order.polymorphs import COLORS
 from ovito_clustek.pipeline.plan import Plan
 from ovito_clustek.report.run import page_of_run
 from ovito_clustek.report.scene import View
-from tests.commands import column, record, shell
 from tests.datasets import LENNARD_JONES
 from tests.kinetics.chains import Chain, Supercooled, write_table
-from tests.materials.planted import frames_of
+from tests.running import column, record, shell
 from tests.screens import areas_of_tracks, installed
+from tests.simulated.planted import frames_of
 from tests.systems import history_frames, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

@@ -11,8 +11,8 @@ from ovito_clustek import Analyzer, Box, ClusTEKWarning
 from ovito_clustek.geometry.cell_list import CellList
 from ovito_clustek.tracking.watershed import _is_in_doubt, flood
 from tests import oracles
-from tests.commands import column, record, run
-from tests.materials.polycrystals import fcc
+from tests.running import column, record, run
+from tests.simulated.polycrystals import fcc
 from tests.systems import blotchy, dump_text, in_balls, lattice, random_box, scattered
 
 LENGTHS = 40, 14, 14

@@ -15,11 +15,11 @@ from ovito_clustek import (
 )
 from ovito_clustek.io.trajectory.ovito_data import frame_from
 from tests import oracles
-from tests.commands import run, tables, under_way
 from tests.datasets import LENNARD_JONES
-from tests.materials import planted
-from tests.materials.planted_truth import middles, true_grains
-from tests.materials.samples import simulated
+from tests.running import run, tables, under_way
+from tests.simulated import planted
+from tests.simulated.planted_truth import middles, true_grains
+from tests.simulated.samples import simulated
 from tests.systems import imported, retimed
 from tests.tracking.following import follow, ovito_grains
 

@@ -1,5 +1,6 @@
 """Result folders that are either whole or plainly unfinished, and in which no file is lost."""
 
+import errno
 import os
 import shutil
 import zlib
@@ -11,7 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from ...core import ClusTEKError, PathLike, option, warn
 from ...core.migrate import unlisted_files
@@ -96,13 +97,7 @@ class ResultFolder:
         try:
             self._created = [path for path in (self.path, *self.path.parents) if not path.exists()]
             self.draft.mkdir(parents=True, exist_ok=True)
-            self._lock = FileLock(self.draft / _LOCK, timeout=0)
-            self._lock.acquire()
-        except Timeout:
-            raise ClusTEKError(
-                f"Another job is writing to {self.path} right now. Wait for it, or choose another "
-                f"folder with {option('output')}. If it has ended, delete {self.draft / _LOCK}."
-            ) from None
+            self._lock = _locked(self.draft / _LOCK, self.path)
         except OSError as error:
             raise self._cannot_write(error) from error
         try:
@@ -294,6 +289,27 @@ class ResultFolder:
                     _set_aside(self.path / name)
                 (self.draft / name).replace(self.path / name)
         self._empty_draft()
+
+
+def _locked(path: Path, folder: Path) -> BaseFileLock:
+    """Take the system's lock, which ends with the process.
+
+    Lustre and NFS may have no locks. There a marker file is the lock, and a kill leaves it behind.
+    """
+    marker = path.with_suffix(".marker")
+    try:
+        try:
+            return FileLock(path, timeout=0, fallback_to_soft=False).acquire().lock
+        except OSError as error:
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
+            return SoftFileLock(marker, timeout=0).acquire().lock
+    except Timeout:
+        stale = f" If that job has ended, delete {marker}." * marker.exists()
+        raise ClusTEKError(
+            f"Another job is writing to {folder} right now. Wait for it or stop it, or choose "
+            f"another folder with {option('output')}.{stale}"
+        ) from None
 
 
 def _link(source: Path, target: Path) -> None:

@@ -147,7 +147,10 @@ class RunTables:
 
 LEAST_NUCLEUS = 10
 """A cluster that never has so many sites is a speck, which legends and tables leave out."""
-MOST_NUCLEI, MOST_PLOTTED = 100, 12
+MOST_NUCLEI = 100
+"""The page's table lists so many nuclei."""
+MOST_PLOTTED = 12
+"""The plot of tracks shows so many."""
 
 
 @dataclass(frozen=True)

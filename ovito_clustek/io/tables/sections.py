@@ -224,6 +224,7 @@ def _is_cut(number: str, number_above: str) -> bool:
 _MOST_REPEATED = 0.2
 """If a larger share of the rows repeats the time of the row before, restarts are not the cause."""
 _ROUNDING = 1.001
+"""Times that differ by less than this factor are equal but for their digits."""
 _REPLAYED_ROWS = 10
 """A job that was started again from scratch repeats its first rows, until round-off tells."""
 
@@ -328,7 +329,7 @@ def _one_row_for_each_time(rows: Array, path: Path, is_log: bool) -> Array:
 
 
 def _starts_again(rows: Array, first: Array) -> bool:
-    """The first row may be at 0, or one interval later, where a checkpoint hardly ever is."""
+    """Tell whether `rows` begin the clock anew: at the first time, or one interval after 0."""
     is_early = len(first) > _REPLAYED_ROWS and rows[0, 0] <= _ROUNDING * _interval(rows, first)
     return bool(is_early or rows[0, 0] <= first[0, 0])
 

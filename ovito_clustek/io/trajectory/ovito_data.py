@@ -180,6 +180,7 @@ def _lie_in_one_plane(positions: Array) -> bool:
 
 
 _LARGEST_RESIDUE = 50
+"""An atom's residue is looked for within so many particles of it."""
 _ELEMENT = re.compile(
     "A[cglmrstu]|B[aeikr]?|C[adeflmorsu]?|D|Dy|E[rsu]|F[emr]?|G[ade]|H[efgo]?|I[nr]?|Kr?|L[airu]"
     "|M[dgno]|N[abdeiop]?|Os?|P[abdmortu]?|R[abehnu]|S[bceimnr]?|T[abcehilm]|U|V|W|Xe|Yb?|Z[nr]"

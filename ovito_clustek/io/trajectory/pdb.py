@@ -71,9 +71,13 @@ def _models(path: str) -> Iterator[StoredFrame | None]:
         yield model
 
 
-_WIDTH, _WRAP = 5, 100_000
+_WIDTH = 5
+"""The columns of a serial number."""
+_WRAP = 100_000
+"""The serial number at which those run out."""
 _MOST_FIELDS = 5
 _MOST_OVERLONG = 0.001
+"""If a larger share of the bonds is far too long, the serial numbers were misread."""
 
 _AtomsOf = dict[bytes, list[int]]
 
