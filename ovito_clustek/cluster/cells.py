@@ -1,8 +1,8 @@
 """ClusTEK's steps on the grid: averaging, diffusion, seeds, and growth without merging (OC-CCA).
 
-Several steps are taken in one pass over the planes, each a plane behind the one before, so that
-the planes stay in the cache. A thread takes a slab, and leaves out one more plane on either side in
-each step. A second pass fills in those wedges.
+A cell's value is the mean crystallinity of its sites. It is *dense* above C_thr, *empty* at 0, and
+*sparse* between. Diffusion moves only the sparse cells. Connected dense cells are the *seeds*,
+which then grow into the sparse cells that have ended above C_sel.
 """
 
 from dataclasses import dataclass
@@ -16,19 +16,19 @@ from ..geometry.union_find import Links, add_seam, link_in_threads, union
 from ..kernels import as_index, in_threads, inlined, kernel
 
 _UNIT = 2**32
-"""Values are summed as whole multiples of one over this."""
+"""Values are rounded to multiples of one over this. Two million of them then sum exactly."""
 
 
 def average_per_cell(grid: Grid, cell_of: Array, values: Array) -> Array:
     """Return each cell's mean of the values clipped to [0, 1], or NaN if it is unsampled.
 
-    Values are summed as integers. Floating-point sums would round differently in another
-    particle order, and tip a cell that sits on a threshold.
+    The values are rounded so that their sums are exact. Those would otherwise depend on the order
+    of the particles, and tip a cell that sits on a threshold.
     """
-    totals = np.zeros((grid.size, 2), np.int64)
-    _accumulate(cell_of, values, totals)
+    sums, counts = np.zeros(grid.size), np.zeros(grid.size, np.int32)
+    _accumulate(cell_of, values, np.empty(1024), sums, counts)
     with np.errstate(invalid="ignore"):
-        return totals[:, 0] / totals[:, 1]
+        return np.divide(sums, counts, out=sums)
 
 
 def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
@@ -40,12 +40,17 @@ def fill_unsampled(grid: Grid, field: Array, floor: float) -> Array:
 
 
 @kernel
-def _accumulate(cell_of: Array, values: Array, totals: Array) -> None:
-    for n in range(len(values)):
-        if cell_of[n] >= 0 and abs(values[n]) < np.inf:
-            cell = np.uint32(cell_of[n])
-            totals[cell, 0] += as_index(min(max(values[n], 0.0), 1.0) * _UNIT)
-            totals[cell, 1] += _UNIT
+def _accumulate(cell_of: Array, values: Array, batch: Array, sums: Array, counts: Array) -> None:
+    for first in range(0, len(values), len(batch)):  # In two loops, of which the first vectorises.
+        length = min(len(batch), len(values) - first)
+        for n in range(length):
+            value = np.float64(values[np.uint64(first + n)])
+            batch[n] = np.floor(_clipped(value) * _UNIT) / _UNIT if abs(value) < np.inf else -1
+        for n in range(length):
+            cell = cell_of[np.uint64(first + n)]
+            if cell >= 0 and batch[n] >= 0:
+                sums[np.uint32(cell)] += batch[n]
+                counts[np.uint32(cell)] += 1
 
 
 @kernel
@@ -113,16 +118,12 @@ def diffuse(
     start = field[cells]
     rates = settings.beta * np.where(np.isnan(start), 1, start / (settings.dense_threshold or 1))
 
-    entry_of = np.subtract(_EMPTY, dense, dtype=np.int32)
-    entry_of[cells] = np.arange(len(cells))
-    from_dense, pairs = np.zeros(len(cells)), np.empty((6 * len(cells), 2), np.uint32)
-    pairs = pairs[: _list_pairs(grid.lattice, cells, entry_of, from_dense, pairs)]
-    values, inflow = np.nan_to_num(start), np.empty(len(cells))
-    iterations, converged = 0, settings.max_iterations == 0
-    while iterations < settings.max_iterations and not (converged and iterations >= min_iterations):
-        converged = not _step(from_dense, pairs, rates, settings.tolerance, values, inflow)
-        iterations += 1
-    return Diffusion(cells, values, iterations, converged)
+    solver = _WholeGrid if len(cells) > _MOST_LISTED * grid.size else _SparseCells
+    state = solver(grid, dense, cells, np.nan_to_num(start), rates)
+    count, converged = 0, settings.max_iterations == 0
+    while count < settings.max_iterations and not (converged and count >= min_iterations):
+        count, converged = count + 1, not state.step(settings.tolerance)
+    return Diffusion(cells, state.values, count, converged)
 
 
 def check_stability(beta: float, dimensions: int) -> None:
@@ -134,7 +135,75 @@ def check_stability(beta: float, dimensions: int) -> None:
         )
 
 
+_MOST_LISTED = 0.15
+"""If a larger share of the cells is sparse, as in the paper's variant, it is several times quicker
+to step through the whole grid than through a list of them."""
 _EMPTY, _DENSE = -1, -2
+
+
+class _SparseCells:
+    """Diffuses the `values` of some `cells`, by a list of the pairs of them that are adjacent."""
+
+    def __init__(self, grid: Grid, dense: Array, cells: Array, values: Array, rates: Array) -> None:
+        entry_of = np.subtract(_EMPTY, dense, dtype=np.int32)
+        entry_of[cells] = np.arange(len(cells))
+        from_dense, pairs = np.zeros(len(cells)), np.empty((6 * len(cells), 2), np.uint32)
+        pairs = pairs[: _list_pairs(grid.lattice, cells, entry_of, from_dense, pairs)]
+        self._fixed, self.values = (from_dense, pairs, rates), values
+
+    def step(self, tolerance: float) -> int:
+        """Take one step, and return the number of cells that moved by `tolerance` or more."""
+        return _step_listed(*self._fixed, tolerance, self.values, np.empty_like(self.values))
+
+
+class _WholeGrid:
+    """Does the same with all cells. The dense and the empty ones have a rate of 0."""
+
+    def __init__(self, grid: Grid, dense: Array, cells: Array, values: Array, rates: Array) -> None:
+        self._grid, self._cells, self._rates = grid, cells, np.zeros(grid.size)
+        self._old, self._new = dense.astype(float), np.empty(grid.size)
+        self._old[cells], self._rates[cells] = values, rates
+
+    @property
+    def values(self) -> Array:
+        return self._old[self._cells]
+
+    def step(self, tolerance: float) -> int:
+        rows, fixed = self._grid.size // self._grid.shape[2], (self._grid.lattice, self._rates)
+        moving = in_threads(_step_rows, rows, *fixed, tolerance, self._old, self._new, grain=1000)
+        self._old, self._new = self._new, self._old
+        return sum(moving)
+
+
+@kernel
+def _step_rows(
+    start: int, stop: int, lattice: Lattice, rates: Array, tolerance: float, old: Array, new: Array
+) -> int:
+    nz, moving = lattice[2], 0
+    for first in range(start * nz, stop * nz, nz):
+        a, b, c, d, _, _ = faces(first, lattice)
+        for k in range(1, nz - 1):  # Free of branches, so that it vectorises.
+            around = a + k, b + k, c + k, d + k, first + k - 1, first + k + 1
+            moving += _step_cell(first + k, around, rates, old, new) >= tolerance
+        for cell in (first, first + nz - 1):
+            moving += _step_cell(cell, faces(cell, lattice), rates, old, new) >= tolerance
+    return moving
+
+
+@inlined
+def _step_cell(cell: int, around: tuple[int, ...], rates: Array, old: Array, new: Array) -> float:
+    """Write a cell's new value, and return how far it has moved."""
+    at, inflow = np.uint64(cell), 0.0
+    for face in range(6):
+        inflow += old[np.uint64(around[face])]
+    new[at] = value = _clipped(old[at] + rates[at] * (inflow - 6 * old[at]))
+    return abs(value - old[at])
+
+
+@inlined
+def _clipped(value: float) -> float:
+    value = value if value > 0 else 0.0  # Numba's `min` and `max` are far slower.
+    return value if value < 1 else 1.0
 
 
 @kernel
@@ -156,17 +225,16 @@ def _list_pairs(
 
 
 @kernel
-def _step(
+def _step_listed(
     from_dense: Array, pairs: Array, rates: Array, tolerance: float, values: Array, inflow: Array
 ) -> int:
-    """Take one step, and return the number of cells that moved by the tolerance or more."""
     for n in range(len(values)):
         inflow[n] = from_dense[n]
     for n in range(len(pairs)):
         inflow[pairs[n, 0]] += values[pairs[n, 1]]
     moving = 0
     for n in range(len(values)):
-        value = min(max(values[n] + rates[n] * (inflow[n] - 6 * values[n]), 0.0), 1.0)
+        value = _clipped(values[n] + rates[n] * (inflow[n] - 6 * values[n]))
         moving += abs(value - values[n]) >= tolerance
         values[n] = value
     return moving

@@ -27,7 +27,7 @@ from ..geometry.grid import Grid
 from ..geometry.scales import Binning, bin_as_bulk
 from ..geometry.shapes import Unwrapped
 from ..geometry.union_find import Links
-from ..kernels import kernel
+from ..kernels import kernel, take
 from ..kernels.threads import in_background
 from ..material.frame import Frame
 from ..material.material import Material
@@ -166,7 +166,7 @@ def label_by_cell(
     cell_of = np.where(eligible, binning.cell_of, np.int32(-1))
     numbers, sizes = number_components(cell_labels, settings.min_cluster_size, grid.count(cell_of))
     cell_labels = numbers.take(cell_labels)
-    labels = np.append(cell_labels, np.int32(-1)).take(cell_of)
+    labels = take(np.append(cell_labels, np.int32(-1)), cell_of)
     members = np.flatnonzero(labels >= 0)
     places = members, cell_of[members], grid.wrap(positions, members)
     unwrap = partial(_unwrap_cells, grid, cell_labels, settings.connectivity, *places)
@@ -196,7 +196,7 @@ def cluster_refined(sites: Sites, settings: Settings, lengths_are_checked: bool)
     touching = _start_grouping(sites, settings)
     seed_of, details = _grow_seeds(sites, settings, binning if is_bulk else None)
     groups = touching()
-    seed_of = seed_of.take(groups.cells.order)
+    seed_of = take(seed_of, groups.cells.order)
     del binning, touching  # They are freed, for the peak memory.
     groups = split_between_seeds(groups, seed_of, sites, settings)
     del seed_of
@@ -222,7 +222,7 @@ def _grow_seeds(
     binning, field = refined_field(sites, settings, binning)
     dense = field > settings.dense_threshold
     cells = published(binning.grid, field, dense, settings, _REFINED_ITERATIONS)
-    seed_of = np.append(cells.labels, np.int32(-1)).take(binning.cell_of, out=binning.cell_of)
+    seed_of = take(np.append(cells.labels, np.int32(-1)), binning.cell_of, out=binning.cell_of)
     return seed_of, cells.diffusion.details
 
 

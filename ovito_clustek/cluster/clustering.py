@@ -16,6 +16,7 @@ from ..geometry.nearest import refuse_too_short
 from ..geometry.scales import Binning, Scales, bin_as_bulk, measure_on, measure_scales
 from ..geometry.shapes import Shapes, Unwrapped, measure_shapes
 from ..geometry.union_find import Links
+from ..kernels import take
 from ..material.frame import Frame
 from ..material.subject import Membership
 from ..order.base import Crystallinity
@@ -55,7 +56,8 @@ class Sites:
         is_above = np.greater(
             self.values, threshold if threshold < 1 else np.inf, signature="dd->?"
         )
-        return np.flatnonzero(is_above & (self.values < np.inf)).astype(np.int32)
+        above = np.flatnonzero(is_above).astype(np.int32)
+        return above[take(self.values, above) < np.inf]
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
     """Make a cluster of each group that has `min_size` or more sites. `groups` is used up."""
     links, cells = groups.links, groups.cells
     numbers, sizes = number_components(groups.group_of, min_size, cells=cells)
-    slot_labels = numbers.take(groups.group_of, out=groups.group_of)
+    slot_labels = take(numbers, groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
     labels[cells.order] = slot_labels
     return Clustering(labels, sizes, sites.box, partial(_unwrap_slots, links, cells, slot_labels))

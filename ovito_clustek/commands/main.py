@@ -46,10 +46,9 @@ _SHARED: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 
 
-def add_shared(parser: Any, *flags: str) -> None:
+def add_shared(parser: Any, *flags: str) -> list[argparse.Action]:
     """Add flags that mean the same in several commands, to a parser or to one of its groups."""
-    for flag in flags:
-        parser.add_argument(flag, **_SHARED[flag])
+    return [parser.add_argument(flag, **_SHARED[flag]) for flag in flags]
 
 
 def add_input_and_output(parser: argparse.ArgumentParser, default_frames: str) -> None:

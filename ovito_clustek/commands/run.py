@@ -213,10 +213,14 @@ def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: Progress
 def _check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -> None:
     """Refuse to continue a run that had other settings, frames or input."""
     stored, now = read_record(record), used.values()
-    differing = {name: value for name, value in stored.parameters.items() if value != now.get(name)}
-    if stored.version < FORMAT_VERSION:
-        change = "an earlier release made it, whose defaults differ"
-    elif stored.about.get("inputs") != about["inputs"]:
+    # What an earlier release chose by itself is no setting of the user's.
+    unchecked = about["automatic"] if stored.version < FORMAT_VERSION else ()
+    differing = {
+        name: value
+        for name, value in stored.parameters.items()
+        if value != now.get(name, value) and name not in unchecked
+    }
+    if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
     elif stored.about.get("frames") != about["frames"]:
         change = "it had the frames " + ":".join(map(str, stored.about.get("frames", ())))
@@ -246,8 +250,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     class ShortHelp(argparse.Action):
         def __call__(self, *arguments: Any, **more: Any) -> None:
-            for action in rare:
-                action.help = argparse.SUPPRESS
+            for action in actions:
+                action.help = action.help if action.dest in _EVERYDAY else argparse.SUPPRESS
+                action.option_strings = action.option_strings[:1]  # Without its --no- form.
             parser.print_help()
             parser.exit()
 
@@ -256,15 +261,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--help-all", action="help", help="show all flags")
     add_input_and_output(parser, "all")
     parser.add_argument("--resume", action="store_true", help="continue an interrupted run")
-    add_shared(parser, "--workers", "--scheduler", "--no-pictures", "--movie", "--export-particles")
-    rare = [
-        action for action in add_parameters(parser, RunSettings) if action.dest not in _EVERYDAY
-    ]
+    add_shared(parser, "--workers", "--no-pictures", "--movie", "--export-particles")
+    actions = [*add_shared(parser, "--scheduler"), *add_parameters(parser, RunSettings)]
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    """Cluster a snapshot or a trajectory, and follow each nucleus through it."""
-
+    """Run the command."""
     names = (
         "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
         "export_particles",

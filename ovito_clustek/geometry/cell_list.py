@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array, ClusTEKError
-from ..kernels import in_threads, inlined, kernel
+from ..kernels import in_threads, inlined, kernel, take
 from ..kernels.simd import WIDTH
 from .box import Box
 from .cell_steps import Triple
@@ -49,13 +49,13 @@ class CellList:
         """
         if members is None:
             return cls.on(search_grid(positions, box, width, longest), positions)
-        chosen = positions.take(members, axis=0)
+        chosen = take(positions, members)
         grid = search_grid(chosen, box, width, longest)
         order, starts = _sorted(grid, chosen)
         if are_few(members, positions):  # The copy is quicker to read, but takes memory.
-            return cls(grid, members.take(order), grid.wrap_by_axis(chosen, order), starts)
+            return cls(grid, take(members, order), grid.wrap_by_axis(chosen, order), starts)
         del chosen
-        members.take(order, out=order)
+        take(members, order, out=order)
         return cls(grid, order, grid.wrap_by_axis(positions, order), starts)
 
     @classmethod

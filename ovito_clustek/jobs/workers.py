@@ -31,13 +31,11 @@ from ..core.messages import in_shell, naming_frame, shell_wording
 from ..core.notes import collecting
 from ..core.settings import FileSettings
 from ..io.trajectory.dump import Pieces
-from ..io.trajectory.files import FileTrajectory
 from ..kernels.threads import limit_threads, python_executable, thread_count
 from ..pipeline.analysis import FrameTask, Outcome
 
 if TYPE_CHECKING:
     from ..io.trajectory.files import FileTrajectory
-if TYPE_CHECKING:
     from ..io.trajectory.reader import FrameReader
 
 Outcomes = Generator[Outcome, None, None]

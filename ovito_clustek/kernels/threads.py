@@ -17,6 +17,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+
+from ..core import Array, read_only
+from .jit import kernel
 
 Result = TypeVar("Result")
 
@@ -87,6 +91,24 @@ def in_background(task: Callable[..., Result], *arguments: Any) -> Callable[[], 
 
     future = _pool(os.getpid(), threads - 1).submit(run)
     return functools.cache(lambda: pending.pop()() if future.cancel() else future.result())
+
+
+def take(array: Array, indices: Array, out: Array | None = None) -> Array:
+    """Return `array[indices]` for shape (n,) or (n, 3). NumPy would first widen 32-bit indices."""
+    result = np.empty((len(indices), *array.shape[1:]), array.dtype) if out is None else out
+    in_threads(_take, len(indices), read_only(array.ravel()), indices, result.ravel(), array.ndim)
+    return result
+
+
+@kernel
+def _take(start: int, stop: int, source: Array, indices: Array, out: Array, ndim: int) -> None:
+    for n in range(start, stop):
+        index = indices[np.uint64(n)]
+        if ndim == 1:
+            out[np.uint64(n)] = source[index]
+        else:
+            for axis in range(3):
+                out[np.uint64(3 * n + axis)] = source[np.uint64(3 * index + axis)]
 
 
 def _other_cores() -> set[int]:

@@ -177,8 +177,14 @@ def establish(
     return Premises(runs, threshold, doubtful)
 
 
+_LARGE_SPIKE = 0.6
+"""Real clusters of over this share of the nucleus size seldom fall back at all."""
+_STRICTER = 0.58
+"""So a peak of that size is a spike at this share of the usual steepness: 3.5 deviations."""
+
+
 def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
-    """The nuclei's own growth shows how fast a cluster can change."""
+    """Drop the frames in which the size briefly doubles, and faster than the nuclei ever grow."""
     smooth = [Series(run.times, run.lasting_sizes) for run in runs]
     size, ascents = choose_threshold(smooth).size, []
     for run, lasting in zip(runs, smooth, strict=True):
@@ -187,8 +193,11 @@ def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
             ascents.append(run[end - len(lasting.ascent(size)) : end])
     if sum(len(ascent) - 1 for ascent in ascents) < FEWEST_GROWTH_STEPS:
         return runs
-    steepest = steepest_step(ascents)
-    cleaned = [without_spikes(run, steepest) for run in runs]
+    steepest, cleaned = steepest_step(ascents), []
+    for run in runs:
+        limits = steepest * np.where(run.sizes > _LARGE_SPIKE * size, _STRICTER, 1)
+        limits[run.sizes <= 2 * run.lasting_sizes] = np.inf
+        cleaned.append(without_spikes(run, limits))
     if count := sum(map(len, runs)) - sum(map(len, cleaned)):
         warn(
             f"In {count:,} frame(s) the size jumps, and is back within two frames. No cluster "

@@ -111,7 +111,7 @@ def steepest_step(pieces: Iterable[Series]) -> float:
     return _STEEPEST_STEP * step_scale(np.concatenate([[0], *steps])) or np.inf
 
 
-def without_spikes(run: Series, steepest: float) -> Series:
+def without_spikes(run: Series, steepest: Array | float) -> Series:
     """Drop one or two frames in a row that lie further than `steepest` from those around them."""
     surfaces = surface_of(run.sizes)
     is_kept = np.abs(surfaces - ndimage.median_filter(surfaces, 5, mode="mirror")) <= steepest

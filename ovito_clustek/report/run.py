@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from .charts import NEUTRAL, Chart, Trace, spread_evenly, thinning_note
 from .page import Page, Table, number, with_numbered_citations
 from .run_plots import distribution_chart, polymorphs_chart, tracks_chart
 from .scene import View
-
-if TYPE_CHECKING:  # These load much of SciPy, which the page of a run does not need.
-    pass
 
 
 def page_of_run(

@@ -1,8 +1,4 @@
-"""The plots of a run. To add one, write its function and list it in `PLOTS`.
-
-To add one, write a file like `tracks.py`, with its `FILE`, `INCHES`, `FEWEST_FRAMES` and
-`draw(axes, run)`, and list it here. With a `TOPIC`, only a run that measures that gets it.
-"""
+"""The plots of a run. To add one, write its function and list it in `PLOTS`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -19,7 +19,9 @@ from ovito_clustek import (
     analyze_kinetics,
     analyze_seeding,
 )
-from tests.datasets import DEMO, LENNARD_JONES, ROOT
+from ovito_clustek.core import RunSettings
+from ovito_clustek.core.records import read_record
+from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE, ROOT
 from tests.kinetics.chains import Chain, write_table
 from tests.running import column, python, record, run, tables
 from tests.simulated.samples import kept_file
@@ -49,8 +51,28 @@ def test_the_record_of_a_run_repeats_it(tmp_path):
     earlier = STORED / "version-1-run.json"
     analyze(LENNARD_JONES, tmp_path, settings=earlier, frames=slice(10, 11), pictures=False)
     stored, used = (json.loads(path.read_text()) for path in (earlier, tmp_path / "run.json"))
-    assert all(used[name] == stored[name] for name in stored.keys() - {"about", "format_version"})
+    of_modifiers = {"compute_com", "compute_gyration", "cluster_coloring"}
+    assert stored.keys() - used.keys() <= of_modifiers
+    assert all(used[name] == stored[name] for name in stored.keys() & RunSettings().values())
     assert column(tmp_path / "frames.csv", "largest_size") == [7742]
+
+
+@pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
+@pytest.mark.parametrize(("was_on", "used"), [(True, "the computed C-index"), (False, "c_index")])
+def test_a_settings_file_that_asks_to_compute_the_c_index(was_on, used, tmp_path):
+    (path := tmp_path / "old.json").write_text(json.dumps({"compute_c_index": was_on}))
+    folder = run(POLYETHYLENE, tmp_path / "out", settings=path, frames=slice(1))
+    assert record(folder)["about"]["clustered_by"] == used
+
+
+def test_the_notes_of_an_earlier_record_get_their_kinds(tmp_path):
+    notes = ["Recognised 5 free atoms.", "The order parameter disagrees with the default.", "Hm."]
+    (path := tmp_path / "run.json").write_text(
+        json.dumps({"format_version": 2, "about": {"notes": notes}})
+    )
+    found = read_record(path).notes
+    assert [note.text for note in found] == notes
+    assert [note.kind for note in found] == ["recognised", "disagreement", "Hm."]
 
 
 def test_settings_for_points():
@@ -80,6 +102,7 @@ def test_a_finished_folder_is_complete_and_is_what_this_release_gives(call, hist
     printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume")
     assert "already complete" in printed
     assert "Followed 4 nuclei" in printed
+    assert "--min-cluster-size 5" in call("run", history, "-o", folder, "--resume", status=1)
     check_same_columns(run(history, tmp_path / "new", min_cluster_size=5), folder)
 
 
@@ -93,10 +116,8 @@ def test_overwriting_it_spares_the_files_that_its_record_cannot_vouch_for(histor
     assert [path.name for path in folder.glob("*.kept-*")] == ["particles.kept-1.dump"]
 
 
-def test_an_interrupted_folder_resumes(history):
+def test_an_interrupted_folder_starts_again(history):
     folder = stored_folder("version-1-interrupted", history)
-    with pytest.raises(ClusTEKError, match="min_cluster_size = 5"):
-        run(history, folder, resume=True)
     with pytest.warns(ClusTEKWarning, match="earlier release"):
         run(history, folder, resume=True, min_cluster_size=5)
     check_same_columns(folder, STORED / "version-1-finished")
@@ -109,17 +130,6 @@ def test_a_record_whose_lengths_are_in_another_unit_is_doubted(tmp_path):
     (path := tmp_path / "small.dump").write_text(text)
     with pytest.warns(ClusTEKWarning, match="(cell_size|contact_distance) = .* wrong length unit"):
         run(path, tmp_path, settings=STORED / "version-1-run.json")
-
-
-@pytest.mark.parametrize(("factor", "status"), [(1.03, 0), (2, 1)])
-def test_its_lengths_may_differ_a_little_from_todays_automatic_ones(call, history, factor, status):
-    folder = stored_folder("version-1-finished", history)
-    stored = record(folder)
-    (folder / "run.json").write_text(
-        json.dumps(stored | {"cell_size": factor * stored["cell_size"]})
-    )
-    printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume", status=status)
-    assert ("other settings: --cell-size" if status else "already complete") in printed
 
 
 OPEN_SCENE_OF_FORMAT_2 = """
@@ -238,8 +248,13 @@ def test_its_records_keep_the_order_parameter_that_was_chosen_for_them(name, tmp
     [
         ("run", "aluminium", "solid-bonds", None),
         ("run", "aluminium", "auto", "'solid bonds' in .*'lattice order' in"),
-        ("lattice", "silicon", "auto", "'lattice order before 0.4' in .*'lattice order' in"),
-        ("lattice", "silicon", "lattice-order", "'lattice order before 0.4' in"),
+        (
+            "lattice",
+            "silicon",
+            "auto",
+            "as defined before 0.4' in .*'lattice order' in",
+        ),
+        ("lattice", "silicon", "lattice-order", "'lattice order as defined before 0.4' in"),
     ],
 )
 def test_its_folders_are_pooled_only_with_those_of_the_same_definition(

@@ -190,6 +190,7 @@ def test_the_units_of_gromacs_are_named_everywhere(
 def as_of_an_earlier_release(folder):
     stored = record(folder)
     del stored["about"]["units"]
+    stored["format_version"] = 2
     (folder / "run.json").write_text(json.dumps(stored))
     return folder
 

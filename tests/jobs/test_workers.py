@@ -172,7 +172,7 @@ def test_workers_in_the_gui_start_by_its_interpreter_and_leave_the_start_method_
 THREADS = """
 import sys, threading, time
 from ovito_clustek.kernels.threads import in_background, in_threads
-from ovito_clustek.workflows.run.workers import _start_worker
+from ovito_clustek.jobs.workers import _start_worker
 _start_worker(2)
 seen = set()
 def note(start, stop):

@@ -118,7 +118,7 @@ def test_what_touches_or_breaks_off_a_nucleus_before_it_is_one_does_not_count():
         histories, touches=[(12, 1, 0, 80), (24, 2, 0, 120)], splits=[(30, 3, 0, 40)]
     )
     assert np.flatnonzero(origins.births(100).counts).tolist() == [4, 23, 43]
-    assert size_of_no_return([origins]) == 111
+    assert size_of_no_return(*origins.fates[1:], origins.smallest, 0.05) == 111
 
 
 @pytest.mark.parametrize(

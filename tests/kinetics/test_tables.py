@@ -161,7 +161,7 @@ def test_a_whole_last_row_needs_no_line_end(tmp_path):
 def test_a_note_on_many_tables_stands_once(tmp_path):
     notes = figures_of(write_all([f"{FIELDS}0 1\n5 2\n9"] * 4, tmp_path), tmp_path)["warnings"]
     (note,) = (note for note in notes if "cut short" in note)
-    assert note.endswith("3 more run(s).")
+    assert note.startswith("In 4 of the 4 runs, such as")
 
 
 @pytest.mark.parametrize("columns", [(), ("time", "n"), ("1", "2")])

@@ -49,7 +49,7 @@ def test_the_figures_are_those_of_a_loop_over_run(dumps, tmp_path, call):
     for figures in (found, expected):  # These notes name the folders.
         figures["warnings"] = [note for note in figures["warnings"] if "disagrees" not in note]
     assert {name: found[name] for name in expected} == expected
-    again = run(dumps[0], tmp_path / "again", settings=tmp_path / "all/runs/settings.json")
+    again = run(dumps[0], tmp_path / "again", settings=tmp_path / "all/runs/job-0-melt/run.json")
     assert tables(again) == tables(folders[0])
 
 
@@ -97,8 +97,8 @@ def test_a_bad_trajectory_is_named_and_the_others_are_kept(dumps, tmp_path):
 
 
 def test_a_file_of_the_users_is_not_replaced(dumps, tmp_path):
-    (tmp_path / "out/runs").mkdir(parents=True)
-    (mine := tmp_path / "out/runs/settings.json").write_text("{}")
+    (tmp_path / "out/runs/job-0-melt").mkdir(parents=True)
+    (mine := tmp_path / "out/runs/job-0-melt/frames.csv").write_text("{}")
     with pytest.raises(ClusTEKError, match="not one of our results"):
         figures_of(dumps, tmp_path)
     assert mine.read_text() == "{}"

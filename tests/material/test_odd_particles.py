@@ -12,12 +12,12 @@ from scipy.spatial.transform import Rotation
 from ovito_clustek import ClusTEKError, ClusTEKModifier, ClusTEKWarning, CrystallinityModifier
 from ovito_clustek.io.trajectory.ovito_data import frame_from
 from ovito_clustek.material.recognition import recognise
+from tests.material.test_guesses import links, material_of
 from tests.running import column, record, run
 from tests.simulated.crystals import CRYSTAL, LIQUID
 from tests.simulated.lattices import LATTICES, lattice
 from tests.simulated.molecules import unit
 from tests.simulated.samples import atoms, kept, noisy, simulated, trajectory
-from tests.simulated.test_guesses import links, material_of
 from tests.systems import computed, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore:Recognised", "ignore:The input gives no masses")

@@ -14,10 +14,12 @@ from ovito_clustek import Box, __version__, analyze, analyze_kinetics, analyze_s
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.tables import RunSummary
+from ovito_clustek.material.frame import Frame
 from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
 from ovito_clustek.order.choice import InputColumn
 from ovito_clustek.order.polymorphs import COLORS
 from ovito_clustek.pipeline.plan import Plan
+from ovito_clustek.pipeline.results import LabelledParticles
 from ovito_clustek.report.run import page_of_run
 from ovito_clustek.report.scene import View
 from tests.datasets import LENNARD_JONES
@@ -176,7 +178,7 @@ def test_names_stay_text_and_events_are_marked(tmp_path, call, opened):
     page = opened(tmp_path / "out")
     assert page.title() == page.inner_text("h1") == f"Nuclei in {dump.name}"
     notes = page.locator("#notes li").all_inner_texts()
-    assert notes == re.findall("note: (.*)", printed)
+    assert sorted(notes) == sorted(re.findall("note: (.*)", printed))
     assert any(MARKUP in note for note in notes)
     assert name in page.inner_text("#facts")
     assert name in page.inner_text("#methods")
@@ -214,10 +216,13 @@ def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
     (tmp_path / "frames.csv").write_text(header + frames)
     (tmp_path / "events.csv").write_text("frame,timestep,event,track,other_track,size\n")
     positions = np.random.default_rng(0).uniform(0, 200, (10**6, 3))
-    views = [View.of(n, positions, np.arange(10**6) % 240, Box([200] * 3)) for n in range(6)]
+    everyone, labels = np.arange(10**6), np.arange(10**6) % 240
+    frame = Frame(positions, Box([200] * 3))
+    particles = LabelledParticles(frame, [], labels, everyone, positions, None, None, 1.0)
+    views = [View.of(n, particles, labels) for n in range(6)]
     about = {"inputs": [], "notes": [], "units": {"length": "", "time": ""}}
     plan = Plan(RunSettings(), InputColumn("q6"))
-    page_of_run(RunSummary(tmp_path), plan, about, views).write(tmp_path / "report.html")
+    page_of_run(RunSummary(tmp_path), plan, about, [], views).write(tmp_path / "report.html")
 
     assert (tmp_path / "report.html").stat().st_size < 5e6
     page = opened(tmp_path)

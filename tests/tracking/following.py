@@ -54,12 +54,13 @@ def follow(source, frames=None, **parameters):
     with PlannedInput(source, asked, frames) as planned:
         driver = Driver(FrameTask(planned.plan, planned.frames))
         for number in planned.frames:
-            result = (tracked := driver.add(planned.trajectory.read(number))).result
+            result = driver.split(driver.task.analyze(number, planned.trajectory.read(number)))
+            tracked = driver.take(result)
             events += tracked.events
             for track, size in zip(tracked.tracks.tolist(), result.clustering.sizes, strict=True):
                 peaks[track] = max(peaks.get(track, 0), int(size))
     tracks = np.append(tracked.tracks, -1)[result.clustering.labels]
-    return Followed(number, tracks, events + driver.finish(), peaks)
+    return Followed(number, tracks, events + driver.last_events(), peaks)
 
 
 def ovito_grains(data):

@@ -48,7 +48,7 @@ class RunHistory:
     Attributes
     ----------
     time_unit : str
-        See `clocks`.
+        "timesteps", "frames", a unit that the input names, or empty for the simulation's own.
     biased_from : float, optional
         See `SizeTable`.
     particles_per_site : float
@@ -293,7 +293,7 @@ def _read_folder(path: Path, timestep: float, time_reset: str) -> RunHistory:
         warn(
             f"The simulation in {path} ended with an error. Its rows count all the same.", "failed"
         )
-    units = Units(**record.about["units"])
+    units = Units(**record.about.get("units", {}))
     return RunHistory(
         path,
         Series(times, columns["largest_site_count"]),

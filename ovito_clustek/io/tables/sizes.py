@@ -67,8 +67,6 @@ class SizeTable:
 
     Attributes
     ----------
-    time_unit : str
-        See `clocks`.
     biased_from : float, optional
         The first time with a bias, or infinity if it is always 0. None if there is no such column.
     """

@@ -47,7 +47,7 @@ GAPS = "delete_atoms random count 9 no all NULL 7 compress no"
 CHAINS = f"""
 units real
 atom_style full
-read_data {Path(__file__).parents[1] / "materials/united-atom-crystal.data.gz"}
+read_data {Path(__file__).parents[2] / "simulated/united-atom-crystal.data.gz"}
 pair_style lj/cut 5
 pair_coeff * * 0.09 3.95
 bond_style harmonic
