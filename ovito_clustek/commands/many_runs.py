@@ -149,9 +149,7 @@ class Job:
         return runs
 
     def _repeats(self, output: Path, command: str) -> bool:
-        """Tell whether the folder's results came from this very command, or from it with fewer
-        runs.
-        """
+        """Tell whether the folder's results are of this very command, perhaps with fewer runs."""
         if not is_record(record := output / RECORDS[command]):
             return False
         earlier, about = read_record(record).about, self.about

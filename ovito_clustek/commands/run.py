@@ -213,8 +213,8 @@ def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: Progress
 def _check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -> None:
     """Refuse to continue a run that had other settings, frames or input."""
     stored, now = read_record(record), used.values()
-    # What an earlier release chose by itself is no setting of the user's.
-    unchecked = about["automatic"] if stored.version < FORMAT_VERSION else ()
+    # What each release chooses by itself may differ, and is no setting of the user's.
+    unchecked = [*stored.automatic, *about["automatic"]] if stored.version < FORMAT_VERSION else ()
     differing = {
         name: value
         for name, value in stored.parameters.items()

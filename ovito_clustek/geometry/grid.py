@@ -143,13 +143,7 @@ class Grid:
     def count(self, cell_of: Array) -> Array:
         """Return the number of particles in each cell, given what `locate` returned."""
 
-        def tally(start: int, stop: int) -> Array:
-            counts = np.zeros((self.size + 1, 2), np.int32)
-            _tally(start, stop, cell_of, counts)
-            return counts
-
-        parts = in_threads(tally, len(cell_of), grain=max(4 * self.size, 1_000_000))
-        return np.add.reduce([part[1:, 0] + part[1:, 1] for part in parts], dtype=np.int64)
+        return np.bincount(cell_of + 1, minlength=self.size + 1)[1:]
 
     def wrap(self, positions: Array, particles: Array) -> Array:
         """Return the image of each of `particles` that lies in the cell which `locate` gives it."""
@@ -315,13 +309,6 @@ def _span(start: int, stop: int, flat: Array, axes: Axes) -> tuple[Vector, Vecto
             low = (min(low[0], u), min(low[1], v), min(low[2], w))
             high = (max(high[0], u), max(high[1], v), max(high[2], w))
     return low, high
-
-
-@kernel
-def _tally(start: int, stop: int, cell_of: Array, counts: Array) -> None:
-    """Keep two tallies for each cell, after a row for cell -1. A run of one cell stalls one."""
-    for particle in range(start, stop):
-        counts[np.uint32(cell_of[np.uint64(particle)] + 1), particle & 1] += 1
 
 
 @kernel

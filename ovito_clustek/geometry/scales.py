@@ -262,7 +262,7 @@ def _for_fragments(
     else:
         are_specks = tightest > _DENSER_IN_SPECKS * scales.density and around.has_hard_core
         density = tightest if are_specks else 0
-    if not density:  # The mean density of a filled box is no guess, however uneven the around.
+    if not density:  # The mean density of a filled box is no guess, however uneven it is.
         return replace(scales, is_guess=not inside and not fills_box)
     touching = around.nearest[around.nearest < _TOUCHING * density ** (-1 / scales.dimensions)]
     return replace(_scales(density, touching, scales.dimensions, scales.count), is_guess=not inside)

@@ -6,9 +6,9 @@ Runs that nucleate are not in equilibrium: the time that they spend at a size n 
 
 where q is the probability of growing on from n (Wedekind and Reguera, 2008). A *move* is the change
 of the largest cluster's size over a short time. The moves between two sizes i and j still obey
-detailed balance, so the odds that one goes from i to j, and not the other way, are (1 - q(i)) / (1
-- q(j)). Fitting these odds to the counted moves gives 1 - q. That needs no attachment rate, and
-holds also past a precursor from which no run returns.
+detailed balance, so the odds that one goes from i to j, and not the other way, are
+(1 - q(i)) / (1 - q(j)). Fitting these odds to the counted moves gives 1 - q. That needs no
+attachment rate, and holds also past a precursor from which no run returns.
 """
 
 from collections.abc import Sequence

@@ -20,6 +20,18 @@ from ..core import Array, ClusTEKError, option, warn
 from .nucleus_size import FEWEST_GROWTH_STEPS, Threshold, choose_threshold
 from .series import DISSOLVED, Series, first_size, frame_spacing, steepest_step, without_spikes
 
+_HIGH = 0.95
+"""A run ends high if its last size exceeds this share of the melt's frames."""
+_FRAMES_OF_GROWTH = 4
+"""Growth is seen in a run if so many last frames lie above the melt's median."""
+_FEWEST_SEEN = 3
+"""So many runs are needed to tell how all of them grow, or melt."""
+_STOP_SIGNIFICANCE = 0.01
+"""The p-value under which the early ends of runs differ from those of killed jobs."""
+_ON_THE_WAY = 0.3
+"""If stops fall between rows, then for each run that shows its nucleus, at least so many end with a
+large cluster that is not yet one.
+"""
 _LONG_AFTER = 10
 """In frames. A run that goes on so long beyond a size was not stopped at it."""
 
@@ -42,9 +54,7 @@ class Endings:
 
     @cached_property
     def is_planned(self) -> Array:
-        """Tell which runs had a planned length: they end together, in a clear peak of the end
-        times.
-        """
+        """Which runs had a planned length: they end together, in a clear peak of the end times."""
         spacing, ordered = frame_spacing(self.runs), np.sort(self.times)
 
         def within(frames: float) -> Array:
@@ -318,18 +328,6 @@ def _begins_far_above_the_melt(run: Series, usual_start: float) -> bool:
     return bool(first > _OVER_MELT * min(np.median(melt) if len(melt) > 1 else np.inf, usual_start))
 
 
-_HIGH = 0.95
-"""A run ends high if its last size exceeds this share of the melt's frames."""
-_FRAMES_OF_GROWTH = 4
-"""Growth is seen in a run if so many last frames lie above the melt's median."""
-_FEWEST_SEEN = 3
-"""So many runs are needed to tell how all of them grow, or melt."""
-_STOP_SIGNIFICANCE = 0.01
-"""The p-value under which the early ends of runs differ from those of killed jobs."""
-_ON_THE_WAY = 0.3
-"""If stops fall between rows, then for each run that shows its nucleus, at least so many end with a
-large cluster that is not yet one.
-"""
 _SMALLEST_HEATED = 30
 """In sites. A smaller cluster that vanishes is a fluctuation, and no sign of heating."""
 _SAME_TIME = 0.15

@@ -1,11 +1,9 @@
 """The two estimates of the waiting time: from survival, and from mean first-passage times.
 
-The mean waiting time, from the share of runs that are still without a nucleus.
+The share of the runs that are still without a nucleus falls as exp(-(t - lag) / wait). A run that
+ends first is censored: its time counts, and it adds no event.
 
-That share falls as exp(-(t - lag) / wait). A run that ends first is censored: its time counts, and
-it adds no event.
-
-Mean first-passage times, and the step that a barrier makes in them.
+A barrier makes a step in the mean time τ in which the largest cluster first reaches a size n:
 
     τ(n) = τ_J / 2 · [1 + erf(c (n - n*))] + g(n)
 

@@ -55,9 +55,7 @@ class Graph:
         return components_of(np.column_stack([self.owners, self.partners]), len(self.starts) - 1)
 
     def heights(self) -> Array:
-        """Strip off the end atoms again and again, and return the round in which each particle
-        goes.
-        """
+        """Strip off the end atoms again and again, and return the round in which each goes."""
         heights, queue = np.empty((2, len(self.starts) - 1), np.int32)
         _peel(self.starts, self.partners, self.degrees, queue, heights)
         return heights

@@ -1,9 +1,8 @@
 """What the chains do: their stems in each cluster, and the folds, ties and tails between.
 
-Telling a fold from a tie, by the stems alone and whatever the clusters are.
-
 A fold turns back into its own crystallite. So its two stems run in opposite directions, and the
 straight line between their middles lies among stems that are parallel to them. All else is a tie.
+That depends on the stems alone, and not on how they are divided into clusters.
 """
 
 from dataclasses import dataclass

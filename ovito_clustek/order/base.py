@@ -10,7 +10,6 @@ import numpy as np
 from ..core import Array, ClusTEKError, RunSettings, option, read_only, warn
 from ..core.arrays import as_values
 from ..core.messages import order_option
-from ..kernels import in_threads, kernel
 from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Molecules, SiteMap, Skeleton
@@ -218,7 +217,7 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
             "Make them differ."
         )
     rescales = (start, end) != (0, 1)
-    if not rescales and not any(in_threads(_count_off_scale, len(values), values, grain=1_000_000)):
+    if not rescales and values.min(initial=0) >= -_SLACK and values.max(initial=0) <= 1 + _SLACK:
         return values, 0
     finite = np.isfinite(values)
     undefined = len(values) - int(np.count_nonzero(finite))
@@ -237,11 +236,3 @@ def on_unit_scale(values: Array, start: float, end: float, name: str) -> tuple[A
             "value in the crystal."
         )
     return values, undefined
-
-
-@kernel
-def _count_off_scale(start: int, stop: int, values: Array) -> int:
-    count = 0
-    for particle in range(start, stop):
-        count += not abs(values[np.uint64(particle)] - 0.5) <= 0.5 + _SLACK
-    return count

@@ -71,9 +71,7 @@ class ChainOrder(DefaultOrder):
         return {CRYSTALLINITY: np.minimum(values, net).clip(0, 1), DIRECTION: chords}
 
     def properties(self, frame: Frame, material: Material) -> dict[str, Array]:
-        """Add the lattice order of short chains, which may pack as molecules without being
-        parallel.
-        """
+        """Add the lattice order of short chains, which may pack as molecules at any angle."""
         properties = super().properties(frame, material)
         if material.whole_molecules and len(frame):
             as_molecules = self._of_molecules(Skeleton(frame, material.whole_molecules))

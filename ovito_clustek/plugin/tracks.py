@@ -137,9 +137,7 @@ class Clustered:
         return cls(modifier, plan, result)
 
     def write(self, data: DataCollection, packed: bytes) -> FrameResult:
-        """Replace the clustering modifier's results by the crystallites, whose labels were
-        `packed`.
-        """
+        """Replace the clustering modifier's results by the crystallites in the `packed` labels."""
         result = self.result
         sites = Sites.of(result.frame, result.order)
         labels = np.frombuffer(zlib.decompress(packed), np.int32).copy()

@@ -23,7 +23,10 @@ from .charts import (
 )
 from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
 
-_MOST_RUNS, _MOST_POINTS = 30, 400
+_MOST_RUNS = 30
+"""More curves would hide each other."""
+POINTS_OF_A_RUN = 400
+"""A curve is thinned to so many, which keeps the page small."""
 
 
 def charts_of_kinetics(kinetics: Kinetics) -> dict[str, Chart]:
@@ -39,7 +42,7 @@ def time_label(unit: str, what: str = "Time since the quench") -> str:
 def _note(kinetics: Kinetics) -> str:
     count, frames = len(kinetics.runs), max(len(run.times) for run in kinetics.runs[:_MOST_RUNS])
     runs = f"The first {_MOST_RUNS} of {count:,} runs." if count > _MOST_RUNS else ""
-    return f"{runs} {thinning_note(frames, _MOST_POINTS)}".strip()
+    return f"{runs} {thinning_note(frames, POINTS_OF_A_RUN)}".strip()
 
 
 def marks_at(
@@ -112,10 +115,10 @@ def _survival(kinetics: Kinetics) -> Chart | None:
 def _origins(kinetics: Kinetics) -> Chart | None:
     if not (count := kinetics.count):
         return None
-    kept = spread_evenly(len(count.times), _MOST_POINTS)
+    kept = spread_evenly(len(count.times), POINTS_OF_A_RUN)
     traces = [Trace(count.times[kept], count.counts[kept], "steps", DATA, "All runs")]
     if count.rate:
-        kept = count.fitted.start + spread_evenly(len(count.times[count.fitted]), _MOST_POINTS)
+        kept = count.fitted.start + spread_evenly(len(count.times[count.fitted]), POINTS_OF_A_RUN)
         name = f"A rate of {count.rate.value:.3g} in the melt that is left"
         traces.append(Trace(count.times[kept], count.fitted_counts[kept], "dashed", FIT, name))
     label, note = (
@@ -128,7 +131,7 @@ def _origins(kinetics: Kinetics) -> Chart | None:
 def _largest_sizes(kinetics: Kinetics) -> Chart:
     traces = []
     for n, run in enumerate(kinetics.runs[:_MOST_RUNS]):
-        kept = spread_evenly(len(run.times), _MOST_POINTS)
+        kept = spread_evenly(len(run.times), POINTS_OF_A_RUN)
         color = DATA if kinetics.nucleation.waits.nucleated[n] else GREY
         traces.append(Trace(run.times[kept], run.sizes[kept], "thin", color, hints=f"Run {n}"))
     ends, name = [0, max(trace.x[-1] for trace in traces)], f"A nucleus: {kinetics.nucleus_size:g}"
@@ -157,7 +160,7 @@ def _avrami(kinetics: Kinetics) -> Chart | None:
         return None
     traces, name = [], "Avrami's law"
     for n, curve in enumerate(kinetics.crystallisation.curves[:_MOST_RUNS]):
-        kept = spread_evenly(len(kinetics.fractions[n]), _MOST_POINTS)
+        kept = spread_evenly(len(kinetics.fractions[n]), POINTS_OF_A_RUN)
         times, color = kinetics.runs[n].times[kept], DATA if curve else GREY
         traces.append(Trace(times, kinetics.fractions[n][kept], "thin", color, hints=f"Run {n}"))
         if curve:
@@ -231,7 +234,7 @@ _GROWTH = cite("P. Yi, C. R. Locker and G. C. Rutledge, Macromolecules 46, 4723 
 
 
 def methods_of_kinetics(
-    kinetics: "Kinetics", figures: Mapping[str, Any], asked: Mapping[str, Any]
+    kinetics: Kinetics, figures: Mapping[str, Any], asked: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
     unit = f" {figures['length_unit']}³" if figures["length_unit"] else ""

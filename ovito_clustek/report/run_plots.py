@@ -90,7 +90,10 @@ def tracks_chart(run: RunSummary) -> Chart:
     )
 
 
-_MOST_DOTS, _MOST_COLUMNS = 1000, 500
+_MOST_DOTS = 1000
+"""More clusters are drawn as a heat map."""
+_MOST_COLUMNS = 500
+"""That joins frames until it has no more columns than this."""
 _TITLE = "Size distribution over time"
 
 

@@ -11,10 +11,13 @@ from ..kinetics.seed_motion import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding import SEEDING_FIGURES, Seeding
 from ..order.base import cite
 from .charts import DARK, DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly
-from .kinetics import marks_at, time_label
+from .kinetics import POINTS_OF_A_RUN, marks_at, time_label
 from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
 
-_MOST_RUNS, _MOST_POINTS, _MOST_TEMPERATURES = 60, 400, 8
+_MOST_RUNS = 60
+"""More curves would hide each other."""
+_MOST_TEMPERATURES = 8
+"""Up to so many, each temperature has a colour of its own."""
 
 
 def charts_of_seeding(seeding: Seeding, time_unit: str) -> dict[str, Chart]:
@@ -36,7 +39,7 @@ def _seeds(seeding: Seeding, time_unit: str) -> Chart:
             name, color = f"T = {temperature:g}", hex_color(levels.index(temperature))
         if len(early := run[: np.searchsorted(run.times, fitted.times[0], "right")]) > 1:
             traces.append(Trace(early.times, early.sizes, "thin", GREY, hints=f"Run {n}"))
-        kept, label = spread_evenly(len(fitted), _MOST_POINTS), "" if name in named else name
+        kept, label = spread_evenly(len(fitted), POINTS_OF_A_RUN), "" if name in named else name
         traces.append(
             Trace(fitted.times[kept], fitted.sizes[kept], "thin", color, label, f"Run {n}")
         )
@@ -59,20 +62,9 @@ def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
         curve = growth_of_runs(steps, motion, len(seeding.runs))
         places, label, critical = seeding.temperatures, "Temperature", "critical_temperature"
         size = seeding.figures["critical_size"].value if seeding.figures else motion.seed_size
-        scaled_temperatures = np.linspace(-0.5, 0.5, 50)
-        along = np.array(
-            [
-                seeding.temperature_at(scaled_temperature)
-                for scaled_temperature in scaled_temperatures
-            ]
-        )
-        fit = Trace(
-            along,
-            motion.drifts(size, scaled_temperatures)[0],
-            "line",
-            FIT,
-            "Fit, at the first size",
-        )
+        scaled = np.linspace(-0.5, 0.5, 50)
+        along = np.array(list(map(seeding.temperature_at, scaled)))
+        fit = Trace(along, motion.drifts(size, scaled)[0], "line", FIT, "Fit, at the first size")
         name, note = "Each run, as its size changes", ""
     else:
         curve = drift_by_size(steps, motion)
@@ -150,7 +142,7 @@ _SEEDING = cite(
 
 
 def methods_of_seeding(
-    seeding: "Seeding", figures: Mapping[str, Any], asked: Mapping[str, Any]
+    seeding: Seeding, figures: Mapping[str, Any], asked: Mapping[str, Any]
 ) -> tuple[str, list[str]]:
     """Describe those estimates that there are."""
     sentences = [

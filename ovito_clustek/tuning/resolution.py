@@ -40,7 +40,7 @@ _LONGEST_PLATEAU = 12
 _OF_ONE_CLUSTER = 0.05
 """The information that one cluster counts for: as much as a second with 1% of the points."""
 _COMPARED_POINTS = 10_000
-"""That index is taken on so many points."""
+"""The adjusted Rand index is taken on so many points."""
 _CHUNK = 2**18
 """So many points are labelled at a time, which bounds the memory."""
 _MORE_CLUSTERS = 0.3

@@ -51,8 +51,8 @@ def test_the_record_of_a_run_repeats_it(tmp_path):
     earlier = STORED / "version-1-run.json"
     analyze(LENNARD_JONES, tmp_path, settings=earlier, frames=slice(10, 11), pictures=False)
     stored, used = (json.loads(path.read_text()) for path in (earlier, tmp_path / "run.json"))
-    of_modifiers = {"compute_com", "compute_gyration", "cluster_coloring"}
-    assert stored.keys() - used.keys() <= of_modifiers
+    dropped = {"compute_com", "compute_gyration", "cluster_coloring", "compute_c_index"}
+    assert stored.keys() - used.keys() == dropped
     assert all(used[name] == stored[name] for name in stored.keys() & RunSettings().values())
     assert column(tmp_path / "frames.csv", "largest_size") == [7742]
 

@@ -1,9 +1,7 @@
-"""Where a frame is kept. This travels to workers, so it must not import OVITO.
-
-Listing the frames of a LAMMPS text dump, without parsing its atoms.
+"""Where each frame lies in its file, and listing the frames of a LAMMPS text dump.
 
 OVITO's own list has no timesteps, ends with a compressed file's first part, and drops all that
-follows a damaged frame.
+follows a damaged frame. A `StoredFrame` travels to workers, so this module must not import OVITO.
 """
 
 import io

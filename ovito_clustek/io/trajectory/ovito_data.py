@@ -1,9 +1,7 @@
-"""The one place where OVITO's data becomes a `Frame`.
+"""The one place where OVITO's data becomes a `Frame`, with its box, elements and masses.
 
-The types' elements, and the masses that a file or a user gave as opposed to OVITO's guesses.
-
-OVITO gives a named type the mass of whichever element its name begins with. So in a mixture of
-A and B, A weighs nothing and B is boron.
+Only masses that a file or a user gave are taken as they stand. OVITO gives a named type the mass of
+whichever element its name begins with, so in a mixture of A and B, A weighs nothing and B is boron.
 """
 
 import functools

@@ -1,13 +1,11 @@
-"""Listing the models of a pdb file.
+"""Listing the models of a pdb file, and reading its IDs and bonds.
 
 OpenMM and MDTraj write the box once, before the first model, and the bonds once, after the last.
 Both hold for all models, but OVITO gives them to one only.
 
-The IDs and bonds of a pdb file, also beyond the 99,999 atoms that its serial numbers can count.
-
-There, programs start again from 0, or go on in hexadecimal. In CONECT records they do the same, or
-let the numbers run over their five columns. So a serial number is matched as text, and where that
-fits several atoms, the nearest is meant.
+Serial numbers count only 99,999 atoms. Beyond that, programs start again from 0, or go on in
+hexadecimal. In CONECT records they do the same, or let the numbers run over their five columns. So
+a serial number is matched as text, and where that fits several atoms, the nearest is meant.
 """
 
 import re
