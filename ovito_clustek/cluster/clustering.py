@@ -180,8 +180,10 @@ differ by a factor of 2.5 or more, which is 16 or more in volume.
 _MOST_PER_CELL = 30
 """So is one that gives more."""
 
-_SHORTEST_CONTACT, _LONGEST_CONTACT = 0.8, 3.0
-"""In diameters."""
+_SHORTEST_CONTACT = 0.8
+"""In diameters. A shorter contact distance misses even the nearest neighbours."""
+_LONGEST_CONTACT = 3.0
+"""In diameters. A longer one reaches across the liquid between two nuclei."""
 
 
 def automatic_lengths(frame: Frame, members: Membership) -> dict[str, float]:

@@ -85,14 +85,18 @@ _REFERENCE = cite("E. Tourani, B. J. Edwards and B. Khomami, arXiv:2507.17980 (2
 
 DESCRIPTOR_PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
 
-_ANGLES, _DENSITIES = (110, 118), (1.9, 2.7)
-"""The fitted model's mean bond angle, and its sites per cubed sigma from melt to crystal."""
+_ANGLES = 110, 118
+"""In degrees. The weights were fitted to a model whose mean bond angle is 114."""
+_DENSITIES = 1.9, 2.7
+"""In sites per cubed sigma. That model lies between these from the melt to the crystal."""
 _SHORTEST_CHAIN = 20
 """In sites. Shorter chains have more ends than the fit saw."""
 _MOST_OTHERS = 0.01
 """The share of the particles that may be other than backbone sites."""
-_SIGMA_RATIOS, _ANY_DENSITIES = (0.8, 1.25), (0.5, 8)
-"""A given sigma is in the wrong unit if neither the bonds nor the density are within these."""
+_SIGMA_RATIOS = 0.8, 1.25
+"""A given sigma fits the bonds if the one that follows from their length is so many times it."""
+_ANY_DENSITIES = 0.5, 8
+"""In sites per cubed sigma. No melt or solid lies outside these, so sigma has the wrong unit."""
 
 
 @dataclass(frozen=True)

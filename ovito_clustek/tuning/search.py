@@ -163,8 +163,10 @@ class Valleys:
         return float(sizes[passes > VALLEY * means].sum() / sizes.sum())
 
 
-BAND, SWEEP = (0.5, 1.25), (0.8, 1.2)
-"""The cell sizes of `bo` and of `grid`, in units of the suggested one."""
+BAND = 0.5, 1.25
+"""The range of cell sizes that `bo` searches, in units of the suggested one."""
+SWEEP = 0.8, 1.2
+"""The same for `grid`, which tries few sizes and so keeps nearer."""
 
 QUANTILES = np.linspace(0.1, 0.5, 9).round(2).tolist()
 BETAS = (0.1, 0.05, 0.15)

@@ -211,8 +211,9 @@ def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
     rows = np.column_stack([steps, sizes, tracks, sizes])
     header = "frame,size,track,radius_of_gyration"
     np.savetxt(tmp_path / "clusters.csv", rows, "%d", ",", header=header, comments="")
-    header = "frame,timestep,particle_count,crystalline_fraction\n"
-    frames = "".join(f"{n},{100 * n},10000000,0.1\n" for n in range(10_000))
+    header = "frame,timestep,particle_count,crystalline_fraction,largest_size\n"
+    largest = sizes.reshape(-1, 12).max(axis=1)
+    frames = "".join(f"{n},{100 * n},10000000,0.1,{size}\n" for n, size in enumerate(largest))
     (tmp_path / "frames.csv").write_text(header + frames)
     (tmp_path / "events.csv").write_text("frame,timestep,event,track,other_track,size\n")
     positions = np.random.default_rng(0).uniform(0, 200, (10**6, 3))

@@ -149,8 +149,8 @@ with lammps_with(SLAB, GROW) as lmp:
     except ClusTEKError as error:
         Path(folder, f"rank-{rank}.txt").write_text(f"{said} {error}")
 
-    import ovito_clustek.io.lammps.ranks
-    ovito_clustek.io.lammps.ranks._PATIENCE = 0.3
+    import ovito_clustek.io.lammps.process
+    ovito_clustek.io.lammps.process._PATIENCE = 0.3
     with watch(lmp, f"{folder}/aborted", every=20, pictures=False):
         lmp.command("run 20")
         if rank:
