@@ -178,7 +178,7 @@ _FEWEST_PER_CELL = 0.25
 differ by a factor of 2.5 or more, which is 16 or more in volume.
 """
 _MOST_PER_CELL = 30
-"""So is one that gives more."""
+"""A cell size that gives more particles blurs the nuclei, and is likely in another unit."""
 
 _SHORTEST_CONTACT = 0.8
 """In diameters. A shorter contact distance misses even the nearest neighbours."""

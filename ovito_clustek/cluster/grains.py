@@ -43,7 +43,7 @@ _LEAST_ALIGNMENT = 0.55
 _CHAIN_ANGLE = 15.0
 """In degrees. Chains whose directions differ by less are one crystal (Verho et al., 2018)."""
 _LATTICE_ANGLE = 5.0
-"""The same for lattices, whose orientation is less noisy."""
+"""In degrees. Lattices that differ by less are one crystal. They are less noisy than chains."""
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,7 @@ def _join_seeds(
 SMALLEST_OF_CHAINS = 8
 """The smallest seed, in full cells: about 150 sites of polyethylene, or 60 beads."""
 SMALLEST_OF_ATOMS = 16
-"""The same for a lattice: about 120 atoms."""
+"""The smallest seed of a lattice, in full cells: about 120 atoms."""
 
 _PULL = 0.5
 """How much a site's cell counts beside the site itself, whose orientation is noisy."""

@@ -82,11 +82,11 @@ def _attaches_leftover(contacts: Array, rank_of: Array) -> Array:
 _MOST_STRAYS = 0.2
 """If more of all sites lie apart from their cluster's main piece, the distance is too short."""
 _LONGER = 1.25
-"""The distance then grows by this factor."""
+"""A distance that is too short grows by this factor."""
 _TRIES = 6
-"""It does so up to this many times, which is a factor of three."""
+"""The distance grows up to this many times, which is a factor of three."""
 _LANDMARKS = 300
-"""A stray piece is moved to the image nearest to one of so many sites of the main piece."""
+"""A stray piece is moved to the image nearest to one of this many sites of the main piece."""
 
 
 def clustering_from(labels: Array, positions: Array, box: Box, distance: float) -> Clustering:

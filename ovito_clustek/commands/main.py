@@ -150,7 +150,7 @@ COMMANDS = {
 }
 """Each is a module here, with `add_arguments(parser)` and `execute(arguments)`."""
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
-"""Python's garbage collector waits for so many new objects, in place of 700."""
+"""Python's garbage collector waits for this many new objects, in place of 700."""
 
 
 def build_parser(chosen: Collection[str] = COMMANDS) -> argparse.ArgumentParser:

@@ -31,7 +31,7 @@ from ..report.scene import MOST_VIEWS
 from .main import add_input_and_output, add_parameters, add_shared, flagged, print_location
 
 _CHECKED_FRAMES = 3
-"""In up to so many frames, the last among them, a run checks its clusters."""
+"""In up to this many frames, the last among them, a run checks its clusters."""
 
 
 def analyze(

@@ -53,10 +53,10 @@ def watch(
         The result folder, as that of `analyze`. It is written even if the block fails, but then
         replaces no earlier results.
     every, start_step : int
-        The steps that are analysed are the multiples of the first, from the second on.
+        The multiples of `every` are analysed, from `start_step` on.
     stop_size, stop_below : int
-        End the run when the largest cluster has grown to the first size, or has shrunk to under
-        the second. The block's further runs are skipped. 0 is never.
+        End the run when the largest cluster has grown to `stop_size`, or has shrunk to under
+        `stop_below`. The block's further runs are skipped. 0 is never.
     group : str
         The LAMMPS group whose atoms are analysed.
     settings, overwrite, pictures, movie, export_particles, **parameters

@@ -18,7 +18,7 @@ from typing import Self
 from .messages import holding, in_gui
 
 _MOST_RANGES = 8
-"""A note names so many series of frames, and counts the rest."""
+"""A note names this many series of frames, and counts the rest."""
 _PATIENCE = 30.0
 """In seconds. A job that takes longer shows its notes as they come, not only at its end."""
 

@@ -22,6 +22,7 @@ _NUDGE = 1e-9
 
 
 _BATCH = 512
+"""Particles are located in batches of this size, which stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class Grid:
         return np.ascontiguousarray(self.wrap_by_axis(positions, particles)[:, :-WIDTH].T)
 
     def wrap_by_axis(self, positions: Array, particles: Array) -> Array:
-        """Return the same as rows of x, y and z, with eight spare columns for lanes to read."""
+        """Return the same as rows of x, y and z, with eight spare columns for SIMD loads."""
         wrapped = np.empty((3, len(particles) + WIDTH))
         wrapped[:, -WIDTH:] = 0
         edges = tuple(map(tuple, self.box.vectors.tolist()))

@@ -34,7 +34,7 @@ FULL = 1 << 30
 _DOUBT = 2048
 """A squared distance in single precision is off by less than this, in the unit of `FULL`."""
 _WIDEST = 3
-"""That holds within so many cutoffs of the place that the offsets are measured from."""
+"""In cutoffs. Offsets are measured from a place this near, or `_DOUBT` would not hold."""
 _LONGEST = FULL - 64
 """The largest number under `FULL` that single precision has."""
 _BATCH_BYTES = 1 << 21
@@ -47,7 +47,7 @@ class Batch(NamedTuple):
     """The neighbours of `particles[n]` are the pairs from `firsts[n]` up to `ends[n]`.
 
     A particle is no neighbour of itself, or of one at the very same place. Eight pairs with the
-    square `FULL` follow each list, so that it can be read in whole lanes.
+    square `FULL` follow each list, so that it can be read in whole SIMD vectors.
 
     Attributes
     ----------
@@ -142,7 +142,7 @@ def _fill(
 ) -> tuple[int, int]:
     """List `centers` until the batch is full. Return the next slot, and how many were listed.
 
-    The last two arrays are for a cell's candidate neighbours: where they are, and who they are.
+    `near` and `candidates` are scratch space for the positions and slots around a cell.
     """
     points, order, starts = centers
     squares, scale = batch.squares, space[3]
@@ -284,6 +284,6 @@ def _gather(
                         store_marked(candidates, count, load(order, slot), bits)
                     slot, count = slot + WIDTH, count + count_bits(bits)
                 c += run
-    for axis in range(3):  # The last lanes are filled with candidates that are too far away.
+    for axis in range(3):  # The last SIMD vector is filled with candidates that are too far away.
         store(near, axis * most + count, FULL)
     return count

@@ -27,23 +27,23 @@ FEWEST_TO_JUDGE = 100
 _BLOCK = 64
 """The particles in a block. Their count then scatters by an eighth."""
 _SAMPLED_BLOCKS = 16
-"""The nearest distances are measured in so many blocks."""
+"""The nearest distances are measured in this many blocks."""
 _FEWEST_MEASURED = 30
 """With fewer particles, the scales are a guess."""
 _MOST_VACUUM = 0.01
 """A bulk has under this share of empty blocks."""
 _MOST_EMPTY = 1.5
-"""It also has under this many times the empty cells that random points would leave."""
+"""A bulk has under this many times the empty cells that random points would leave."""
 _SETTLED = 1.2
 """Blocks fit the material once smaller ones raise the density by less than this factor."""
 _BY_CHANCE = 1.5
-"""Their counts are even if the quartiles are within so many Poisson standard deviations."""
+"""The blocks' counts are even if their quartiles are within this many Poisson deviations."""
 _WHOLE_RATIOS = 0.75, 1.1
 """The whole system's density, over that inside a crystal, lies between these."""
 _DENSER_INSIDE = 1.15
 """The density inside fragments replaces the blocks' if it is this many times as high."""
 _DENSER_IN_SPECKS = 2.5
-"""That around the best-packed particles, which is rougher, has to be this many times as high."""
+"""The rough density in specks replaces the blocks' only if it is this many times as high."""
 _TOUCHING = 1.3
 """In mean spacings. A particle whose nearest neighbour is further away lies alone."""
 
@@ -328,13 +328,13 @@ def _nearest_squares(points: Array, blocks: Array, squares: Array) -> None:
 
 
 _NEIGHBORS = 30
-"""A particle's local density is taken over so many neighbours."""
+"""A particle's local density is taken over this many neighbours."""
 _FIRST_SHELL = 8
-"""In a speck, it is taken over so many."""
+"""In a speck, the local density is taken over this many neighbours."""
 _OFF_CENTER = 0.12
 """A particle is inside if its neighbours' centre is within this share of their radius from it."""
 _FEWEST_INSIDE = 10
-"""So many particles have to be inside a fragment for a median."""
+"""This many particles have to be inside a fragment for a median."""
 _SPREAD = 1.15
 """The ratio of the quartiles of the local density: about 1.08 in dense matter, 1.3 in a gas."""
 _MISSING = 1.25

@@ -41,13 +41,13 @@ if TYPE_CHECKING:
 Outcomes = Generator[Outcome, None, None]
 
 _ATTEMPTS = 3
-"""Local workers are started so many times for one frame."""
+"""Local workers are started this many times for one frame."""
 _WORK_OF_A_WORKER = 5_000_000
 """In particles, summed over the frames. They take a core 20 s, and a worker 3 s to start."""
 _WORK_OF_A_FRAME = 3000
-"""However small a frame is, it takes as long as so many particles."""
+"""However small a frame is, it takes as long as this many particles."""
 _PARTICLES_A_CORE = 1_000_000
-"""So many may be under way for each core. They take half a gigabyte."""
+"""This many particles may be under way for each core. They take half a gigabyte."""
 _MOST_WORKERS = 32
 """Beyond that, tracking and writing in this process set the pace."""
 

@@ -27,7 +27,7 @@ _SPANS = 0.2, 0.05, 0.0
 """A move spans this share of a nucleus's ascent, which is long beside any flicker. Shorter ones
 are tried where the way down to a precursor is so steep that no long move goes back up."""
 _FEWEST = 5
-"""A bin needs so many frames, and so many moves back to smaller sizes."""
+"""A bin needs this many frames, and this many moves back to smaller sizes."""
 _NOTABLE_SHARE = 0.002
 """The bins hold the melt if under this share of the frames lies below them."""
 
@@ -144,18 +144,18 @@ _START_OF_MELT = 0.002
 _MOST_STAYING = 0.8
 """At the top, about half of the clusters fall back. If more do, the curve ends before its top."""
 _NEWTON_STEPS = 30
-"""The fit of 1 - q takes at most so many steps. It needs about five."""
+"""The fit of 1 - q takes at most this many steps. It needs about five."""
 _PRIOR = 1e-3
-"""So many moves are added between neighbouring bins, to keep that fit finite."""
+"""This many moves are added between neighbouring bins, to keep that fit finite."""
 _TOP = 0.5
-"""In kT. A parabola is fitted to the part of the curve that is so near its highest point, give
-or take that point's error."""
+"""In kT. A parabola is fitted to the part of the curve that is this near its highest point, give or
+take that point's error."""
 _PAST_THE_TOP = 1.0
-"""The curve is shown until it has fallen by so many kT from the top."""
+"""The curve is shown until it has fallen by this many kT from the top."""
 _LESS_CERTAIN = 1.1
-"""It ends sooner where its interval is this many times as wide as at the top."""
+"""Past the top, the curve ends where its interval is this many times as wide as at the top."""
 _PRECISE = 0.4
-"""An interval of under so many kT is never too wide."""
+"""An interval of under this many kT is never too wide."""
 _DEEP_ENOUGH = 1.0
 """In kT. A second minimum must also be deeper than the curve is uncertain."""
 _RARE = 0.1

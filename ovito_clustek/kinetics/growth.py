@@ -16,7 +16,7 @@ from ..core import Array, option, warn
 from .series import Estimate, Series, median_over_runs, with_intervals
 
 _FEWEST_FRAMES = 3
-"""A slope is taken over so many frames or more."""
+"""A slope is taken over this many frames or more."""
 _LARGE_PARTNER = 0.2
 """Taking in or losing this share of its size at once is no growth."""
 _SLOWING = 0.8
@@ -156,9 +156,9 @@ def size_of_even_chance(counts_of_runs: Array) -> Estimate | None:
 
 
 _MOST_POINTS = 200
-"""Avrami's law is fitted to at most so many frames, for speed."""
+"""Avrami's law is fitted to at most this many frames, for speed."""
 _FEWEST_RISING = 4
-"""So many have to lie in the rise, since the law has four parameters."""
+"""Avrami's law has four parameters, so it needs this many frames in the rise."""
 _LEAST_RISE = 0.02
 """A smaller change of the crystalline fraction is noise."""
 _LEAST_PROGRESS = 0.8

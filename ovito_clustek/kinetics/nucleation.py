@@ -19,7 +19,7 @@ _NAMES = "nucleation_time", "survival_time", "lag_time", "critical_size", "zeldo
 _FARTHEST_STOP = 3
 """In nucleus sizes. What becomes of larger crystals says nothing of the barrier."""
 _BLURRED = 0.5
-"""There is no critical size if n* is under so many widths of the step, which is under 1 kT."""
+"""There is no critical size if n* is under this many widths of the step, which is under 1 kT."""
 _MOST_OVERSHOOT = 0.5
 """The frames resolve n* if the first one past it overshoots by less than this share of it."""
 _NOTABLE_LAG = 0.2
@@ -206,7 +206,7 @@ def _growth_time(premises: Premises, waits: Waits) -> float:
 
 
 _FRAMES_PER_WAIT = 4
-"""A mean wait has to span so many frames, or the frames set its length."""
+"""A mean wait has to span this many frames, or the frames set its length."""
 _LONGEST_LAG = 3
 """In mean waits. After a longer lag, all runs nucleate at about one time, as with no barrier."""
 _LAG_OF_TWO_STEPS = 0.1
@@ -214,13 +214,13 @@ _LAG_OF_TWO_STEPS = 0.1
 _SHAPES = (0.8, 1.25)
 """The waits pass as exponential if their Weibull shape lies between these."""
 _SIGNIFICANCE = 0.01
-"""They also pass if the p-value of a shape of 1 is above this."""
+"""The waits pass as exponential, whatever their shape, if the p-value of shape 1 is higher."""
 _SHARP = 1.2
-"""A step is sharp if n* is so many times its width. The classical barrier is then over 4 kT."""
+"""A step is sharp if n* is this many times its width. The classical barrier is then over 4 kT."""
 _LONG_TRANSIT = 0.2
 """If nuclei are growing in a larger share of the waiting time, only a sharp step is a barrier."""
 _LEAST_STEEPNESS = 2.0
-"""A sharp step is also so many times as steep as the growth term."""
+"""A sharp step is also this many times as steep as the growth term."""
 _LOWEST_BARRIER = 2.0
 """In kT, on the curve of the largest cluster. Nucleation over a lower one is no rare event."""
 CLEAR_BARRIER = 3.0
@@ -230,11 +230,11 @@ _NEAR_THE_TOP = (0.7, 0.6, 0.5)
 _FEWEST_NEAR = 10
 """With fewer frames near that size, nothing shows whether clusters fall back from it."""
 _MANY_NEAR = 60
-"""The next lower share is tried until so many frames are near."""
+"""The next of `_NEAR_THE_TOP` is tried until this many frames are near, for a precise share."""
 _FEW_LATE_FALLS = 0.06
-"""If this share of them falls back, the rate on a classical barrier is about 2% too high."""
+"""If this share of the clusters near the stop falls back, the rate is about 2% too high."""
 _MOST_LATE_FALLS = 0.135
-"""With this share, it is about 10% too high. That is allowed if enough frames measure it."""
+"""If this share falls back, the rate is about 10% too high. More is refused."""
 _SMALL_PLATEAU = 2.5
 """In nucleus sizes. Nuclei that stop growing below this may be a precursor."""
 

@@ -17,19 +17,19 @@ _MAY_FALL_BACK = 0.02
 _MARGIN = 1.5
 """A nucleus is this many times as large."""
 _LEAST_GROWTH = 10
-"""The size of no return lies at least so many sites above that at the start."""
+"""The size of no return lies at least this many sites above that at the start."""
 _CLEAR_GROWTH = 2.0
 """If clusters of some size always grow by this factor, that size is past the barrier. A crystal
 that is lost later, as by heating, says nothing against that.
 """
 _CLEAR_IN_MANY = 1.3
-"""This factor is enough if `_MANY_RUNS` reach the size."""
+"""Growth by this smaller factor shows that a size is past the barrier if `_MANY_RUNS` reach it."""
 _MANY_RUNS = 10
-"""So many runs show a share of falls to within a tenth."""
+"""This many runs show a share of falls to within a tenth."""
 _STRIDE = 1.4
 """The pace of growth is the time in which a cluster grows by this factor."""
 _SLOWER = 6
-"""Free growth only slows down with size. Where it speeds up so much, a barrier was crossed."""
+"""Free growth only slows down with size. Where it speeds up this much, a barrier was crossed."""
 _NOTABLE_STALL = 0.15
 """A pause in growth counts if it is over this share of the time before it."""
 _FARTHEST_PRECURSOR = 10
@@ -121,13 +121,13 @@ def _stalling_size(runs: Sequence[Series], least: float) -> float:
 
 
 FEWEST_GROWTH_STEPS = 30
-"""So many steps of the nuclei's growth are needed to judge spikes and flicker by."""
+"""This many steps of the nuclei's growth are needed to judge spikes and flicker by."""
 _NOTABLE_FLICKER = 0.04
-"""Flicker draws a note if it is over this share of the nucleus size, and passes the next two."""
+"""Flicker of under this share of the nucleus size draws no note."""
 _NOTABLE_SHARE = 0.15
-"""Its variance is over this share of that of the steps."""
+"""Flicker with under this share of the variance of the steps draws no note."""
 _SIGNIFICANT = 3
-"""It is over so many standard errors."""
+"""Flicker of under this many standard errors may be chance, and draws no note."""
 
 
 def note_flicker(runs: Sequence[Series], nucleus_size: float) -> None:

@@ -23,17 +23,16 @@ from .series import DISSOLVED, Series, first_size, frame_spacing, steepest_step,
 _HIGH = 0.95
 """A run ends high if its last size exceeds this share of the melt's frames."""
 _FRAMES_OF_GROWTH = 4
-"""Growth is seen in a run if so many last frames lie above the melt's median."""
+"""Growth is seen in a run if this many last frames lie above the melt's median."""
 _FEWEST_SEEN = 3
-"""So many runs are needed to tell how all of them grow, or melt."""
+"""This many runs are needed to tell how all of them grow, or melt."""
 _STOP_SIGNIFICANCE = 0.01
 """The p-value under which the early ends of runs differ from those of killed jobs."""
 _ON_THE_WAY = 0.3
-"""If stops fall between rows, then for each run that shows its nucleus, at least so many end with a
-large cluster that is not yet one.
-"""
+"""If stops fall between rows, then for each run that shows its nucleus, at least this many end with
+a large cluster that is not yet one."""
 _LONG_AFTER = 10
-"""In frames. A run that goes on so long beyond a size was not stopped at it."""
+"""In frames. A run that goes on this long beyond a size was not stopped at it."""
 
 
 @dataclass(frozen=True)
@@ -190,7 +189,7 @@ def establish(
 _LARGE_SPIKE = 0.6
 """Real clusters of over this share of the nucleus size seldom fall back at all."""
 _STRICTER = 0.58
-"""So a peak of that size is a spike at this share of the usual steepness: 3.5 deviations."""
+"""A large peak is a spike at this share of the usual steepness, which is 3.5 deviations."""
 
 
 def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
@@ -251,9 +250,9 @@ def _check_given_size(runs: Sequence[Series], size: float, chosen: Threshold) ->
 SMALLEST_SEED = 15
 """In sites. Most melts hold a cluster of nearly this size."""
 _SMALLEST_CRYSTAL = 50
-"""A single run begins with a crystal only if its first cluster has so many sites."""
+"""A single run begins with a crystal only if its first cluster has this many sites."""
 _OVER_MELT = 10
-"""That cluster must also be this many times as large as the melt's."""
+"""A first cluster is a crystal only if it is this many times as large as the melt's largest."""
 _RARELY_BACK = 0.05
 """A share of the frames. A melt is at its first size, or above, in about half of them."""
 _FEWEST_FRAMES = 20

@@ -23,15 +23,15 @@ FEWEST_RUNS_TO_DRAW = 10
 _REACH = 2.0
 """A seed is followed until it has grown or shrunk by this factor."""
 _STOP_MARGIN = 1.5
-"""The fit ends so many standard deviations of a step short of where runs were stopped."""
+"""The fit ends this many standard deviations of a step short of where runs were stopped."""
 _FEWEST_STOPPED = 5
-"""So many runs have to end early at one size for that to be a stop."""
+"""This many runs have to end early at one size for that to be a stop."""
 _RELAXING_FRAMES = 2
-"""A jump within so many first frames is the seed's relaxation, and no fault."""
+"""A jump within this many first frames is the seed's relaxation, and no fault."""
 _PIECES = 60
-"""The bootstrap then draws among so many pieces."""
+"""With few runs, the bootstrap draws among this many pieces of them."""
 _RELAXING = 3.5
-"""Seeds are relaxing if their first steps differ from the fit by so many standard errors."""
+"""Seeds are relaxing if their first steps differ from the fit by this many standard errors."""
 _LONGEST_RELAXATION = 0.25
 """At most this share of a usual run is left out for that."""
 _SETTLING = 1 / 3
@@ -44,7 +44,7 @@ _SPANS = (4, 12, 36)
 _TAKEN_BACK = -2.3
 """In standard errors. A lower correlation is flicker that lasts, which is the usual fault."""
 _KEPT_UP = 4.0
-"""A higher one is a drift that the model lacks."""
+"""In standard errors. A higher correlation of the steps' errors is a drift that the model lacks."""
 _SHORTEST_RUN = 8
 """Thinning out the frames stops before a usual run has fewer."""
 _PLENTY = 50_000

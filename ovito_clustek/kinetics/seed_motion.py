@@ -30,13 +30,13 @@ flicker, so that the estimate is unbiased where there is none."""
 _MOST_SPEEDUP = 3.0
 """The logarithm of the most by which k may differ between the lowest and highest temperature."""
 _STEEPEST = 0.3
-"""In kT for each particle. Beyond that, a second order in F' would not do either."""
+"""In kT per particle. F' is clipped to this, where its expansion to second order fails."""
 _GRID_POINTS = 13
-"""The points along each axis of that grid."""
+"""The points along each axis of the grid of flicker and speedup."""
 _ZOOMS = 3
-"""The grid is refined up to so many times."""
+"""The grid is refined up to this many times."""
 _UNLIKELY = 12
-"""A finer grid leaves out what has a log-likelihood so far below the best."""
+"""A finer grid leaves out what has a log-likelihood this far below the best."""
 _GROWTH, _CONSTANT, _TEMPERATURE, _CURVATURE, _STEP = range(5)
 
 
@@ -265,9 +265,9 @@ def _least_squares(products: Array, free: list[int], count: float) -> tuple[Arra
 
 
 _BINS = 10
-"""The plot of drift against size has so many bins."""
+"""The plot of drift against size has this many bins."""
 _LAGS = 5
-"""That of spreading shows so many lags."""
+"""The plot of spreading shows this many lags."""
 
 
 class Curve(NamedTuple):

@@ -227,11 +227,11 @@ def _critical_scaled_temperature(motion: Motion, size: float) -> float:
 _SAME_SEED = 1.5
 """Runs whose first sizes differ by more than this factor do not have one seed."""
 _LOOSE = 1.5
-"""A critical size whose interval reaches so far beyond the sizes that were seen is a guess."""
+"""A critical size whose interval reaches this far beyond the sizes that were seen is a guess."""
 _MUCH_FLICKER = 0.7
 """Flicker of this share of a step's variance can pass for attachment."""
 _ENOUGH_TO_TELL = 3000
-"""With so many frames in all, the two can be told apart."""
+"""With this many frames in all, the two can be told apart."""
 _OTHER_FORCE = 3.0
 """A driving force that differs from the seeds' own by more than this factor is suspect."""
 

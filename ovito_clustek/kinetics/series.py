@@ -122,7 +122,7 @@ def without_spikes(run: Series, steepest: Array | float) -> Series:
 _RESAMPLES = 499
 """The draws of a bootstrap."""
 _SEED = 0
-"""It is seeded, so that the same runs give the same intervals."""
+"""The bootstrap is seeded, so that the same runs give the same intervals."""
 _FEWEST_RUNS = 5
 """With fewer events there is no interval."""
 _MOST_FAILED = 0.05

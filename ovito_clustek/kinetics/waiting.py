@@ -105,9 +105,9 @@ class Waits:
 
 
 _FEWEST_LEVELS = 4
-"""The step has three parameters, so it needs so many sizes."""
+"""The step has three parameters, so it needs this many sizes."""
 _MOST_LEVELS = 100
-"""The passages are taken at so many sizes at most."""
+"""The passages are taken at this many sizes at most."""
 _ROUNDS = 3
 """The growth term starts at n*, so the two are found in turns."""
 

@@ -21,17 +21,17 @@ _LONGEST_SOLVENT = 8
 _SHORTEST_ALONE = 5
 """In sites. With no polymer beside them, shorter molecules are no chains: water has three."""
 _FEWEST_CYCLES = 8
-"""A network is filler if it has so many cycles, which no small molecule has."""
+"""A network is filler if it has this many cycles, which no small molecule has."""
 _CYCLES_PER_ATOM = 0.1
-"""It also needs so many for each atom. Graphene has 0.5, and silica 0.33."""
+"""Filler has at least this many cycles for each atom. Graphene has 0.5, and silica 0.33."""
 _MESH_OF_LINKERS = 200
 """In atoms for each large cycle. A network of small rings with a finer mesh is a framework."""
 _MESH_OF_STRANDS = 30
-"""The same for one without small rings. A crosslinked polymer has a coarser mesh."""
+"""In atoms per cycle. Without small rings, a finer mesh is a framework, and a coarser a polymer."""
 _MOST_BRANCHED = 0.3
 """A plain chain has fewer side groups for each site. Polypropylene has 0.5."""
 _MOST_RINGS = 0.02
-"""It has fewer small rings for each site than this."""
+"""A plain chain has fewer small rings for each site than this."""
 
 
 def find_backbones(frame: Frame, bonds: Array) -> Chains | None:
@@ -197,7 +197,7 @@ _PATTERN = 0.022
 """Bond lengths that vary by this share, in step with the monomer, are those of several elements.
 In poly(ethylene oxide) it is 0.035. Thermal scatter does not repeat, however large it is."""
 _SAMPLE = 30_000
-"""So many bonds are examined for a pattern."""
+"""This many bonds are examined for a pattern."""
 
 
 def classified(frame: Frame, chains: Chains) -> Chains:

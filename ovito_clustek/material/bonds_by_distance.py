@@ -16,7 +16,7 @@ NEIGHBORS = 5
 _ALONE = 1.3
 """An atom with one bond has its second neighbour this much further away than its first."""
 SAMPLE = 10_000
-"""So many particles show beforehand whether a large system has bonds at all."""
+"""This many particles show beforehand whether a large system has bonds at all."""
 _FEWEST_ENDS = 0.01
 """In a liquid of free atoms, a smaller share than this seems to have one bond."""
 _MOSTLY = 0.85
@@ -40,13 +40,12 @@ _FEWEST_COMPARED = 100
 _RIGID = 1.02
 """Rigid bonds agree within this ratio, once they are rounded."""
 _LONGEST_ARM = 1.7
-"""A rigid molecule's longest bond is at most so many times its median one."""
+"""A rigid molecule's longest bond is at most this many times its median one."""
 _BEAD_STEP = 1.1
-"""For beads on springs, the gap from the second neighbour to the third is so many times that from
-the first to the second.
-"""
+"""For beads on springs, the gap from the second neighbour to the third is this many times that from
+the first to the second."""
 _LEAST_STEP = 0.02
-"""That gap is also at least this share of the first neighbour's distance."""
+"""In first neighbours' distances. A smaller gap before the third neighbour is no sign of beads."""
 _EQUAL = 1.002
 """Distances within this ratio differ only by rounding."""
 _MANY_CENTRES = 0.15

@@ -14,11 +14,11 @@ from .frame import Frame, kinds_of, molecules_of
 _SHORTEST = 0.7
 """In median steps. A shorter step is no bond."""
 _LONGEST = 1.35
-"""Nor is a longer one."""
+"""In median steps. A longer step is no bond."""
 _STRETCHED = 1.75
-"""But within a molecule, a few bonds of a soft model may be this long."""
+"""In median steps. Within a molecule, a few bonds of a soft model may be this long."""
 _RARE = 0.01
-"""Those few are under this share of the particles."""
+"""Stretched steps count as bonds only if they are under this share of the particles."""
 _NEAR_MISS = 2.2
 """In median steps. A step between two chains is longer, and one past a side group shorter."""
 _NEAR_MISSES = 0.05
@@ -26,7 +26,7 @@ _NEAR_MISSES = 0.05
 _SHORTEST_RUN = 6
 """In particles. Fewer may lie in a row by chance, unless they are a whole molecule."""
 _SAMPLE = 5000
-"""So many steps of each type are examined."""
+"""This many steps of each type are examined."""
 _SMALLEST_CHAIN = 5
 """If the molecules are smaller, they may be monomers, and the chains run on across them."""
 _LONGEST_STEP = 2
@@ -48,7 +48,7 @@ _REPEATING = 0.6
 _FEWEST_RINGS = 0.2
 """The chains are rings if the ends of this share of them meet."""
 _LIKE_BONDS = 0.8
-"""This share of those gaps must also be as short as bonds."""
+"""Chains are rings only if this share of the gaps between their ends is as short as a bond."""
 _RING_GAP = 1.05
 """In longest bonds. Two ends that are this close meet."""
 _MOST_BONDS = 0.98

@@ -219,13 +219,13 @@ def _oligomers(frame: Frame, graph: Graph, chains: Chains, source: str) -> tuple
 _FILLED = 0.8
 """A material fills its box if the box's mean density is over this share of the material's."""
 _MOST_FAULTS = 0.02
-"""Per chain. A guess of the bonds may leave so many scraps or broken molecules by mistake."""
+"""Per chain. A guess of the bonds may leave this many scraps or broken molecules by mistake."""
 _LARGEST_SCRAP = 2
 """In sites. A piece this short is what a cut has left of a chain."""
 _MOST_LENGTHS = 3
 """Whole chains are as a rule of one length, or of a few in a blend. Cut ones have all lengths."""
 _LONELY = 1.5
-"""A particle is lonely if a neighbour is so many times as far as in the dense parts."""
+"""A particle is lonely if a neighbour is this many times as far as in the dense parts."""
 _MOST_LONELY = 1 / 3
 """Unwrapped positions make a larger share lonely. A surface hardly does that."""
 _RANKS = [0, 2, 5, 11]

@@ -23,11 +23,11 @@ LARGEST_MOLECULE = 200
 LONGEST_SMALL = 16
 """In sites. 5CB has 15. A longer backbone is a chain."""
 _MOST_PIECES = 3
-"""Virtual sites have no bonds, so a molecule of five-site water is in so many pieces."""
+"""Virtual sites have no bonds, so a molecule of five-site water is in this many pieces."""
 _MOSTLY = 0.85
 """Guessed molecules are real if they hold this share of some type's atoms."""
 _MOST_SIZES = 3
-"""That share of them must also come in at most so many sizes."""
+"""Most real molecules come in at most this many sizes. Clumps of free atoms come in all."""
 _CONTACT = 1.6
 """In bonds. Inner atoms this close touch. Two CH2 of one chain are 1.4 C-H bonds apart, and two
 waters 2.8 O-H bonds.
@@ -35,13 +35,13 @@ waters 2.8 O-H bonds.
 _MOST_IN_CONTACT = 0.1
 """If a larger share of the inner atoms touches another group, bonds are missing between them."""
 _END_CONTACT = 1.15
-"""The same for an inner atom and another group's end, such as a bridging oxygen in silica."""
+"""In bonds. An inner atom touches another group's end, as in silica, if it is this close."""
 _FEWEST_BODIES = 10
 """Fewer molecule IDs mark grains or walls, and no bodies."""
 _RIGID = 0.01
 """Bodies are rigid if their radii of gyration differ by less than this share."""
 _LARGER = 4
-"""A solute molecule has so many times the atoms of the solvent's."""
+"""A solute molecule has this many times the atoms of the solvent's."""
 _FEWEST_LARGE = 13
 """Fewer solute molecules cannot form a nucleus."""
 _COMMON = 0.1
@@ -164,9 +164,9 @@ def _has_repeats(numbers: Array) -> bool:
 _ON_TOP = 0.4
 """A particle lies on top of its nearest neighbour if that is closer than this share of the next."""
 _MOST_OF_A_TYPE = 0.85
-"""Such pairs are no chance if they hold this share of a type."""
+"""Overlapping pairs are no chance if they hold this share of a type."""
 _MANY_OF_ALL = 0.3
-"""Nor are they if they hold this share of all particles. Among random points they hold 0.06."""
+"""Overlapping pairs are no chance if they hold this share of all particles. Chance gives 0.06."""
 _FEWEST_OF_A_TYPE = 6
 """The share of a rarer type says nothing."""
 _SAME_PLACE = 1e-3
@@ -176,7 +176,7 @@ _NEAREST_ATOMS = 0.9
 _WITHIN_A_BOND = 0.8
 """In bonds. The lone pairs of five-site water lie at 0.73."""
 _SAMPLE = 2000
-"""So many particles are examined for duplicates."""
+"""This many particles are examined for duplicates."""
 
 
 def has_overlaps(frame: Frame, neighbors: Array, distances: Array, rows: Array) -> bool:

@@ -127,7 +127,7 @@ _FREE_DISTANCE = 0.85
 _CLOSE_BY_CHANCE = 0.1
 """The share of the free atoms that may touch the one with the next ID, as beads of a chain do."""
 _SAMPLE = 1000
-"""So many particles show whether the atoms are still free."""
+"""This many particles show whether the atoms are still free."""
 
 
 def follow(material: Material, frame: Frame) -> Material:
@@ -197,13 +197,13 @@ _FEWEST_STEPS = 0.02
 _SHORTEST_POLYMER = 10
 """In sites. A guess that finds only shorter chains may have found scraps."""
 _MOST_LEFT_OVER = 0.5
-"""It has, if it also leaves out a larger share of the particles than this."""
+"""A guess of short chains has found scraps if it leaves out a larger share of the particles."""
 _NETWORK_BONDS = 1.1
 """Per particle. A molecule without rings has fewer than one."""
 _FEWEST_MOLECULES = 3
-"""So many molecule IDs are needed to check a guess against them."""
+"""This many molecule IDs are needed to check a guess against them."""
 _MOST_LOST = 0.1
-"""A guess may then leave this share of a molecule out of its chain."""
+"""A guess may leave this share of a molecule with an ID out of its chain."""
 _SHORT_BOND = 0.6
 """In mean spacings. Bonds are about 0.5 long in a polymer's atoms, 0.65 in an oxide, and 0.9
 between beads, whose crystal lattice order finds without knowing the chains."""

@@ -57,7 +57,7 @@ class SiteMap:
 ZIGZAG_SPAN = 2
 """The bonds over which the direction of a plain chain is taken: one period of a zigzag."""
 HELIX_SPAN = 10
-"""The same for other chains: a turn of poly(ethylene oxide), and more than one of most helices."""
+"""The bonds over which other chains get their direction: at least a turn of most helices."""
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ class Molecules(SiteMap):
 
 
 _SAMPLE = 30_000
-"""So many bond angles are measured."""
+"""This many bond angles are measured."""
 
 
 @dataclass(frozen=True)

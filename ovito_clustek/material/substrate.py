@@ -29,7 +29,7 @@ from .recognition import recognise
 _FEWEST_PARTICLES = 30
 """Fewer make no wall, and no substance beside one."""
 _SAMPLE = 200
-"""So many particles of each type, and of each wall, are examined."""
+"""This many particles of each type, and of each wall, are examined."""
 _SHELL = 12
 """The neighbours that a particle touches."""
 _APART = 0.6
@@ -44,13 +44,13 @@ _SPANNED = 0.95
 _MOST_DISSOLVED = 0.02
 """The share of a wall's particles that may lie among others, or be matched by guests within it."""
 _LATTICE_NEIGHBORS = 80
-"""They reach past the unit cell of quartz or of a clay."""
+"""A wall's lattice vectors are sought among this many neighbours, past the unit cell of quartz."""
 _LATTICE_TOLERANCE = 0.3
-"""In nearest distances. That allows for the vibrations of a crystal at its melting point."""
+"""In nearest distances. A site may be this far off its lattice point, as in a hot crystal."""
 _CRYSTALLINE = 0.8
 """In a crystal, this share of the particles repeats. In a liquid, under half do so by chance."""
 _FLAWLESS = 0.97
-"""In a flawless one, this share does."""
+"""In a flawless crystal, this share of the particles repeats."""
 _IN_ORDER = 0.5
 """Atoms with successive IDs are in order if they are this share as far apart as random pairs."""
 _MOST_SIDE_ATOMS = 0.4

@@ -143,11 +143,11 @@ class Morphology:
 
 
 _PARALLEL = np.cos(np.radians(35))
-"""The short stems at the rim of a small crystallite lean by up to so much."""
+"""The short stems at the rim of a small crystallite lean by up to this much."""
 _REACH = 0.7
 """In contact distances, which makes it one chain's width. A vacancy does not break the line."""
 _LOOKED_AT = 10
-"""So many neighbours of each point on the line are examined."""
+"""This many neighbours of each point on the line are examined."""
 
 
 def are_folds(stems: Stems, paths: ChainPaths, before: Array, after: Array) -> Array:

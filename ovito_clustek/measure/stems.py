@@ -109,11 +109,11 @@ class ChainPaths:
 
 
 LONGEST_GAP = 2
-"""So many sites in a row may fall below the threshold within a stem."""
+"""This many sites in a row may fall below the threshold within a stem."""
 _STRAIGHT = 0.6
 """A chain runs along its axis where the cosine between that and three bonds is above this."""
 _LONGER_LEG = 4
-"""A corner is looked for between two legs that have so many bonds more than a chord."""
+"""A corner is looked for between two legs that have this many bonds more than a chord."""
 
 
 @dataclass(frozen=True)

@@ -88,13 +88,13 @@ DESCRIPTOR_PROPERTIES = {"entropy": "Pair Entropy", "q6": "q6", "p2": "p2"}
 _ANGLES = 110, 118
 """In degrees. The weights were fitted to a model whose mean bond angle is 114."""
 _DENSITIES = 1.9, 2.7
-"""In sites per cubed sigma. That model lies between these from the melt to the crystal."""
+"""In sites per cubed sigma. The fitted model lies between these, from melt to crystal."""
 _SHORTEST_CHAIN = 20
 """In sites. Shorter chains have more ends than the fit saw."""
 _MOST_OTHERS = 0.01
 """The share of the particles that may be other than backbone sites."""
 _SIGMA_RATIOS = 0.8, 1.25
-"""A given sigma fits the bonds if the one that follows from their length is so many times it."""
+"""A given sigma fits the bonds if the one that follows from their length is this many times it."""
 _ANY_DENSITIES = 0.5, 8
 """In sites per cubed sigma. No melt or solid lies outside these, so sigma has the wrong unit."""
 

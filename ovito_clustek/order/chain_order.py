@@ -84,9 +84,9 @@ class ChainOrder(DefaultOrder):
 
 
 _P2_NEIGHBORS = 60
-"""p2 is taken over so many sites, as in the C-index."""
+"""p2 is taken over this many sites, as in the C-index."""
 EXCLUDED_BONDS = 4
-"""Those within so many bonds are left out, since they are aligned in any stiff chain."""
+"""p2 leaves out the sites within this many bonds, since they are aligned in any stiff chain."""
 _REACH = 12
 """In bonds. Neighbours missing within this count as 0, so one stiff chain is no crystal."""
 
@@ -144,7 +144,7 @@ def _alignment(batch: Batch, chords: Array, out: Array) -> None:
 _NET_NEIGHBORS = 68
 """Beside a stretch of the site's own chain, they hold ten sites of each of six others."""
 OWN_BONDS = 6
-"""So many bonds to either side, beyond two spans of the chord, are a site's own stretch."""
+"""This many bonds to either side, beyond two spans of the chord, are a site's own stretch."""
 
 
 def order_across_chains(skeleton: Skeleton, chords: Array, span: int) -> Array:

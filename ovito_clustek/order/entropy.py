@@ -44,11 +44,11 @@ AVERAGING_CUTOFF = 2.5
 
 _BINS = int(CUTOFF / BIN) + 1
 _SPREAD = 3
-"""A neighbour adds to its own bin, and to this many on either side: seven of the eight lanes."""
+"""A neighbour adds to its own bin and to this many on either side, which fits one SIMD vector."""
 _STEP_BITS = 10
 """The Gaussian is tabulated at 2 to this power of positions within a bin."""
 _SHELLS = _BINS + WIDTH - 1
-"""The bins with the spread beyond either end: ten times the lanes."""
+"""The bins with the spread beyond either end. They fill ten SIMD vectors."""
 
 
 def pair_entropy(positions: Array, box: Box, sigma: float, density: float) -> Array:
@@ -145,19 +145,19 @@ _WEIGHT = 32 / 105 * np.pi * _SMOOTHING**3
 _DEVIATIONS = 3.5
 """A probe is thin if its density is this many standard deviations under the typical one."""
 _WIDEST_SPREAD = 0.06
-"""That of a dense melt. Pores throughout widen both sides, and must not pass for noise."""
+"""The density of a dense melt scatters by this share. Wider scatter comes from pores."""
 _THIN = 1.75
 """A thin probe is also under this density, so that melt between denser crystals never is."""
 _COMPANY_RADIUS = 4.0
 """Thin probes are counted within this distance of each."""
 _COMPANY = 12
-"""They are a void where so many lie together. Thermal dips are too small for that."""
+"""This many thin probes together are a void. Thermal dips are too small for that."""
 _COARSE_SPACING = 1.25
 """A first look uses a quarter of the probes, and rules out voids in most frames."""
 _COARSE_THIN = 1.82
-"""It errs on the side of a void: its probes are thin under this density."""
+"""In the first look, probes are thin under this density, which errs on the side of a void."""
 _COARSE_COMPANY = 2.5
-"""And so few of them together are a reason to look closely."""
+"""In the first look, this many thin probes together are a reason to look closely."""
 _SPOILED = 5.8
 """Thin probes reach 0.7 into a flat surface, so this is a depth of 6.5.
 

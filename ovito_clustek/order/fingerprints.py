@@ -40,12 +40,12 @@ from ..kernels.simd import (
 from .steinhardt import polar_coefficients
 
 NEIGHBORS = 54
-"""They reach to 2.35 a, which is past the unit cell of ice and of the Laves phases."""
+"""This many neighbours reach to 2.35 a, past the unit cell of ice and of the Laves phases."""
 DEGREES = 4, 6, 8
 INNER = 1.2
 """In spacings: where the first shell ends."""
 OUTER = 1.7
-"""Where the second ends."""
+"""In spacings: where the second shell ends."""
 SOFTNESS = 0.15
 """How far each edge is smeared to either side."""
 ADJACENT = 1.45
@@ -55,14 +55,15 @@ FLAT = 0.1
 line. Half a ball has 0.66. The same share of a disc's tells a line, which gets no fingerprint."""
 
 PARTS = 40
-"""The 39 harmonics, and a zero that fills the last lanes."""
+"""The 39 harmonics, and a zero that fills the last SIMD vector."""
 UNIT = 32_000
 """The length of a fingerprint, whose numbers are kept in 16 bits."""
 
 _BALL = 4 / 3 * np.pi * 5**1.5
 """A ball's volume over the root of the determinant of its covariance."""
 _DISC = 4 * np.pi * 1.15**2
-"""The same for a disc's area, enlarged so that six sites or more are adjacent in any sheet."""
+"""A disc's area over the root of that determinant, enlarged so that a sheet has six adjacent
+sites."""
 _FURTHEST = 1.4**2
 """In first cutoffs: where a site stops looking for neighbours."""
 _HIGHEST = max(DEGREES)
@@ -174,7 +175,7 @@ def _describe(
     adjacent_counts: Array,
     is_flat: Array,
 ) -> None:
-    """Fill in the last four arrays for a batch. The three before them are room to work in."""
+    """Fill in a batch's part of `Surroundings`. `shells`, `sums` and `listed` are scratch space."""
     columns = neighbors.shape[1]
     for n in range(len(batch.particles)):
         row, first, end = as_index(batch.particles[n]), as_index(batch.firsts[n]), batch.ends[n]
@@ -253,7 +254,7 @@ def _list_bonds(batch: Batch, first: int, end: int, spacing: float, shells: Arra
             offset = load(batch.offsets, axis * len(batch.squares) + pair)
             store_marked(shells, axis * row + count, offset, bits)
         count += count_bits(bits)
-    for axis in range(3):  # The last lanes are filled with bonds that are too long to count.
+    for axis in range(3):  # The last SIMD vector is filled with bonds that are too long to count.
         store(shells, axis * row + count, 2 * spacing)
     for at in range(0, count, WIDTH):
         x, y, z = load(shells, at), load(shells, row + at), load(shells, 2 * row + at)
@@ -296,7 +297,7 @@ def _sum_harmonics(shells: Array, count: int, sums: Array) -> None:
 
 @inlined
 def _store_fingerprint(sums: Array, fingerprints: Array, row: int) -> None:
-    """Add up the lanes of `sums`, and scale them to `UNIT`."""
+    """Add up each SIMD vector of `sums`, and scale them to `UNIT`."""
     squares = filled(np.float32(0))
     for part in range(0, 2 * PARTS, WIDTH):
         parts = totals(sums, part * WIDTH)

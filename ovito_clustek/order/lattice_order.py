@@ -46,7 +46,7 @@ from .base import CRYSTALLINITY, ComputedOrder
 from .fingerprints import NEIGHBORS, PARTS, UNIT, Surroundings
 
 WIDE_NEIGHBORS = 248
-"""They reach to 3.9 spacings, which is past the unit cell of a clathrate or of cristobalite."""
+"""This many reach to 3.9 spacings, past the unit cell of a clathrate or of cristobalite."""
 THRESHOLD = 0.665
 """Half of the Lennard-Jones nuclei then grow from the size that brute force finds critical. Liquids
 have W of 0.3 to 0.4, and crystals at their melting point 0.8 to 0.9."""
@@ -58,20 +58,20 @@ CHAIN_THRESHOLD = 0.53
 _BOUNDARY_MISMATCH = 0.15
 """A site is in a boundary if 1 - its wide score > this + `_BOUNDARY_FACTOR` (1 - the best N)."""
 _BOUNDARY_FACTOR = 2.5
-"""With it, a cold polycrystal has sharp boundaries, and a hot crystal no holes."""
+"""This factor gives a cold polycrystal sharp boundaries, and a hot crystal no holes."""
 _ENCLOSED = 0.68
 """A site also passes if the mean wide score of all its 54 neighbours is over this, and W is over
 `_WORTH_WIDENING`. That fills in the rare sites of a complex crystal, such as a framework's metal
 ions, whose like lies beyond the wide search."""
 _GAIN_WEIGHT = 4
-"""W - N scatters so many times less than a score does. This puts it on the same scale."""
+"""W - N scatters this many times less than a score does. This puts it on the same scale."""
 _RAMP = 0.3
 """The range of scores over which the crystallinity rises from 0 to 1."""
 _WORTH_WIDENING = 0.55
 """Where N is lower, only a wide unit cell can make the site crystalline."""
 _PROBE_EVERY = 16
-"""One site in so many is probed for a wide unit cell. A seed of 250 sites gets eight probes in its
-inner half."""
+"""One site in this many is probed for a wide unit cell. A seed of 250 sites gets eight probes in
+its inner half."""
 _MOST_ROUNDS = 8
 """Each round spreads one spacing further from a probe. Every site is within three of some probe."""
 
@@ -160,7 +160,7 @@ class Repeats:
 def _score(
     surroundings: Surroundings, rows: Array, neighbors: Array, scores: Array, matches: Array
 ) -> None:
-    """Fill in the last two arrays. Like `neighbors`, they have an item for each of `rows`."""
+    """Fill in `scores` and `matches`. Like `neighbors`, they have an item for each of `rows`."""
     room = aligned((WIDTH, WIDTH), np.int32), aligned((neighbors.shape[1],), np.int32)
     _match(surroundings.fingerprints, rows, neighbors, *room, scores, matches)
     flat = np.flatnonzero(surroundings.is_flat[rows])

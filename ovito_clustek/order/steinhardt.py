@@ -151,8 +151,8 @@ def _polar(m: int, z: Simd) -> Simd:
 
 
 @inlined
-def _add(sums: Array, row: int, lanes: Simd) -> None:
-    store(sums, row * WIDTH, load(sums, row * WIDTH) + lanes)
+def _add(sums: Array, row: int, values: Simd) -> None:
+    store(sums, row * WIDTH, load(sums, row * WIDTH) + values)
 
 
 @inlined

@@ -21,7 +21,7 @@ _MARGIN = 0.04
 _SMALLEST_PIECE = 50
 """A cluster that loses fewer sites than this is still the same one."""
 _SMALLEST_SHARE = 0.1
-"""So is one that loses a smaller share of them."""
+"""A cluster that loses a smaller share of its sites is still the same one."""
 
 
 def note_doubts(result: FrameResult, plan: Plan, is_thorough: bool, is_first: bool) -> None:

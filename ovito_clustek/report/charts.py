@@ -88,7 +88,7 @@ def format_figure(
 
 
 FEW = 20
-"""So few clusters make no distribution."""
+"""This few clusters make no distribution."""
 
 
 def size_class(sizes: Array) -> Array:
@@ -136,7 +136,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 _MOST_MARKERS = 40
 """A curve with more points has no dots."""
 _MOST_BAR_NAMES = 16
-"""So many bars are labelled."""
+"""This many bars are labelled."""
 _MOST_IN_A_BOX = 4
 """A legend with more entries stands outside the plot."""
 

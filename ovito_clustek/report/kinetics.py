@@ -26,7 +26,7 @@ from .page import Page, headlines_of, number, table_of_runs, with_numbered_citat
 _MOST_RUNS = 30
 """More curves would hide each other."""
 POINTS_OF_A_RUN = 400
-"""A curve is thinned to so many, which keeps the page small."""
+"""A curve is thinned to this many, which keeps the page small."""
 
 
 def charts_of_kinetics(kinetics: Kinetics) -> dict[str, Chart]:

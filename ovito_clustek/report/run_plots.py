@@ -36,7 +36,7 @@ def distribution_chart(run: RunSummary) -> Chart:
 _MOST_EVENTS = 50
 _VERBS = {"merge": "merges into", "split": "splits off", "rejoin": "rejoins"}
 _LINEAR_RANGE = 20
-"""A nucleus that is so much larger than the others would flatten them on a linear axis."""
+"""A nucleus that is this much larger than the others would flatten them on a linear axis."""
 
 
 def tracks_chart(run: RunSummary) -> Chart:
@@ -93,7 +93,7 @@ def tracks_chart(run: RunSummary) -> Chart:
 _MOST_DOTS = 1000
 """More clusters are drawn as a heat map."""
 _MOST_COLUMNS = 500
-"""That joins frames until it has no more columns than this."""
+"""The heat map joins frames until it has no more columns than this."""
 _TITLE = "Size distribution over time"
 
 

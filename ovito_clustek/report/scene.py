@@ -101,9 +101,9 @@ class Camera:
 
 
 MOST_VIEWS = 6
-"""The page shows so many frames in 3D."""
+"""The page shows this many frames in 3D."""
 MOST_PARTICLES = 12_000
-"""Each has at most so many particles, which keeps the page to a few megabytes."""
+"""A 3D view has at most this many particles, which keeps the page to a few megabytes."""
 
 _REACH = 0.25
 """A nucleus that would stick out of the box by more than this share is wrapped into it."""

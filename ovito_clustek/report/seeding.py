@@ -17,7 +17,7 @@ from .page import Page, headlines_of, number, table_of_runs, with_numbered_citat
 _MOST_RUNS = 60
 """More curves would hide each other."""
 _MOST_TEMPERATURES = 8
-"""Up to so many, each temperature has a colour of its own."""
+"""Up to this many, each temperature has a colour of its own."""
 
 
 def charts_of_seeding(seeding: Seeding, time_unit: str) -> dict[str, Chart]:

@@ -25,7 +25,7 @@ from .charts import panels
 AGREE = 0.99
 """The two methods agree if every main figure is at least this."""
 CLOSE = 0.95
-"""They are close if the means over the frames are at least this."""
+"""The two methods are close if the means over the frames are at least this."""
 
 _JUDGED = (*MAIN_FIGURES, "matched_share")
 """The main figures count particles, so a large crystal would hide faults in the small nuclei.

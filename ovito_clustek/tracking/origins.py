@@ -27,7 +27,7 @@ _LEAST_KNOWN = 0.2
 _ALIKE = 0.7
 """A site has gone over to a neighbouring crystallite if its likeness to that is above this."""
 _MORE_ALIKE = 0.3
-"""That likeness must also exceed the one to its own crystallite by this much."""
+"""A site goes over only if it is more like the neighbour than its own crystallite by this much."""
 
 
 @dataclass(frozen=True)

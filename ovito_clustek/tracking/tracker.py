@@ -16,7 +16,7 @@ from ..core.settings import TrackSettings
 from .origins import SMALLEST_ORIGIN, Crystal, Parents
 
 _MOST_REPEATS = 0.01
-"""So few repeated IDs, as from a damaged line, cannot mislead the tracking."""
+"""This few repeated IDs, as from a damaged line, cannot mislead the tracking."""
 _UNUSED = 1 << 62
 
 
@@ -97,7 +97,7 @@ BIRTH, SPLIT, MERGE, DEATH, TOUCH, REJOIN = range(6)
 SPECK = 0.25
 """A cluster under this share of another is a speck beside it."""
 _MOST_UNUSED = 8
-"""If the IDs span no more than so many times their number, a table is quicker than a search."""
+"""If the IDs span no more than this many times their number, a table is quicker than a search."""
 
 
 def _empty(*shape: int) -> Array:

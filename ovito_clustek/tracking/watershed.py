@@ -19,7 +19,7 @@ from ..geometry.neighbors import Batch, visit_neighbors
 from ..kernels import as_index, in_threads, inlined, kernel
 
 _LEVELS = 16
-"""Depths are rounded to so many steps."""
+"""Depths are rounded to this many steps."""
 _FULL = 0.9
 """From this quantile of the depths on, all count as equal. They differ by thermal noise alone."""
 _VALLEY = 12
@@ -28,7 +28,7 @@ perfect crystal would wander with the noise, until the smaller crystallite was g
 _PASSES = 2
 """Each pass can move a border by one layer of sites."""
 _MOST_STRANGERS = 2
-"""A former site has strayed if it touches over so many new ones for each of its crystallite."""
+"""A site is no seed if its new neighbours outnumber those of its own origin by this factor."""
 _GRAIN = 20_000
 
 

@@ -106,9 +106,9 @@ def _share_out(places: Array, strides: Array, counts: Array) -> None:
 
 
 _NEIGHBORS = 16
-"""The scatter of the points is judged by so many neighbours."""
+"""The scatter of the points is judged by this many neighbours."""
 _PROBES = 4000
-"""It is judged at so many points."""
+"""The scatter is judged at this many points."""
 _OF_RANDOM_POINTS = 0.426
 """What `_unevenness` gives for a Poisson process, in any dimension."""
 _LEAST_SCATTER = 0.4
@@ -116,9 +116,9 @@ _LEAST_SCATTER = 0.4
 _SPARSE = 0.2
 """Of the typical point's count. Below it lie the clusters' rims, and any background."""
 _FEWEST_IN_BACKGROUND = 5
-"""There is a background if the cells furthest from any cluster hold so many points."""
+"""There is a background if the cells furthest from any cluster hold this many points."""
 _LEVEL = 0.6
-"""Their density must also be this share of that of the nearer sparse cells."""
+"""A background has at least this share of the density of the sparse cells near the clusters."""
 _REPEATED = 1.1
 """With more copies of the mean point than this, the points are repeated or rounded."""
 _LEAST_SPARSE = 0.25
@@ -194,7 +194,7 @@ by chance, but not such a mean."""
 _SHALLOWEST = 0.85
 """A valley is at most this share as high as the region's mean. The grid's ripples are shallower."""
 _DEEPEST = 0.3
-"""One this deep cuts even a long ridge. A chance dip in a well-sampled ridge is shallower."""
+"""A valley this deep cuts even a long ridge. A chance dip in a well-sampled ridge is shallower."""
 _LEAST_COUNT = 0.02
 """Growth ends here, three standard deviations from a lone point."""
 

@@ -221,9 +221,9 @@ def checked_point_parameters(given: Mapping[str, Any], dimensions: int) -> Candi
 NEIGHBOR = 5
 """The paper's suggestion for a cell size starts from the distance to this neighbour."""
 SPACING_FACTOR = 0.8
-"""It takes this share of that distance."""
+"""The paper's first estimate of the cell size is this share of the distance to `NEIGHBOR`."""
 TARGET_OCCUPANCY = 2.5
-"""Its second estimate gives a cell so many points."""
+"""The paper's second estimate of the cell size gives a cell this many points."""
 
 
 def suggest_cell_size(points: Array, box: Box, sample: Array) -> float:

@@ -18,13 +18,13 @@ from .problems import PEAKS, Candidate, Points, SearchSettings, checked_point_pa
 from .search import WEIGHTS, Scorer, score_of
 
 MOST_POINTS = 200_000
-"""The seeds are found on a sample of so many points."""
+"""The seeds are found on a sample of this many points."""
 MOST_CELLS = 3_000_000
-"""The finest grid has so many cells."""
+"""The finest grid has this many cells."""
 
 _DEFAULTS: Candidate = {"min_count": 5, "beta": 0.1, "selection_threshold": None, "variant": PEAKS}
 _FIRST_LAYERS = 7.5
-"""The coarsest grid has so many cells along its longest axis."""
+"""The coarsest grid has this many cells along its longest axis."""
 _REFINEMENT = 2**0.25
 """Each grid is finer than the one before by this factor."""
 _FEWEST_NEIGHBORS = 2.5
@@ -34,15 +34,15 @@ _WELL_SAMPLED = 30
 _SAME = 0.98
 """The adjusted Rand index from which two resolutions show the same clusters."""
 _SAME_IF_AS_MANY = 0.9
-"""The same, if they show equally many."""
+"""Two resolutions with equally many clusters show the same ones from this adjusted Rand index."""
 _LONGEST_PLATEAU = 12
 """Clusters that last for a factor of eight are as stable as can be."""
 _OF_ONE_CLUSTER = 0.05
 """The information that one cluster counts for: as much as a second with 1% of the points."""
 _COMPARED_POINTS = 10_000
-"""The adjusted Rand index is taken on so many points."""
+"""The adjusted Rand index is taken on this many points."""
 _CHUNK = 2**18
-"""So many points are labelled at a time, which bounds the memory."""
+"""This many points are labelled at a time, which bounds the memory."""
 _MORE_CLUSTERS = 0.3
 """A grid with this much more information than another shows more clusters."""
 

@@ -26,9 +26,9 @@ CUT = "cuts through a cluster"
 _LEAST_COVERAGE = 0.1
 """A partition is rejected if it labels a smaller share of the points."""
 _MOST_CUT_OFF = 0.01
-"""It is rejected if a larger share of them lies in pieces that it has cut off a cluster."""
+"""A partition is rejected if a larger share of the points lies in pieces cut off a cluster."""
 _NEARLY_ALL = 0.98
-"""It is rejected if one cluster has this share of the labelled points, and spans the domain."""
+"""A partition is rejected if one cluster has this share of the points and spans the domain."""
 _NEARLY_ACROSS = 0.95
 """A cluster spans the domain if it has this share of its extent along each axis."""
 
@@ -119,7 +119,7 @@ def _called(scoring: Scoring, points: Array, labels: Array) -> float:
 
 
 NEIGHBORS = 20
-"""The density at a point is taken from so many neighbours."""
+"""The density at a point is taken from this many neighbours."""
 VALLEY = 0.8
 """A border is a cut if its density reaches this share of the smaller cluster's mean density."""
 
@@ -166,14 +166,14 @@ class Valleys:
 BAND = 0.5, 1.25
 """The range of cell sizes that `bo` searches, in units of the suggested one."""
 SWEEP = 0.8, 1.2
-"""The same for `grid`, which tries few sizes and so keeps nearer."""
+"""The range of the few cell sizes that `grid` tries, in units of the suggested one."""
 
 QUANTILES = np.linspace(0.1, 0.5, 9).round(2).tolist()
 BETAS = (0.1, 0.05, 0.15)
 SELECTION_THRESHOLDS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 _WARM_SIZES = 12
-"""The optimiser starts from so many cell sizes."""
+"""The optimiser starts from this many cell sizes."""
 
 
 class ScoreTuning:

@@ -24,7 +24,7 @@ _TEXT = 3
 _JUMP = "clustek_jump"
 _QUOTED_JUMP = re.compile(r"""(?<=["'])\s*jump\s+([^\s"']+)\s*([^\s"']*)""")
 _DEEPEST = 16
-"""LAMMPS allows so many files to include each other."""
+"""LAMMPS allows this many files to include each other."""
 
 
 @dataclass(frozen=True)

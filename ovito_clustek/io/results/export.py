@@ -160,6 +160,7 @@ _ROWS = 1 << 14
 _WIDEST = 24
 """The characters of any number, with its space."""
 _LIMIT = 290
+"""A number under 10 to the minus this is written as 0."""
 _POWERS = 10.0 ** np.arange(-_LIMIT - 20, _LIMIT + 19)
 _ZERO, _MINUS, _POINT, _SPACE, _NEWLINE, _E = b"0-. \ne"
 _NOT_FINITE = np.frombuffer(b"naninf", np.uint8)

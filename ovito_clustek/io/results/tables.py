@@ -146,11 +146,11 @@ class RunTables:
 
 
 LEAST_NUCLEUS = 10
-"""A cluster that never has so many sites is a speck, which legends and tables leave out."""
+"""A cluster that never has this many sites is a speck, which legends and tables leave out."""
 MOST_NUCLEI = 100
-"""The page's table lists so many nuclei."""
+"""The page's table lists this many nuclei."""
 MOST_PLOTTED = 12
-"""The plot of tracks shows so many."""
+"""The plot of tracks shows this many."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _OF_SPREADSHEETS = ";\t"
 """Between these, 1.234 may be a whole number. Programs write no thousands separators."""
 _PLAIN_DECIMAL = re.compile(r"\b0\.\d|\.(\d\d?\b|\d{4})|\d{4}\.")
 _TITLE_ROWS = 100
-"""The header is looked for among so many rows."""
+"""The header is looked for among this many rows."""
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
 """A whole number, given its thousands separators."""
 _SPACERS = " '\u00a0\u202f\u2019"

@@ -260,7 +260,8 @@ def _joined(files: list[list[StoredFrame]]) -> list[Pieces]:
 
 _MOST_NAMED = 10
 _CLEARLY_NEARER = 0.8
-"""A frame goes on from the last if it is at most this share as far from it as from its twin."""
+"""A frame whose timestep goes back continues the last frame if its distance from that is under this
+share of its distance from the earlier frame with the same timestep."""
 _ROUNDING = 0.002
 """In mean spacings. The digits of a dump move particles by less than this."""
 

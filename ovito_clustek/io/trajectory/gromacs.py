@@ -23,11 +23,11 @@ TRR_MARK = struct.pack(">i", 1993)
 _TIME = re.compile(rb"\bt=\s*(-?\d+\.?\d*(?:[eE][-+]?\d+)?)")
 _STEP = re.compile(rb"\bstep=\s*(\d+)")
 _ATOM_NUMBER = range(15, 20)
-"""Its columns in a gro file."""
+"""The columns of a gro file that hold an atom's number."""
 _HIGHEST_ATOM_NUMBER = 99_999
 _STEP_LIMIT = 2**32
 _MOST_PLAIN = 9
-"""An xtc file does not compress the positions of so few atoms."""
+"""An xtc file does not compress the positions of this few atoms."""
 
 _Header = tuple[int, float, int, int]
 """A frame's step, its time, how many positions it has, and how many bytes follow the header."""

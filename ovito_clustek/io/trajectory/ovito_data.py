@@ -178,7 +178,7 @@ def _lie_in_one_plane(positions: Array) -> bool:
 
 
 _LARGEST_RESIDUE = 50
-"""An atom's residue is looked for within so many particles of it."""
+"""An atom's residue is looked for within this many particles of it."""
 _ELEMENT = re.compile(
     "A[cglmrstu]|B[aeikr]?|C[adeflmorsu]?|D|Dy|E[rsu]|F[emr]?|G[ade]|H[efgo]?|I[nr]?|Kr?|L[airu]"
     "|M[dgno]|N[abdeiop]?|Os?|P[abdmortu]?|R[abehnu]|S[bceimnr]?|T[abcehilm]|U|V|W|Xe|Yb?|Z[nr]"
@@ -243,7 +243,7 @@ def _guessed_mass(name: str) -> float:
 
 
 _MOST_UNEVEN = 10
-"""The particles fill no edge of a real box so many times better than another."""
+"""Numbers are no box if the particles fill one of its edges this many times better than another."""
 _CLOSE = 0.02
 """Even if the positions are unwrapped, this share of them is still beside a real neighbour."""
 _TIGHTEST = 0.7
