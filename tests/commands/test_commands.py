@@ -172,6 +172,16 @@ def test_tune_particles_by_the_score(call, dump, tmp_path, strategy):
     assert set(column(tmp_path / "out/stage2.csv", "cluster_count")) == {3}
 
 
+def test_tune_a_table_of_particles_with_a_value(call, tmp_path):
+    positions = np.indices((14, 14, 14)).reshape(3, -1).T
+    values = np.where((positions < 4).all(axis=1) | (positions > 8).all(axis=1), 0.9, 0.1)
+    table = {"header": "x,y,z,order", "delimiter": ",", "comments": ""}
+    np.savetxt(path := tmp_path / "in.csv", np.column_stack([positions, values]), **table)
+    call("tune", path, "--input-property", "order")
+    tuned = json.loads((tmp_path / "out/settings.json").read_text())
+    assert (tuned["input_property"], tuned["about"]["score"]) == ("order", 1)
+
+
 @pytest.mark.parametrize("kind", ["csv", "xyz"])
 def test_tune_bare_points(call, tmp_path, kind):
     points, truth = generated_sets(0)["3D"]
