@@ -1,5 +1,6 @@
 """Small particle systems with known clusters, as arrays, as OVITO data and as files."""
 
+import functools
 import re
 
 import numpy as np
@@ -102,10 +103,9 @@ def dump_text(points, values, box, step=0, identifiers=None, names="x y z c_Cind
         f"{y + min(0, yz)} {y + ly + max(0, yz)} {xz}\n{z} {z + lz} {yz}",
         f"ITEM: ATOMS id {names}",
     ]
-    for identifier, row in zip(
-        identifiers, np.column_stack([points, values]).tolist(), strict=True
-    ):
-        lines.append(f"{identifier} " + " ".join(f"{number:.8g}" for number in row))
+    rows = np.column_stack([points, values])
+    line = "%s" + " %.8g" * rows.shape[1]
+    lines += [line % (name, *row) for name, row in zip(identifiers, rows.tolist(), strict=True)]
     return "\n".join(lines) + "\n"
 
 
@@ -150,6 +150,11 @@ def retimed(frames, timesteps):
 
 def history_frames(box_at=lambda frame: Box([28, 10, 10])):
     """Return the text of each frame of `HISTORY`, with the atoms in a new order every time."""
+    return list(_history_frames(box_at))
+
+
+@functools.cache
+def _history_frames(box_at):
     points, frames = lattice(28, 10, 10), []
     for frame, balls in enumerate(HISTORY):
         order, box = np.random.default_rng(frame).permutation(len(points)), box_at(frame)

@@ -94,7 +94,7 @@ def test_the_record_has_the_automatic_settings_of_the_first_frame(history, tmp_p
     assert tables(run(history, tmp_path / "again", settings=folder / "run.json")) == tables(folder)
 
 
-def test_pictures_movie_and_particles(history, tmp_path):
+def test_pictures_movie_and_particles(history, tmp_path, no_vulkan):
     folder = run(
         history,
         tmp_path / "out",

@@ -131,6 +131,7 @@ def test_the_page_shows_the_tables_with_one_colour_a_nucleus(demo, opened):
         swatch = page.get_attribute(f"tr[data-track='{track}'] i", "style").split()[-1]
         bar = bars["marker"]["color"][bars["x"].index(str(track))]
         assert {*own, swatch, bar, curves[track]["line"]["color"]} == {hex_color(track)}
+    check_that_the_view_colours_by_chain_part(page, folder)
 
 
 def test_stepping_turning_hovering_zooming_picking_sorting_and_copying(demo, opened):
@@ -275,8 +276,8 @@ def test_the_page_of_seeding(tmp_path, opened):
     assert "Espinosa" in page.inner_text("#methods")
 
 
-def test_the_view_colours_by_chain_part(demo, opened):
-    page, exported = opened(demo[0]), imported(demo[0] / "particles.dump").compute(5).particles
+def check_that_the_view_colours_by_chain_part(page, folder):
+    exported = imported(folder / "particles.dump").compute(5).particles
     assert page.locator("#coloring option").all_inner_texts() == ["track", "chain part"]
     page.select_option("#coloring", "Chain Part")
     expect(page.locator("#key")).to_contain_text("stem")
@@ -285,10 +286,10 @@ def test_the_view_colours_by_chain_part(demo, opened):
     assert drawn == {PART_COLORS[part]: parts[part] for part in (STEM, FOLD, TIE) if parts[part]}
 
 
-def test_a_run_of_many_tracks_with_units_polymorphs_and_a_movie(tmp_path, call, opened):
+def test_a_run_of_many_tracks_with_units_and_polymorphs(tmp_path, call, opened):
     frames = frames_of(LENNARD_JONES)
     (dump := tmp_path / "in.dump").write_text("ITEM: UNITS\nmetal\n" + frames[2] + frames[7])
-    call("run", dump, "-o", folder := tmp_path / "out", "--polymorphs", "--movie")
+    call("run", dump, "-o", folder := tmp_path / "out", "--polymorphs")
     page, table = opened(folder), np.genfromtxt(folder / "clusters.csv", delimiter=",", names=True)
     nuclei = table[(table["frame"] == 1) & (table["size"] >= 10)]
 
