@@ -80,7 +80,9 @@ def without_glitches(runs: Sequence[Series]) -> list[Series]:
     """Drop the spikes, and all frames after a jump that lasts."""
     steepest, cleaned = steepest_step(_near_the_start(runs)), []
     for run in runs:
-        run = without_spikes(run, steepest)
+        limits = np.full(len(run), steepest)
+        limits[0] = np.inf  # The first frame has the size that was planted.
+        run = without_spikes(run, limits)
         jumps = np.abs(np.diff(surface_of(run.sizes))) > steepest
         jumps[:_RELAXING_FRAMES] = False
         cleaned.append(run[: np.argmax(np.append(jumps, True)) + 1])

@@ -111,11 +111,10 @@ def steepest_step(pieces: Iterable[Series]) -> float:
     return _STEEPEST_STEP * step_scale(np.concatenate([[0], *steps])) or np.inf
 
 
-def without_spikes(run: Series, steepest: Array | float) -> Series:
+def without_spikes(run: Series, steepest: Array) -> Series:
     """Drop one or two frames in a row that lie further than `steepest` from those around them."""
     surfaces = surface_of(run.sizes)
     is_kept = np.abs(surfaces - ndimage.median_filter(surfaces, 5, mode="mirror")) <= steepest
-    is_kept[0] = True
     return run if is_kept.all() else Series(run.times[is_kept], run.sizes[is_kept])
 
 

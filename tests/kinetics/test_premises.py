@@ -40,6 +40,11 @@ def heated(runs, start):
     return [Series(np.arange(2 * start) * runs[0].times[1], next(sizes)) for _ in runs]
 
 
+def beginning_with(runs, size):
+    first, *others = runs
+    return [Series(first.times, np.append(size, first.sizes[1:])), *others]
+
+
 RIGHT = {
     "halted, with many rows": (lambda: stopped(150, 3), {}, ""),
     "halted, with few rows": (lambda: stopped(150, 30), {"stopped_at": 150}, "taken to have"),
@@ -56,6 +61,7 @@ RIGHT = {
     "two rows of 0": (lambda: with_dropout(CHAIN.runs(400, 0, 3)), {}, ""),
     "spikes": (lambda: spiky(plain(), 0), {}, "spikes are left out"),
     "spikes, with few rows": (lambda: spiky(plain(10), 0), {}, "spikes are left out"),
+    "a spike in a first frame": (lambda: beginning_with(plain(), 140), {}, "spikes are left out"),
     "noise": (lambda: noisy(plain(), 0, 10), {}, "flickers by about"),
 }  # fmt: skip
 
