@@ -281,7 +281,7 @@ def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):
 
 
 def flooded(touch, values, former, is_sure):
-    """The watershed of `tracking/flooding.py`. The seeds that are `is_sure` lie deepest."""
+    """The watershed of `tracking/watershed.py`. The seeds that are `is_sure` lie deepest."""
     if is_sure.all():
         return former
     touch = touch & ~np.eye(len(touch), dtype=bool)

@@ -46,7 +46,8 @@ def test_a_plain_run_loads_no_library_that_it_does_not_use(tmp_path):
         import sys
         from ovito_clustek.commands.main import main
         main(["run", sys.argv[1], "--frames", "0", "-o", sys.argv[2], "--no-pictures"])
-        print(*{"scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib"} & sys.modules.keys())
+        slow = {"scipy.linalg", "scipy.sparse", "scipy.special", "matplotlib", "pandas", "plotly"}
+        print(*slow & sys.modules.keys())
     """
     demo = ROOT / "ovito_clustek/demo.dump.gz"
     python(script, demo, tmp_path / "first")  # Numba's compiler does load SciPy.

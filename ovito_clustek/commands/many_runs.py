@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..core import ClusTEKError, PathLike, RunSettings, option, warn
 from ..core.notes import Note, Notes, collecting
@@ -19,12 +19,9 @@ from ..io.results.tables import append_rows
 from ..io.tables.sizes import FRAME_NUMBERS, STEPS, common_unit
 from ..io.trajectory.formats import is_trajectory
 from ..jobs.same_runs import note_copies, refuse_preparations, refuse_repeats
-from ..report.charts import Chart, format_figure
+from ..report.charts import Chart, draw_chart, format_figure, panels
+from ..report.page import Page
 from .main import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
-
-if TYPE_CHECKING:
-    from ..report.page import Page
-
 
 _LASTING_KINDS = "disagreement", "units"
 """The notes of a result folder that also bear on the figures made from it."""
@@ -178,10 +175,8 @@ def write_tables(
         append_rows(folder.file(name), [headers[name].split(), *rows])
 
 
-def write_pictures(folder: ResultFolder, charts: Mapping[str, Chart], page: "Page") -> None:
+def write_pictures(folder: ResultFolder, charts: Mapping[str, Chart], page: Page) -> None:
     """Write each chart as a picture, and the page."""
-    from ..report.charts import draw_chart, panels
-
     for name, chart in charts.items():
         with panels(folder.file(name)) as axes:
             draw_chart(axes, chart)

@@ -36,7 +36,9 @@ from ..pipeline.analysis import Driver
 from ..pipeline.plan import Plan
 from ..pipeline.results import FrameRows, LabelledParticles
 from ..report.charts import panels
+from ..report.page import packed_plotly
 from ..report.render import Legend, Movie, render_movie, render_picture
+from ..report.run import page_of_run
 from ..report.run_plots import plots_for
 from ..report.scene import SceneFile, View, append_scene, read_views, spread_views
 
@@ -166,8 +168,6 @@ def _draw_pictures(
     notes: Iterable[Note],
 ) -> None:
     """Draw the last frame, every plot and the page."""
-    from ..report.page import packed_plotly
-    from ..report.run import page_of_run
 
     def draw_plots() -> None:
         for plot in plots_for(len(run.frames), plan.measures):

@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from plotly.offline import get_plotlyjs
 
 from .. import __version__
 from ..io.palette import Palette
@@ -64,6 +62,8 @@ class Page:
 
     def write(self, path: Path) -> None:
         """Write the page, with Plotly packed into it."""
+        from jinja2 import Environment, PackageLoader, StrictUndefined
+
         loader = PackageLoader(__package__)
         environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         data = {
@@ -81,6 +81,8 @@ class Page:
 @functools.cache
 def packed_plotly() -> str:
     """Return the library as a page holds it."""
+    from plotly.offline import get_plotlyjs
+
     return base64.b64encode(gzip.compress(get_plotlyjs().encode(), 6, mtime=0)).decode()
 
 

@@ -194,8 +194,9 @@ def _render_with_ovito(job: Scene | Movie, path: Path) -> str:
 
 def _note_sketch(failure: str) -> None:
     warn(
-        f"Matplotlib drew the particles, because OVITO could not: {failure.splitlines()[-1]} It "
-        "needs a Vulkan driver: on Debian or Ubuntu, libvulkan1 and mesa-vulkan-drivers.",
+        "Matplotlib drew the particles, because OVITO could not. It needs a Vulkan driver: on "
+        "Debian or Ubuntu, the packages libvulkan1 and mesa-vulkan-drivers. OVITO said: "
+        + failure.splitlines()[-1],
         "no-renderer",
     )
 
