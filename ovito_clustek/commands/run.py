@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -16,7 +16,14 @@ from ovito.pipeline import Pipeline
 from ..core import ClusTEKError, PathLike, RunSettings, option, warn
 from ..core.messages import ProgressBar, frame_bar
 from ..core.notes import Notes, as_entries
-from ..core.records import FORMAT_VERSION, asked_settings, read_record
+from ..core.records import (
+    FORMAT_VERSION,
+    Record,
+    asked_settings,
+    read_as_stored,
+    read_record,
+    with_absolute_paths,
+)
 from ..io.results.folder import ResultFolder
 from ..io.results.watched import unfinished_watch
 from ..io.trajectory.files import FileTrajectory
@@ -30,6 +37,8 @@ from ..report.run import summarise
 from ..report.scene import MOST_VIEWS
 from .main import add_input_and_output, add_parameters, add_shared, flagged, print_location
 
+_LENGTH_TOLERANCE = 0.15
+"""A length in a record of format 1 counts as automatic if it is within this share of today's."""
 _CHECKED_FRAMES = 3
 """In up to this many frames, the last among them, a run checks its clusters."""
 
@@ -212,13 +221,12 @@ def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: Progress
 
 def _check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -> None:
     """Refuse to continue a run that had other settings, frames or input."""
-    stored, now = read_record(record), used.values()
-    # What each release chooses by itself may differ, and is no setting of the user's.
-    unchecked = [*stored.automatic, *about["automatic"]] if stored.version < FORMAT_VERSION else ()
+    stored, now, unmigrated = read_record(record), used.values(), read_as_stored(record)
     differing = {
         name: value
-        for name, value in stored.parameters.items()
-        if value != now.get(name, value) and name not in unchecked
+        for name, value in with_absolute_paths(RunSettings().values() | stored.parameters).items()
+        if value != now.get(name, value)
+        and not _was_left_open(name, unmigrated, now[name], about["automatic"])
     }
     if stored.about.get("inputs") != about["inputs"]:
         change = "the input has changed since (its name, size or time of change)"
@@ -232,6 +240,19 @@ def _check_same_run(record: Path, used: RunSettings, about: Mapping[str, Any]) -
         f"Cannot resume the run in {record.parent}: {change}. Repeat it as it was, or start again "
         f"with {option('overwrite', True)}."
     )
+
+
+def _was_left_open(name: str, stored: Record, new: Any, automatic: Container[str]) -> bool:
+    """Tell whether a setting differs only because an earlier release chose it differently."""
+    is_open = name in automatic or new == getattr(RunSettings, name)
+    if stored.version == FORMAT_VERSION or not is_open:
+        return False
+    if "automatic" in stored.about:
+        return name in stored.automatic
+    # Format 1 does not mark what it chose, so a length has to be close to today's choice.
+    if name in automatic and isinstance(old := stored.parameters.get(name), float):
+        return math.isclose(old, new, rel_tol=_LENGTH_TOLERANCE)
+    return name in automatic or name == "sigma"
 
 
 _EVERYDAY = {

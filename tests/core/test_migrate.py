@@ -132,6 +132,17 @@ def test_a_record_whose_lengths_are_in_another_unit_is_doubted(tmp_path):
         run(path, tmp_path, settings=STORED / "version-1-run.json")
 
 
+@pytest.mark.parametrize(("factor", "status"), [(1.03, 0), (2, 1)])
+def test_its_lengths_may_differ_a_little_from_todays_automatic_ones(call, history, factor, status):
+    folder = stored_folder("version-1-finished", history)
+    stored = record(folder)
+    (folder / "run.json").write_text(
+        json.dumps(stored | {"cell_size": factor * stored["cell_size"]})
+    )
+    printed = call("run", history, "-o", folder, "--min-cluster-size", 5, "--resume", status=status)
+    assert ("other settings: --cell-size" if status else "already complete") in printed
+
+
 OPEN_SCENE_OF_FORMAT_2 = """
 import sys, ovito
 ovito.scene.load(sys.argv[1])

@@ -1,5 +1,6 @@
 """Naming the lattices, against the truth and against OVITO's template matching."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -141,5 +142,8 @@ def test_the_layers_of_ice_with_stacking_faults(order):
 
 def test_a_run_with_and_one_without_them_cannot_resume_each_other(history, tmp_path):
     folder = run(history, tmp_path / "out", frames=slice(1))
+    stored = record(folder)
+    del stored["polymorphs"]  # As an earlier release wrote it.
+    (folder / "run.json").write_text(json.dumps(stored))
     with pytest.raises(ClusTEKError, match="other settings: polymorphs=False"):
         run(history, folder, frames=slice(1), polymorphs=True, resume=True)
