@@ -188,7 +188,7 @@ def establish(
 
 _LARGE_SPIKE = 0.6
 """Real clusters of over this share of the nucleus size seldom fall back at all."""
-_STRICTER = 0.58
+_STRICTER = 3.5 / 6
 """A large peak is a spike at this share of the usual steepness, which is 3.5 deviations."""
 
 

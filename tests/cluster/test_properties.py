@@ -125,8 +125,9 @@ def test_diffusion_stays_within_0_and_1(seed, beta):
     assert result == pytest.approx(diffused(field, periodic, settings).ravel(), abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_diffusion_stops_at_the_oracles_step(seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_diffusion_over_the_whole_grid_stops_at_the_oracles_step(seed, monkeypatch):
+    monkeypatch.setattr("ovito_clustek.kernels.threads._process_limit", 1 + seed // 4)
     rng = np.random.default_rng(seed)
     shape = tuple(rng.permutation([[3, 33, 700], [1, 60, 90], [20, 38, 62]][seed % 3]).tolist())
     periodic, field = rng.random(3) < 0.5, rng.choice([0, np.nan, 1, 1], shape) * rng.random(shape)
