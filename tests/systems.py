@@ -78,6 +78,12 @@ def imported(path, **options):
     return import_file(path, multiple_frames=True, **options)
 
 
+def pipeline_on(path, *modifiers):
+    pipeline = imported(path)
+    pipeline.modifiers.extend(modifiers)
+    return pipeline
+
+
 def pipeline_of(data, *modifiers):
     from ovito.pipeline import Pipeline, StaticSource
 

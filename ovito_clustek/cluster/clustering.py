@@ -142,9 +142,7 @@ def place(
     """
     row_of, images, loops = links.images()
     loops = loops[node_labels[loops[:, 0]] >= 0]
-    positions = wrapped + (images @ edges).take(
-        row_of.take(nodes.astype(np.int32, copy=False)), axis=0
-    )
+    positions = wrapped + (images @ edges).take(row_of.take(nodes), axis=0)
     return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
 
 

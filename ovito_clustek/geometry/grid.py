@@ -143,7 +143,6 @@ class Grid:
 
     def count(self, cell_of: Array) -> Array:
         """Return the number of particles in each cell, given what `locate` returned."""
-
         return np.bincount(cell_of + 1, minlength=self.size + 1)[1:]
 
     def wrap(self, positions: Array, particles: Array) -> Array:

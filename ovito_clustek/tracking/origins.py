@@ -113,7 +113,7 @@ def split_crystal(crystal: Crystal, parents: Parents) -> Crystallites:
     sizes, of_pieces = np.bincount(pieces.of_slot), pieces.kind_of_each()
     smallest = max(SMALLEST_ORIGIN, crystal.min_cluster_size)
     groups = pieces.with_leftovers_joined(sizes < smallest)
-    crystal.clustered.take(cells.order, out=cells.order)
+    cells.order[:] = crystal.clustered.take(cells.order)
     clustering = number_groups(groups, sites, crystal.min_cluster_size)
 
     cluster_of = np.empty(len(sizes), np.int32)

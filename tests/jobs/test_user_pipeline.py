@@ -24,15 +24,9 @@ from ovito_clustek.jobs.inputs import PlannedInput
 from ovito_clustek.report.run import methods_of_run
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.running import column, python, record, run, tables
-from tests.systems import history_frames, imported, retimed
+from tests.systems import history_frames, pipeline_on, retimed
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (results are|pipeline clusters)")
-
-
-def pipeline_on(path, *modifiers):
-    pipeline = imported(path)
-    pipeline.modifiers.extend(modifiers)
-    return pipeline
 
 
 def given_by(pipeline, table, name, frames=None):

@@ -16,15 +16,9 @@ from ovito_clustek import (
 )
 from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE
 from tests.running import column, record, run
-from tests.systems import PIPELINE_ERRORS, as_data, computed, imported
+from tests.systems import PIPELINE_ERRORS, as_data, computed, imported, pipeline_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
-
-
-def pipeline_with(dump, *modifiers):
-    pipeline = imported(dump)
-    pipeline.modifiers.extend(modifiers)
-    return pipeline
 
 
 @pytest.mark.parametrize(
@@ -32,8 +26,8 @@ def pipeline_with(dump, *modifiers):
 )
 def test_it_gives_what_two_modifiers_give_and_says_what_it_computed(dump, kind):
     with pytest.warns(ClusTEKWarning, match="Recognised .*: using lattice order"):
-        alone = pipeline_with(dump, kind()).compute(4)
-    both = pipeline_with(dump, CrystallinityModifier(), kind()).compute(4)
+        alone = pipeline_on(dump, kind()).compute(4)
+    both = pipeline_on(dump, CrystallinityModifier(), kind()).compute(4)
     assert set(alone.particles) - set(both.particles) == {"Color", "Transparency"}
     for name, values in both.particles.items():
         np.testing.assert_array_equal(alone.particles[name], np.array(values), name)
@@ -42,7 +36,7 @@ def test_it_gives_what_two_modifiers_give_and_says_what_it_computed(dump, kind):
 
 def test_analyze_reports_what_it_gave_and_the_record_repeats_that(tmp_path):
     tracking = TrackClustersModifier(split_by_origin=True)
-    pipeline = pipeline_with(DEMO, ClusTEKModifier(min_cluster_size=10), tracking)
+    pipeline = pipeline_on(DEMO, ClusTEKModifier(min_cluster_size=10), tracking)
     tracked = pipeline.compute(3)
     assert (
         np.asarray(tracked.particles["Transparency"]) == (tracked.particles["Track"][...] < 0)
@@ -57,7 +51,7 @@ def test_analyze_reports_what_it_gave_and_the_record_repeats_that(tmp_path):
 
 
 def test_the_button_tunes_it():
-    pipeline = pipeline_with(DEMO, modifier := ClusTEKModifier(dense_threshold=0.95))
+    pipeline = pipeline_on(DEMO, modifier := ClusTEKModifier(dense_threshold=0.95))
     pipeline.add_to_scene()
     try:
         list(modifier._tune())
@@ -68,7 +62,7 @@ def test_the_button_tunes_it():
 
 def test_a_time_series_may_follow_it():
     series = TimeSeriesModifier(operate_on="ClusTEK.cluster_count", interval=(0, 1))
-    data = pipeline_with(DEMO, ClusTEKModifier(min_cluster_size=50), series).compute()
+    data = pipeline_on(DEMO, ClusTEKModifier(min_cluster_size=50), series).compute()
     assert data.tables["time-series"].y[...].tolist() == [4, 4]
 
 
@@ -89,7 +83,7 @@ def test_what_it_cannot_compute_is_refused_with_the_columns_that_could_serve():
 
 
 def test_the_gui_is_told_with_every_frame_and_by_the_names_of_its_menu(monkeypatch, capsys):
-    pipeline = pipeline_with(DEMO, ClusTEKModifier())
+    pipeline = pipeline_on(DEMO, ClusTEKModifier())
     data = imported(DEMO).compute()
     monkeypatch.setattr(ovito, "gui_mode", True)
     for frame in (0, 1):
