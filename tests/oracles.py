@@ -252,6 +252,28 @@ def literal_lattice_order(points, lengths, chords=None):
     return np.clip(0.5 + np.where(gain > 0, np.maximum(excess, gain), excess) / 0.3, 0, 1)
 
 
+def literal_order_in_2d(points, lengths):
+    """Return the crystallinity from ψ2, ψ4, ψ6 and ψ8, each weighted as in the harmonics."""
+    near, offsets = _nearest(points, lengths, 54)
+    areas = [np.linalg.det(np.cov(np.r_[rows, [[0, 0]]].T, bias=True)) ** 0.5 for rows in offsets]
+    spacings = 1.15 * np.sqrt(4 * np.pi * np.array(areas) / 55)
+    radii = np.linalg.norm(offsets, axis=-1) / spacings[:, None]
+    inner, both = (np.clip((edge + 0.15 - radii) / 0.3, 0, 1) for edge in (1.2, 1.7))
+    angles, parts = np.arctan2(offsets[..., 1], offsets[..., 0]), []
+    turn = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    on_equator = np.polynomial.legendre.legval(np.cos(turn), [0, 0, 0, 0, 1, 0, 1, 0, 1])
+    for n in (2, 4, 6, 8):
+        waves = np.exp(1j * n * angles) * np.mean(on_equator * np.cos(n * turn)) ** 0.5
+        parts += [np.sum(shell * waves, axis=1) for shell in (inner, both - inner)]
+    prints = np.column_stack(parts)
+    prints /= np.linalg.norm(prints, axis=1, keepdims=True)
+    scores = np.sort(np.einsum("ik,ijk->ij", prints, prints[near].conj()).real)[:, -6:].mean(axis=1)
+    is_adjacent = radii < 1.45
+    adjacent = (scores + np.sum(scores[near] * is_adjacent, 1)) / (1 + is_adjacent.sum(1).clip(6))
+    around = (scores + scores[near].sum(axis=1)) / 55
+    return np.clip(0.5 + ((adjacent + around) / 2 - 0.79) / 0.3, 0, 1)
+
+
 def literal_order_across_chains(axes, lengths, chords, chain_of, own_bonds):
     """Return the larger of |psi4| and |psi6|."""
     near, offsets = _nearest(axes, lengths, 68)

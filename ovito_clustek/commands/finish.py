@@ -10,7 +10,8 @@ from ..core import ClusTEKError, PathLike, RunSettings
 from ..core.notes import Note, Notes, as_entries
 from ..core.records import Record, read_as_stored, read_record
 from ..io.results.folder import ResultFolder
-from ..io.results.tables import RECORD, STEM_LENGTHS, RunTables
+from ..io.results.summary import RunTables
+from ..io.results.tables import RECORD
 from ..io.results.watched import (
     KILLED,
     UNFINISHED,
@@ -22,7 +23,7 @@ from ..io.results.watched import (
 from ..io.trajectory.dump import index_dump
 from ..jobs.writing import EXPORT, Outputs
 from ..material.material import Material
-from ..measure.columns import POLYMORPHS, STEMS, Measures
+from ..measure.columns import POLYMORPHS, STEM_LENGTHS, STEMS, Measures
 from ..order.choice import InputColumn
 from ..pipeline.plan import Plan
 from ..report.run import summarise

@@ -25,6 +25,7 @@ from ..kinetics.nucleation import Nucleation, estimate_nucleation
 from ..kinetics.premises import Premises, establish
 from ..kinetics.results import Kinetics, KineticsSettings, titles_in
 from ..kinetics.waiting import Waits
+from ..kinetics.walls import first_on_wall, wall_by_counting, wall_by_waiting
 from ..report.kinetics import KINETICS_CHARTS, charts_of_kinetics, page_of_kinetics
 from .main import print_location
 from .many_runs import (
@@ -47,6 +48,7 @@ def analyze_kinetics(
     quench_time: float = 0.0,
     nucleus_size: float = 0.0,
     stopped_at: float = 0.0,
+    wall_area: float = 0.0,
     time_reset: str = "auto",
     columns: Sequence[str] = (),
     decimal: str = "",
@@ -76,6 +78,8 @@ def analyze_kinetics(
         The size at which a run has nucleated. By default, one from which clusters do not fall back.
     stopped_at : float
         Runs that end early were stopped because they reached this size.
+    wall_area : float
+        The area of a substrate that the melt wets, if that is not flat.
     time_reset : "auto", "new-stage" or "same-run"
         If a run's time starts again: the quench begins there, or the run goes on after a restart.
     columns : (str, str)
@@ -93,7 +97,9 @@ def analyze_kinetics(
         The figures of `kinetics.json`. One that the data cannot carry is None, and `warnings` says
         why.
     """
-    asked = KineticsSettings(timestep, time_reset, volume, quench_time, nucleus_size, stopped_at)
+    asked = KineticsSettings(
+        timestep, time_reset, volume, quench_time, nucleus_size, stopped_at, wall_area
+    )
     options = TrajectoryOptions(settings, frames, workers, scheduler, progress, parameters)
     job = Job.of(runs, asked.values(), columns, decimal, options)
     files = [*_TABLES, *KINETICS_CHARTS]
@@ -122,6 +128,8 @@ def _note_unit_of_rates(figures: dict[str, Any]) -> None:
     names = "rate", "survival_rate", "origin_rate", "rate_upper_bound"
     if (unit := figures["length_unit"]) and any(figures[name] for name in names):
         warn(f"The rates are per {unit}³. Times 1,000, they are per nm³.")
+    if unit and figures["wall_rate"]:
+        warn(f"The rate on the substrate is per {unit}². Times 100, it is per nm².")
 
 
 _VOLUME_TOLERANCE = 0.1
@@ -171,7 +179,8 @@ def on_flat_crystals(are_flat: list[bool]) -> str:
     """Return the sentence on why some runs give no figures of nucleation."""
     return (
         f"{sum(are_flat)} of the {len(are_flat)} run(s), such as run {are_flat.index(True)}, begin "
-        "with a flat crystal, which has no critical size and no barrier."
+        "with a flat crystal, which has no critical size and no barrier. For the velocity of its "
+        "fronts, use 'ovito-clustek fronts'."
     )
 
 
@@ -185,8 +194,12 @@ def _with_clusters(
 ) -> Kinetics:
     """Estimate the rate, and what the tracks of result folders add to it."""
     size, summaries, populations, origins = premises.threshold.size, [], [], []
+    on_wall, walls = [], []
     for run, wait in zip(runs, waits.times, strict=True):
         tracks = run.read_tracks()
+        if run.has_wall:
+            on_wall.append(first_on_wall(tracks, size))
+            walls.append(run.read_wall(tracks, asked.wall_area))
         summaries.append(TrackSummary.of(tracks, wait, size))
         if population := run.read_population(tracks, wait):
             populations.append(population)
@@ -209,9 +222,22 @@ def _with_clusters(
     histories = [(run.series.times, shares) for run, shares in zip(runs, fractions, strict=True)]
     rest = estimate_crystallisation(summaries, histories, nucleation.step is not None)
     series = [run.series for run in runs]
-    return Kinetics(
+    kinetics = Kinetics(
         series, time_unit, size, volume, nucleation, rest, fractions, not premises.problem, count
     )
+    if len(walls) < len(runs):
+        return kinetics
+    area = float(np.mean([np.median(wall.volumes) for wall in walls]))
+    kinetics = replace(kinetics, wall_area=area if area > 0 else None)
+    if count:
+        return replace(kinetics, on_wall=wall_by_counting(origins, walls, count.size))
+    if premises.problem:
+        return kinetics
+    has_rate = "survival_time" in nucleation.figures
+    figures = wall_by_waiting(
+        np.array(on_wall) & waits.nucleated, waits, kinetics.wall_area, has_rate
+    )
+    return replace(kinetics, on_wall=figures)
 
 
 def _note_many_nuclei(summaries: list[TrackSummary], is_split_by_origin: bool) -> None:

@@ -145,6 +145,8 @@ COMMANDS = {
     "finish": "Turn the rows of a killed 'watch' into a finished folder, with its report.",
     "kinetics": "Estimate the nucleation rate, critical size and barrier from runs that wait.",
     "seeding": "Estimate the critical size or temperature from planted seeds, and a rate.",
+    "fronts": "Measure how fast flat crystals grow or melt, and from that the melting temperature.",
+    "compare": "Set the figures and the curves of several result folders side by side.",
     "validate": "Check the grid method against atom-based clustering on your own system.",
     "tune": "Choose the parameters that you do not give, and save them as a settings file.",
 }

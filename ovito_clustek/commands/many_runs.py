@@ -1,10 +1,11 @@
-"""What `kinetics` and `seeding` share: their flags, and the steps from runs to a folder."""
+"""What `kinetics`, `seeding` and `fronts` share: flags, and the steps from runs to a folder."""
 
 import argparse
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -77,20 +78,16 @@ class Job:
         columns: Sequence[str],
         decimal: str,
         options: TrajectoryOptions,
+        temperatures: Sequence[float] | None = None,
     ) -> "Job":
         """Find the runs, and check what needs no reading."""
         if decimal not in ("", ".", ","):
             raise ClusTEKError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
         named = columns.split(",") if isinstance(columns, str) else list(map(str, columns))
-        paths: list[Path] = []
-        for name in [str(runs)] if isinstance(runs, str | os.PathLike) else map(str, runs):
-            if not (matches := expand(name)):
-                raise ClusTEKError(f"There is no file or folder {name}. Check the path.")
-            paths += matches
-        if not paths:
-            raise ClusTEKError("There are no runs. Give trajectories, result folders or tables.")
-        refuse_repeats(paths)
-        return cls(paths, {**asked, "columns": named, "decimal": decimal}, options)
+        paths, asked = find_paths(runs), dict(asked)
+        if temperatures is not None:
+            asked["temperatures"] = _one_for_each(temperatures, len(paths))
+        return cls(paths, asked | {"columns": named, "decimal": decimal}, options)
 
     @property
     def about(self) -> dict[str, Any]:
@@ -125,7 +122,8 @@ class Job:
         reading = [self.asked[name] for name in ("timestep", "columns", "decimal", "time_reset")]
         for path in self.paths:
             with collecting() as notes[path]:
-                runs.append(run := read_history(self._folders.get(path, path), *reading))
+                run = read_history(self._folders.get(path, path), *reading)
+            runs.append(replace(run, trajectory=path))
             recorded = run.record.notes if run.record else []
             notes[path] += [
                 n for n in recorded if path in self._folders or n.kind in _LASTING_KINDS
@@ -152,6 +150,38 @@ class Job:
         earlier, about = read_record(record).about, self.about
         is_covered = set(earlier.get("inputs", ())) <= set(about["inputs"])
         return is_covered and earlier.get("asked") == about["asked"]
+
+
+def find_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    """Return the files and folders that some names or patterns stand for, each of them once."""
+    paths: list[Path] = []
+    for name in [str(given)] if isinstance(given, str | os.PathLike) else map(str, given):
+        if not (matches := expand(name)):
+            raise ClusTEKError(f"There is no file or folder {name}. Check the path.")
+        paths += matches
+    if not paths:
+        raise ClusTEKError("There are no runs. Give trajectories, result folders or tables.")
+    refuse_repeats(paths)
+    return paths
+
+
+def _one_for_each(temperatures: Sequence[float] | str, run_count: int) -> list[float]:
+    items = temperatures.split(",") if isinstance(temperatures, str) else temperatures
+    try:
+        numbers = [float(item) for item in items]
+    except (TypeError, ValueError):
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise ClusTEKError(
+            f"{option('temperatures')} takes a number for each run, such as 255,260,265, and not "
+            f"{temperatures!r}."
+        )
+    if numbers and len(numbers) != run_count:
+        raise ClusTEKError(
+            f"There are {run_count} run(s) and {len(numbers)} temperature(s). Give "
+            f"{option('temperatures')} one for each run, in the order of the runs."
+        )
+    return numbers
 
 
 def _note_once_for_all(notes_of_runs: Mapping[Path, Sequence[Note]]) -> None:
@@ -183,19 +213,26 @@ def write_pictures(folder: ResultFolder, charts: Mapping[str, Chart], page: Page
     page.write(folder.file(PAGE))
 
 
-def add_run_arguments(parser: argparse.ArgumentParser, settings: type[ParameterSet]) -> None:
+def add_temperatures(parser: argparse.ArgumentParser, purpose: str) -> None:
+    """Add the flag that gives each run its temperature."""
+    meaning = f"one for each run, {purpose}"
+    parser.add_argument("--temperatures", default=(), metavar="T,T,...", help=meaning)
+
+
+def add_run_arguments(
+    parser: argparse.ArgumentParser, settings: type[ParameterSet], takes_tables: bool = True
+) -> None:
     """Add the runs, the result folder, the command's own `settings`, and how runs are read."""
     parser.usage = "%(prog)s RUN [RUN ...] --output DIR [options]"
+    tables = ", or a table of time and largest size" * takes_tables
     parser.add_argument(
-        "runs",
-        nargs="+",
-        metavar="RUN",
-        help="a trajectory, a result folder, or a table of time and largest size",
+        "runs", nargs="+", metavar="RUN", help=f"a trajectory or a result folder{tables}"
     )
     add_output(parser)
     add_shared(parser, "--no-pictures")
     add_parameters(parser, settings)
-    add_table_options(parser, "TIME,SIZE", "two names, or numbers from 1")
+    if takes_tables:
+        add_table_options(parser, "TIME,SIZE", "two names, or numbers from 1")
     group = parser.add_argument_group(
         "trajectories", "They also take every parameter of 'run', such as --topology."
     )
@@ -209,8 +246,8 @@ def add_run_arguments(parser: argparse.ArgumentParser, settings: type[ParameterS
 
 def options_of(arguments: argparse.Namespace, settings: type[ParameterSet]) -> dict[str, Any]:
     """Return the keyword arguments that the flags stand for."""
-    names = "columns decimal overwrite pictures settings frames workers scheduler"
-    options = {name: getattr(arguments, name) for name in names.split()}
+    names = "temperatures columns decimal overwrite pictures settings frames workers scheduler"
+    options = {name: getattr(arguments, name) for name in names.split() if name in arguments}
     return options | flagged(arguments, settings, RunSettings) | {"progress": True}
 
 

@@ -11,6 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from ovito.pipeline import Pipeline
 
 from ..core import ClusTEKError, PathLike, RunSettings, option, warn
@@ -25,13 +26,16 @@ from ..core.records import (
     with_absolute_paths,
 )
 from ..io.results.folder import ResultFolder
+from ..io.results.tables import FRAMES, read_with_gaps
 from ..io.results.watched import unfinished_watch
+from ..io.tables.thermo import STEP, TIME, Thermo
 from ..io.trajectory.files import FileTrajectory
 from ..jobs.inputs import PlannedInput, Source
 from ..jobs.workers import Outcomes, WorkersDiedError, default_workers, in_processes, on_cluster
 from ..jobs.writing import Outputs, ResumableHistory
 from ..kernels.threads import in_this_context
 from ..pipeline.analysis import Driver, FrameTask, Outcome
+from ..pipeline.results import FrameRows
 from ..report.charts import spread_evenly
 from ..report.run import summarise
 from ..report.scene import MOST_VIEWS
@@ -49,6 +53,9 @@ def analyze(
     *,
     settings: PathLike | None = None,
     frames: slice | None = None,
+    thermo: PathLike | None = None,
+    temperature_column: str = "",
+    thermo_stage: int = 0,
     workers: int | None = 1,
     scheduler: str | None = None,
     resume: bool = False,
@@ -71,6 +78,10 @@ def analyze(
     settings : path, optional
         A settings file, such as `tune` writes. `parameters` override it.
     frames : slice, optional
+    thermo : path, optional
+        A LAMMPS log, an xvg file or a COLVAR, whose columns are joined to `frames.csv`.
+    temperature_column, thermo_stage : str, int
+        Its column of temperatures, and its stage from 1, where the file does not tell.
     workers : int or None
         The number of local processes, or None to go by the job's size. With other than 1, call this
         under ``if __name__ == "__main__":``.
@@ -88,6 +99,10 @@ def analyze(
     is_pipeline = isinstance(source, Pipeline)
     asked = asked_settings(settings, parameters, is_pipeline)
     check_options(is_pipeline, 1 if workers is None else workers, scheduler, resume, overwrite)
+    if (temperature_column or thermo_stage) and not thermo:
+        raise ClusTEKError(
+            f"A temperature column or a stage needs the file: give {option('thermo')}."
+        )
     with (
         Notes().listening() as notes,
         ResultFolder(output, "run", overwrite, resume) as folder,
@@ -98,9 +113,10 @@ def analyze(
                 f"{folder.path} holds the only copy of a watched job that was killed. Choose "
                 f"another folder, or first run 'ovito-clustek finish {folder.path}'."
             )
+        table = Thermo(thermo, temperature_column, thermo_stage) if thermo else None
         planned = stack.enter_context(PlannedInput(source, asked, frames, with_stems=True))
         outputs = Outputs(pictures, movie, export_particles, planned.trajectory.units.style)
-        run = _Run(planned, folder, outputs, notes)
+        run = _Run(planned, folder, outputs, notes, table)
         earlier = folder.earlier_record() if resume else None
         if (
             earlier
@@ -112,10 +128,15 @@ def analyze(
         if earlier:
             _check_same_run(earlier, planned.plan.recorded, run.about)
         if earlier == folder.path / folder.record:
+            if table and read_record(earlier).about.get("thermo") != run.about["thermo"]:
+                raise ClusTEKError(
+                    f"The run in {folder.path} is complete, and was not joined to {thermo} in this "
+                    f"way. Repeat it with {option('overwrite', True)}."
+                )
             warn(f"The run in {folder.path} was already complete, and is left as it is.")
             return folder.path
         names = outputs.file_names(len(planned.frames), planned.plan.measures)
-        folder.reserve(names, planned.inputs(settings))
+        folder.reserve(names, [*planned.inputs(settings), thermo])
         run.write_frames(earlier is not None, workers, scheduler, progress)
         outputs.draw(folder, planned.plan, run.about, notes)
         folder.publish(planned.plan.recorded.values(), run.about | as_entries(notes))
@@ -146,15 +167,21 @@ class _Run:
     folder: ResultFolder
     outputs: Outputs
     notes: Notes
+    thermo: Thermo | None
 
     @cached_property
     def about(self) -> dict[str, Any]:
         """What the record says beside the parameters."""
         frames = self.planned.frames
-        return self.planned.about() | {
-            "frames": [frames.start, frames[-1] + 1, frames.step],
-            "frame_count": len(self.planned.trajectory),
-        }
+        thermo = {"thermo": self.thermo.about} if self.thermo else {}
+        return (
+            self.planned.about()
+            | thermo
+            | {
+                "frames": [frames.start, frames[-1] + 1, frames.step],
+                "frame_count": len(self.planned.trajectory),
+            }
+        )
 
     def write_frames(
         self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
@@ -170,6 +197,8 @@ class _Run:
         remaining = frames[driver.frame_count :]
         with closing(self._outcomes(driver.task, remaining, workers, scheduler)) as outcomes:
             first = list(islice(outcomes, 1))  # Bad input fails here, before anything is written.
+            if self.thermo and first:
+                self.thermo.clock_for(*_clocks_of(first[0]))
             if not is_resumed:
                 self.folder.write_record(plan.recorded.values(), self.about)
             history.open_files()
@@ -178,6 +207,11 @@ class _Run:
                     _write(history, chain(first, outcomes), bar)
             finally:
                 self.notes.show()
+        if self.thermo:
+            steps, times = read_with_gaps(self.folder.draft / FRAMES, STEP, TIME)
+            clock = self.thermo.clock_for(np.isfinite(steps).all(), np.isfinite(times).all())
+            trajectory, moments = self.planned.trajectory, steps if clock == STEP else times
+            history.join(self.thermo.at(clock, moments, trajectory.units.time, trajectory.files))
 
     def _outcomes(
         self, task: FrameTask, frames: range, workers: int | None, scheduler: str | None
@@ -198,6 +232,12 @@ class _Run:
                 raise
             warn(f"The workers keep dying, so this process takes over at frame {frames[0]}.")
         yield from self.planned.map(task, frames)
+
+
+def _clocks_of(outcome: Outcome) -> tuple[bool, bool]:
+    """Tell whether a frame has a step, and a time."""
+    cells = outcome.of_frame if isinstance(outcome, FrameRows) else vars(outcome.frame)
+    return cells[STEP] is not None, cells[TIME] is not None
 
 
 def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: ProgressBar) -> None:
@@ -283,14 +323,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_and_output(parser, "all")
     parser.add_argument("--resume", action="store_true", help="continue an interrupted run")
     add_shared(parser, "--workers", "--no-pictures", "--movie", "--export-particles")
-    actions = [*add_shared(parser, "--scheduler"), *add_parameters(parser, RunSettings)]
+    parser.add_argument("--thermo", metavar="FILE", help="a log, xvg or COLVAR with temperatures")
+    actions = [
+        parser.add_argument("--temperature-column", default="", metavar="NAME", help="of --thermo"),
+        parser.add_argument(
+            "--thermo-stage",
+            type=int,
+            default=0,
+            metavar="N",
+            help="the stage of --thermo that the frames begin in, from 1",
+        ),
+        *add_shared(parser, "--scheduler"),
+        *add_parameters(parser, RunSettings),
+    ]
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Run the command."""
     names = (
         "settings", "frames", "workers", "scheduler", "resume", "overwrite", "pictures", "movie",
-        "export_particles",
+        "export_particles", "thermo", "temperature_column", "thermo_stage",
     )  # fmt: skip
     options = {name: getattr(arguments, name) for name in names} | flagged(arguments, RunSettings)
     folder = analyze(arguments.files, arguments.output, progress=True, **options)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import ClusTEKError, PathLike, option, warn
+from ..core import PathLike, option, warn
 from ..io.results.histories import RunHistory
 from ..jobs.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ..kinetics.results import SeedingSettings, one_unit
@@ -21,6 +21,7 @@ from .many_runs import (
     Job,
     TrajectoryOptions,
     add_run_arguments,
+    add_temperatures,
     options_of,
     print_figures,
     write_pictures,
@@ -85,17 +86,11 @@ def analyze_seeding(
         timestep, time_reset, release_time, driving_force, liquid_density, crystal_density
     )
     options = TrajectoryOptions(settings, frames, workers, scheduler, progress, parameters)
-    listed = _numbers(temperatures)
-    job = Job.of(runs, asked.values() | {"temperatures": listed}, columns, decimal, options)
-    if listed and len(listed) != len(job.paths):
-        raise ClusTEKError(
-            f"There are {len(job.paths)} run(s) and {len(listed)} temperature(s). Give "
-            f"{option('temperatures')} one for each run, in the order of the runs."
-        )
+    job = Job.of(runs, asked.values(), columns, decimal, options, temperatures)
     files = [*_TABLES, *SEEDING_CHARTS]
     with job.started(output, "seeding", overwrite, files) as folder:
         histories = job.read(asked.release_time, "release_time")
-        seeding = _estimate(histories, listed, asked, job.time_unit)
+        seeding = _estimate(histories, job.asked["temperatures"], asked, job.time_unit)
         figures = figures_of(seeding, job.time_unit) | job.warnings
         write_tables(folder, _TABLES, _tables(seeding))
         if pictures:
@@ -104,20 +99,6 @@ def analyze_seeding(
             write_pictures(folder, charts, page)
         folder.publish(figures, job.about)
     return figures
-
-
-def _numbers(temperatures: Sequence[float] | str) -> list[float]:
-    items = temperatures.split(",") if isinstance(temperatures, str) else temperatures
-    try:
-        numbers = [float(item) for item in items]
-    except (TypeError, ValueError):
-        numbers = [np.nan]
-    if not np.isfinite(numbers).all():
-        raise ClusTEKError(
-            f"{option('temperatures')} takes a number for each run, such as 255,260,265, and not "
-            f"{temperatures!r}."
-        )
-    return numbers
 
 
 def _estimate(
@@ -182,10 +163,7 @@ def _tables(seeding: Seeding) -> Iterator[tuple[str, Any]]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    parser.add_argument(
-        "--temperatures", default=(), metavar="T,T,...",
-        help="one for each run, if they are of one seed at several temperatures",
-    )  # fmt: skip
+    add_temperatures(parser, "if they are of one seed at several temperatures")
     add_run_arguments(parser, SeedingSettings)
 
 
@@ -193,9 +171,7 @@ def execute(arguments: argparse.Namespace) -> None:
     """Estimate the critical size or temperature from planted seeds, and from that a rate."""
 
     options = options_of(arguments, SeedingSettings)
-    figures = analyze_seeding(
-        arguments.runs, arguments.output, temperatures=arguments.temperatures, **options
-    )
+    figures = analyze_seeding(arguments.runs, arguments.output, **options)
     if figures["grown_count"] is not None:
         print(f"{figures['grown_count']} of {figures['run_count']} seed(s) grew.")
     print_figures(SEEDING_FIGURES, figures)

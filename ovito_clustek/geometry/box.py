@@ -93,6 +93,12 @@ class Box:
         return (self.inverse**2).sum(axis=0) ** -0.5
 
     @property
+    def lengths(self) -> Array:
+        """The lx, ly and lz of LAMMPS, which a tilt does not change. In 2D, lz is NaN."""
+        lengths = np.abs(np.linalg.qr(self.vectors.T)[1].diagonal())
+        return np.where(np.arange(3) < self.dimensions, lengths, np.nan)
+
+    @property
     def corners(self) -> Array:
         """The eight corners. Two are joined by an edge if their indices differ in one bit."""
         steps = np.indices((2, 2, 2)).reshape(3, -1).T * (np.arange(3) < self.dimensions)

@@ -21,9 +21,10 @@ _GROWTH = 1.4
 """The factor by which the cutoff grows from one pass to the next."""
 
 
-def radius_holding(count: int, density: float) -> float:
+def radius_holding(count: int, density: float, dimensions: int = 3) -> float:
     """Return the radius within which nearly every particle of a dense phase finds `count`."""
-    return float(((1.2 * count + 5) / (4 / 3 * np.pi * density)) ** (1 / 3))
+    unit_ball = np.pi if dimensions == 2 else 4 / 3 * np.pi
+    return float(((1.2 * count + 5) / (unit_ball * density)) ** (1 / dimensions))
 
 
 def visit_pending(

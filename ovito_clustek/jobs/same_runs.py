@@ -72,7 +72,17 @@ def refuse_preparations(runs: Sequence[RunHistory]) -> None:
 
 def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     """Return a sentence on the first setting that makes two folders' sizes differ, if any."""
-    records = [(run.path, run.record) for run in runs if run.record]
+    for difference in differing_settings([(run.path, run.record) for run in runs if run.record]):
+        return (
+            f"The runs were analysed with different settings: {difference}. Give their "
+            "trajectories as the runs, and all are analysed alike."
+        )
+    return ""
+
+
+def differing_settings(records: Sequence[tuple[Path, Record]]) -> list[str]:
+    """Return a clause on each setting that bears on the sizes, and is not the same in all."""
+    clauses: dict[str, str] = {}
     for path, record in records[1:]:
         first_path, first = records[0]
         ours, theirs, both = _effective(first), _effective(record), (first, record)
@@ -86,12 +96,9 @@ def difference_in_settings(runs: Sequence[RunHistory]) -> str:
                 )
             )
             if ours[name] != theirs[name] and not is_close:
-                return (
-                    f"The runs were analysed with different settings: {name} is {ours[name]!r} in "
-                    f"{first_path}, and {theirs[name]!r} in {path}. Give their trajectories as the "
-                    "runs, and all are analysed alike."
-                )
-    return ""
+                clause = f"{name} is {ours[name]!r} in {first_path}, and {theirs[name]!r} in {path}"
+                clauses.setdefault(name, clause)
+    return list(clauses.values())
 
 
 def _effective(record: Record) -> dict[str, Any]:

@@ -84,6 +84,7 @@ class Watcher:
         if not self._has_tried:
             self.hook.check_integrator()
         self.hook.attach()
+        self._source.attach()
 
     def begin_again(self) -> None:
         """After a stop, let the next stage of the script run."""

@@ -10,6 +10,7 @@ import time
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -20,16 +21,17 @@ from ..core import Array, ClusTEKError, option, warn
 from ..core.notes import Note, Notes
 from ..io.results.export import TRACK, append_frame, check_output_name, repaint
 from ..io.results.folder import PAGE, ResultFolder
+from ..io.results.summary import RunSummary
 from ..io.results.tables import (
     CLUSTERS,
     EVENTS,
     FRAMES,
-    STEM_LENGTHS,
-    RunSummary,
+    TRANSITIONS,
     append_rows,
+    join_columns,
     tables_of,
 )
-from ..measure.columns import POLYMORPHS, STEMS, Measures
+from ..measure.columns import LISTINGS, POLYMORPHS, STEMS, Measures
 from ..measure.morphology import CHAIN_PART
 from ..order.polymorphs import POLYMORPH
 from ..pipeline.analysis import Driver
@@ -83,7 +85,7 @@ class Outputs:
 
     def file_names(self, frame_count: int, measures: Measures) -> list[str]:
         """Return every file that a run may write."""
-        names = [*tables_of(measures)] + [EXPORT] * self.has_export
+        names = [*tables_of(measures), TRANSITIONS] + [EXPORT] * self.has_export
         if self.has_pictures:
             names += [_SNAPSHOT, *(plot.file for plot in plots_for(frame_count, measures)), PAGE]
         return names + [_MOVIE] * self.has_movie
@@ -108,8 +110,9 @@ class Outputs:
     def draw(
         self, folder: ResultFolder, plan: Plan, about: Mapping[str, Any], notes: Iterable[Note]
     ) -> None:
-        """Add what is drawn from the finished draft."""
+        """Add what is read or drawn from the finished draft."""
         run = RunSummary(folder.draft, about["units"]["time"])
+        _write_transitions(folder, run)
         if self.has_export:
             repaint(folder.draft / EXPORT, run.palette)
         if self.has_movie:
@@ -160,6 +163,12 @@ def _append_export(path: Path, plan: Plan, rows: FrameRows, unit_style: str) -> 
     append_frame(path, frame, columns, plan.material.scales.radius, unit_style)
 
 
+def _write_transitions(folder: ResultFolder, run: RunSummary) -> None:
+    if rows := [(event, run.frames[step], value) for event, step, value in run.transitions]:
+        (path := folder.file(TRANSITIONS)).unlink(missing_ok=True)
+        append_rows(path, [("event", "frame", "temperature"), *rows])
+
+
 def _draw_pictures(
     folder: ResultFolder,
     run: RunSummary,
@@ -171,6 +180,8 @@ def _draw_pictures(
 
     def draw_plots() -> None:
         for plot in plots_for(len(run.frames), plan.measures):
+            if not plot.suits(run):
+                continue
             with panels(folder.file(plot.file), size=plot.inches) as axes:
                 plot.draw(axes, run)
         packed_plotly()  # The page itself has to wait, in case the rendering adds a note.
@@ -217,11 +228,12 @@ class History:
 
     def open_files(self) -> None:
         """Create the files, each with as much as is to be kept of it."""
+        optional = [listing.file for listing in LISTINGS if not listing.topic]
         for name, length in self._lengths.items():
             (path := self._folder.file(name)).touch()
             os.truncate(path, length)
-            if name in self._tables and not length:
-                append_rows(path, [[h for column in self._tables[name] for h in column.headers]])
+            if name in self._tables and name not in optional and not length:
+                append_rows(path, [self._header(name)])
 
     def lengths(self) -> dict[str, int]:
         """Return the size of each file."""
@@ -240,8 +252,8 @@ class History:
         draft, plan, number = self._folder.draft, self.driver.plan, rows.number
         numbers = {"cluster": range(len(rows.tracks)), "track": rows.tracks}
         self._append(CLUSTERS, number, {**numbers, **rows.of_clusters})
-        if rows.of_stems:
-            self._append(STEM_LENGTHS, number, rows.of_stems)
+        for table, cells in rows.of_listings.items():
+            self._append(table, number, cells)
         append_rows(draft / EVENTS, rows.events)
         self.notes.add_frame(number, rows.notes)
         self._append(FRAMES, number, {name: [cell] for name, cell in rows.of_frame.items()})
@@ -260,10 +272,14 @@ class History:
                 continue
             values = np.asarray(cells[column.name])
             columns += values.T.tolist() if column.components else [values.tolist()]
-        append_rows(self._folder.draft / table, zip(*columns, strict=True))
+        header = [self._header(table)] * (not (path := self._folder.draft / table).stat().st_size)
+        append_rows(path, chain(header, zip(*columns, strict=True)))
+
+    def _header(self, table: str) -> list[str]:
+        return [name for column in self._tables[table] for name in column.headers]
 
 
-_CHECKPOINT = "checkpoint.npz"
+_CHECKPOINT, _UNJOINED = "checkpoint.npz", "unjoined-frames.csv"
 _SECONDS_BETWEEN_SAVES = 1.0
 
 
@@ -281,6 +297,8 @@ class ResumableHistory(History):
         draft = self._folder.draft
         if not (draft / _CHECKPOINT).exists():
             return False
+        if (draft / _UNJOINED).exists():
+            (draft / _UNJOINED).replace(draft / FRAMES)
         try:
             with np.load(draft / _CHECKPOINT) as stored:
                 state = {name: item if item.ndim else item.item() for name, item in stored.items()}
@@ -311,6 +329,11 @@ class ResumableHistory(History):
         """Save the last frame's checkpoint, and append the events that were still unsettled."""
         self._save()
         append_rows(self._folder.draft / EVENTS, self.driver.last_events())
+
+    def join(self, columns: Mapping[str, Array]) -> None:
+        """Add columns to the finished table of frames. The checkpoint's own table is kept."""
+        unjoined = self._folder.file(FRAMES).replace(self._folder.file(_UNJOINED))
+        join_columns(unjoined, self._folder.file(FRAMES), columns)
 
     def _save(self) -> None:
         state = self.driver.state()

@@ -73,12 +73,15 @@ class Births:
         The share of the box that had room for one.
     exposures : ndarray
         That room's volume, times the time since the frame before.
+    tracks : ndarray
+        The number of each nucleus.
     """
 
     times: Array
     counts: Array
     free_shares: Array
     exposures: Array
+    tracks: Array
 
 
 @dataclass(frozen=True)
@@ -122,8 +125,12 @@ class Origins:
         kept = numbers[(peaks >= size) & (falls < peaks)]
         return self.tracks.rows(np.isin(self.tracks.numbers, kept))
 
-    def births(self, size: float) -> Births:
-        """Count the tracks that nucleate by reaching `size`."""
+    def births(self, size: float, on_wall: Array | None = None) -> Births:
+        """Count the tracks that nucleate by reaching `size`.
+
+        If the space is a wall, only the tracks `on_wall` count, and each takes the room of its
+        sites there.
+        """
         tracks, space = self.lasting(size), self.space
         rows = np.flatnonzero(tracks.sizes >= size)
         lasting, firsts = np.unique(tracks.numbers[rows], return_index=True)
@@ -136,21 +143,24 @@ class Origins:
 
         when, track, other, _ = np.r_[tracks.touches, tracks.splits].T
         is_late = (when <= passage_of(track)) & (passage_of(other) < passage_of(track))
-        born = rows[~np.isin(lasting, track[is_late])]
+        born, room = rows[~np.isin(lasting, track[is_late])], tracks.sizes
+        if on_wall is not None:
+            born, room = born[np.isin(tracks.numbers[born], on_wall)], tracks.wall_sites
         steps = np.searchsorted(space.times, tracks.times)
         earlier = passage_of(tracks.numbers) < tracks.times
-        new_sizes = tracks.sizes[born[steps[born] > 0]]
+        new_sizes = room[born[steps[born] > 0]]
         free = self._free_shares(
-            steps[earlier], tracks.sizes[earlier], new_sizes if len(new_sizes) else np.array([size])
+            steps[earlier], room[earlier], new_sizes if len(new_sizes) else np.array([size])
         )
         exposures = free * space.volumes * np.diff(space.times, prepend=space.times[0])
-        return Births(space.times, np.bincount(steps[born], minlength=len(free)), free, exposures)
+        counts = np.bincount(steps[born], minlength=len(free))
+        return Births(space.times, counts, free, exposures, tracks.numbers[born])
 
     def _free_shares(self, steps: Array, sizes: Array, new_sizes: Array) -> Array:
         """Apply the module's formula to the nuclei of some `sizes` in some `steps`."""
         space, count = self.space, len(self.space.times)
         d, density = space.dimensions, float(np.median(space.site_counts / space.volumes))
-        ball = density * space.full_fraction * (np.pi if d == 2 else 4 / 3 * np.pi)
+        ball = density * space.full_fraction * (2, np.pi, 4 / 3 * np.pi)[d - 1]
         # A body's outermost sites lie a little inside the ball that has its volume.
         spacing = density ** (-1 / d)
         gap = (space.contact_distance or 1.5 * spacing) - spacing / 2
@@ -214,9 +224,13 @@ def count_nuclei(runs: Sequence[Origins], nucleus_size: float = 0.0) -> Count | 
     smallest = np.ceil(max(run.smallest for run in runs))
     suitable = size_of_no_return(peaks, falls, smallest, _MAY_DISSOLVE)
     size = max(nucleus_size or suitable, smallest)
-    births = [run.births(size) for run in runs]
     if size < suitable:
         warn(f"Clusters still fall back from a size of {size:g}. From {suitable:g} they do not.")
+    return count_births([run.births(size) for run in runs], size, "origin_rate")
+
+
+def count_births(births: Sequence[Births], size: float, name: str) -> Count:
+    """Add up the runs, and find the rate that has this `name`."""
     times, steps = np.unique(np.concatenate([run.times for run in births]), return_inverse=True)
     has_room = np.concatenate(
         [np.minimum.accumulate(run.free_shares) >= _LEAST_ROOM for run in births]
@@ -229,12 +243,12 @@ def count_nuclei(runs: Sequence[Origins], nucleus_size: float = 0.0) -> Count | 
         counts[:end].cumsum().astype(int),
         exposures[:end].cumsum(),
     )
-    fitted = _steady_stretch(times, counts, exposures)
+    fitted = _steady_stretch(times, counts, exposures, name)
     rate = _slope(counts[fitted], exposures[fitted]) if fitted.stop else None
     return Count(float(size), times, counts, exposures, fitted, rate)
 
 
-def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
+def _steady_stretch(times: Array, counts: Array, exposures: Array, name: str) -> slice:
     """Return the frames with the most nuclei at a steady rate, and say if those are not all.
 
     They begin with the frame of a nucleus, so the lag before the first one does not count.
@@ -250,7 +264,7 @@ def _steady_stretch(times: Array, counts: Array, exposures: Array) -> slice:
             if is_part:
                 ends = times[stretch][[0, -1]]
                 warn(
-                    "Nuclei do not form at one steady rate. 'origin_rate' is that from time "
+                    f"Nuclei do not form at one steady rate. '{name}' is that from time "
                     f"{ends[0]:.4g} to {ends[1]:.4g} alone: look at the plot of their number."
                 )
             return stretch

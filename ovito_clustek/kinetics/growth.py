@@ -35,6 +35,8 @@ class Tracks:
     ----------
     exchanged : array
         The largest cluster that it took in, or that split off it, since the frame before.
+    wall_sites : array
+        Its sites on a substrate.
     is_lost : array
         True in a track's last row if it merged or the run ended, so that its fate is unknown.
     touches, splits : array, shape (n, 4)
@@ -49,10 +51,11 @@ class Tracks:
     is_lost: Array
     touches: Array
     splits: Array
+    wall_sites: Array
 
     def rows(self, kept: Array) -> "Tracks":
         """Return some of the rows, and all events."""
-        names = "numbers", "times", "sizes", "radii", "exchanged", "is_lost"
+        names = "numbers", "times", "sizes", "radii", "exchanged", "is_lost", "wall_sites"
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
 

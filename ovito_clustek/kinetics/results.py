@@ -1,7 +1,7 @@
-"""What `kinetics` and `seeding` are told of the runs, and the figures that `kinetics` reports."""
+"""What the commands on many runs are told of them, and the figures that `kinetics` reports."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..core import Array, ClusTEKError, option
@@ -9,14 +9,14 @@ from ..core.parameters import ParameterSet, parameter
 from .counting import Count
 from .growth import Crystallisation
 from .nucleation import Nucleation
-from .series import Series, flat_figures
+from .series import Estimate, Series, flat_figures
 
 NEW_STAGE, SAME_RUN = "new-stage", "same-run"
 
 
 @dataclass(frozen=True)
 class StepSettings(ParameterSet):
-    """What `kinetics` and `seeding` share."""
+    """What `kinetics`, `seeding` and `fronts` share."""
 
     timestep: float = parameter(
         0.0, "Runs", "Timestep",
@@ -51,6 +51,10 @@ class KineticsSettings(StepSettings):
     stopped_at: float = parameter(
         0.0, "Runs", "Stopped at",
         "Runs that end early were stopped because they reached so many sites. 0 if none was.",
+        low=0.0,
+    )  # fmt: skip
+    wall_area: float = parameter(
+        0.0, "Runs", "Wall area", "The substrate's wet area. 0 takes it from result folders.",
         low=0.0,
     )  # fmt: skip
 
@@ -88,10 +92,23 @@ class SeedingSettings(StepSettings):
     )  # fmt: skip
 
 
+@dataclass(frozen=True)
+class FrontSettings(StepSettings):
+    """The parameters of `analyze_fronts`."""
+
+    start_time: float = parameter(
+        0.0, "Runs", "Start time",
+        "When the fronts are let go, in the results' unit of time. 0 is each run's first frame.",
+        low=0.0,
+    )  # fmt: skip
+
+
 FIGURES = {
     "rate": "Rate, from first-passage times",
     "survival_rate": "Rate, from survival",
     "origin_rate": "Rate, from counting nuclei",
+    "wall_share": "Share of the nuclei that formed on the substrate",
+    "wall_rate": "Rate on the substrate, per area",
     "critical_size": "Critical size",
     "zeldovich": "Zeldovich factor",
     "barrier": "Barrier, in kT",
@@ -132,10 +149,12 @@ class Kinetics:
     fractions: Sequence[Array] = ()
     are_comparable: bool = True
     count: Count | None = None
+    on_wall: Mapping[str, Estimate] = field(default_factory=dict)
+    wall_area: float | None = None
 
     def figures(self) -> dict[str, Any]:
         """Return every figure by name, with None for those that the data cannot carry."""
-        waits, estimates = self.nucleation.waits, dict(self.nucleation.figures)
+        waits, estimates = self.nucleation.waits, {**self.nucleation.figures, **self.on_wall}
         estimates |= self.crystallisation.figures if self.crystallisation else {}
         if self.count and self.count.rate:
             estimates["origin_rate"] = self.count.rate
@@ -152,5 +171,6 @@ class Kinetics:
             "nucleus_size": self.nucleus_size,
             "origin_size": self.count.size if self.count else None,
             "volume": self.volume,
+            "wall_area": self.wall_area,
             "time_unit": self.time_unit,
         }

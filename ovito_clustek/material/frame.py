@@ -58,8 +58,8 @@ class Frame:
     computed_by : mapping of str to str
         The properties that our modifiers have computed on the sites, each with the name of the
         order parameter that it is. That name is empty for a mere descriptor.
-    time : float, optional
-        The simulation time, in the input's unit.
+    time, temperature : float, optional
+        In the input's units. Only a running simulation gives the temperature.
     notes : tuple of Note
         What the user should know of how it was read. Whoever analyses the frame issues them.
     bond_remedy : str
@@ -83,6 +83,7 @@ class Frame:
     type_names: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     bond_remedy: str = ""
+    temperature: float | None = None
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:

@@ -4,86 +4,15 @@ To add one, declare a `Measure`, and list it in `CLUSTER_MEASURES` or `FRAME_MEA
 files, the modifiers' tables and the manual follow.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..cluster.clustering import Clustering
-from ..core import Array
-from ..geometry.shapes import Shapes, Unwrapped
-from ..material.frame import Frame
-from ..material.sites import Chains
-from ..material.subject import Membership
-from ..order.polymorphs import NAMES, OTHER
-from .morphology import Morphology
-from .stems import ChainPaths
-
-
-class ChainInput(NamedTuple):
-    """What the stems are found from."""
-
-    chains: Chains
-    min_stem_length: int
-
-
-@dataclass(frozen=True)
-class Measurements:
-    """A frame's clusters, on which each column is worked out when it is asked for."""
-
-    frame: Frame
-    clustering: Clustering
-    members: Membership
-    chains: ChainInput | None = None
-    polymorphs: Array | None = None
-
-    @property
-    def particle_count(self) -> int:
-        """The frame's particles, without those that are left out as unselected."""
-        return len(self.frame) - self.members.unselected_count
-
-    @cached_property
-    def site_counts(self) -> Array:
-        """The size of each cluster without its side atoms."""
-        sizes, side_atoms = self.clustering.sizes, self.members.side_atoms
-        if side_atoms is None:
-            return sizes
-        labels = self.clustering.labels[side_atoms]
-        return sizes - np.bincount(labels[labels >= 0], minlength=len(sizes))
-
-    @cached_property
-    def polymorph_counts(self) -> Array:
-        """The sites of each cluster and lattice, if the particles' `polymorphs` are given."""
-        assert self.polymorphs is not None
-        return count_polymorphs(self.polymorphs, self.clustering.labels, self.members)
-
-    @cached_property
-    def shapes(self) -> Shapes:
-        """The clusters in one piece, with their centres and gyration tensors."""
-        return replace(self.clustering, _unwrap=lambda: self._unwrapped).shapes(self.frame.masses)
-
-    @cached_property
-    def morphology(self) -> Morphology:
-        """The stems, folds, ties and tails, if there are `chains`."""
-        assert self.chains is not None
-        chains, min_stem_length = self.chains
-        paths = ChainPaths.of(self.frame, chains, self.clustering.labels, self._unwrapped)
-        return Morphology.of(paths, min_stem_length)
-
-    @cached_property
-    def _unwrapped(self) -> Unwrapped:
-        return self.clustering._unwrap()
-
-
-def count_polymorphs(polymorphs: Array, labels: Array, members: Membership) -> Array:
-    """Return the number of sites with a row for each cluster and a column for each lattice."""
-    is_counted = labels >= 0
-    if members.side_atoms is not None:
-        is_counted[members.side_atoms] = False
-    cells = labels[is_counted].astype(int) * OTHER + polymorphs[is_counted] - 1
-    return np.bincount(cells, minlength=(labels.max(initial=-1) + 1) * OTHER).reshape(-1, OTHER)
+from ..order.polymorphs import NAMES
+from .conformations import trans_fraction
+from .measurements import Measurements
 
 
 @dataclass(frozen=True)
@@ -192,6 +121,38 @@ VOLUME = Measure(
 )  # fmt: skip
 
 
+BOX = Measure(
+    "box", "The lengths that LAMMPS calls lx, ly and lz. Empty if the input has no box.", "length",
+    ("X", "Y", "Z"),
+    compute=lambda result: result.frame.box.lengths if result.frame.has_cell else [None] * 3,
+)  # fmt: skip
+TEMPERATURE = Measure(
+    "temperature", "From `watch` or `--thermo`, and else empty.", "temperature",
+    compute=lambda result: result.frame.temperature,
+)  # fmt: skip
+
+WALLS = "walls"
+WALLS_OF_CLUSTERS = [
+    Measure(
+        "touches_wall", "1 if it has a site on the substrate.",
+        topic=WALLS, compute=lambda result: (result.wall_site_counts > 0).astype(np.int32),
+    ),
+    Measure(
+        "wall_site_count", "Its sites in the first two layers on the substrate.", "sites",
+        topic=WALLS, compute=lambda result: result.wall_site_counts,
+    ),
+]  # fmt: skip
+WALLS_OF_FRAME = [
+    Measure(
+        "wall_site_count", "All sites in the first two layers on the substrate.", "sites",
+        topic=WALLS, compute=lambda result: len(result.contact.sites),
+    ),
+    Measure(
+        "wall_area", "Its wet area, over all faces. Empty unless it is flat and along the box.",
+        "length²", topic=WALLS, compute=lambda result: result.contact.area,
+    ),
+]  # fmt: skip
+
 STEMS = "stems"
 
 STEMS_OF_CLUSTERS = [
@@ -224,6 +185,10 @@ STEMS_OF_CLUSTERS = [
         "fold_count", "The number of its folds.",
         title="Fold Count", topic=STEMS, compute=lambda result: result.morphology.fold_counts,
     ),
+    Measure(
+        "tilt", "The angle between its axis and its normal. NaN if it is no lamella.", "degrees",
+        title="Tilt", topic=STEMS, compute=lambda result: result.morphology.tilts(result.planes),
+    ),
 ]  # fmt: skip
 
 STEMS_OF_FRAME = [
@@ -242,6 +207,18 @@ STEMS_OF_FRAME = [
     Measure(
         "tail_count", "Those between a stem and a chain's end.",
         topic=STEMS, compute=lambda result: result.morphology.tail_count,
+    ),
+    Measure(
+        "hermans_crystal", "Hermans's orientation of the chains in clusters, along each axis.",
+        "", ("X", "Y", "Z"), topic=STEMS, compute=lambda result: result.orientations[0],
+    ),
+    Measure(
+        "hermans_amorphous", "The same for the rest.",
+        "", ("X", "Y", "Z"), topic=STEMS, compute=lambda result: result.orientations[1],
+    ),
+    Measure(
+        "trans_fraction", "The share of the backbones' dihedrals that are trans. NaN for beads.",
+        topic=STEMS, compute=lambda result: trans_fraction(result.skeleton),
     ),
 ]  # fmt: skip
 
@@ -277,6 +254,7 @@ CLUSTER_MEASURES = [
     SITE_COUNT,
     *STEMS_OF_CLUSTERS,
     *POLYMORPHS_OF_CLUSTERS,
+    *WALLS_OF_CLUSTERS,
 ]
 
 FRAME_MEASURES = [
@@ -291,7 +269,59 @@ FRAME_MEASURES = [
     VOLUME,
     *STEMS_OF_FRAME,
     *POLYMORPHS_OF_FRAME,
+    BOX,
+    TEMPERATURE,
+    *WALLS_OF_FRAME,
 ]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A further table. `compute` gives a frame's rows, column by column, or nothing.
+
+    One without a `topic` is written only if some frame has rows.
+    """
+
+    file: str
+    columns: Sequence[Column]
+    compute: Callable[[Measurements], Sequence[Any]]
+    topic: str = ""
+
+    def cells(self, result: Measurements) -> dict[str, Any]:
+        """Return those rows by the columns' names."""
+        return {c.name: cells for c, cells in zip(self.columns, self.compute(result), strict=False)}
+
+
+def _row_of_slab(result: Measurements) -> list[list[Any]]:
+    if (slab := result.slab) is None:
+        return []
+    cells = slab.site_count, slab.plane.normal, slab.plane.area, slab.density, slab.front_count
+    return [[cell] for cell in cells]
+
+
+STEM_LENGTHS, PART_LENGTHS = "stem_lengths.csv", "part_lengths.csv"
+SLABS, SLAB_PROFILES = "slabs.csv", "slab_profiles.csv"
+LISTINGS = [
+    Listing(STEM_LENGTHS, [
+        Column("stem_length", "A length that occurs in this frame.", "sites"),
+        Column("count", "The number of stems that have it."),
+    ], lambda result: result.morphology.length_distribution, STEMS),
+    Listing(PART_LENGTHS, [
+        Column("length", "One that occurs in this frame. A fold or a tie may have 0.", "sites"),
+        *(Column(f"{part}_count", f"The {part}s of it.") for part in ("fold", "tie", "tail")),
+    ], lambda result: result.morphology.part_lengths, STEMS),
+    Listing(SLABS, [
+        Column("site_count", "The sites of all flat crystals.", "sites"),
+        Column("normal", "Their normal, as a unit vector.", "", ("X", "Y", "Z")),
+        Column("area", "The area of one front, or in 2D its length.", "length²"),
+        Column("density", "That of the crystalline sites, deep inside.", "1 / length³"),
+        Column("front_count", "The faces that have melt beside them."),
+    ], _row_of_slab),
+    Listing(SLAB_PROFILES, [
+        Column("position", "A layer's middle, along the normal from the box's origin.", "length"),
+        Column("share", "The share of its sites that is in a flat crystal. NaN if it has none."),
+    ], lambda result: (result.slab.positions, result.slab.shares) if result.slab else ()),
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -309,6 +339,11 @@ class Measures:
     def of_frame(self) -> list[Measure]:
         """Those with one number for the frame."""
         return [measure for measure in FRAME_MEASURES if measure.topic in ("", *self.topics)]
+
+    @property
+    def listings(self) -> list[Listing]:
+        """The further tables."""
+        return [listing for listing in LISTINGS if listing.topic in ("", *self.topics)]
 
     def without(self, topic: str) -> "Measures":
         """Return all but those of one topic."""

@@ -5,6 +5,7 @@ straight line between their middles lies among stems that are parallel to them. 
 That depends on the stems alone, and not on how they are divided into clusters.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 from ..core import Array
 from ..geometry.box import lengths_of
 from ..geometry.nearest import nearest_neighbors
+from .slabs import Plane
 from .stems import ChainPaths, Stems, find_stems, principal_axes
 
 CHAIN_PART = "Chain Part"
@@ -23,6 +25,12 @@ NO_CHAIN, STEM, FOLD, TIE, TAIL, FREE_CHAIN = range(len(PART_NAMES))
 _LEAST_ALIGNMENT = 0.85
 """A cluster has an axis if its stems' nematic order is above this. Two equal crystallites that
 differ by 37° have just that, and so has one with a tenth of its stems across the others."""
+_FEWEST_STEMS = 10
+"""Fewer stems make no lamella."""
+_ROUGHEST = 0.3
+"""In a lamella, the stems' middles scatter about a plane by under this share of its thickness."""
+_WORST_TILT = np.radians(3)
+"""A tilt is given if its standard error is smaller."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,25 @@ class Morphology:
         squares = self._mean(clusters, np.einsum("ij,ij->i", arms, arms) - along**2)
         return np.where(self.paths.is_percolating, np.nan, np.sqrt(8 * np.maximum(squares, 0)))
 
+    def tilts(self, planes: Mapping[int, Plane]) -> Array:
+        """Return the angle in degrees between each lamella's axis and its normal.
+
+        An endless lamella has one of the `planes`. Through any other, a plane is fitted to the
+        middles of its stems.
+        """
+        stems, thicknesses = self.stems, self.thicknesses
+        tilts = np.full(len(thicknesses), np.nan)
+        for label in np.flatnonzero((self.stem_counts >= _FEWEST_STEMS) & (thicknesses > 0)):
+            axis = self.axes[label]
+            if plane := planes.get(int(label)):
+                tilts[label] = np.arccos(min(abs(axis @ plane.normal), 1))
+                continue
+            rows = np.flatnonzero(stems.clusters == label)
+            rows = rows[self.paths.labels[stems.first[rows]] == label]
+            middles = self.paths.places(stems.first[rows]) + stems.spans[rows] / 2
+            tilts[label] = _fitted_tilt(middles, axis, thicknesses[label])
+        return np.degrees(tilts)
+
     @property
     def chain_counts(self) -> Array:
         """The number of chains that have a stem there."""
@@ -96,15 +123,21 @@ class Morphology:
     @property
     def tail_count(self) -> int:
         """The number of chain ends that lie outside the stems of their chain."""
-        chains = self.paths.chains
-        is_open = ~chains.is_ring
-        ends = np.r_[chains.starts[:-1][is_open], chains.starts[1:][is_open] - 1]
-        return int(np.count_nonzero(self._parts_of_sites[ends] == TAIL))
+        return len(self._tail_lengths)
 
     @property
     def length_distribution(self) -> tuple[Array, Array]:
         """Each length that a stem has, and how many do."""
         return np.unique(self.stems.lengths, return_counts=True)
+
+    @property
+    def part_lengths(self) -> list[Array]:
+        """Each length that a fold, a tie or a tail has, and how many of each of the three do."""
+        kinds, counts = self._sequels
+        parts = counts[kinds == FOLD], counts[kinds == TIE], self._tail_lengths
+        lengths = np.unique(np.concatenate(parts))
+        places = (np.searchsorted(lengths, part) for part in parts)
+        return [lengths, *(np.bincount(own, minlength=len(lengths)) for own in places)]
 
     @property
     def parts(self) -> Array:
@@ -124,6 +157,19 @@ class Morphology:
         return kinds, counts
 
     @cached_property
+    def _tail_lengths(self) -> Array:
+        stems, chains = self.stems, self.paths.chains
+        chain_of = self.paths.chain_of[stems.first]
+        is_open = ~chains.is_ring[chain_of]
+        is_first, is_last = np.diff(chain_of, prepend=-1) != 0, np.diff(chain_of, append=-1) != 0
+        heads, ends = (
+            stems.first - chains.starts[chain_of],
+            chains.starts[chain_of + 1] - 1 - stems.last,
+        )
+        lengths = np.r_[heads[is_open & is_first], ends[is_open & is_last]]
+        return lengths[lengths > 0]
+
+    @cached_property
     def _parts_of_sites(self) -> Array:
         stems, paths, (kinds, counts) = self.stems, self.paths, self._sequels
         of_chains = np.full(len(paths.chains.is_ring), FREE_CHAIN, np.int8)
@@ -140,6 +186,18 @@ class Morphology:
     def _mean(self, clusters: Array, values: Array) -> Array:
         counts = self._count(clusters)
         return np.bincount(clusters, values, len(counts)) / np.where(counts, counts, np.nan)
+
+
+def _fitted_tilt(middles: Array, axis: Array, thickness: float) -> float:
+    """Fit the stems' heights along the axis by their places across it. NaN if no plane fits."""
+    if len(middles) < _FEWEST_STEMS:
+        return np.nan
+    arms = middles - middles.mean(axis=0)
+    heights, across = arms @ axis, arms @ np.linalg.svd(axis[None])[2][1:].T
+    slopes, _, _, spreads = np.linalg.lstsq(across, heights, rcond=None)
+    scatter = np.sqrt(np.sum((heights - across @ slopes) ** 2) / (len(heights) - 3))
+    is_sure = scatter < _ROUGHEST * thickness and scatter + 1e-9 < _WORST_TILT * spreads.min()
+    return float(np.arctan(np.linalg.norm(slopes))) if is_sure else np.nan
 
 
 _PARALLEL = np.cos(np.radians(35))

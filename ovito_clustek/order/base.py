@@ -115,6 +115,7 @@ class ComputedOrder(OrderParameter):
     name: ClassVar[str]
     title: ClassVar[str]
     in_solvent: ClassVar[float] = 0.0
+    holds_in_2d: ClassVar[bool] = False
 
     @abstractmethod
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
@@ -187,10 +188,10 @@ class ComputedOrder(OrderParameter):
         """Return the sites to compute on, or fail if they lack what it needs."""
         if not self.needs_geometry:
             return Skeleton(frame, None)
-        if frame.box.dimensions == 2:
+        if frame.box.dimensions == 2 and not self.holds_in_2d:
             raise ClusTEKError(
-                f"The order parameters here, such as {self.title}, are defined in 3D. Compute "
-                "your own for a 2D system, and cluster by that property."
+                f"This input is 2D, and {self.title} can be computed in 3D alone. Use "
+                f"{order_option('lattice-order')}, which is the default."
             )
         if material.chains is None and self.needs_chains:
             if isinstance(material.site_map, Molecules):

@@ -243,7 +243,7 @@ class Fractions:
 def compare_with_default(
     frame: Frame, found: Crystallinity, asked: RunSettings
 ) -> Fractions | None:
-    """Return both fractions, or None if the frame has no default, as in 2D."""
+    """Return both fractions, or None if the frame has no default."""
     plain = RunSettings.of({name: getattr(asked, name) for name in _WHICH_PARTICLES})
     with suppress(ClusTEKError):
         material = material_of(frame, Subject.of(frame, plain))
@@ -257,20 +257,20 @@ def compare_with_default(
 def note_disagreement(
     frame: Frame, order: OrderParameter, found: Crystallinity, asked: RunSettings
 ) -> None:
-    """Give both figures if they differ much. With no default, look at the values themselves."""
+    """Give both figures if they differ much. Unless they agree, look at the values themselves."""
     if len(found.values) < _FEWEST_SITES or isinstance(order, Selection):
         return
-    if (both := compare_with_default(frame, found, asked)) is None:
-        if isinstance(order, InputColumn):
-            _note_threshold(order, found.values, asked.particle_threshold)
-        return
-    least = max(_SURFACE * max(both.used, both.by_default), _SPECKS)
-    if abs(both.used - both.by_default) > max(least, _FEWEST_SITES / len(found.values)):
+    if both := compare_with_default(frame, found, asked):
+        least = max(_SURFACE * max(both.used, both.by_default), _SPECKS)
+        if abs(both.used - both.by_default) <= max(least, _FEWEST_SITES / len(found.values)):
+            return
         warn(
             f"The order parameter disagrees with the default: {both.used:.1%} of the sites are "
             f"crystalline by {order.description}, and {both.by_default:.1%} by {both.title}.",
             "disagreement",
         )
+    if isinstance(order, InputColumn):
+        _note_threshold(order, found.values, asked.particle_threshold)
 
 
 def _note_threshold(column: InputColumn, values: Array, threshold: float) -> None:

@@ -5,6 +5,9 @@
    surface, and for a crystal in a gas or a solution.
 2. The spherical harmonics of l = 4, 6 and 8 are summed over two soft shells: up to 1.2 a, and from
    there to 1.7 a. One shell alone cannot tell hexagonal ice or rock salt from their melts.
+3. If the neighbours lie in a sheet, as they always do in 2D, the bonds are laid into its plane.
+   The part that is symmetric about its normal is then removed, because any sheet has that. What
+   remains are ψ2, ψ4, ψ6 and ψ8 of the two shells.
 
 Types play no part, so the sites of a random alloy repeat each other.
 """
@@ -16,7 +19,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..core import Array
-from ..geometry.box import Box
+from ..geometry.box import Box, Vector
 from ..geometry.cell_list import CellList
 from ..geometry.nearest import keep_nearest, radius_holding, visit_pending_in
 from ..geometry.neighbors import FULL, Batch
@@ -108,7 +111,7 @@ class Surroundings:
     @classmethod
     def of(cls, positions: Array, box: Box, density: float) -> "Surroundings":
         """Describe some sites."""
-        count, radius = len(positions), radius_holding(NEIGHBORS, density)
+        count, radius = len(positions), radius_holding(NEIGHBORS, density, box.dimensions)
         columns = -(-NEIGHBORS // WIDTH) * WIDTH
         cells = CellList.build(positions, box, radius, _FURTHEST * radius)
         cells.sort_by_position()
@@ -119,7 +122,7 @@ class Surroundings:
         def describe(batch: Batch) -> None:
             shells = aligned((3 + 2 * (_HIGHEST + 1), columns + WIDTH), np.float32)
             sums, listed = aligned((2 * PARTS, WIDTH), np.float32), np.empty(2 * columns, np.int32)
-            _describe(batch, shells, sums, listed, *results)
+            _describe(batch, shells, sums, listed, _room(), fingerprints.view(np.int16), *results)
 
         in_rows = replace(cells, order=np.arange(count, dtype=np.int32))
         surroundings = cls(cells.order, *results, in_rows, density)
@@ -135,8 +138,8 @@ class Surroundings:
             keep_nearest(batch, count, pending)
             task(batch)
 
-        furthest = _FURTHEST * radius_holding(NEIGHBORS, self.density)
-        cutoffs = radius_holding(count, self.density), furthest
+        scale = self.density, self.cells.grid.box.dimensions
+        cutoffs = radius_holding(count, *scale), _FURTHEST * radius_holding(NEIGHBORS, *scale)
         visit_pending_in(self.cells, cutoffs, on_nearest, is_wanted.copy(), lists=lists)
 
     def remove_axial_parts(self, axes: Array) -> None:
@@ -144,9 +147,7 @@ class Surroundings:
         by_row = np.nan_to_num(axes.take(self.order, axis=0).astype(np.float32), copy=False)
 
         def task(start: int, stop: int) -> None:
-            along, shares, rest = np.zeros((3, 2 * PARTS), np.float32)
-            halves = self.fingerprints.view(np.int16)
-            _remove_axial_parts(start, stop, by_row, along, shares, rest, halves)
+            _remove_axial_parts(start, stop, by_row, _room(), self.fingerprints.view(np.int16))
 
         in_threads(task, len(by_row), grain=5000)
 
@@ -155,6 +156,11 @@ class Surroundings:
         values = np.empty_like(by_row)
         values[self.order] = by_row
         return values
+
+
+def _room() -> Array:
+    """Return the scratch space of `_remove_axial_part`."""
+    return np.zeros((3, 2 * PARTS), np.float32)
 
 
 def parts_of(directions: Array) -> Array:
@@ -170,23 +176,37 @@ def _describe(
     shells: Array,
     sums: Array,
     listed: Array,
+    room: Array,
+    halves: Array,
     fingerprints: Array,
     neighbors: Array,
     adjacent_counts: Array,
     is_flat: Array,
 ) -> None:
-    """Fill in a batch's part of `Surroundings`. `shells`, `sums` and `listed` are scratch space."""
+    """Fill in a batch's part of `Surroundings`, using four arrays as scratch space.
+
+    `halves` are the `fingerprints`, seen as numbers of 16 bits.
+    """
     columns = neighbors.shape[1]
     for n in range(len(batch.particles)):
         row, first, end = as_index(batch.particles[n]), as_index(batch.firsts[n]), batch.ends[n]
-        spacing, is_flat[row] = _spacing(batch, first, end)
+        spacing, is_flat[row], normal = _spacing(batch, first, end)
         adjacent_counts[row] = _list_adjacent_first(batch, first, end, spacing, listed)
         for column in range(end - first, columns):
             listed[column] = len(neighbors)
         for column in range(0, columns, WIDTH):
             store(neighbors, row * columns + column, load(listed, column))
-        _sum_harmonics(shells, _list_bonds(batch, first, end, spacing, shells), sums)
+        count, is_sheet = (
+            _list_bonds(batch, first, end, spacing, shells),
+            is_flat[row] and spacing > 0,
+        )
+        if is_sheet:
+            _lay_flat(shells, count, normal)
+        _expand_bonds(shells, count, spacing)
+        _sum_harmonics(shells, count, sums)
         _store_fingerprint(sums, fingerprints, row)
+        if is_sheet:
+            _remove_axial_part(normal, room, halves, row)
 
 
 @inlined
@@ -198,8 +218,11 @@ def _offsets(batch: Batch, pair: int) -> tuple[Simd, Simd, Simd]:
 
 
 @inlined
-def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool]:
-    """Return the local spacing, which is 0 along a line, and whether the neighbours are flat."""
+def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool, Vector]:
+    """Return the local spacing, whether the neighbours are flat, and the normal of a sheet.
+
+    Along a line, the spacing is 0.
+    """
     sx = sy = sz = sxx = syy = szz = sxy = sxz = syz = filled(np.float32(0))
     for pair in range(first, end, WIDTH):
         x, y, z = _offsets(batch, pair)
@@ -211,10 +234,15 @@ def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool]:
     xy, xz, yz = total(sxy) * share - u * v, total(sxz) * share - u * w, total(syz) * share - v * w
     determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
     if determinant > FLAT * ((xx + yy + zz) / 3) ** 3:
-        return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), False
-    in_plane = xx * yy + xx * zz + yy * zz - xy * xy - xz * xz - yz * yz
-    is_sheet = in_plane > FLAT * ((xx + yy + zz) / 2) ** 2
-    return np.sqrt(_DISC * share * np.sqrt(in_plane)) if is_sheet else 0.0, True
+        return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), False, (0.0, 0.0, 0.0)
+    a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
+    if a + b + c <= FLAT * ((xx + yy + zz) / 2) ** 2:
+        return 0.0, True, (0.0, 0.0, 0.0)
+    # Every row of the covariance's adjugate lies along the normal. The longest is the surest.
+    ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - yz * xx
+    u, v, w = (a, ab, ac) if a > max(b, c) else (ab, b, bc) if b > c else (ac, bc, c)
+    length = np.sqrt(u * u + v * v + w * w)
+    return np.sqrt(_DISC * share * np.sqrt(a + b + c)), True, (u / length, v / length, w / length)
 
 
 @inlined
@@ -242,11 +270,7 @@ def _within(distance: Simd, edge: float, spacing: float) -> Simd:
 
 @inlined
 def _list_bonds(batch: Batch, first: int, end: int, spacing: float, shells: Array) -> int:
-    """Write what the harmonics need of each bond into `shells`, and return the number of bonds.
-
-    The rows are z² of the unit vector, the weights in the two shells, and for each m the real and
-    imaginary part of (x + iy)^m, times z if m is odd.
-    """
+    """Write the bonds' x, y and z into the first rows of `shells`, and return their number."""
     limit, row, count = min(((OUTER + SOFTNESS) * spacing) ** 2, FULL), shells.shape[1], 0
     for pair in range(first, end, WIDTH):
         bits = bits_of(load(batch.squares, pair) < limit)
@@ -254,6 +278,28 @@ def _list_bonds(batch: Batch, first: int, end: int, spacing: float, shells: Arra
             offset = load(batch.offsets, axis * len(batch.squares) + pair)
             store_marked(shells, axis * row + count, offset, bits)
         count += count_bits(bits)
+    return count
+
+
+@inlined
+def _lay_flat(shells: Array, count: int, normal: Vector) -> None:
+    row = shells.shape[1]
+    for at in range(0, count, WIDTH):
+        x, y, z = load(shells, at), load(shells, row + at), load(shells, 2 * row + at)
+        # A bond along the normal has to keep some length.
+        height = (x * normal[0] + y * normal[1] + z * normal[2]) * 0.999
+        for axis in range(3):
+            store(shells, axis * row + at, load(shells, axis * row + at) - height * normal[axis])
+
+
+@inlined
+def _expand_bonds(shells: Array, count: int, spacing: float) -> None:
+    """Replace the bonds in `shells` by what the harmonics need of each.
+
+    The rows are z² of the unit vector, the weights in the two shells, and for each m the real and
+    imaginary part of (x + iy)^m, times z if m is odd.
+    """
+    row = shells.shape[1]
     for axis in range(3):  # The last SIMD vector is filled with bonds that are too long to count.
         store(shells, axis * row + count, 2 * spacing)
     for at in range(0, count, WIDTH):
@@ -269,7 +315,6 @@ def _list_bonds(batch: Batch, first: int, end: int, spacing: float, shells: Arra
             store(shells, (3 + 2 * m) * row + at, real * z if m % 2 else real)
             store(shells, (4 + 2 * m) * row + at, imaginary * z if m % 2 else imaginary)
             real, imaginary = real * x - imaginary * y, real * y + imaginary * x
-    return count
 
 
 @inlined
@@ -311,30 +356,32 @@ def _store_fingerprint(sums: Array, fingerprints: Array, row: int) -> None:
 
 
 @kernel
-def _remove_axial_parts(
-    start: int, stop: int, axes: Array, along: Array, shares: Array, rest: Array, halves: Array
-) -> None:
-    """Project out the harmonics of the axis, for each l and shell. They have the length 1."""
+def _remove_axial_parts(start: int, stop: int, axes: Array, room: Array, halves: Array) -> None:
     for row in range(start, stop):
-        x, y, z = axes[row, 0], axes[row, 1], axes[row, 2]
-        part, power, real, imaginary = 0, 0, np.float32(1), np.float32(0)
-        for term in range(len(_TERMS)):
-            m, c, zz = _TERMS[term, 0], _EVEN_POWERS[term], z * z
-            if m > power:
-                power, real, imaginary = m, real * x - imaginary * y, real * y + imaginary * x
-            polar = ((((zz * c[4] + c[3]) * zz + c[2]) * zz + c[1]) * zz + c[0]) * (
-                z if m % 2 else 1
-            )
-            along[part], along[part + 1] = polar * real, polar * imaginary
-            part += 2 if m else 1
-        for n in range(2 * _HIGHEST + 2):
-            shares[n] = 0
-        for n in range(2 * PARTS):
-            shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] += along[n >> 1] * halves[row, n]
-        squares = np.float32(1)
-        for n in range(2 * PARTS):
-            rest[n] = halves[row, n] - shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] * along[n >> 1]
-            squares += rest[n] * rest[n]
-        scale = np.float32(UNIT / np.sqrt(squares))
-        for n in range(2 * PARTS):
-            halves[row, n] = np.int16(rest[n] * scale)
+        _remove_axial_part((axes[row, 0], axes[row, 1], axes[row, 2]), room, halves, row)
+
+
+@inlined
+def _remove_axial_part(axis: Vector, room: Array, halves: Array, row: int) -> None:
+    """Project out the harmonics of the axis, for each l and shell. They have the length 1."""
+    x, y, z = np.float32(axis[0]), np.float32(axis[1]), np.float32(axis[2])
+    along, shares, rest = room[0], room[1], room[2]
+    part, power, real, imaginary = 0, 0, np.float32(1), np.float32(0)
+    for term in range(len(_TERMS)):
+        m, c, zz = _TERMS[term, 0], _EVEN_POWERS[term], z * z
+        if m > power:
+            power, real, imaginary = m, real * x - imaginary * y, real * y + imaginary * x
+        polar = ((((zz * c[4] + c[3]) * zz + c[2]) * zz + c[1]) * zz + c[0]) * (z if m % 2 else 1)
+        along[part], along[part + 1] = polar * real, polar * imaginary
+        part += 2 if m else 1
+    for n in range(2 * _HIGHEST + 2):
+        shares[n] = 0
+    for n in range(2 * PARTS):
+        shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] += along[n >> 1] * halves[row, n]
+    squares = np.float32(1)
+    for n in range(2 * PARTS):
+        rest[n] = halves[row, n] - shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] * along[n >> 1]
+        squares += rest[n] * rest[n]
+    scale = np.float32(UNIT / np.sqrt(squares))
+    for n in range(2 * PARTS):
+        halves[row, n] = np.int16(rest[n] * scale)

@@ -15,6 +15,9 @@ two main cases:
 Parallel chains look alike with no lattice, as in a nematic. So a backbone site's fingerprint first
 loses the part that is symmetric about its chord. The site is crystalline if the near score,
 averaged over all 54 neighbours, is over 0.53.
+
+In a sheet, and so in 2D, a fingerprint has fewer parts, and matches more often by chance. There a
+site is crystalline if the mean of N and that average over all neighbours is over 0.79.
 """
 
 from dataclasses import dataclass, field
@@ -23,27 +26,14 @@ from typing import Self
 import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option
-from ..geometry.neighbors import Batch
-from ..kernels import as_index, in_threads, kernel
-from ..kernels.simd import (
-    WIDTH,
-    aligned,
-    filled,
-    lane_numbers,
-    largest,
-    load,
-    products_of_halves,
-    store,
-    totals,
-    where,
-)
 from ..material.frame import Frame
 from ..material.material import Material
 from ..material.molecules import are_large
 from ..material.sites import Molecules, SiteMap, Skeleton
 from ..material.subject import DIRECTION, site_columns
 from .base import CRYSTALLINITY, ComputedOrder
-from .fingerprints import NEIGHBORS, PARTS, UNIT, Surroundings
+from .fingerprints import NEIGHBORS, Surroundings
+from .repeats import Repeats
 
 WIDE_NEIGHBORS = 248
 """This many reach to 3.9 spacings, past the unit cell of a clathrate or of cristobalite."""
@@ -55,6 +45,10 @@ WIDE_GAIN = 0.12
 CHAIN_THRESHOLD = 0.53
 """Melts in strong flow then stay under 5% crystalline."""
 
+SHEET_THRESHOLD = 0.79
+"""A 2D liquid has 0.5 when hot and 0.7 as it freezes, and its crystal over 0.9."""
+_FEWEST_IN_A_SHEET = 18
+"""Two shells. The mean over fewer neighbours is filled up with zeros, so that no speck passes."""
 _BOUNDARY_MISMATCH = 0.15
 """A site is in a boundary if 1 - its wide score > this + `_BOUNDARY_FACTOR` (1 - the best N)."""
 _BOUNDARY_FACTOR = 2.5
@@ -74,175 +68,6 @@ _PROBE_EVERY = 16
 its inner half."""
 _MOST_ROUNDS = 8
 """Each round spreads one spacing further from a probe. Every site is within three of some probe."""
-
-
-MATCHES = 6
-"""One on either side along each of a lattice's three vectors."""
-FEWEST_ADJACENT = 6
-"""A mean over fewer adjacent sites is filled up with zeros, so that a lone site never passes."""
-
-IN_A_SHEET = 7
-"""The sites of any sheet look alike, even of a liquid. So there 1 - score is taken times this."""
-
-_COLUMN_BITS = 0xFF
-"""A product carries its neighbour's column in its lowest bits."""
-_LOWEST = -(1 << 31)
-
-
-@dataclass(frozen=True)
-class Repeats:
-    """For each row of `surroundings`: its score, and the columns of its matches."""
-
-    surroundings: Surroundings
-    scores: Array
-    matches: Array
-
-    @classmethod
-    def among(cls, surroundings: Surroundings) -> "Repeats":
-        """Compare each site with its neighbours."""
-        neighbors, count = surroundings.neighbors, len(surroundings.order)
-        scores, matches = np.empty(count, np.float32), np.empty((count, MATCHES), np.uint8)
-
-        def task(start: int, stop: int) -> None:
-            rows, own = np.arange(start, stop, dtype=np.int32), slice(start, stop)
-            _score(surroundings, rows, neighbors[own], scores[own], matches[own])
-
-        in_threads(task, count, grain=5000)
-        return cls(surroundings, scores, matches)
-
-    def rescore(self, is_wanted: Array, count: int, scores: Array) -> None:
-        """Set the `scores` of the wanted rows to what they are among `count` neighbours."""
-
-        def task(batch: Batch) -> None:
-            rows = batch.particles
-            neighbors = np.full((len(rows), -(-count // WIDTH) * WIDTH), len(scores), np.int32)
-            _copy_lists(batch, neighbors)
-            found = np.empty(len(rows), np.float32), np.empty((len(rows), MATCHES), np.uint8)
-            _score(self.surroundings, rows, neighbors, *found)
-            scores[rows] = found[0]
-
-        self.surroundings.visit(is_wanted, count, task, ("others",))
-
-    def matches_of(self, rows: Array) -> Array:
-        """Return the rows that some rows match best, shape (k, `MATCHES`)."""
-        neighbors = self.surroundings.neighbors
-        starts = rows.astype(np.int64) * neighbors.shape[1]
-        return neighbors.take(starts[:, None] + self.matches.take(rows, axis=0))
-
-    def mean_around(self, values: Array) -> Array:
-        """Return the mean of the rows' values over each site and those adjacent to it."""
-        means, around = np.empty(len(values), np.float32), self.surroundings
-        arrays = around.neighbors, around.adjacent_counts, values.astype(np.float32, copy=False)
-        in_threads(_mean_around, len(values), *arrays, means, grain=50_000)
-        return means
-
-    def mean_of_neighbors(self, values: Array) -> Array:
-        """Return the mean over each site and all its neighbours. Missing ones count as 0."""
-        return self._over_neighbors(values)[0] / np.float32(NEIGHBORS + 1)
-
-    def best_of_neighbors(self, values: Array) -> Array:
-        """Return the largest value among the same."""
-        return self._over_neighbors(values)[1]
-
-    def with_adjacent(self, is_marked: Array) -> Array:
-        """Return the marks of some rows, with those added that are adjacent to them."""
-        widened, around = is_marked.copy(), self.surroundings
-        _mark_adjacent(np.flatnonzero(is_marked), around.neighbors, around.adjacent_counts, widened)
-        return widened
-
-    def _over_neighbors(self, values: Array) -> Array:
-        results, padded = np.empty((2, len(values)), np.float32), np.append(values, np.float32(0))
-        neighbors = self.surroundings.neighbors
-        in_threads(_sum_and_best, len(values), neighbors, padded, *results, grain=20_000)
-        return results
-
-
-def _score(
-    surroundings: Surroundings, rows: Array, neighbors: Array, scores: Array, matches: Array
-) -> None:
-    """Fill in `scores` and `matches`. Like `neighbors`, they have an item for each of `rows`."""
-    room = aligned((WIDTH, WIDTH), np.int32), aligned((neighbors.shape[1],), np.int32)
-    _match(surroundings.fingerprints, rows, neighbors, *room, scores, matches)
-    flat = np.flatnonzero(surroundings.is_flat[rows])
-    scores[flat] = np.maximum(1 - IN_A_SHEET * (1 - scores[flat]), 0)
-
-
-@kernel
-def _copy_lists(batch: Batch, neighbors: Array) -> None:
-    for n in range(len(neighbors)):
-        for pair in range(batch.firsts[n], batch.ends[n]):
-            neighbors[n, pair - batch.firsts[n]] = batch.others[pair]
-
-
-@kernel
-def _match(
-    fingerprints: Array,
-    rows: Array,
-    neighbors: Array,
-    sums: Array,
-    products: Array,
-    scores: Array,
-    matches: Array,
-) -> None:
-    zeros = len(fingerprints) - 1
-    for n in range(len(rows)):
-        row = as_index(rows[n])
-        at = row * PARTS
-        a, b, c = load(fingerprints, at), load(fingerprints, at + 8), load(fingerprints, at + 16)
-        d, e = load(fingerprints, at + 24), load(fingerprints, at + 32)
-        for column in range(0, len(products), WIDTH):
-            for lane in range(WIDTH):
-                other = as_index(neighbors[np.uint64(n), np.uint64(column + lane)])
-                at = (zeros if other == row else other) * PARTS  # Not its own image.
-                parts = products_of_halves(a, load(fingerprints, at))
-                parts += products_of_halves(b, load(fingerprints, at + 8))
-                parts += products_of_halves(c, load(fingerprints, at + 16))
-                parts += products_of_halves(d, load(fingerprints, at + 24))
-                parts += products_of_halves(e, load(fingerprints, at + 32))
-                store(sums, lane * WIDTH, parts)
-            store(products, column, (totals(sums, 0) & ~_COLUMN_BITS) | lane_numbers() + column)
-        score, previous = 0, -1 - _LOWEST
-        for match in range(MATCHES):
-            best = filled(np.int32(_LOWEST))
-            for column in range(0, len(products), WIDTH):
-                product = load(products, column)
-                product = where(product < previous, product, _LOWEST)
-                best = where(product > best, product, best)
-            previous = as_index(largest(best))
-            score, matches[n, match] = score + previous, previous & _COLUMN_BITS
-        scores[n] = score * (1 / (MATCHES * UNIT**2))
-
-
-@kernel
-def _mean_around(
-    start: int, stop: int, neighbors: Array, counts: Array, values: Array, means: Array
-) -> None:
-    for signed in range(start, stop):
-        row = np.uint64(signed)
-        summed = values[row]
-        for column in range(counts[row]):
-            summed += values[np.uint32(neighbors[row, np.uint64(column)])]
-        means[row] = summed / (max(counts[row], FEWEST_ADJACENT) + 1)
-
-
-@kernel
-def _sum_and_best(
-    start: int, stop: int, neighbors: Array, values: Array, sums: Array, bests: Array
-) -> None:
-    for signed in range(start, stop):
-        row = np.uint64(signed)
-        summed = best = values[row]
-        for column in range(NEIGHBORS):
-            value = values[np.uint32(neighbors[row, np.uint64(column)])]
-            summed, best = summed + value, value if value > best else best
-        sums[row], bests[row] = summed, best
-
-
-@kernel
-def _mark_adjacent(rows: Array, neighbors: Array, counts: Array, is_marked: Array) -> None:
-    for row in rows:
-        for column in range(counts[row]):
-            is_marked[neighbors[row, column]] = True
 
 
 @dataclass(frozen=True)
@@ -292,6 +117,7 @@ class LatticeOrder(DefaultOrder):
 
     name = "lattice-order"
     title = "lattice order"
+    holds_in_2d = True
 
     def methods(self, material: Material) -> str:
         """Give the definition that applies to this material."""
@@ -299,6 +125,16 @@ class LatticeOrder(DefaultOrder):
             "Crystallinity was measured by lattice order: the spherical harmonics of l = 4, 6 and "
             "8 in two shells around a site"
         )
+        in_sheet = (
+            "the mean score of the adjacent sites, blended equally with that of the "
+            f"{NEIGHBORS} nearest, was over {SHEET_THRESHOLD}."
+        )
+        if material.scales.dimensions == 2:
+            return (
+                f"{start}, less their part that is symmetric about the plane's normal, were "
+                f"compared with those of its {NEIGHBORS} nearest neighbours. A site scored the "
+                f"mean of its six best matches. It was crystalline if {in_sheet}"
+            )
         if material.chains and not material.is_dilute:
             return (
                 f"{start}, less their part that is symmetric about the chain, were compared with "
@@ -312,7 +148,10 @@ class LatticeOrder(DefaultOrder):
             f"equally with the mean over the adjacent sites, was over {THRESHOLD} outside a grain "
             f"boundary, or if that mean was over {WIDE_GAIN} higher than among the {NEIGHBORS} "
             "nearest neighbours alone."
-        )
+        ) + (
+            " In a single sheet, the part that is symmetric about its normal was removed, and a "
+            f"site was crystalline if {in_sheet}"
+        ) * bool(material.network_count)
 
     def compute(self, skeleton: Skeleton) -> dict[str, Array]:
         """Return the crystallinity, and of chains the chords."""
@@ -339,7 +178,7 @@ def _of_backbones(sites: Frame, chords: Array) -> Array:
     surroundings = surroundings_in(sites)
     surroundings.remove_axial_parts(chords)
     repeats = Repeats.among(surroundings)
-    return _on_unit_scale(repeats.mean_of_neighbors(repeats.scores) - CHAIN_THRESHOLD, surroundings)
+    return _on_unit_scale(repeats.mean_of_neighbors(repeats.scores) - CHAIN_THRESHOLD, repeats)
 
 
 def _of_atoms(sites: Frame, wide_count: int) -> Array:
@@ -353,7 +192,7 @@ def _of_atoms(sites: Frame, wide_count: int) -> Array:
     excess = np.minimum(np.maximum((wide + wide_mean) / 2 - THRESHOLD, enclosed), wide - least)
     gain = _GAIN_WEIGHT * (wide_mean - near_mean - WIDE_GAIN)
     np.maximum(excess, gain, out=excess, where=gain > 0)  # Below 0, it is known only at the probes.
-    return _on_unit_scale(excess, repeats.surroundings)
+    return _on_unit_scale(excess, repeats)
 
 
 def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -> Array:
@@ -366,7 +205,7 @@ def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -
     near, wide = repeats.scores, repeats.scores.copy()
     near_blend = (near + near_mean) / 2
     fails = (near_blend <= THRESHOLD) | (near <= least)
-    is_open = repeats.with_adjacent(fails)
+    is_open = repeats.with_adjacent(fails) & ~repeats.surroundings.is_flat
     is_wanted = repeats.with_adjacent(fails & (np.maximum(near_blend, near_mean) > _WORTH_WIDENING))
     is_wanted[::_PROBE_EVERY] = True
     for _ in range(_MOST_ROUNDS if count > NEIGHBORS else 0):
@@ -379,6 +218,15 @@ def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -
     return wide
 
 
-def _on_unit_scale(excess: Array, surroundings: Surroundings) -> Array:
-    """Return each site's value, which passes 0.5 where its row's `excess` passes 0."""
-    return surroundings.by_site(np.clip(0.5 + excess / np.float32(_RAMP), 0, 1))
+def _on_unit_scale(excess: Array, repeats: Repeats) -> Array:
+    """Return each site's value, which passes 0.5 where its row's `excess` passes 0.
+
+    The sites of a sheet have their own rule.
+    """
+    if (is_flat := repeats.surroundings.is_flat).any():
+        present = repeats.mean_of_neighbors(np.ones_like(repeats.scores))
+        around = repeats.mean_of_neighbors(repeats.scores)
+        around /= present.clip((_FEWEST_IN_A_SHEET + 1) / (NEIGHBORS + 1))
+        in_sheet = (repeats.mean_around(repeats.scores) + around) / 2 - SHEET_THRESHOLD
+        excess = np.where(is_flat, in_sheet, excess)
+    return repeats.surroundings.by_site(np.clip(0.5 + excess / np.float32(_RAMP), 0, 1))

@@ -23,7 +23,8 @@ from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Skeleton
 from .fingerprints import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
-from .lattice_order import Repeats, surroundings_in
+from .lattice_order import surroundings_in
+from .repeats import Repeats
 
 POLYMORPH = "Polymorph"
 NAMES = "fcc", "hcp", "bcc", "simple cubic", "cubic diamond", "hexagonal diamond", "other"

@@ -24,7 +24,8 @@ from ..core.messages import naming_frame
 from ..core.notes import collecting, issue
 from ..material.frame import Frame
 from ..material.material import Material, refuse_unwrapped
-from ..measure.columns import POLYMORPHS, STEMS, ChainInput
+from ..measure.columns import POLYMORPHS, STEMS
+from ..measure.measurements import ChainInput
 from ..order.base import Crystallinity
 from ..order.polymorphs import polymorphs_in
 from ..tracking.origins import Crystal, split_crystal
@@ -81,9 +82,8 @@ def analyze_frame(frame: Frame, plan: Plan) -> FrameResult:
         warn(text, "cut-chains")
     if POLYMORPHS in plan.measures.topics:
         polymorphs = polymorphs_in(frame, material, clustering.labels >= 0)
-    result = FrameResult(
-        frame, clustering, order.members, chains, polymorphs, material=material, order=order
-    )
+    measured = frame, clustering, order.members, chains, polymorphs, plan.subject_of(frame)
+    result = FrameResult(*measured, material=material, order=order)
     return with_crystal(result, plan) if plan.settings.split_by_origin else result
 
 

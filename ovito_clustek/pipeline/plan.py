@@ -17,7 +17,7 @@ from ..geometry.scales import whole_count
 from ..material.frame import Frame, list_candidates
 from ..material.material import Material
 from ..material.subject import Subject, material_of
-from ..measure.columns import POLYMORPHS, STEMS, Measures
+from ..measure.columns import POLYMORPHS, STEMS, WALLS, Measures
 from ..order.base import ComputedOrder, OrderParameter
 from ..order.choice import Selection, default_order, order_asked_for
 from ..order.lattice_order import DefaultOrder
@@ -139,6 +139,7 @@ def plan_for_folder(
     if with_stems and material.chains and not material.has_whole_chains:
         warn("Parts of the chains seem to be missing, so no stems are measured.", "cut-chains")
     topics = plan.measures.topics | ({STEMS} if with_stems and material.has_whole_chains else set())
+    topics |= {WALLS} if material.substrate_count else set()
     plan = replace(plan, material=material, measures=Measures(topics))
     if plan.recognised and (material.is_guess or plan.is_default):
         warn(plan.recognised, "recognised")

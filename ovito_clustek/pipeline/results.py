@@ -13,7 +13,8 @@ from ..core.notes import Note
 from ..geometry.shapes import drawn_positions
 from ..material.frame import Frame
 from ..material.material import Material
-from ..measure.columns import STEMS, Measurements
+from ..measure.columns import STEMS
+from ..measure.measurements import Measurements
 from ..order.base import CRYSTALLINITY, Crystallinity
 from ..order.c_index import C_INDEX
 from ..tracking.origins import Crystal
@@ -40,11 +41,6 @@ class FrameResult(Measurements):
     crystal: Crystal | None = None
     kinship: Kinship | None = None
     notes: Sequence[Note] = ()
-
-    @property
-    def site_labels(self) -> Array:
-        """The cluster of each site that takes part."""
-        return self.members.of_sites(self.clustering.labels)
 
     def with_clusters(self, of_sites: Clustering) -> Self:
         """Return the result with other clusters of its sites, to be measured anew."""
@@ -116,8 +112,10 @@ class FrameRows:
 
     Attributes
     ----------
-    of_frame, of_clusters, of_stems : dict
-        The cells of three tables, by column name.
+    of_frame, of_clusters : dict
+        The cells of two tables, by column name.
+    of_listings : dict
+        The same for each further table that gets rows, by its file's name.
     particles : LabelledParticles, optional
         Only if the frame is to be drawn or exported.
     tracks, events
@@ -128,7 +126,7 @@ class FrameRows:
     number: int
     of_frame: dict[str, Any]
     of_clusters: dict[str, Array]
-    of_stems: dict[str, Array]
+    of_listings: dict[str, dict[str, Any]]
     members: Members
     particles: LabelledParticles | None
     notes: Sequence[Note] = ()
@@ -138,16 +136,14 @@ class FrameRows:
     @classmethod
     def of(cls, number: int, result: FrameResult, plan: Plan, with_particles: bool) -> "FrameRows":
         """Compute the plan's measures, except for stems in a frame whose chains are cut."""
-        measures, of_stems = plan.measures.without(STEMS), {}
-        if result.chains is not None:
-            lengths, counts = result.morphology.length_distribution
-            measures, of_stems = plan.measures, {"stem_length": lengths, "count": counts}
+        measures = plan.measures.without(STEMS) if result.chains is None else plan.measures
+        of_listings = {listing.file: listing.cells(result) for listing in measures.listings}
         of_frame = {measure.name: measure.compute(result) for measure in measures.of_frame}
         return cls(
             number,
             of_frame | {"timestep": result.frame.timestep},
             {measure.name: measure.compute(result) for measure in measures.of_clusters},
-            of_stems,
+            {file: cells for file, cells in of_listings.items() if cells},
             result.to_track(),
             LabelledParticles.of(result, plan) if with_particles else None,
             result.notes,

@@ -18,7 +18,8 @@ from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Chains
 from ..material.subject import Membership, Subject, material_of
-from ..measure.columns import STEMS_OF_CLUSTERS, STEMS_OF_FRAME, ChainInput, Measurements
+from ..measure.columns import STEMS_OF_CLUSTERS, STEMS_OF_FRAME
+from ..measure.measurements import ChainInput, Measurements
 from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
 from .base import with_controls
 from .writing import write_attributes, write_table, write_types
@@ -37,8 +38,8 @@ class MorphologyModifierSettings(LabelSettings):
 class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)):  # type: ignore[misc]
     """Follow the chains through the clusters of an earlier modifier.
 
-    Writes the particle property `Chain Part`, the tables `morphology` and `stem-lengths`, and the
-    attributes `Morphology.*`. `docs/crystallites.md` has the definitions.
+    Writes the particle property `Chain Part`, the tables `morphology`, `stem-lengths` and
+    `part-lengths`, and the attributes `Morphology.*`. `docs/crystallites.md` defines them.
     """
 
     def modify(self, data: DataCollection, **kwargs: Any) -> Iterator[str | float]:
@@ -84,7 +85,13 @@ class MorphologyModifier(with_controls(MorphologyModifierSettings, StemSettings)
         lengths, counts = measured.morphology.length_distribution
         distribution = {"Stem Length": lengths, "Count": counts}
         write_table(data, "stem-lengths", "Stem lengths", distribution, DataTable.PlotMode.Scatter)
-        figures = {measure.name: measure.compute(measured) for measure in STEMS_OF_FRAME}
+        titles = "Length", "Fold Count", "Tie Count", "Tail Count"
+        distribution = dict(zip(titles, measured.morphology.part_lengths, strict=True))
+        write_table(data, "part-lengths", "Lengths of folds, ties and tails", distribution)
+        figures: dict[str, Any] = {}
+        for measure in STEMS_OF_FRAME:
+            cells = np.atleast_1d(measure.compute(measured)).tolist()
+            figures |= zip(measure.headers, cells, strict=True)
         write_attributes(data, "Morphology", figures)
 
 

@@ -13,7 +13,8 @@ from ..core.settings import OUTPUT_GROUP, LabelSettings
 from ..io.palette import hex_color
 from ..io.trajectory.ovito_data import frame_from, read_labels
 from ..material.subject import Membership, Subject, material_of
-from ..measure.columns import POLYMORPHS_OF_CLUSTERS, count_polymorphs
+from ..measure.columns import POLYMORPHS_OF_CLUSTERS
+from ..measure.measurements import count_polymorphs
 from ..order.polymorphs import COLORS, NAMES, POLYMORPH, polymorphs_in
 from .base import with_controls
 from .writing import write_attributes, write_table, write_types

@@ -17,9 +17,9 @@ from ..measure.columns import (
     CLUSTER_MEASURES,
     LARGEST_SIZE,
     SITE_COUNT,
-    Measurements,
     Measures,
 )
+from ..measure.measurements import Measurements
 from ..order.base import CRYSTALLINITY
 from ..pipeline.plan import Plan
 

@@ -21,7 +21,7 @@ NEUTRAL = "#5b6770"
 """For what belongs to no one nucleus."""
 MOST_POINTS = 1000
 
-Style = Literal["line", "thin", "dashed", "dots", "steps", "bars", "merges", "splits"]
+Style = Literal["line", "thin", "dashed", "dots", "steps", "bars", "merges", "splits", "map"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Trace:
         What the page shows under the pointer.
     track : int, optional
         The nucleus that it belongs to.
+    intervals : ndarray, shape (n, 2), optional
+        The ends of an error bar for each dot, or NaN.
+    shares : ndarray, shape (len(y), len(x)), optional
+        What a map shows as a colour, from 0 to 1. Its `name` stands by the scale.
     """
 
     x: Array | Sequence[Any]
@@ -44,6 +48,8 @@ class Trace:
     name: str = ""
     hints: str | Sequence[str] = ""
     track: int | None = None
+    intervals: Array | None = None
+    shares: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -57,11 +63,17 @@ class Chart:
     is_logarithmic: bool = False
     note: str = ""
     if_empty: str = "No clusters"
+    shows_zero: bool = True
 
     @property
     def is_empty(self) -> bool:
         """Whether there is nothing to draw."""
         return not any(len(trace.x) for trace in self.traces)
+
+
+def with_unit(label: str, unit: str) -> str:
+    """Return an axis's label, with the unit if that is known."""
+    return f"{label} ({unit})" if unit else label
 
 
 def spread_evenly(count: int, most: int = MOST_POINTS) -> Array:
@@ -82,7 +94,8 @@ def format_figure(
     >>> format_figure(0.0123456, [0.011, 0.014]), format_figure(270.44, [269.12, 271.5])
     (['0.0123', '0.011', '0.014'], ['270.4', '269.1', '271.5'])
     """
-    if ends and 0 < ends[1] - ends[0] < abs(value) / 20 and abs(value) < 1000:
+    is_narrow = ends and 0 < ends[1] - ends[0] < abs(value) / 20
+    if is_narrow and abs(value) < 10_000:
         return [f"{number:.4g}" for number in (value, *ends)]
     return [usual(number) for number in (value, *(ends or ()))]
 
@@ -173,7 +186,10 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         axes.text(0.5, 0.5, chart.if_empty, ha="center", color="0.4", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
-    (_draw_bars if chart.traces[0].style == "bars" else _draw_curves)(axes, chart)
+    if (style := chart.traces[0].style) == "map":
+        _draw_map(axes, chart.traces[0])
+        return
+    (_draw_bars if style == "bars" else _draw_curves)(axes, chart)
     if chart.is_logarithmic:
         axes.set_yscale("log")
         low, high = axes.get_ylim()
@@ -181,20 +197,39 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         axes.yaxis.set_major_locator(decades if high > 10 * low else AutoLocator())
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
-    elif not any((np.asarray(trace.y) < 0).any() for trace in chart.traces):
+    elif chart.shows_zero and axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
-    if (entries := sum(bool(trace.name) for trace in chart.traces)) > _MOST_IN_A_BOX:
-        axes.figure.legend(loc="outside right upper", frameon=False)
-    elif entries:
-        axes.legend(framealpha=0.9, edgecolor="none")
+    _draw_legend(axes, [trace.name for trace in chart.traces if trace.name])
     if chart.note:
         axes.figure.supxlabel(chart.note, size="small", color="0.4")
 
 
+def _draw_legend(axes: Any, names: list[str]) -> None:
+    """The names come apart from their curves, or one that begins with '_' would be left out."""
+    by_place = {
+        int(place): handle for handle, place in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    handles = [by_place[place] for place in sorted(by_place)]
+    if len(names) > _MOST_IN_A_BOX:
+        legend = axes.figure.legend(handles, names, loc="outside right upper", frameon=False)
+    elif names:
+        legend = axes.legend(handles, names, framealpha=0.9, edgecolor="none")
+    for text in legend.get_texts() if names else ():
+        text.set_parse_math(False)
+
+
+def _draw_map(axes: Any, trace: Trace) -> None:
+    mesh = axes.pcolormesh(trace.x, trace.y, trace.shares, vmin=0, vmax=1, cmap="viridis")
+    axes.figure.colorbar(mesh, label=trace.name)
+
+
 def _draw_curves(axes: Any, chart: Chart) -> None:
-    for trace in chart.traces:
+    for n, trace in enumerate(chart.traces):
+        label = str(n) * bool(trace.name)
+        if trace.intervals is not None:
+            axes.vlines(trace.x, *trace.intervals.T, color=trace.color, linewidth=1)
         if trace.style == "dots":
-            axes.scatter(trace.x, trace.y, s=14, c=trace.color, label=trace.name, linewidths=0)
+            axes.scatter(trace.x, trace.y, s=14, c=trace.color, label=label, linewidths=0)
         else:
             marks = (
                 {"marker": "."} if trace.style == "line" and len(trace.x) <= _MOST_MARKERS else {}
@@ -203,7 +238,7 @@ def _draw_curves(axes: Any, chart: Chart) -> None:
                 trace.x,
                 trace.y,
                 color=trace.color,
-                label=trace.name,
+                label=label,
                 **_STYLES[trace.style],
                 **marks,
             )
@@ -216,7 +251,7 @@ def _draw_bars(axes: Any, chart: Chart) -> None:
     width = 0.8 / len(chart.traces)
     for n, trace in enumerate(chart.traces):
         places = np.arange(len(trace.y)) - 0.4 + (n + 0.5) * width
-        bars = axes.bar(places, trace.y, width, color=trace.color, label=trace.name)
+        bars = axes.bar(places, trace.y, width, color=trace.color, label=str(n) * bool(trace.name))
         if len(names) * len(chart.traces) <= _MOST_BAR_NAMES:
             axes.bar_label(bars, [f"{height:,}" if height else "" for height in trace.y], size=8)
     step = -(-len(names) // _MOST_BAR_NAMES)

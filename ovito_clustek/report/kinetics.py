@@ -20,11 +20,13 @@ from .charts import (
     format_figure,
     spread_evenly,
     thinning_note,
+    with_unit,
 )
 from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
 
 _MOST_RUNS = 30
 """More curves would hide each other."""
+_SINCE = "Time since the quench"
 POINTS_OF_A_RUN = 400
 """A curve is thinned to this many, which keeps the page small."""
 
@@ -32,11 +34,6 @@ POINTS_OF_A_RUN = 400
 def charts_of_kinetics(kinetics: Kinetics) -> dict[str, Chart]:
     """Return the charts that there are data for, by the name of their file."""
     return {name: chart for name, make in KINETICS_CHARTS.items() if (chart := make(kinetics))}
-
-
-def time_label(unit: str, what: str = "Time since the quench") -> str:
-    """Return an axis's label, with the unit if that is known."""
-    return f"{what} ({unit})" if unit else what
 
 
 def _note(kinetics: Kinetics) -> str:
@@ -92,7 +89,7 @@ def _first_passage(kinetics: Kinetics) -> Chart | None:
         traces.append(Trace(smooth, nucleation.step.at(smooth), "line", FIT, "Step and growth"))
     traces += marks_at(nucleation.figures.get("critical_size"), times.max())
     return Chart(
-        "Mean first-passage time", SIZE_LABEL, time_label(kinetics.time_unit, "Time"), traces
+        "Mean first-passage time", SIZE_LABEL, with_unit("Time", kinetics.time_unit), traces
     )
 
 
@@ -108,7 +105,11 @@ def _survival(kinetics: Kinetics) -> Chart | None:
         ends, name = np.array([lag, times[-1]]), f"Exponential, mean wait {mean:.3g}"
         traces.append(Trace(ends, np.exp((lag - ends) / mean), "dashed", FIT, name))
     return Chart(
-        "Survival", time_label(kinetics.time_unit), "Share of runs without a nucleus", traces, True
+        "Survival",
+        with_unit(_SINCE, kinetics.time_unit),
+        "Share of runs without a nucleus",
+        traces,
+        True,
     )
 
 
@@ -125,7 +126,9 @@ def _origins(kinetics: Kinetics) -> Chart | None:
         f"Nuclei that have reached {count.size:g}",
         "Nuclei are counted while a tenth of the box has room for one.",
     )
-    return Chart("The number of nuclei", time_label(kinetics.time_unit), label, traces, note=note)
+    return Chart(
+        "The number of nuclei", with_unit(_SINCE, kinetics.time_unit), label, traces, note=note
+    )
 
 
 def _largest_sizes(kinetics: Kinetics) -> Chart:
@@ -139,7 +142,7 @@ def _largest_sizes(kinetics: Kinetics) -> Chart:
         traces.append(Trace(ends, [kinetics.nucleus_size] * 2, "dashed", FIT, name))
     return Chart(
         "The largest cluster",
-        time_label(kinetics.time_unit),
+        with_unit(_SINCE, kinetics.time_unit),
         SIZE_LABEL,
         traces,
         note=_note(kinetics),
@@ -169,7 +172,7 @@ def _avrami(kinetics: Kinetics) -> Chart | None:
             name = ""
     label = "Crystalline fraction"
     return Chart(
-        "Crystallinity", time_label(kinetics.time_unit), label, traces, note=_note(kinetics)
+        "Crystallinity", with_unit(_SINCE, kinetics.time_unit), label, traces, note=_note(kinetics)
     )
 
 
@@ -262,6 +265,11 @@ def methods_of_kinetics(
         "sites without touching an earlier one. The slope of their number against time, per "
         f"volume of melt with room for another, gave a rate {_COUNTING}, whose interval is that of "
         "a Poisson process.",
+        "wall_share": "A nucleus counted as formed on the substrate if it had a site in the "
+        "first two layers on that when it last passed a third of the nucleus size. The interval of "
+        "their share is that of a binomial.",
+        "wall_rate": "Their rate is per area of the substrate that the melt wetted, which was "
+        f"{figures['wall_area'] or 0:.4g}{unit.replace('³', '²')}.",
         "barrier": f"The free energy follows from the steady-state sizes of {source} "
         f"{_FREE_ENERGY}, corrected for the flux over the barrier by detailed balance.",
         "rate_upper_bound": "The rate's bound is the one-sided 95% limit of a Poisson process.",
@@ -274,7 +282,8 @@ def methods_of_kinetics(
     }
     sentences += [text for name, text in described.items() if figures[name] is not None]
     intervals = {name for name, value in figures.items() if value and name.endswith("_interval")}
-    if intervals - {"origin_rate_interval"}:
-        which = "Other intervals" if "origin_rate_interval" in intervals else "Intervals"
+    exact = {"origin_rate_interval", "wall_share_interval"}
+    if intervals - exact - ({"wall_rate_interval"} if kinetics.count else set()):
+        which = "Other intervals" if intervals & exact else "Intervals"
         sentences.append(f"{which} are 95% bootstrap intervals over whole runs.")
     return with_numbered_citations(sentences)

@@ -104,19 +104,34 @@ def _shortened(value: Any, digits: int) -> Any:
     return None if np.isnan(value) else float(f"{value:.{digits}g}")
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
+def _listed(values: Any, digits: int) -> list[Any]:
+    items = np.asarray(values).tolist()
+    return [_listed(v, digits) if isinstance(v, list) else _shortened(v, digits) for v in items]
+
+
+def _as_text(label: str) -> str:
     """Plotly reads tags in a label, so those are escaped once more."""
+    return html.escape(label, quote=False)
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
     return {
-        "labels": [html.escape(label, quote=False) for label in (chart.x_label, chart.y_label)],
+        "labels": [_as_text(chart.x_label), _as_text(chart.y_label)],
         "logarithmic": chart.is_logarithmic,
+        "showsZero": chart.shows_zero,
         "traces": list(map(_trace, chart.traces)),
     }
 
 
 def _trace(trace: Trace) -> dict[str, Any]:
+    hints = trace.hints
     return vars(trace) | {
-        "x": [_shortened(value, 10) for value in np.asarray(trace.x).tolist()],
-        "y": [_shortened(value, 6) for value in np.asarray(trace.y).tolist()],
+        "x": _listed(trace.x, 10),
+        "y": _listed(trace.y, 6),
+        "name": _as_text(trace.name),
+        "hints": _as_text(hints) if isinstance(hints, str) else list(map(_as_text, hints)),
+        "intervals": None if trace.intervals is None else _listed(trace.intervals, 6),
+        "shares": None if trace.shares is None else _listed(trace.shares, 2),
     }
 
 

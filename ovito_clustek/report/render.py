@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core import Array, warn
 from ..io.palette import Palette
-from ..io.results.tables import LEAST_NUCLEUS
+from ..io.results.summary import LEAST_NUCLEUS
 from ..kernels.threads import python_executable
 from .charts import pixels_of
 from .scene import Camera, Scene

@@ -10,7 +10,8 @@ from .. import __version__
 from ..core import RunSettings
 from ..core.notes import Note
 from ..core.records import read_record
-from ..io.results.tables import LEAST_NUCLEUS, MOST_NUCLEI, RECORD, RunSummary
+from ..io.results.summary import LEAST_NUCLEUS, MOST_NUCLEI, RunSummary
+from ..io.results.tables import RECORD
 from ..io.results.watched import Watched
 from ..material.sites import Molecules
 from ..measure.columns import POLYMORPHS, STEMS
@@ -18,9 +19,8 @@ from ..order.base import ComputedOrder, cite
 from ..order.choice import Selection
 from ..pipeline.plan import Plan
 from ..tracking.origins import SMALLEST_ORIGIN
-from .charts import NEUTRAL, Chart, Trace, spread_evenly, thinning_note
 from .page import Page, Table, number, with_numbered_citations
-from .run_plots import distribution_chart, polymorphs_chart, tracks_chart
+from .run_plots import MOST_TRANSITIONS, plots_for
 from .scene import View
 
 
@@ -57,7 +57,11 @@ def page_of_run(
         {what: text for what, text in facts.items() if text},
         list(_headlines(run)),
         [str(note) for note in notes if note.kind != "recognised"],
-        list(_charts(run, plan)),
+        [
+            plot.chart(run)
+            for plot in plots_for(count, plan.measures)
+            if plot.chart and plot.suits(run)
+        ],
         _table(run, units["length"]),
         *methods_of_run(plan, count, units["length"], version),
         plan.recorded.values(),
@@ -82,28 +86,12 @@ def _headlines(run: RunSummary) -> Iterator[tuple[str, str, str]]:
             events += f", {kinds.count(kind):,} {words}" * (kind in kinds)
         yield number(run.nucleus_count), "nuclei over time", events
     if run.has_stems and run.last_stems.any():
-        mean = np.average(np.arange(len(run.last_stems)), weights=run.last_stems)
         folds, ties = (number(run.in_last_frame(f"{part}_count")) for part in ("fold", "tie"))
-        yield number(mean), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
-
-
-def _charts(run: RunSummary, plan: Plan) -> Iterator[Chart]:
-    if len(run.frames) > 1:
-        (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
-        curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=NEUTRAL)
-        yield tracks_chart(run)
-        yield Chart(
-            "Crystallinity", unit, "Crystalline fraction", [curve], note=thinning_note(len(times))
-        )
-    if POLYMORPHS in plan.measures.topics:
-        yield polymorphs_chart(run)
-    yield distribution_chart(run)
-    if run.has_stems and not np.isnan(run.in_last_frame("stem_count")):
-        counts = np.trim_zeros(run.last_stems, "f")
-        lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
-        bars = [Trace(lengths, counts, "bars", NEUTRAL)]
-        title = f"Stem lengths in frame {run.frames[-1]}"
-        yield Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
+        yield number(run.mean_stem_length), "sites in a mean stem", f"folds: {folds}, ties: {ties}"
+    if np.isfinite(trans := run.in_last_frame("trans_fraction")):
+        yield f"{trans:.1%}", "trans dihedrals", when
+    for event, step, temperature in run.transitions[:MOST_TRANSITIONS]:
+        yield f"{temperature:.4g}", f"{event} temperature", f"halfway, in frame {run.frames[step]}"
 
 
 def _table(run: RunSummary, length_unit: str) -> Table:
@@ -118,12 +106,16 @@ def _table(run: RunSummary, length_unit: str) -> Table:
             "stem_length": "Stem length (sites)",
             "thickness": f"Thickness{unit}",
         }
+    if any(np.isfinite(nucleus.last.get("tilt", np.nan)) for nucleus in run.nuclei):
+        measures["tilt"] = "Tilt (°)"
+    has_wall = "touches_wall" in run.cluster_columns
     has_history = len(run.frames) > 1
     verbs = {"merge": "merged into", "rejoin": "rejoined"}
     ends = {e.track: f"{verbs[e.kind]} {e.other_track}" for e in run.exchanges if e.kind in verbs}
     rows = []
     for nucleus in run.nuclei:
         row = [str(nucleus.track), *(number(nucleus.last[name]) for name in measures)]
+        row += ["yes" if nucleus.last.get("touches_wall") else "no"] * has_wall
         if has_history:
             fate = "present" if nucleus.steps[-1] == len(run.frames) - 1 else "gone"
             row += [
@@ -132,7 +124,7 @@ def _table(run: RunSummary, length_unit: str) -> Table:
                 ends.get(nucleus.track, fate),
             ]
         rows.append(row)
-    header = ["Track", *measures.values()]
+    header = ["Track", *measures.values()] + ["On the substrate"] * has_wall
     if has_history:
         header += ["Largest size", "First frame", "Last frame", "Fate"]
     return Table(
@@ -259,6 +251,8 @@ def summarise(folder: Path) -> None:
     )
     if len(run.frames) > 1:
         print(f"Followed {_nuclei(run.nucleus_count)} over time.")
+    for event, step, temperature in run.transitions[:MOST_TRANSITIONS]:
+        print(f"The {event} temperature is {temperature:.4g}, in frame {run.frames[step]}.")
 
 
 def _nuclei(count: int) -> str:

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..io.results.tables import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
-from ..measure.columns import POLYMORPH_COLUMNS, POLYMORPHS, Measures
+from ..io.palette import hex_color
+from ..io.results.summary import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
+from ..kinetics.ramps import FREEZING
+from ..measure.columns import POLYMORPH_COLUMNS, POLYMORPHS, STEMS, Measures
+from ..measure.morphology import FOLD, PART_COLORS, PART_NAMES, TAIL, TIE
 from ..order.polymorphs import COLORS, NAMES
 from .charts import (
     DARK,
+    DATA,
     FEW,
+    FIT,
     GREY,
+    NEUTRAL,
     Chart,
+    Style,
     Trace,
     draw_chart,
     size_chart,
@@ -147,30 +154,144 @@ def polymorphs_chart(run: RunSummary) -> Chart:
     return Chart("Polymorphs", unit, _SITES, curves, note=thinning_note(len(times)))
 
 
+_FRACTION = "Crystalline fraction"
+MOST_TRANSITIONS = 4
+"""The report names this many freezings and meltings."""
+
+
+def crystallinity_chart(run: RunSummary) -> Chart:
+    """Show the crystalline fraction against time."""
+    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+    curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=NEUTRAL)
+    return Chart("Crystallinity", unit, _FRACTION, [curve], note=thinning_note(len(times)))
+
+
+def ramp_chart(run: RunSummary) -> Chart:
+    """Give each stretch of cooling or heating a curve."""
+    fractions, traces, named = run.of_frames("crystalline_fraction"), [], set()
+    for leg in run.legs:
+        name, color = ("Cooling", DATA) if leg.is_cooling else ("Heating", FIT)
+        kept, label = spread_evenly(len(leg.steps)), name * (name not in named)
+        traces.append(
+            Trace(leg.temperatures[kept], fractions[leg.steps[kept]], "line", color, label)
+        )
+        named.add(name)
+    for event, _, temperature in run.transitions[:MOST_TRANSITIONS]:
+        name = f"{event.capitalize()}, {temperature:.4g}"
+        color = DATA if event == FREEZING else FIT
+        traces.append(Trace([temperature] * 2, [0, fractions.max()], "dashed", color, name))
+    note = "Both depend on the rate, and neither is the melting point." * bool(run.transitions)
+    return Chart("Crystallinity against temperature", "Temperature", _FRACTION, traces, note=note)
+
+
+def strain_chart(run: RunSummary) -> Chart:
+    """Show a box that is stretched or compressed."""
+    assert run.strain is not None
+    (axis, strains), kept = run.strain, spread_evenly(len(run.frames))
+    curve = Trace(strains[kept], run.of_frames("crystalline_fraction")[kept], color=NEUTRAL)
+    label, note = f"Engineering strain along {'xyz'[axis]}", thinning_note(len(strains))
+    return Chart("Crystallinity against strain", label, _FRACTION, [curve], note=note)
+
+
+def orientation_chart(run: RunSummary) -> Chart:
+    """Give each axis a colour, with the crystal solid and the rest dashed."""
+    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+    styles: dict[str, Style] = {"crystal": "line", "amorphous": "dashed"}
+    traces = [
+        Trace(
+            times[kept],
+            run.with_gaps(f"hermans_{part}_{axis}")[0, kept],
+            style,
+            hex_color(n),
+            f"{part.capitalize()}, {axis}",
+        )
+        for part, style in styles.items()
+        for n, axis in enumerate("xyz")
+    ]
+    note = (
+        f"1 is along the axis, and \N{MINUS SIGN}0.5 across it. {thinning_note(len(times))}".strip()
+    )
+    return Chart("Orientation of the chains", unit, "Hermans's orientation", traces, note=note)
+
+
+def stems_chart(run: RunSummary) -> Chart:
+    """Give each length of the last frame's stems a bar."""
+    counts = np.trim_zeros(run.last_stems, "f")
+    lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
+    bars, title = (
+        [Trace(lengths, counts, "bars", NEUTRAL)],
+        f"Stem lengths in frame {run.frames[-1]}",
+    )
+    return Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
+
+
+def parts_chart(run: RunSummary) -> Chart:
+    """Count the folds, ties and tails in up to 40 classes of length."""
+    lengths, *counts = run.last_parts
+    width = int(lengths.max(initial=0)) // 40 + 1
+    traces = [
+        Trace(
+            np.arange(len(sums)) * width + (width - 1) / 2,
+            sums,
+            "line",
+            PART_COLORS[part],
+            f"{PART_NAMES[part].capitalize()}s",
+        )
+        for part, own in zip((FOLD, TIE, TAIL), counts, strict=True)
+        if (sums := np.bincount(lengths // width, own)).any()
+    ]
+    label = "Number" + f" in each class of {width} lengths" * (width > 1)
+    title = f"Folds, ties and tails in frame {run.frames[-1]}"
+    return Chart(title, "Length (sites)", label, traces, if_empty="No folds, ties or tails")
+
+
 @dataclass(frozen=True)
 class Plot:
-    """A picture that `draw(axes, run)` makes. With a `topic`, the run has to measure that."""
+    """A picture that `draw(axes, run)` makes, if it `suits` the run.
+
+    With a `topic`, the run has to measure that. With a `chart`, the page shows it too.
+    """
 
     file: str
     draw: Callable[[Any, RunSummary], None]
     fewest_frames: int = 1
     topic: str = ""
     inches: tuple[float, float] = 7, 4
+    suits: Callable[[RunSummary], Any] = lambda run: True
+    chart: Callable[[RunSummary], Chart] | None = None
+
+    @classmethod
+    def of(cls, file: str, chart: Callable[[RunSummary], Chart], **more: Any) -> "Plot":
+        """Return the plot of a chart."""
+        return cls(file, lambda axes, run: draw_chart(axes, chart(run)), chart=chart, **more)
 
 
-def _drawing(chart: Callable[[RunSummary], Chart]) -> Callable[[Any, RunSummary], None]:
-    return lambda axes, run: draw_chart(axes, chart(run))
+def _has_orientations(run: RunSummary) -> bool:
+    return bool(np.isfinite(run.with_gaps("hermans_crystal_x", "hermans_amorphous_x")).any())
 
 
 PLOTS = [
-    Plot("size_distribution.png", _drawing(distribution_chart), inches=(6, 4)),
-    Plot("tracks.png", _drawing(tracks_chart), fewest_frames=2),
+    Plot.of("tracks.png", tracks_chart, fewest_frames=2),
+    Plot.of("crystallinity.png", crystallinity_chart, fewest_frames=2),
+    Plot.of("ramp.png", ramp_chart, fewest_frames=2, suits=lambda run: run.legs),
+    Plot.of("strain.png", strain_chart, fewest_frames=2, suits=lambda run: run.strain),
+    Plot.of("polymorphs.png", polymorphs_chart, topic=POLYMORPHS),
+    Plot.of("size_distribution.png", distribution_chart, inches=(6, 4)),
     Plot("size_history.png", _draw_size_history, fewest_frames=2),
-    Plot("polymorphs.png", _drawing(polymorphs_chart), topic=POLYMORPHS),
+    Plot.of(
+        "stem_lengths.png",
+        stems_chart,
+        topic=STEMS,
+        suits=lambda run: np.isfinite(run.in_last_frame("stem_count")),
+    ),
+    Plot.of("part_lengths.png", parts_chart, topic=STEMS, suits=lambda run: run.last_parts.size),
+    Plot.of(
+        "orientation.png", orientation_chart, fewest_frames=2, topic=STEMS, suits=_has_orientations
+    ),
 ]
 
 
 def plots_for(frame_count: int, measures: Measures) -> list[Plot]:
-    """Return the plots that a run of so many frames gets."""
+    """Return the plots that a run of so many frames may get."""
     topics = "", *measures.topics
     return [plot for plot in PLOTS if plot.topic in topics and frame_count >= plot.fewest_frames]

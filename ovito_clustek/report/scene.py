@@ -11,7 +11,7 @@ from ..core import Array
 from ..geometry.box import Box
 from ..io.palette import Palette
 from ..io.results.export import TRACK
-from ..io.results.tables import LEAST_NUCLEUS
+from ..io.results.summary import LEAST_NUCLEUS
 from ..measure.morphology import CHAIN_PART, FOLD, STEM, TIE
 from ..order.polymorphs import POLYMORPH
 from ..pipeline.results import LabelledParticles

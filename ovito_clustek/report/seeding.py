@@ -10,8 +10,8 @@ from ..io.palette import hex_color
 from ..kinetics.seed_motion import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding import SEEDING_FIGURES, Seeding
 from ..order.base import cite
-from .charts import DARK, DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly
-from .kinetics import POINTS_OF_A_RUN, marks_at, time_label
+from .charts import DARK, DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, with_unit
+from .kinetics import POINTS_OF_A_RUN, marks_at
 from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
 
 _MOST_RUNS = 60
@@ -50,7 +50,7 @@ def _seeds(seeding: Seeding, time_unit: str) -> Chart:
     count = len(seeding.runs)
     note = f"{_MOST_RUNS} of {count:,} runs. " * (count > _MOST_RUNS)
     note += "Each is shown until it halves or doubles." * bool(seeding.selection)
-    label = time_label(time_unit, "Time since the release")
+    label = with_unit("Time since the release", time_unit)
     return Chart("The seeds", label, SIZE_LABEL, traces, note=note)
 
 
@@ -93,7 +93,7 @@ def _spreading(seeding: Seeding, time_unit: str) -> Chart | None:
         Trace(curve.places, curve.measured, "dots", DATA, "All steps, without their drift"),
         Trace(curve.places, curve.fitted, "dashed", FIT, "Attachment and flicker"),
     ]
-    return Chart("Spreading", time_label(time_unit, "Time"), "Mean squared change of size", traces)
+    return Chart("Spreading", with_unit("Time", time_unit), "Mean squared change of size", traces)
 
 
 SEEDING_CHARTS: dict[str, Callable[[Seeding, str], Chart | None]] = {

@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from ovito_clustek import Box, __version__, analyze, analyze_kinetics, analyze_seeding
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
-from ovito_clustek.io.results.tables import RunSummary
+from ovito_clustek.io.results.summary import RunSummary
 from ovito_clustek.material.frame import Frame
 from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
 from ovito_clustek.order.choice import InputColumn

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ovito_clustek import Box
 from ovito_clustek.core.settings import RunSettings
-from ovito_clustek.io.results.tables import RunSummary
+from ovito_clustek.io.results.summary import RunSummary
 from ovito_clustek.material.frame import Frame
 from ovito_clustek.pipeline.plan import make_plan
 from ovito_clustek.report.run import methods_of_run

@@ -17,12 +17,14 @@ from .process import Ranks
 
 _IDENTIFIER, _POSITION = "Particle Identifier", "Position"
 _COLUMN = re.compile(r"([cv])_(\w+)(?:\[([1-9]\d*)\])?")
-_PER_ATOM, _VECTOR, _ARRAY, _COLUMN_COUNT, _ATOM_STYLE = 1, 1, 2, 5, 1
+_GLOBAL, _PER_ATOM, _SCALAR, _VECTOR, _ARRAY, _COLUMN_COUNT, _ATOM_STYLE = 0, 1, 0, 1, 2, 5, 1
 """Constants of the LAMMPS library."""
 _LISTS_GROUPS = 20250722
 """Earlier versions crash on listing the groups once one is deleted. There, the variable `_ONE` is
 evaluated on the group instead."""
 _ONE = "clustek_one"
+_THERMOMETER = "clustek_temperature"
+"""A compute of our own. Asking the script's in mid-step would leave a stale value in it."""
 _LONGEST_FORMULA = 2**16
 
 
@@ -48,6 +50,7 @@ class Gathered:
 
     parts: list[_Columns | Exception]
     bonds: Array | None
+    temperature: float | None
 
 
 class FrameSource:
@@ -57,6 +60,12 @@ class FrameSource:
         self._lmp, self._ranks, self._group, self._columns = lmp, ranks, group, list(columns)
         if group != "all" and lmp.version() < _LISTS_GROUPS:
             lmp.command(f"variable {_ONE} atom 1")
+
+    def attach(self) -> None:
+        """Get ready for a run."""
+        if not self._lmp.has_id("compute", _THERMOMETER):
+            self._lmp.command(f"compute {_THERMOMETER} all temp")
+            self._lmp.command(f"compute_modify {_THERMOMETER} dynamic/dof yes")
 
     def gather(self) -> Gathered:
         """Bring the atoms to the first rank. Every rank has to call this."""
@@ -72,7 +81,7 @@ class FrameSource:
             part: _Columns | Exception = self._local_atoms()
         except Exception as error:  # Raised here, it would leave the other ranks waiting.
             part = error
-        return Gathered(self._ranks.gather(part), bonds)
+        return Gathered(self._ranks.gather(part), bonds, self._temperature())
 
     def frame_of(self, gathered: Gathered, timestep: int) -> Frame:
         """Make the frame, on the first rank. It shares no memory with LAMMPS."""
@@ -100,7 +109,18 @@ class FrameSource:
             timestep=timestep,
             time=float(self._lmp.get_thermo("time")),
             bond_remedy=_TO_GIVE_BONDS,
+            temperature=gathered.temperature,
         )
+
+    def _temperature(self) -> float | None:
+        """Return that of all atoms but the frozen ones, on the first rank."""
+        lmp, count = self._lmp, self._lmp.extract_setting("nlocal")
+        if not lmp.has_id("compute", _THERMOMETER):
+            return None
+        sums = lmp.numpy.extract_atom("v", nelem=count) @ [1, 2**0.5, 3**0.5] if count else ()
+        moving = sum(self._ranks.gather(int(np.count_nonzero(sums))))
+        temperature = float(lmp.extract_compute(_THERMOMETER, _GLOBAL, _SCALAR))
+        return float(temperature * lmp.get_natoms() / moving) if moving else temperature
 
     def _local_atoms(self) -> _Columns:
         """Return views of this rank's atoms, or nothing if it has none."""

@@ -23,6 +23,8 @@ RECORDS = {
     "run": "run.json",
     "kinetics": "kinetics.json",
     "seeding": "seeding.json",
+    "fronts": "fronts.json",
+    "compare": "comparison.json",
     "validate": "validation.json",
     "tune": "settings.json",
 }
@@ -189,9 +191,9 @@ class ResultFolder:
     def publish(
         self, parameters: Mapping[str, Any], about: Mapping[str, Any], version: int = FORMAT_VERSION
     ) -> None:
-        """Replace the earlier results by the reserved files that have been written."""
+        """Replace the earlier results by the reserved files in which something was written."""
         paths = [self.draft / name for name in self._reserved if name in self._written]
-        files = [describe_file(path) for path in paths if path.exists()]
+        files = [describe_file(path) for path in paths if path.exists() and path.stat().st_size]
         # The record is written before anything is deleted, in case the disk is full.
         with self.replacing(self.record) as path:
             write_settings(path, parameters, {**about, "files": files}, version)

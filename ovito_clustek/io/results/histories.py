@@ -10,23 +10,26 @@ import numpy as np
 
 from ...core import Array, ClusTEKError, option, warn
 from ...core.migrate import stop_in_sites
-from ...core.records import Record, read_record
+from ...core.records import FORMAT_VERSION, Record, read_record
 from ...kinetics.counting import Origins, Space
 from ...kinetics.free_energy import Population
+from ...kinetics.fronts import SlabHistory
 from ...kinetics.growth import Growth, Tracks, growth_of_slab
 from ...kinetics.results import NEW_STAGE, SAME_RUN
 from ...kinetics.series import Series
+from ...measure.columns import SLAB_PROFILES, SLABS
 from ...tracking.origins import SMALLEST_ORIGIN
 from ..tables.sections import ambiguous_reset
 from ..tables.sizes import FRAME_NUMBERS, STEPS, read_size_table
 from ..trajectory.formats import Units
 from .folder import is_record
+from .summary import RunSummary
 from .tables import (
     CLUSTERS,
     EVENTS,
     FRAMES,
     RECORD,
-    RunSummary,
+    read_chunks,
     read_columns,
     read_named_rows,
     read_optional_column,
@@ -53,6 +56,8 @@ class RunHistory:
         See `SizeTable`.
     particles_per_site : float
         In its largest clusters.
+    trajectory : Path, optional
+        What the user gave, if this command has made the folder from that.
     copy : TemporaryDirectory, optional
         Holds the whole frames of a watch that is unfinished. It is deleted with this object.
     """
@@ -68,6 +73,12 @@ class RunHistory:
     units: Units = field(default_factory=Units)
     particles_per_site: float = 1.0
     copy: "TemporaryDirectory[str] | None" = None
+    trajectory: Path | None = None
+
+    @property
+    def source(self) -> Path:
+        """The run as the user knows it."""
+        return self.trajectory or self.path
 
     @property
     def watched(self) -> Watched | None:
@@ -120,7 +131,7 @@ class RunHistory:
 
     def read_population(self, tracks: Tracks, wait: float) -> Population | None:
         """Count the clusters before `wait`. Return None if the number of sites is not known."""
-        sites = self._column_of_frames("site_count")
+        sites = self.column_of_frames("site_count")
         if sites is None or sites.max() > _SAME_SITES * sites.min():
             return None
         largest = self.series.sizes[self.series.times < wait].astype(int)
@@ -160,10 +171,53 @@ class RunHistory:
 
     def has_passing_substrate(self) -> bool:
         """Tell whether particles are left out of some frames, and none of others."""
-        counts = self._column_of_frames("solvent_count")
+        counts = self.column_of_frames("solvent_count")
         return counts is not None and counts.min() == 0 and counts.max() >= _SMALLEST_SLAB
 
-    def _column_of_frames(self, name: str) -> Array | None:
+    @cached_property
+    def has_wall(self) -> bool:
+        """Whether it is a result folder that tells which nuclei touch a substrate."""
+        return self.column_of_frames("wall_site_count") is not None
+
+    def read_wall(self, tracks: Tracks, area: float) -> Space:
+        """Return the substrate as a space in 2D. An `area` other than 0 replaces the recorded."""
+        times, sites = self.series.times, self.column_of_frames("wall_site_count")
+        areas = None if area else self.column_of_frames("wall_area")
+        assert sites is not None
+        covered = np.bincount(np.searchsorted(times, tracks.times), tracks.wall_sites, len(times))
+        areas = np.full(len(times), area or np.nan) if areas is None else areas
+        sites = sites.clip(1)
+        return Space(times, areas, sites, covered / sites, 0.0, 1 if self.is_2d() else 2)
+
+    def read_slabs(self) -> SlabHistory | None:
+        """Return a result folder's flat crystal, or None if an earlier release made it."""
+        assert self.record and self.frames is not None and self.fractions is not None
+        if self.record.version < FORMAT_VERSION:
+            return None
+        names = "frame site_count normal_x normal_y normal_z area density front_count".split()  # noqa: SIM905
+        columns = np.zeros((len(names), len(self.frames)))
+        if (self._tables / SLABS).exists():
+            rows = read_columns(self._tables / SLABS, *names)
+            rows = rows[:, np.isin(rows[0], self.frames)]
+            columns[:, np.searchsorted(self.frames, rows[0])] = rows
+        sites, left_out = read_columns(self._tables / FRAMES, "site_count", "solvent_count")[
+            :, -len(self.series) :
+        ]
+        nucleated = (self.fractions * sites - columns[1]) / (sites - columns[1]).clip(1)
+        counts, normals, (areas, densities, fronts) = columns[1], columns[2:5].T, columns[5:]
+        return SlabHistory(
+            self.series.times, counts, normals, areas, densities, fronts, nucleated, left_out > 0
+        )
+
+    def read_profiles(self, steps: Array) -> list[Array]:
+        """Return the positions and shares of the flat crystal's layers, at some steps."""
+        assert self.frames is not None
+        chunks = read_chunks(self._tables / SLAB_PROFILES, "frame", "position", "share")
+        rows = np.hstack([chunk[:, np.isin(chunk[0], self.frames[steps])] for chunk in chunks])
+        return [rows[1:, rows[0] == frame] for frame in self.frames[steps]]
+
+    def column_of_frames(self, name: str) -> Array | None:
+        """Return a column of a result folder, if it has that whole."""
         column = read_optional_column(self._tables / FRAMES, name) if self.record else None
         return None if column is None else column[-len(self.series) :]
 
@@ -171,9 +225,11 @@ class RunHistory:
         """Read a result folder's clusters and events."""
         assert self.frames is not None
         names = "frame", "track", "site_count", "radius_of_gyration"
-        columns = read_columns(self._tables / CLUSTERS, *names)
+        columns = read_columns(
+            self._tables / CLUSTERS, *names, *["wall_site_count"] * self.has_wall
+        )
         rows = np.flatnonzero(columns[0] >= self.frames[0])
-        frames, numbers, sizes, radii = columns[
+        frames, numbers, sizes, radii, *on_wall = columns[
             :, rows[np.argsort(columns[1, rows], kind="stable")]
         ]
         is_last = np.append(np.diff(numbers) != 0, True)[: len(rows)]
@@ -189,8 +245,8 @@ class RunHistory:
             np.column_stack([self._times_of(pairs[:, 0]), pairs[:, 1:]])
             for pairs in (touches, events["split"])
         )
-        times = self._times_of(frames)
-        return Tracks(numbers, times, sizes, radii, exchanged, is_lost, touches, splits)
+        times, wall_sites = self._times_of(frames), on_wall[0] if on_wall else 0 * sizes
+        return Tracks(numbers, times, sizes, radii, exchanged, is_lost, touches, splits, wall_sites)
 
     def _read_events(self) -> dict[str, Array]:
         """Return the rows (frame, track, other track, size) of each kind that has two tracks."""
@@ -213,7 +269,7 @@ class RunHistory:
         """
         if not self.is_split_by_origin:
             return None
-        sites = self._column_of_frames("site_count")
+        sites = self.column_of_frames("site_count")
         volumes = np.full(len(self.series), volume) if volume else self.volumes
         if sites is None or volumes is None:
             return None

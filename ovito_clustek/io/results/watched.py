@@ -13,8 +13,9 @@ from typing import Any, ClassVar
 from ...core import ClusTEKError, option
 from ...core.parameters import ParameterSet, parameter
 from ...core.records import read_record
+from ...measure.columns import LISTINGS
 from .folder import draft_of, is_record
-from .tables import CLUSTERS, EVENTS, FRAMES, RECORD, STEM_LENGTHS, append_rows
+from .tables import CLUSTERS, EVENTS, FRAMES, RECORD, append_rows
 
 GREW, SHRANK, PLANNED, HALTED = "stop_size", "stop_below", "planned", "halted"
 FAILED, INTERRUPTED, KILLED, UNFINISHED = "error", "interrupted", "killed", "unfinished"
@@ -139,7 +140,7 @@ def unfinished_watch(folder: Path) -> Path | None:
 def whole_lengths(draft: Path) -> dict[str, int]:
     """Return the size of each table without the rows of the frame that was being written."""
     last, lengths = float("inf"), {}
-    for name in (FRAMES, CLUSTERS, EVENTS, STEM_LENGTHS):
+    for name in (FRAMES, CLUSTERS, EVENTS, *(listing.file for listing in LISTINGS)):
         if not (draft / name).exists():
             continue
         frame = -1

@@ -92,8 +92,12 @@ def parse_table(
     numbers: Sequence[int] = (),
     decimal: str = "",
     lines_before: int = 0,
+    has_gaps: bool = False,
 ) -> Table | None:
-    """Do as `read_table` does, with a part of the file's text that follows `lines_before`."""
+    """Do as `read_table` does, with a part of the file's text that follows `lines_before`.
+
+    If it `has_gaps`, a cell that is no finite number becomes NaN.
+    """
     if (layout := _find_layout(text[: 2**16], choose, numbers, path)) is None:
         return None
     body = "".join(text.split("\n", layout.start)[layout.start :])
@@ -107,7 +111,8 @@ def parse_table(
     cells = cells[~(cells == header).all(axis=1)] if layout.header else cells
     if len(cells) and not any(map(_is_a_value, first := list(map(str, cells.iloc[0])))):
         cells, units = cells[1:], [cell.strip("()[]") for cell in first]
-    values = _numbers_in(cells, decimal or _decimal_mark(cells, layout.delimiter, path), path)
+    decimal = decimal or _decimal_mark(cells, layout.delimiter, path)
+    values = _numbers_in(cells, decimal, path, has_gaps)
     return Table(values, list(map(column_name, header)), units, layout.width, layout.picks)
 
 
@@ -251,7 +256,7 @@ def _decimal_mark(cells: "DataFrame", delimiter: str, path: PathLike) -> str:
     return "."
 
 
-def _numbers_in(cells: "DataFrame", decimal: str, path: PathLike) -> Array:
+def _numbers_in(cells: "DataFrame", decimal: str, path: PathLike, has_gaps: bool) -> Array:
     import pandas
 
     numbers, separators = cells.copy(), _SPACERS + ("," if decimal == "." else ".")
@@ -262,6 +267,8 @@ def _numbers_in(cells: "DataFrame", decimal: str, path: PathLike) -> Array:
         plain = plain.str.replace(separators[-1], "?").str.replace(decimal, ".")
         numbers[column.name] = pandas.to_numeric(plain, errors="coerce")
     values: Array = numbers.to_numpy(float, copy=True)
+    if has_gaps:
+        return np.where(np.isfinite(values), values, np.nan)
     if len(bad := np.argwhere(~np.isfinite(values))):
         cell = str(cells.iat[*bad[0]])
         fault = f"has {cell[:40]!r}, which is no finite number with the decimal mark '{decimal}'"

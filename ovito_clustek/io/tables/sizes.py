@@ -48,7 +48,7 @@ def common_unit(examples: Mapping[str, Path]) -> tuple[str, dict[str, float]]:
     return unit, dict.fromkeys(examples, 1.0)
 
 
-_STEP_NAMES = "timestep", "time_step", "step", "steps"
+STEP_NAMES = "timestep", "time_step", "step", "steps"
 _SIZE_NAMES = "largest_size", "largest_cluster", "largest_cluster_size"
 _NO_SIZE = re.compile(r"t|temp\w*|press\w*|\w*energy|[kp]e|vol\w*|dens\w*|enthalpy")
 _UNITS = "|".join([*SECONDS, "µs", "μs"])
@@ -86,10 +86,10 @@ def read_size_table(
         raise ClusTEKError(f"{option('columns')} takes the time's and the size's column: two.")
     parts = _Reader(path, named, decimal, prefers_steps=bool(timestep)).read()
     pieces = [(section, _time_size_and_bias(table)) for section, table in parts]
-    rows = joined(pieces, path, time_reset, counts_steps=parts[0][1].names[0] in _STEP_NAMES)
+    rows = joined(pieces, path, time_reset, counts_steps=parts[0][1].names[0] in STEP_NAMES)
     times, sizes, biases = rows.T
     _check_sizes(sizes, path)
-    units = {_unit_of(*part) for part in parts}
+    units = {unit_of(*part) for part in parts}
     if len(stated := units - {""}) > 1:
         raise ClusTEKError(
             f"The time of {path} is in {' and in '.join(sorted(stated))}. Convert one part."
@@ -160,7 +160,7 @@ class _Reader:
         if all(names) and (table := self._parse(section, names)):
             return table
         table = self._parse(section, [], numbers)
-        is_renamed = table and all(names) and _is_time(table.names[0]) and table.names[:2] != names
+        is_renamed = table and all(names) and is_time(table.names[0]) and table.names[:2] != names
         if table is None or is_renamed or table.width != first.width:
             raise ClusTEKError(
                 f"After line {section.lines_before}, {self.path} has other columns, and not "
@@ -195,15 +195,16 @@ class _Reader:
         )
 
 
-def _is_time(name: str) -> bool:
-    return name in _STEP_NAMES or bool(_TIME_NAME.fullmatch(name))
+def is_time(name: str) -> bool:
+    """Tell the name of a column of steps or of times."""
+    return name in STEP_NAMES or bool(_TIME_NAME.fullmatch(name))
 
 
 def _usual_columns(header: list[str], is_log: bool, prefers_steps: bool) -> list[str]:
     """Return the time and the size, if their names tell or nothing else could be meant."""
-    times = [name for name in header if _is_time(name)]
+    times = [name for name in header if is_time(name)]
     # A lone T is more often the temperature than the time.
-    times.sort(key=lambda name: (name == "t", (name in _STEP_NAMES) != prefers_steps))
+    times.sort(key=lambda name: (name == "t", (name in STEP_NAMES) != prefers_steps))
     others = [name for name in header if name not in times and not _BIAS.fullmatch(name)]
     sizes = [name for usual in _SIZE_NAMES for name in others if _plain(name) == usual]
     if is_log:
@@ -234,12 +235,12 @@ def _check_sizes(sizes: Array, path: Path) -> None:
         )
 
 
-def _unit_of(section: Section, table: Table) -> str:
+def unit_of(section: Section, table: Table) -> str:
     """Take the unit from the column's name, from its header, or from the comments above it."""
     name, unit = table.names[0], table.units[0].strip().lower()
     label = re.search(r'^@ *xaxis +label +"(.*)"', section.head, re.MULTILINE)
-    name = name if _is_time(name) or not label else column_name(label[1])
-    if name in _STEP_NAMES or unit in (*_STEP_NAMES, STEPS):
+    name = name if is_time(name) or not label else column_name(label[1])
+    if name in STEP_NAMES or unit in (*STEP_NAMES, STEPS):
         return STEPS
     if name in ("frame", FRAME_NUMBERS):
         return FRAME_NUMBERS

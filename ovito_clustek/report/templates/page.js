@@ -20,7 +20,14 @@ async function unpackPlotly() {
   document.head.append(script);
 }
 
-function plotlyTrace({ x, y, style, color, name, hints, track }) {
+function plotlyTrace({ x, y, style, color, name, hints, track, intervals, shares }) {
+  if (style === "map") {
+    const colorbar = { title: { text: name, side: "right" }, thickness: 12 };
+    const hovertemplate = "%{x}, %{y}: %{z}<extra></extra>";
+    return { type: "heatmap", x, y, z: shares, zmin: 0, zmax: 1, colorscale: "Viridis", colorbar, hovertemplate };
+  }
+  const reach = (end) => intervals.map((ends, n) => ends[end] === null ? null : Math.abs(ends[end] - y[n]));
+  const errors = intervals && { error_y: { array: reach(1), arrayminus: reach(0), color, thickness: 1 } };
   const line = { color, width: 2 };
   const symbol = (shape) => ({ mode: "markers", marker: { color, size: 10, symbol: shape } });
   const look = {
@@ -35,7 +42,7 @@ function plotlyTrace({ x, y, style, color, name, hints, track }) {
   }[style];
   const hint = hints.length ? "%{hovertext}<br>" : "";
   return {
-    x, y, name, ...look,
+    x, y, name, ...look, ...errors,
     showlegend: Boolean(name),
     hovertext: Array.isArray(hints) ? hints : x.map(() => hints),
     hovertemplate: hint + "%{x}: %{y}<extra></extra>",
@@ -50,7 +57,7 @@ function logarithmicTicks(traces) {
   return { minorloglabels: "complete", dtick: high < 300 * low ? "D2" : Math.ceil(Math.log10(high / low) / 8) };
 }
 
-function drawChart({ labels, logarithmic, traces }, index) {
+function drawChart({ labels, logarithmic, showsZero, traces }, index) {
   const place = element("chart-" + index);
   if (!place) return;
   const axis = (text) => ({
@@ -61,7 +68,7 @@ function drawChart({ labels, logarithmic, traces }, index) {
   const powers = { type: "log", exponentformat: "none", ...logarithmicTicks(traces) };
   const layout = {
     xaxis: { ...axis(labels[0]), ...(traces[0].style === "bars" && bars) },
-    yaxis: { ...axis(labels[1]), rangemode: "tozero", ...(logarithmic && powers) },
+    yaxis: { ...axis(labels[1]), rangemode: showsZero ? "tozero" : "normal", ...(logarithmic && powers) },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: 11 } },
     margin: { l: 10, r: 10, t: 24, b: 10 },
     font: { family: "system-ui, sans-serif" },

@@ -1,0 +1,112 @@
+"""The plots and the page of `compare`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..core import Array
+from ..io.palette import hex_color
+from ..io.results.conditions import Condition
+from ..kinetics.series import Estimate
+from .charts import DATA, Chart, Trace, format_figure, spread_evenly, thinning_note, with_unit
+from .page import Page, Table, number
+
+_LINEAR_RANGE = 30
+"""Positive figures that differ by a larger factor, as rates do, get a logarithmic axis."""
+_STYLES: Mapping[str, Any] = {"survival": "steps", "origins": "steps"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Folders of one `kind`. `numbers` are their labels as numbers, of the `quantity`, if all are.
+
+    `titles` are those of the figures that some folder has.
+    """
+
+    kind: str
+    conditions: Sequence[Condition]
+    labels: Sequence[str]
+    numbers: Array | None
+    quantity: str
+    units: Mapping[str, str]
+    titles: Mapping[str, str]
+
+    def charts(self) -> dict[str, Chart]:
+        """Return the charts by the name of their file: each figure, and then the curves."""
+        charts = {
+            f"{name}.png": self._of_figure(name) for name in self.titles if self.numbers is not None
+        }
+        names = dict.fromkeys(name for own in self.conditions for name in own.curves)
+        charts |= {f"{name}.png": self._of_curves(name) for name in names}
+        return {name: chart for name, chart in charts.items() if not chart.is_empty}
+
+    def _of_figure(self, name: str) -> Chart:
+        assert self.numbers is not None
+        rows = [n for n, own in enumerate(self.conditions) if name in own.figures]
+        figures = [self.conditions[n].figures[name] for n in rows]
+        values = np.array([figure.value for figure in figures])
+        ends = np.array([figure.interval or (np.nan, np.nan) for figure in figures])
+        dots = Trace(self.numbers[rows], values, "dots", DATA, intervals=ends)
+        is_wide = 0 < np.nanmin(np.c_[values, ends]) <= values.min() < values.max() / _LINEAR_RANGE
+        note = "With 95% intervals." * bool(np.isfinite(ends).any())
+        title = self.titles[name]
+        return Chart(
+            title,
+            self.quantity,
+            name.replace("_", " ").capitalize(),
+            [dots],
+            is_wide,
+            note,
+            shows_zero=False,
+        )
+
+    def _of_curves(self, name: str) -> Chart:
+        curves = {
+            n: own.curves[name] for n, own in enumerate(self.conditions) if name in own.curves
+        }
+        traces = []
+        for n, curve in curves.items():
+            points, label = curve.points, self.labels[n]
+            breaks = np.flatnonzero(np.isnan(points[0]))
+            x, y = points[:, np.union1d(spread_evenly(points.shape[1]), breaks)]
+            if np.isfinite(x + y).any():
+                traces.append(Trace(x, y, _STYLES.get(name, "line"), hex_color(n), label, label))
+        units = {what: with_unit("", unit) for what, unit in self.units.items()}
+        labels = (label.format(**units) for label in (curve.x_label, curve.y_label))
+        note = thinning_note(max(own.points.shape[1] for own in curves.values()))
+        return Chart(curve.title, next(labels), next(labels), traces, note=note)
+
+    def page(self, notes: Sequence[str], charts: Sequence[Chart]) -> Page:
+        """Return the page, whose table has a column for each folder."""
+        rows = [
+            [title, *(_cell(own.figures.get(name)) for own in self.conditions)]
+            for name, title in self.titles.items()
+        ]
+        facts = {
+            "Folders": f"{len(self.conditions)} of '{self.kind}'",
+            "Units": ", ".join(f"{what} in {unit}" for what, unit in self.units.items() if unit),
+        }
+        return Page(
+            "Conditions side by side",
+            {what: text for what, text in facts.items() if text},
+            [],
+            notes,
+            charts,
+            Table(
+                "Figures", [self.quantity, *self.labels], rows, "With any 95% interval in brackets."
+            ),
+            f"The results for {len(self.conditions)} conditions were compared with ovito-clustek "
+            f"{__version__}. Each condition's own report gives the methods of its figures.",
+            [],
+            {f"Folder {n}": own.path for n, own in enumerate(self.conditions)},
+        )
+
+
+def _cell(figure: Estimate | None) -> str:
+    if figure is None:
+        return number(None)
+    value, *ends = format_figure(figure.value, figure.interval, number)
+    return f"{value} ({ends[0]} to {ends[1]})" if ends else value
