@@ -33,6 +33,7 @@ NAMES = (
     "premises",
     "counting",
     "seeding",
+    "fronts",
     "comparison",
 )
 

@@ -4,10 +4,19 @@ import ovito_clustek
 from ovito_clustek.commands.tune import ObjectiveSettings
 from ovito_clustek.core.parameters import parameters_of
 from ovito_clustek.core.settings import FileSettings, MethodSettings, PolymorphSettings
-from ovito_clustek.io.results.tables import CLUSTERS, EVENTS, FRAMES, STEM_LENGTHS, tables_of
+from ovito_clustek.io.results.tables import CLUSTERS, EVENTS, FRAMES, tables_of
 from ovito_clustek.io.results.watched import WatchSettings
-from ovito_clustek.kinetics.results import KineticsSettings, SeedingSettings
-from ovito_clustek.measure.columns import POLYMORPHS, STEMS, Measures
+from ovito_clustek.kinetics.results import FrontSettings, KineticsSettings, SeedingSettings
+from ovito_clustek.measure.columns import (
+    PART_LENGTHS,
+    POLYMORPHS,
+    SLAB_PROFILES,
+    SLABS,
+    STEM_LENGTHS,
+    STEMS,
+    WALLS,
+    Measures,
+)
 from ovito_clustek.tuning.problems import SearchSettings
 from tests.datasets import ROOT
 
@@ -59,6 +68,7 @@ def parameters_page():
     text += table("`watch`", parameters_of(WatchSettings), False)
     text += table("`kinetics` and `analyze_kinetics`", parameters_of(KineticsSettings), False)
     text += table("`seeding` and `analyze_seeding`", parameters_of(SeedingSettings), False)
+    text += table("`fronts` and `analyze_fronts`", parameters_of(FrontSettings), False)
     text += table("`tune`", parameters_of(ObjectiveSettings), False)
     return text + table(
         "The paper's search: `tune`, `ClusTEK`", parameters_of(SearchSettings), False
@@ -69,20 +79,25 @@ def columns_page():
     text = (
         "# Columns of a run's tables\n\nLengths and times are in [the input's units]"
         "(limits.md#units). Later releases may add columns, so read them by name. Only an input "
-        "with chains has `stem_lengths.csv` and the columns on [stems, folds and ties]"
+        "with chains has the tables of lengths and the columns on [stems, folds and ties]"
         "(crystallites.md#stems-folds-ties-and-tails). Those are empty in a frame that has lost "
         "pieces of its chains. The counts of [lattices](materials.md#polymorphs) need "
-        "`--polymorphs`. In OVITO's tables, `stem_count` is `Stem Count`, and so on.\n"
+        "`--polymorphs`, and the columns on [walls](materials.md#walls) a substrate in the first "
+        "frame. The tables of [slabs](fronts.md) exist if some frame has one. In OVITO's tables, "
+        "`stem_count` is `Stem Count`, and so on.\n"
     )
     rows = {
         FRAMES: "frame",
         CLUSTERS: "cluster and frame",
         EVENTS: "event",
         STEM_LENGTHS: "length and frame",
+        PART_LENGTHS: "length and frame",
+        SLABS: "frame that has a flat crystal",
+        SLAB_PROFILES: "layer of such a frame",
     }
     for name, row in rows.items():
         text += f"\n## `{name}`: a row per {row}\n\n| column | unit | meaning |\n|---|---|---|\n"
-        columns = tables_of(Measures(frozenset([STEMS])))[name]
+        columns = tables_of(Measures(frozenset([STEMS, WALLS])))[name]
         for column in columns:
             meaning = column.meaning + titles([column])
             text += f"| {listed(column.headers)} | {column.unit} | {meaning} |\n"

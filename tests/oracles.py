@@ -346,3 +346,28 @@ def piece_counts(points, labels, box, cutoff):
     graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(labels),) * 2)
     pieces = connected_components(graph, directed=False)[1]
     return np.bincount(labels[np.unique(pieces, return_index=True)[1]])
+
+
+def whole_chains(points, molecules, lengths):
+    """Yield the rows and the unwrapped points of each chain, whose sites are in order."""
+    for molecule in np.unique(molecules):
+        rows = np.flatnonzero(molecules == molecule)
+        yield rows, np.unwrap(points[rows] / lengths, period=1, axis=0) * lengths
+
+
+def literal_orientations(points, molecules, lengths, is_crystal):
+    """Return Hermans's orientation of the crystal and of the rest, by chords over two bonds."""
+    chords = np.empty_like(points)
+    for rows, chain in whole_chains(points, molecules, lengths):
+        for n, row in enumerate(rows):
+            middle = min(max(n, 1), len(rows) - 2)
+            chords[row] = chain[middle + 1] - chain[middle - 1]
+    squares = chords**2 / np.sum(chords**2, axis=1, keepdims=True)
+    return [(3 * squares[part].mean(axis=0) - 1) / 2 for part in (is_crystal, ~is_crystal)]
+
+
+def literal_dihedrals(chain):
+    """Return a chain's dihedral angles in degrees, from 0 for cis to 180 for trans."""
+    normals = np.cross(np.diff(chain, axis=0)[:-1], np.diff(chain, axis=0)[1:])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return np.degrees(np.arccos(np.sum(normals[:-1] * normals[1:], axis=1).clip(-1, 1)))

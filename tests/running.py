@@ -45,6 +45,15 @@ def tables(folder):
     return [(folder / name).read_text("utf-8") for name in TABLES]
 
 
+def tables_like(folder, other):
+    """Return the tables without their last columns, where the other folder's have fewer."""
+    widths = [text.partition("\n")[0].count(",") + 1 for text in tables(other)]
+    return [
+        "".join(",".join(line.split(",")[:width]) + "\n" for line in text.splitlines())
+        for text, width in zip(tables(folder), widths, strict=True)
+    ]
+
+
 def wait_for_frames(process, folder, count):
     """Return once a run has written `count` frames."""
     draft, deadline = folder / "unfinished-run/frames.csv", time.monotonic() + 300

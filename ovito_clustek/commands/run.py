@@ -322,7 +322,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--help-all", action="help", help="show all flags")
     add_input_and_output(parser, "all")
     parser.add_argument("--resume", action="store_true", help="continue an interrupted run")
-    add_shared(parser, "--workers", "--no-pictures", "--movie", "--export-particles")
+    add_shared(parser, "--no-pictures", "--movie", "--export-particles")
     parser.add_argument("--thermo", metavar="FILE", help="a log, xvg or COLVAR with temperatures")
     actions = [
         parser.add_argument("--temperature-column", default="", metavar="NAME", help="of --thermo"),
@@ -333,7 +333,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="N",
             help="the stage of --thermo that the frames begin in, from 1",
         ),
-        *add_shared(parser, "--scheduler"),
+        *add_shared(parser, "--workers", "--scheduler"),
         *add_parameters(parser, RunSettings),
     ]
 

@@ -12,6 +12,8 @@ from .parameters import ParameterSet, parameter, parameters_of
 DENSE_THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 """The values that `tune` and the study of thresholds try."""
 
+NEW_STAGE, SAME_RUN = "new-stage", "same-run"
+"""What it may mean if a run's time starts again."""
 OUTPUT_GROUP = "Output"
 RARE_GROUP = "Advanced"
 _FROM_INPUT = "Descriptors from the input"

@@ -24,14 +24,17 @@ _FEWEST_FRAMES = 6
 """Fewer steps than five say too little of their own scatter."""
 _MOST_FRAMES = 60
 """More frames add nothing to a walk's drift, and are so close that their flicker is correlated."""
-_FLICKER_SHARES = np.linspace(0.0125, 0.9875, 40)
+_FLICKER_SHARES = np.linspace(0, 1, 40, endpoint=False)
 """The values of -θ that are tried, where the steps are the moving average e(t) + θ e(t - 1)."""
+_PRIOR = np.r_[len(_FLICKER_SHARES), np.ones(len(_FLICKER_SHARES) - 1)]
+"""No flicker counts as much as all those. A few steps of a plain walk can look like flicker, which
+would make the interval too narrow."""
 _SKIPPED = 0.1, 0.3, 0.5
 """The shares of a run that are left out in turn, until its front has relaxed."""
 _UNSTEADY = 3
 """In standard errors. Two halves of a run whose velocities differ by more are not steady."""
 _NOTABLE = 0.1
-"""A velocity that changes by a smaller share counts as steady, however well that is measured."""
+"""A velocity or a density that changes by a smaller share counts as steady."""
 _MOST_NUCLEATED = 0.1
 """Once this share of the melt has crystallised by itself, the front takes in whole nuclei."""
 _SIGNIFICANCE = 0.01
@@ -114,7 +117,7 @@ def fit_drift(times: Array, places: Array) -> Drift:
     logarithms = (
         np.linalg.slogdet(covariances)[1] + np.log(precisions) + (count - 1) * np.log(squares)
     )
-    weights = np.exp((logarithms.min() - logarithms) / 2)
+    weights = _PRIOR * np.exp((logarithms.min() - logarithms) / 2)
     weights, scales = weights / weights.sum(), np.sqrt(squares / (count - 1) / precisions)
 
     def quantile(share: float) -> float:
@@ -136,6 +139,9 @@ def estimate_front(run: SlabHistory) -> Front | str:
     steps = _steady_frames(run)
     if len(steps) < _FEWEST_FRAMES:
         return f"under {_FEWEST_FRAMES} frames in a row have a flat front in a clear melt"
+    early, *_, late = (np.median(part) for part in np.array_split(run.densities[steps], 3))
+    if abs(late / early - 1) > _NOTABLE:
+        return "the density inside its crystal changes, so that does not grow at fronts alone"
     count, times = int(run.front_counts[steps[0]]), run.times[steps]
     area, density = float(run.areas[steps].mean()), float(np.median(run.densities[steps]))
     advances = (run.site_counts[steps] - run.site_counts[steps[0]]) / (count * area * density)

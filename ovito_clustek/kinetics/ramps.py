@@ -16,14 +16,16 @@ _FEWEST_FRAMES = 5
 """A leg has this many frames in its middle. With fewer, it is a quench and no ramp."""
 _SMOOTHING = 40
 """The temperature is averaged over the run's frames over this, to either side."""
-_LEAST_TURN = 6
-"""In standard deviations of one frame's temperature. A smaller change is noise."""
+_LEAST_TURN = 8
+"""In standard deviations of that average. A smaller change is noise."""
 _LEAST_SHARE = 0.15
 """Of the whole range of temperatures. A smaller step back, as from latent heat, is no new leg."""
 _LEAST_CHANGE = 0.02
 """Of the temperature. A thermostat lets it drift by less."""
 _LEAST_TRANSITION = 0.1
 """A smaller change of the crystalline fraction is thermal disorder, or a few nuclei."""
+_HELD = 0.05
+"""Of a leg's range. A transition this close to its last temperature came after the ramp."""
 _LEAST_STRAIN = 0.02
 """A length that changes one way only is being deformed if it changes by this share."""
 _SURE_STRAIN = 0.3
@@ -56,10 +58,10 @@ def find_legs(temperatures: Array) -> list[Leg]:
     if len(steps) < _FEWEST_FRAMES + 2:
         return []
     raw, reach = temperatures[steps], len(steps) // _SMOOTHING
-    sums = np.cumsum(np.r_[0, np.pad(raw, reach, "reflect", reflect_type="odd")])
+    sums = np.cumsum(np.r_[0, np.pad(raw, reach, "symmetric")])
     smooth = (sums[2 * reach + 1 :] - sums[: len(raw)]) / (2 * reach + 1)
     # Second differences are free of the ramp, and their median of its turns.
-    noise = np.median(np.abs(np.diff(raw, 2))) / (0.6745 * np.sqrt(6))
+    noise = np.median(np.abs(np.diff(raw, 2))) / (0.6745 * np.sqrt(6 * (2 * reach + 1)))
     least = max(_LEAST_TURN * noise, _LEAST_SHARE * np.ptp(smooth), _LEAST_CHANGE * abs(raw).mean())
     legs, turns = [], _turns(smooth.tolist(), least)
     for first, last in pairwise(turns):
@@ -101,6 +103,8 @@ def find_transition(leg: Leg, fractions: Array) -> Transition | None:
     if min(early, len(values) - 1 - late) < late - early:
         return None
     temperature = float(np.interp(middle, np.arange(len(values)), leg.temperatures))
+    if abs(temperature - leg.temperatures[-1]) < _HELD * np.ptp(leg.temperatures):
+        return None
     event = FREEZING if leg.is_cooling else MELTING
     return Transition(event, int(leg.steps[int(np.ceil(middle))]), temperature)
 

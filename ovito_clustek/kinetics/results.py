@@ -6,12 +6,11 @@ from typing import Any
 
 from ..core import Array, ClusTEKError, option
 from ..core.parameters import ParameterSet, parameter
+from ..core.settings import NEW_STAGE, SAME_RUN
 from .counting import Count
 from .growth import Crystallisation
 from .nucleation import Nucleation
 from .series import Estimate, Series, flat_figures
-
-NEW_STAGE, SAME_RUN = "new-stage", "same-run"
 
 
 @dataclass(frozen=True)

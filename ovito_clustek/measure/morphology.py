@@ -88,20 +88,18 @@ class Morphology:
     def tilts(self, planes: Mapping[int, Plane]) -> Array:
         """Return the angle in degrees between each lamella's axis and its normal.
 
-        An endless lamella has one of the `planes`. Through any other, a plane is fitted to the
-        middles of its stems.
+        In a lamella, the middles of the stems lie in a plane. That of an endless one is among the
+        `planes`, and any other is fitted.
         """
         stems, thicknesses = self.stems, self.thicknesses
         tilts = np.full(len(thicknesses), np.nan)
         for label in np.flatnonzero((self.stem_counts >= _FEWEST_STEMS) & (thicknesses > 0)):
-            axis = self.axes[label]
-            if plane := planes.get(int(label)):
-                tilts[label] = np.arccos(min(abs(axis @ plane.normal), 1))
-                continue
             rows = np.flatnonzero(stems.clusters == label)
             rows = rows[self.paths.labels[stems.first[rows]] == label]
             middles = self.paths.places(stems.first[rows]) + stems.spans[rows] / 2
-            tilts[label] = _fitted_tilt(middles, axis, thicknesses[label])
+            tilts[label] = _tilt(
+                middles, self.axes[label], thicknesses[label], planes.get(int(label))
+            )
         return np.degrees(tilts)
 
     @property
@@ -188,11 +186,15 @@ class Morphology:
         return np.bincount(clusters, values, len(counts)) / np.where(counts, counts, np.nan)
 
 
-def _fitted_tilt(middles: Array, axis: Array, thickness: float) -> float:
-    """Fit the stems' heights along the axis by their places across it. NaN if no plane fits."""
+def _tilt(middles: Array, axis: Array, thickness: float, plane: Plane | None) -> float:
+    """Without a `plane`, fit the stems' heights along the axis by their places across it."""
     if len(middles) < _FEWEST_STEMS:
         return np.nan
     arms = middles - middles.mean(axis=0)
+    if plane:
+        cosine, sine = abs(axis @ plane.normal), np.linalg.norm(np.cross(axis, plane.normal))
+        is_flat = np.std(arms @ plane.normal) < _ROUGHEST * thickness * cosine
+        return float(np.arctan2(sine, cosine)) if is_flat else np.nan
     heights, across = arms @ axis, arms @ np.linalg.svd(axis[None])[2][1:].T
     slopes, _, _, spreads = np.linalg.lstsq(across, heights, rcond=None)
     scatter = np.sqrt(np.sum((heights - across @ slopes) ** 2) / (len(heights) - 3))

@@ -238,9 +238,10 @@ def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool, Vector]:
     a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
     if a + b + c <= FLAT * ((xx + yy + zz) / 2) ** 2:
         return 0.0, True, (0.0, 0.0, 0.0)
-    # Every row of the covariance's adjugate lies along the normal. The longest is the surest.
+    # The rows of the covariance's adjugate lie near the normal, and its square's all but on it.
     ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - yz * xx
     u, v, w = (a, ab, ac) if a > max(b, c) else (ab, b, bc) if b > c else (ac, bc, c)
+    u, v, w = a * u + ab * v + ac * w, ab * u + b * v + bc * w, ac * u + bc * v + c * w
     length = np.sqrt(u * u + v * v + w * w)
     return np.sqrt(_DISC * share * np.sqrt(a + b + c)), True, (u / length, v / length, w / length)
 

@@ -94,8 +94,7 @@ def format_figure(
     >>> format_figure(0.0123456, [0.011, 0.014]), format_figure(270.44, [269.12, 271.5])
     (['0.0123', '0.011', '0.014'], ['270.4', '269.1', '271.5'])
     """
-    is_narrow = ends and 0 < ends[1] - ends[0] < abs(value) / 20
-    if is_narrow and abs(value) < 10_000:
+    if ends and 0 < ends[1] - ends[0] < abs(value) / 20 and abs(value) < 10_000:
         return [f"{number:.4g}" for number in (value, *ends)]
     return [usual(number) for number in (value, *(ends or ()))]
 

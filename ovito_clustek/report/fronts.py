@@ -79,18 +79,15 @@ def _velocities(fronts: Fronts, measured: list[tuple[int, Front]]) -> Chart:
 
 
 def _profile(fronts: Fronts, number: int, front: Front, run: RunHistory) -> Chart:
-    """A box that stretches has other layers in each frame, so all are brought onto one grid."""
+    """A box that stretches has other layers in each frame, so all are scaled to its mean."""
     steps = front.steps[spread_evenly(len(front.steps), _MAP_SIZE)]
     profiles = run.read_profiles(steps)
     layer_count = min(max(profile.shape[1] for profile in profiles), _MAP_SIZE)
-    length = max(profile[0, 0] + profile[0, -1] for profile in profiles)
-    positions = (np.arange(layer_count) + 0.5) * length / layer_count
-    shares = np.column_stack(
-        [
-            np.where(positions < own[0] + own[-1], np.interp(positions, own, values), np.nan)
-            for own, values in profiles
-        ]
-    )
+    lengths = np.array([own[0] + own[-1] for own, _ in profiles])
+    places = (np.arange(layer_count) + 0.5) / layer_count
+    pairs = zip(lengths, profiles, strict=True)
+    shares = np.column_stack([np.interp(places * length, *profile) for length, profile in pairs])
+    positions = places * lengths.mean()
     return Chart(
         f"Profile along the normal: {_name(fronts, number).replace('Run', 'run')}",
         with_unit("Time", fronts.time_unit),

@@ -180,7 +180,9 @@ def ramp_chart(run: RunSummary) -> Chart:
         name = f"{event.capitalize()}, {temperature:.4g}"
         color = DATA if event == FREEZING else FIT
         traces.append(Trace([temperature] * 2, [0, fractions.max()], "dashed", color, name))
-    note = "Both depend on the rate, and neither is the melting point." * bool(run.transitions)
+    note = "No ramp shows a whole transition."
+    if run.transitions:
+        note = "A transition depends on the rate, and is not at the melting point."
     return Chart("Crystallinity against temperature", "Temperature", _FRACTION, traces, note=note)
 
 

@@ -23,7 +23,7 @@ from ovito_clustek.core import RunSettings
 from ovito_clustek.core.records import read_record
 from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE, ROOT
 from tests.kinetics.chains import Chain, write_table
-from tests.running import column, python, record, run, tables
+from tests.running import column, python, record, run, tables, tables_like
 from tests.simulated.samples import kept_file
 from tests.systems import dump_text, three_nuclei
 
@@ -250,7 +250,7 @@ def test_its_records_keep_the_order_parameter_that_was_chosen_for_them(name, tmp
     folder = run(kept_file(material), tmp_path, settings=RELEASE / name)
     assert record(folder)["order_parameter"] == "solid-bonds"
     if name == "run/run.json":
-        assert tables(folder) == tables(RELEASE / "run")
+        assert tables_like(folder, RELEASE / "run") == tables(RELEASE / "run")
 
 
 @pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")

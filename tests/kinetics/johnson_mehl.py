@@ -124,3 +124,25 @@ class JohnsonMehl:
                 data.attributes["Time"] = float(model.times[frame])
 
         return Pipeline(source=PythonSource(delegate=Frames()))
+
+
+class OnAWall(JohnsonMehl):
+    """The nuclei of a plane grow through a film of four layers, on a wall of type 2."""
+
+    def pipeline(self):
+        def pile_up(frame, data):
+            flat, values = data.particles.positions[...], data.particles["c_index"][...]
+            layers = np.repeat(range(5), len(flat))
+            data.cell_.is2D, data.cell_[2, 2] = False, 5
+            data.particles_.count = len(layers)
+            columns = {
+                "Position": np.tile(flat, (5, 1)) + np.outer(layers + 0.5, [0, 0, 1]),
+                "Particle Identifier": np.arange(len(layers)) + 1,
+                "Particle Type": 1 + (layers == 0),
+                "c_index": np.tile(values, 5),
+            }
+            for name, column in columns.items():
+                data.particles_.create_property(name, data=column)
+
+        (pipeline := super().pipeline()).modifiers.append(pile_up)
+        return pipeline

@@ -97,9 +97,8 @@ def origins_of(histories, touches=(), splits=(), frames=100):
     touches = np.reshape(touches, (-1, 4)).astype(float)
     touches = np.r_[touches, touches[:, [0, 2, 1, 3]]]
     is_lost = times == frames - 1
-    tracks = Tracks(
-        numbers, times, sizes, sizes, 0 * sizes, is_lost, touches, np.reshape(splits, (-1, 4))
-    )
+    splits = np.reshape(splits, (-1, 4))
+    tracks = Tracks(numbers, times, sizes, sizes, 0 * sizes, is_lost, touches, splits, 0 * sizes)
     ones = np.ones(frames)
     return Origins.of(
         tracks,

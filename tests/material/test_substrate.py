@@ -16,7 +16,7 @@ from ovito_clustek import (
 )
 from ovito_clustek.io.trajectory.ovito_data import frame_from
 from ovito_clustek.material.substrate import find_substrate
-from tests.running import column, record, run, tables
+from tests.running import column, record, run, tables, tables_like
 from tests.simulated.crystals import CRYSTAL, SEED
 from tests.simulated.lattices import clathrate, lattice, stack
 from tests.simulated.samples import (
@@ -264,7 +264,7 @@ def test_a_liquid_that_freezes_on_a_wall_is_measured_as_if_that_were_deleted(tmp
     deleting.modifiers.append(ExpressionSelectionModifier(expression="ParticleType == 2"))
     deleting.modifiers.append(DeleteSelectedModifier())
     deleted = run(deleting, tmp_path / "deleted", polymorphs=True)
-    assert tables(folder)[1:] == tables(deleted)[1:]
+    assert tables_like(folder, deleted)[1:] == tables(deleted)[1:]
     fractions = column(folder / "frames.csv", "crystalline_fraction", float)
     assert fractions == column(deleted / "frames.csv", "crystalline_fraction", float)
     assert fractions[0] == 1 and fractions[1] < 0.02 and fractions[-1] > 0.9
@@ -341,7 +341,7 @@ def test_molecules_on_a_wall_are_measured_as_without_it(options, tmp_path):
         run(own.write(tmp_path / f"{len(own)}.dump"), tmp_path / str(len(own)), **options)
         for own in (both, both.rows(both.types < 3))
     )
-    assert tables(with_wall)[1] == tables(without)[1]
+    assert tables_like(with_wall, without)[1] == tables(without)[1]
     assert column(with_wall / "frames.csv", "largest_site_count")[0] > 200
 
 

@@ -1,6 +1,6 @@
 """Lamellae built stem by stem, so that their folds, ties and tails are known."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -17,12 +17,13 @@ class Built:
 
     def __init__(self):
         self.points, self.parts, self.molecules, self.bonds = [], [], [], []
-        self.counts = Counter()
+        self.counts, self.lengths = Counter(), defaultdict(list)
 
     def add(self, pieces, is_ring=False):
         first, molecule = len(self.points), len(set(self.molecules)) + 1
         for part, points in pieces:
             self.counts[part] += part != TAIL or len(points) > 0
+            self.lengths[part] += [len(points)] * (part != TAIL or len(points) > 0)
             self.points += points
             self.parts += [part] * len(points)
         last = len(self.points) - 1

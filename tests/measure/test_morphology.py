@@ -17,6 +17,7 @@ from ovito_clustek import (
     MorphologyModifier,
 )
 from tests.datasets import POLYETHYLENE, reference_file
+from tests.oracles import literal_orientations
 from tests.running import check_every_column, column, run, tables
 from tests.simulated.samples import Sample, pe9k, polyethylene, simulated
 from tests.systems import PIPELINE_ERRORS, computed, dump_text, imported
@@ -69,10 +70,16 @@ def test_built_lamellae(method, box, count, fold_sites):
         "Width": np.sqrt(8 * (x.var() + y.var())) if box == "finite" else np.nan,
         "Chain Count": ROWS * (2 if count == 1 else 3),
         "Fold Count": 5 * ROWS,
+        "Tilt": 0,
     }
     for name, own in table(data).items():
         np.testing.assert_allclose(own, expected[name], atol=1e-6, err_msg=name)
     assert data.tables["stem-lengths"].xy().tolist() == [[LENGTH, known(built)[0]]]
+    lengths = {name: own[...].tolist() for name, own in data.tables["part-lengths"].items()}
+    for part, name in (FOLD, "Fold"), (TIE, "Tie"), (TAIL, "Tail"):
+        assert np.repeat(lengths["Length"], lengths[f"{name} Count"]).tolist() == sorted(
+            built.lengths[part]
+        )
 
 
 def test_tilted_stems_in_a_box_that_leans_with_them():
@@ -83,6 +90,18 @@ def test_tilted_stems_in_a_box_that_leans_with_them():
     assert counts(data) == known(built)
     assert table(data)["Thickness"] == pytest.approx((LENGTH - 1) * np.linalg.norm(along))
     assert table(data)["Chain Axis"][0] == pytest.approx(along / np.linalg.norm(along))
+
+
+@pytest.mark.parametrize("margin", [0, 4], ids=["endless", "finite"])
+def test_the_tilt_of_a_201_surface(margin):
+    built, slope = stack(1), np.tan(np.radians(34.4))
+    box = Box([[COLUMNS + margin, 0, 0], [0, ROWS + margin, 0], [slope * PERIOD, 0, PERIOD]])
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.2])
+    data = built.data(box, (slope, 0), turn=turn)[0]
+    data = computed(
+        data, AtomCCAModifier(cutoff=1.3, output_property="Cluster"), MorphologyModifier()
+    )
+    assert table(data)["Tilt"] == pytest.approx([34.4])
 
 
 @pytest.mark.parametrize("fold_sites", [0, 1, 4])
@@ -364,7 +383,7 @@ def test_the_value_of_every_column_of_a_run(tmp_path):
         "site_count": sizes, "radius_of_gyration": np.sqrt(np.trace(tensors, axis1=1, axis2=2)),
         "stem_count": rows_of_stems * COLUMNS, "stem_length": LENGTH, "thickness": LENGTH - 1,
         "width": [np.sqrt(8 * points[m, :2].var(axis=0).sum()) for m in members],
-        "chain_count": 3 * rows_of_stems, "fold_count": 5 * rows_of_stems,
+        "chain_count": 3 * rows_of_stems, "fold_count": 5 * rows_of_stems, "tilt": 0,
     }  # fmt: skip
     for a, first in enumerate("xyz"):
         clusters |= {f"com_{first}": centers[:, a], f"chain_axis_{first}": a == 2}
@@ -376,7 +395,12 @@ def test_the_value_of_every_column_of_a_run(tmp_path):
         "site_count": len(points), "solvent_count": 0,
         "crystalline_fraction": sizes.sum() / len(points), "stem_count": sizes.sum() / LENGTH,
         "fold_count": 5 * rows_of_stems.sum(), "tie_count": 2 * ROWS - 2, "tail_count": 4 * ROWS,
+        "temperature": np.nan, "trans_fraction": np.nan,
     }  # fmt: skip
+    orientations = literal_orientations(points, molecules, lengths, in_stem)
+    for a, name in enumerate("xyz"):
+        frames |= {f"box_{name}": lengths[a], f"hermans_crystal_{name}": orientations[0][a]}
+        frames[f"hermans_amorphous_{name}"] = orientations[1][a]
     check_every_column(folder / "clusters.csv", clusters)
     check_every_column(folder / "frames.csv", frames)
     check_every_column(folder / "stem_lengths.csv", {"frame": 0, "stem_length": 10, "count": 88})

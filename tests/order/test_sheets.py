@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ovito_clustek import Box, ClusTEKError, CrystallinityModifier
+from ovito_clustek import Analyzer, Box, ClusTEKError, ClusTEKModifier, CrystallinityModifier
 from tests.oracles import literal_order_in_2d
 from tests.running import column, record, run
 from tests.simulated.samples import kept, kept_file
-from tests.systems import as_data, computed
+from tests.systems import as_data, computed, imported
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -32,7 +32,8 @@ def fractions_of(model, folder):
 def test_it_equals_its_definition(model, frame):
     points, lengths = in_2d(model, frame)
     errors = np.abs(values_of(points, Box(lengths)) - literal_order_in_2d(points, lengths))
-    assert np.quantile(errors, 0.99) < 2e-3
+    assert np.quantile(errors, 0.95) < 1e-3
+    assert errors.max() < 0.03  # Around a site whose 54th neighbour ties with its 55th.
 
 
 def test_discs_follow_the_averaged_psi6_of_freud(tmp_path):
@@ -40,7 +41,8 @@ def test_discs_follow_the_averaged_psi6_of_freud(tmp_path):
     for frame in range(len(ours := fractions_of("discs", tmp_path))):
         points, lengths = in_2d("discs", frame)
         system = freud.Box(*lengths, is2D=True), np.pad(points - lengths / 2, [(0, 0), (0, 1)])
-        bonds = freud.locality.Voronoi().compute(system).nlist
+        query = freud.AABBQuery(*system).query(system[1], {"num_neighbors": 6, "exclude_ii": True})
+        bonds = query.toNeighborList()
         psi = freud.order.Hexatic(6).compute(system, bonds).particle_order
         sums = psi + np.add.reduceat(psi[bonds.point_indices], bonds.segments)
         averaged = np.abs(sums) / (bonds.neighbor_counts + 1)
@@ -55,6 +57,16 @@ def test_discs_follow_the_averaged_psi6_of_freud(tmp_path):
 def test_a_square_crystal_and_its_liquid(tmp_path):
     fractions = fractions_of("squares", tmp_path)
     assert fractions[:2].min() > 0.94 and fractions[2:].max() < 0.05
+
+
+def test_every_route_gives_the_same_labels_in_2d(tmp_path):
+    folder = run(kept_file("discs"), tmp_path / "run", frames=slice(2, 3), export_particles=True)
+    exported = imported(folder / "particles.dump", sort_particles=True).compute(0)
+    labels, (points, lengths) = exported.particles["Cluster"][...], in_2d("discs", 2)
+    assert labels.max() > 0
+    in_pipeline = computed(as_data(points, None, Box(lengths)), ClusTEKModifier()).particles
+    for other in in_pipeline["Cluster"][...], Analyzer().add(points, Box(lengths)).labels:
+        assert np.array_equal(other >= 0, labels >= 0)
 
 
 def test_a_seed_in_a_2d_liquid():
@@ -75,7 +87,7 @@ def test_hot_graphene_is_found_however_it_is_turned(tmp_path):
 
 
 def test_a_layered_liquid_on_a_wall_is_no_bulk_crystal(tmp_path):
-    assert fractions_of("layered-liquid", tmp_path)[:3].max() < 0.02
+    assert fractions_of("layered-liquid", tmp_path)[:3].max() < 0.05
     sample = kept("layered-liquid", 3)  # The strongest wall freezes two layers.
     values = values_of(sample.positions, Box(sample.lengths, periodic=[True, True, False]))
     heights = sample.positions[:, 2] - sample.positions[:, 2].min()

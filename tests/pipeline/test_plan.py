@@ -32,7 +32,7 @@ def test_a_plan_records_what_the_frame_chose_and_survives_pickling(model):
         assert plan.chosen[name] == pytest.approx(one.clustering.details[name])
     assert np.array_equal(one.clustering.labels, other.clustering.labels)
     cells = FrameTask(plan).rows(0, one).of_frame
-    assert cells == FrameTask(plan).rows(0, other).of_frame
+    np.testing.assert_equal(cells, FrameTask(plan).rows(0, other).of_frame)
     assert ("stem_count" in cells) == (model != "fcc")
 
 

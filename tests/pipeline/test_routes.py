@@ -28,7 +28,7 @@ from tests.systems import computed, imported
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
 KEPT = sorted(path.name.split(".")[0] for path in kept_file("").parent.glob("*.dump.gz"))
-MATERIALS = [*KEPT, *MODELS]
+MATERIALS = [name for name in (*KEPT, *MODELS) if name not in ("discs", "squares")]  # In 3D.
 
 
 @cache

@@ -16,6 +16,7 @@ from ovito_clustek import (
 )
 from tests.datasets import DEMO, LENNARD_JONES, POLYETHYLENE
 from tests.running import column, record, run
+from tests.simulated.samples import simulated
 from tests.systems import PIPELINE_ERRORS, as_data, computed, imported, pipeline_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
@@ -76,10 +77,14 @@ def test_the_melt_is_hidden_as_asked(dump, choice, is_shown):
 
 
 def test_what_it_cannot_compute_is_refused_with_the_columns_that_could_serve():
-    rng = np.random.default_rng(0)
-    flat = as_data(rng.uniform(0, 20, (400, 2)), None, Box([20, 20]), psi6=rng.random(400))
-    with pytest.raises(PIPELINE_ERRORS, match=r"defined in 3D.*input_property.*Candidates: psi6"):
-        computed(flat, ClusTEKModifier())
+    sample = simulated("all-atom", "melt")
+    rng, columns = np.random.default_rng(0), {"Molecule Identifier": sample.molecules}
+    points = sample.positions + rng.normal(0, 0.25, sample.positions.shape)  # That blurs the bonds.
+    data = as_data(points, None, Box(sample.lengths), order=rng.random(len(points)), **columns)
+    with pytest.raises(
+        PIPELINE_ERRORS, match=r"seem to be bonded.*input_property.*Candidates: order"
+    ):
+        computed(data, ClusTEKModifier())
 
 
 def test_the_gui_is_told_with_every_frame_and_by_the_names_of_its_menu(monkeypatch, capsys):

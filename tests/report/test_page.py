@@ -10,7 +10,15 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from ovito_clustek import Box, __version__, analyze, analyze_kinetics, analyze_seeding
+from ovito_clustek import (
+    Box,
+    __version__,
+    analyze,
+    analyze_fronts,
+    analyze_kinetics,
+    analyze_seeding,
+    compare_results,
+)
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.summary import RunSummary
@@ -24,6 +32,7 @@ from ovito_clustek.report.run import page_of_run
 from ovito_clustek.report.scene import View
 from tests.datasets import LENNARD_JONES
 from tests.kinetics.chains import Chain, Supercooled, write_table
+from tests.kinetics.walks import BOX, layers, slab_run
 from tests.running import column, record, shell
 from tests.screens import areas_of_tracks, installed
 from tests.simulated.planted import frames_of
@@ -319,3 +328,26 @@ def test_the_movie_plays_and_has_a_legend(tmp_path, browser):
         first = next(movie.decode(video=0)).to_image()
     first.save(tmp_path / "first.png")  # Only track 0 is born, but the legend has all three.
     assert (areas_of_tracks(tmp_path / "first.png", 3) > 20).all()
+
+
+def test_the_pages_of_fronts_and_of_a_comparison(tmp_path, opened):
+    runs = [
+        slab_run(tmp_path / f"{rate}.dump", layers(24 - 5 * rate, rate), BOX) for rate in (2, -1)
+    ]
+    analyze_fronts(runs, tmp_path / "a", temperatures=[280, 310])
+    page = opened(tmp_path / "a", PHONE)
+    assert page.locator("#headlines li").first.inner_text().startswith("300 Melting temperature")
+    assert [float(cell) for cell in cells(page, 4)] == pytest.approx([0.5, -0.25], rel=0.01)
+    assert page.locator("#chart-1 .errorbar").count() == 2
+    assert page.locator("#chart-2 .hm image").count() == 1
+
+    analyze_fronts(runs, tmp_path / "b", temperatures=[380, 410], pictures=False)
+    folders, labels = [tmp_path / "a", tmp_path / "b"], [MARKUP, "_b"]
+    compare_results(folders, tmp_path / "named", labels=labels, quantity=MARKUP)
+    page = opened(tmp_path / "named", PHONE)
+    assert page.locator("#chart-0 .legendtext").all_text_contents() == labels
+    assert page.locator("#table th").all_inner_texts() == [MARKUP, *labels]
+    assert (cells(page, 2)[0][:3], cells(page, 3)[0][:3]) == ("300", "400")
+    compare_results(folders, tmp_path / "numbered", labels=[1, 50])
+    points = of_plot(opened(tmp_path / "numbered"), "#chart-0", "[plot.data[0].x, plot.data[0].y]")
+    assert points == [[1, 50], pytest.approx([300, 400], abs=0.1)]

@@ -2,7 +2,7 @@
 
     python -m tests.simulated.fronts SCRATCH_FOLDER
 
-writes the ones that the tests keep here, in about half an hour. `benchmarks/fronts.py` makes more.
+writes the ones that the tests keep here, in about an hour. `benchmarks/fronts.py` makes more.
 
 The crystal is first held alone, which gives its energy, its density and the box's cross-section.
 Then a part of it is melted, and the slab is let go. At last all is melted, for the melt's energy.
@@ -23,7 +23,7 @@ from .planted import frames_of
 from .simulate import HERE, UNITED, Polymer, run_lammps
 
 FRAME_COUNT = 100
-KEPT = {"copper-100": 1200, "ice": 255, "polyethylene": 340}
+KEPT = {"copper-100": 1200, "ice": 255, "polyethylene": 325}
 KEPT_EVERY = 8
 
 
@@ -45,7 +45,10 @@ def alkanes(folder):
 
 @dataclass
 class Slab:
-    """A crystal that is long along `axis`. A `share` of it is kept while the rest is `hot`."""
+    """A crystal that is long along `axis`. A `share` of it is kept while the rest is `hot`.
+
+    Above the temperature `melts_from`, the larger part is kept instead.
+    """
 
     begin: object
     axis: str
@@ -55,12 +58,14 @@ class Slab:
     settling_steps: int
     share: float = 0.4
     columns: str = "id type x y z"
+    melts_from: float = np.inf
 
     def script(self, folder, temperature, seed, is_isolated):
         axis, settling, damping = self.axis, self.settling_steps, 200 * self.timestep
+        share = 1 - self.share if temperature > self.melts_from and not is_isolated else self.share
         across = [name for name in "xyz" if name != axis]
         bounds = " ".join(
-            f"$({axis}lo+{self.share}*l{axis}) INF" if name == axis else "INF INF" for name in "xyz"
+            f"$({axis}lo+{share}*l{axis}) INF" if name == axis else "INF INF" for name in "xyz"
         )
         held = f"{temperature} {temperature} {damping}"
         means = f"""
@@ -129,18 +134,19 @@ class Slab:
 
 
 COPPER = "metal", f"pair_style eam\npair_coeff 1 1 {POTENTIALS / 'Cu_u3.eam'}\nneighbor 1 bin"
+FOR_COPPER = "z", 0.006, 3200, 6000, 1000
 SLABS = {
     "copper-100": Slab(
-        of_atoms(*lattice("fcc", 3.69, (6, 6, 26))[:2], *COPPER), "z", 0.006, 3200, 6000, 1000
+        of_atoms(*lattice("fcc", 3.69, (6, 6, 26))[:2], *COPPER), *FOR_COPPER, melts_from=1275
     ),
     "copper-111": Slab(
-        of_atoms(*stack("ABC" * 14, 2.61, (9, 5)), *COPPER), "z", 0.006, 3200, 6000, 1000
+        of_atoms(*stack("ABC" * 14, 2.61, (9, 5)), *COPPER), *FOR_COPPER, melts_from=1275
     ),
     "ice": Slab(
         of_atoms(*lattice("hexagonal_diamond", 4.42, (22, 3, 4))[:2], "real", MONATOMIC_WATER),
         "x", 12, 550, 50_000, 3000, 0.25,
     ),
-    "polyethylene": Slab(alkanes, "x", 8, 1300, 80_000, 5000, 0.25, "id mol type x y z"),
+    "polyethylene": Slab(alkanes, "x", 8, 1300, 200_000, 5000, 0.25, "id mol type x y z"),
 }  # fmt: skip
 
 
@@ -166,6 +172,12 @@ def advance_by_energy(dump):
     latent_heat = np.loadtxt(dump.with_name("melt.txt")) - crystal
     times, _, energies = thermo_of(dump)
     return times, (energies[0] - energies) / (latent_heat * 2 * area * density)
+
+
+def velocity_between(times, advances, start, end):
+    """Return the slope over some time. The energy is too noisy to take its two ends alone."""
+    is_within = (times >= start) & (times <= end)
+    return np.polyfit(times[is_within], advances[is_within], 1)[0]
 
 
 def kept(name):

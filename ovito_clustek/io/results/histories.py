@@ -11,11 +11,11 @@ import numpy as np
 from ...core import Array, ClusTEKError, option, warn
 from ...core.migrate import stop_in_sites
 from ...core.records import FORMAT_VERSION, Record, read_record
+from ...core.settings import NEW_STAGE, SAME_RUN
 from ...kinetics.counting import Origins, Space
 from ...kinetics.free_energy import Population
 from ...kinetics.fronts import SlabHistory
 from ...kinetics.growth import Growth, Tracks, growth_of_slab
-from ...kinetics.results import NEW_STAGE, SAME_RUN
 from ...kinetics.series import Series
 from ...measure.columns import SLAB_PROFILES, SLABS
 from ...tracking.origins import SMALLEST_ORIGIN

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core import Array, ClusTEKError, option, warn
-from ...kinetics.results import NEW_STAGE, SAME_RUN
+from ...core.settings import NEW_STAGE, SAME_RUN
 
 _ROW = re.compile(r"(?:\s*+[-+]?+(?:\.?\d[-+.\deE]*+|nan\S*+|inf)(?!\S))++\s*")
 _BEGINS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?\d")
