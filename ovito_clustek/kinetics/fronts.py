@@ -37,6 +37,8 @@ _NOTABLE = 0.1
 """A velocity or a density that changes by a smaller share counts as steady."""
 _MOST_NUCLEATED = 0.1
 """Once this share of the melt has crystallised by itself, the front takes in whole nuclei."""
+_NEAR = 0.1
+"""Of the melting temperature. Further off, the melt's slowing bends the curve beyond a parabola."""
 _SIGNIFICANCE = 0.01
 """Velocities whose χ² is less likely than this do not lie on one curve."""
 _DRAWS, _MOST_FAILED = 2000, 0.025
@@ -209,7 +211,8 @@ class Melting:
 def estimate_melting(temperatures: Array, velocities: Sequence[Drift]) -> Melting | None:
     """Fit a parabola, or to two temperatures a line. Its zero is the melting temperature.
 
-    While the runs do not lie on it, the temperature that is furthest from that zero is left out.
+    It takes the temperatures near that zero, or the nearest three. While the runs do not lie on
+    it, the furthest is left out.
     """
     values, errors = np.array([(drift.value, drift.error) for drift in velocities]).T
     growing, melting = temperatures[values > 0], temperatures[values <= 0]
@@ -219,7 +222,9 @@ def estimate_melting(temperatures: Array, velocities: Sequence[Drift]) -> Meltin
             f"warmer one in which it melts. Check the order of {option('temperatures')}."
         )
         return None
-    centre, is_kept = float(growing.max() + melting.min()) / 2, np.ones(len(values), bool)
+    centre = float(growing.max() + melting.min()) / 2
+    nearest = np.sort(np.abs(np.unique(temperatures) - centre))[:3]
+    is_kept = np.abs(temperatures - centre) <= max(_NEAR * centre, nearest[-1])
     while True:
         levels, arms = np.unique(temperatures[is_kept]), temperatures[is_kept] - centre
         degree, weights = min(len(levels) - 1, 2), 1 / errors[is_kept]

@@ -61,7 +61,7 @@ def _list_nearest(batch: Batch, nearest: Array) -> None:
 
 
 def _wet_area(sites: Array, directions: Array, box: Box, contact_distance: float) -> float | None:
-    """Cut each face of the wall into columns, and add up those that hold sites."""
+    """Cut each face of the wall into columns. Unless all are wet, compare with those that are."""
     planes = [Plane.of_face(box, axis) for axis in range(box.dimensions)]
     alignments = [np.abs(directions @ plane.normal).mean() for plane in planes]
     if max(alignments) < _FLAT:
@@ -71,12 +71,13 @@ def _wet_area(sites: Array, directions: Array, box: Box, contact_distance: float
     places = [across.heights(sites, n).astype(int) for across, n in zip(planes, shape, strict=True)]
     columns, count = np.ravel_multi_index(places, shape), plane.layer_count(contact_distance)
     layers, is_above = plane.heights(sites, count).astype(int), directions @ plane.normal > 0
-    counts = np.concatenate(
+    faces = np.array(
         [
-            np.bincount(columns[is_side & np.isin(layers, face)])
+            np.bincount(columns[is_side & np.isin(layers, face)], minlength=np.prod(shape))
             for is_side in (is_above, ~is_above)
             for face in plane.stretches(np.bincount(layers[is_side], minlength=count) > 0)
         ]
     )
-    half_full = np.average(counts, weights=counts) / 2
-    return float(plane.area * np.minimum(counts / half_full, 1).sum() / np.prod(shape))
+    full = faces[faces > faces.max() / 2].mean()
+    shares = np.where(faces.min(axis=1) > full / 4, 1, faces.mean(axis=1) / full)
+    return float(plane.area * shares.sum())

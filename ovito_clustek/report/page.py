@@ -117,7 +117,7 @@ def _as_text(label: str) -> str:
 def _chart(chart: Chart) -> dict[str, Any]:
     return {
         "labels": [_as_text(chart.x_label), _as_text(chart.y_label)],
-        "logarithmic": chart.is_logarithmic,
+        "logarithmic": bool(chart.is_logarithmic),
         "showsZero": chart.shows_zero,
         "traces": list(map(_trace, chart.traces)),
     }

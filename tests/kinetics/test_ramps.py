@@ -95,14 +95,11 @@ SYSTEMS = {
 def test_watch_writes_the_temperature_of_lammps(name, tmp_path):
     pytest.importorskip("lammps")
     commands, group = SYSTEMS[name]
-    own = (
-        f"compute own {group} temp",
-        f"fix own all print 10 $(c_own) file {tmp_path}/own screen no",
-    )
+    own = f"compute own {group} temp", f"fix own all ave/time 10 1 10 c_own file {tmp_path}/own"
     with (
         lammps_with(*commands, *own) as lmp,
         watch(lmp, tmp_path / "out", every=10, pictures=False),
     ):
         lmp.command("run 30")
     found = column(tmp_path / "out/frames.csv", "temperature", float)
-    assert found == pytest.approx(np.loadtxt(tmp_path / "own")[-4:], rel=0.03)
+    assert found == pytest.approx(np.loadtxt(tmp_path / "own")[-4:, 1], rel=0.03)

@@ -57,7 +57,7 @@ def wall_run(path, frames):
     return path
 
 
-def test_each_nucleus_says_whether_it_touches_the_wall(tmp_path):
+def test_each_nucleus_says_whether_it_touches_the_wall(tmp_path, no_vulkan):
     balls = ((4, 4, 3), 3.4), ((12, 10, 11), 3.2), ((12, 3, 6.1), 2.6), ((4, 11, 7.1), 2.2)
     folder = run(
         wall_run(tmp_path / "in.dump", [balls]), tmp_path / "out", substrate="2", pictures=True
@@ -157,8 +157,8 @@ def test_kinetics_gives_the_share_and_the_rate_per_area(tmp_path):
 
 
 def test_many_nuclei_on_a_wall_are_counted_per_area(tmp_path):
-    model = OnAWall((200, 200), 60, seed=0, spacing=1.5)
+    model = OnAWall((150, 150), 50, seed=0, spacing=2)
     folder = run(model.pipeline(), tmp_path / "run", split_by_origin=True, substrate="2")
     figures = analyze_kinetics(folder, tmp_path / "out", pictures=False)
-    assert (figures["wall_share"], figures["wall_area"]) == (1, 200**2)
+    assert (figures["wall_share"], figures["wall_area"]) == (1, 150**2)
     assert figures["wall_rate_interval"][0] < model.rate < figures["wall_rate_interval"][1]

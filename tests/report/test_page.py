@@ -336,7 +336,7 @@ def test_the_pages_of_fronts_and_of_a_comparison(tmp_path, opened):
     ]
     analyze_fronts(runs, tmp_path / "a", temperatures=[280, 310])
     page = opened(tmp_path / "a", PHONE)
-    assert page.locator("#headlines li").first.inner_text().startswith("300 Melting temperature")
+    assert page.locator("#headlines li").first.inner_text().startswith("300\nMelting temperature")
     assert [float(cell) for cell in cells(page, 4)] == pytest.approx([0.5, -0.25], rel=0.01)
     assert page.locator("#chart-1 .errorbar").count() == 2
     assert page.locator("#chart-2 .hm image").count() == 1
