@@ -102,7 +102,8 @@ def _front_of(run: RunHistory) -> Front | None:
     slabs = run.read_slabs()
     front = estimate_front(slabs) if slabs else "an earlier release analysed it, so do that again"
     if isinstance(front, str):
-        warn(f"{run.source} has no velocity: {front}.")
+        remedy = f" If its substrate is your crystal, give {option('substrate', 'none')}."
+        warn(f"{run.source} has no velocity: {front}.{remedy * run.has_wall}")
         return None
     if not front.is_steady:
         warn(

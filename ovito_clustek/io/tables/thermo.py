@@ -127,6 +127,8 @@ class Thermo:
             header = TEMPERATURE if name == self._temperature else plain
             header += f"_{len(columns) + 1}" * (header in columns)
             columns[header] = np.concatenate([own.at(clock, piece, name) for own, piece in pairs])
+        if missing := np.count_nonzero(np.isnan(columns.get(TEMPERATURE, 0)) & is_covered):
+            warn(f"{self.path} has no number for the temperature of {missing:,} frame(s).")
         return columns
 
     def _first_stage(self, clock: str, pieces: list[Array], dumps: Sequence[str]) -> int:
@@ -205,6 +207,8 @@ class Thermo:
             )
         for pattern in [re.escape(asked)] if asked else _USUAL_TEMPERATURES:
             if len(names := [name for name in self._names if re.fullmatch(pattern, name)]) == 1:
+                if pattern == _USUAL_TEMPERATURES[-1]:
+                    warn(f"Took '{names[0]}' of {self.path} as the temperature.")
                 return names[0]
         warn(
             f"No one column of {self.path} is plainly the temperature, so that stays empty. Name "
