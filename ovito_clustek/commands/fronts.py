@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -79,9 +80,8 @@ def analyze_fronts(
                 f"{path} is no trajectory and no result folder. A table of sizes does not tell a "
                 "front's area and density, so give one of those."
             )
-    with job.started(
-        output, "fronts", overwrite, [*_TABLES, *front_files(len(job.paths))]
-    ) as folder:
+    files = [*_TABLES, *front_files(len(job.paths))]
+    with job.started(output, "fronts", overwrite, files) as folder:
         histories = job.read(asked.start_time, "start_time")
         of_runs, given = list(map(_front_of, histories)), job.asked["temperatures"]
         fronts = Fronts.of(of_runs, given, _length_unit(histories), job.time_unit)
@@ -144,9 +144,7 @@ def _tables(fronts: Fronts, temperatures: Sequence[float | None]) -> Iterator[tu
             cells = [drift.value, drift.low, drift.high, front.count, *front.normal, front.area]
             cells += [front.density, times[0], times[-1], len(times)]
             is_fitted = np.isin(front.times, times).astype(int)
-            advances += zip(
-                [n] * len(is_fitted), front.times, front.advances, is_fitted, strict=True
-            )
+            advances += zip(repeat(n), front.times, front.advances, is_fitted, strict=False)
         rows.append([n, temperature, *cells])
     yield from {"runs.csv": rows, "advances.csv": advances}.items()
 
@@ -159,16 +157,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Measure how fast flat crystals grow or melt, and from that the melting temperature."""
-    figures = analyze_fronts(
-        arguments.runs, arguments.output, **options_of(arguments, FrontSettings)
-    )
+    options = options_of(arguments, FrontSettings)
+    figures = analyze_fronts(arguments.runs, arguments.output, **options)
     titles = front_titles(figures["length_unit"], figures["time_unit"])
     print(f"{figures['measured_count']} of {figures['run_count']} run(s) have a flat front.")
-    if figures["run_count"] > 1:
-        for n, pair in enumerate(
-            zip(figures["velocities"], figures["velocity_intervals"], strict=True)
-        ):
-            own = dict(zip(("velocity", "velocity_interval"), pair, strict=True))
-            print_figures({"velocity": f"Run {n}: {titles['velocity']}"}, own)
+    for n, ends in enumerate(figures["velocity_intervals"] * (figures["run_count"] > 1)):
+        own = {"velocity": figures["velocities"][n], "velocity_interval": ends}
+        print_figures({"velocity": f"Run {n}: {titles['velocity']}"}, own)
     print_figures(titles, figures)
     print_location(Path(arguments.output), arguments.pictures)

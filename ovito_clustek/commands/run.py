@@ -173,15 +173,11 @@ class _Run:
     def about(self) -> dict[str, Any]:
         """What the record says beside the parameters."""
         frames = self.planned.frames
-        thermo = {"thermo": self.thermo.about} if self.thermo else {}
-        return (
-            self.planned.about()
-            | thermo
-            | {
-                "frames": [frames.start, frames[-1] + 1, frames.step],
-                "frame_count": len(self.planned.trajectory),
-            }
-        )
+        about = self.planned.about() | ({"thermo": self.thermo.about} if self.thermo else {})
+        return about | {
+            "frames": [frames.start, frames[-1] + 1, frames.step],
+            "frame_count": len(self.planned.trajectory),
+        }
 
     def write_frames(
         self, resumes: bool, workers: int | None, scheduler: str | None, shows_progress: bool
@@ -325,14 +321,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared(parser, "--no-pictures", "--movie", "--export-particles")
     parser.add_argument("--thermo", metavar="FILE", help="a log, xvg or COLVAR with temperatures")
     actions = [
-        parser.add_argument("--temperature-column", default="", metavar="NAME", help="of --thermo"),
-        parser.add_argument(
-            "--thermo-stage",
-            type=int,
-            default=0,
-            metavar="N",
-            help="the stage of --thermo that the frames begin in, from 1",
-        ),
+        parser.add_argument("--temperature-column", default="", metavar="NAME", help="its column"),
+        parser.add_argument("--thermo-stage", type=int, default=0, metavar="N", help="its stage"),
         *add_shared(parser, "--workers", "--scheduler"),
         *add_parameters(parser, RunSettings),
     ]

@@ -135,11 +135,12 @@ WALLS = "walls"
 WALLS_OF_CLUSTERS = [
     Measure(
         "touches_wall", "1 if it has a site on the substrate.",
-        topic=WALLS, compute=lambda result: (result.wall_site_counts > 0).astype(np.int32),
+        title="Touches Wall", topic=WALLS,
+        compute=lambda result: (result.wall_site_counts > 0).astype(np.int32),
     ),
     Measure(
         "wall_site_count", "Its sites in the first two layers on the substrate.", "sites",
-        topic=WALLS, compute=lambda result: result.wall_site_counts,
+        title="Wall Site Count", topic=WALLS, compute=lambda result: result.wall_site_counts,
     ),
 ]  # fmt: skip
 WALLS_OF_FRAME = [

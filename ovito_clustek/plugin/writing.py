@@ -17,6 +17,7 @@ from ..measure.columns import (
     CLUSTER_MEASURES,
     LARGEST_SIZE,
     SITE_COUNT,
+    WALLS,
     Measures,
 )
 from ..measure.measurements import Measurements
@@ -39,7 +40,8 @@ def write_clusters(
     """Write the labels, both tables, the attributes, and what the parameters `wanted` ask for."""
     clustering, sizes = measured.clustering, measured.clustering.sizes
     columns = {"Cluster Identifier": np.arange(len(sizes))}
-    for measure in Measures().of_clusters:
+    topics = frozenset([] if measured.subject.is_substrate is None else [WALLS])
+    for measure in Measures(topics).of_clusters:
         if not measure.switches or any(wanted[name] for name in measure.switches):
             columns[measure.title or measure.name] = measure.compute(measured)
     if measured.members.side_atoms is None and COMPUTED_MARK not in data.attributes:

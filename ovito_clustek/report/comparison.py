@@ -52,16 +52,8 @@ class Comparison:
         dots = Trace(self.numbers[rows], values, "dots", DATA, intervals=ends)
         is_wide = 0 < np.nanmin(np.c_[values, ends]) <= values.min() < values.max() / _LINEAR_RANGE
         note = "With 95% intervals." * bool(np.isfinite(ends).any())
-        title = self.titles[name]
-        return Chart(
-            title,
-            self.quantity,
-            name.replace("_", " ").capitalize(),
-            [dots],
-            is_wide,
-            note,
-            shows_zero=False,
-        )
+        labels = self.titles[name], self.quantity, name.replace("_", " ").capitalize()
+        return Chart(*labels, [dots], is_wide, note, shows_zero=False)
 
     def _of_curves(self, name: str) -> Chart:
         curves = {

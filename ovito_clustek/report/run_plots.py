@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -199,20 +200,11 @@ def orientation_chart(run: RunSummary) -> Chart:
     """Give each axis a colour, with the crystal solid and the rest dashed."""
     (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
     styles: dict[str, Style] = {"crystal": "line", "amorphous": "dashed"}
-    traces = [
-        Trace(
-            times[kept],
-            run.with_gaps(f"hermans_{part}_{axis}")[0, kept],
-            style,
-            hex_color(n),
-            f"{part.capitalize()}, {axis}",
-        )
-        for part, style in styles.items()
-        for n, axis in enumerate("xyz")
-    ]
-    note = (
-        f"1 is along the axis, and \N{MINUS SIGN}0.5 across it. {thinning_note(len(times))}".strip()
-    )
+    traces = []
+    for (part, style), (n, axis) in product(styles.items(), enumerate("xyz")):
+        values, name = run.with_gaps(f"hermans_{part}_{axis}")[0], f"{part.capitalize()}, {axis}"
+        traces.append(Trace(times[kept], values[kept], style, hex_color(n), name))
+    note = thinning_note(len(times))
     return Chart("Orientation of the chains", unit, "Hermans's orientation", traces, note=note)
 
 
@@ -220,10 +212,8 @@ def stems_chart(run: RunSummary) -> Chart:
     """Give each length of the last frame's stems a bar."""
     counts = np.trim_zeros(run.last_stems, "f")
     lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
-    bars, title = (
-        [Trace(lengths, counts, "bars", NEUTRAL)],
-        f"Stem lengths in frame {run.frames[-1]}",
-    )
+    bars = [Trace(lengths, counts, "bars", NEUTRAL)]
+    title = f"Stem lengths in frame {run.frames[-1]}"
     return Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
 
 
@@ -231,17 +221,11 @@ def parts_chart(run: RunSummary) -> Chart:
     """Count the folds, ties and tails in up to 40 classes of length."""
     lengths, *counts = run.last_parts
     width = int(lengths.max(initial=0)) // 40 + 1
-    traces = [
-        Trace(
-            np.arange(len(sums)) * width + (width - 1) / 2,
-            sums,
-            "line",
-            PART_COLORS[part],
-            f"{PART_NAMES[part].capitalize()}s",
-        )
-        for part, own in zip((FOLD, TIE, TAIL), counts, strict=True)
-        if (sums := np.bincount(lengths // width, own)).any()
-    ]
+    traces = []
+    for part, own in zip((FOLD, TIE, TAIL), counts, strict=True):
+        if (sums := np.bincount(lengths // width, own)).any():
+            middles, name = np.arange(len(sums)) * width + (width - 1) / 2, PART_NAMES[part]
+            traces.append(Trace(middles, sums, "line", PART_COLORS[part], f"{name.capitalize()}s"))
     label = "Number" + f" in each class of {width} lengths" * (width > 1)
     title = f"Folds, ties and tails in frame {run.frames[-1]}"
     return Chart(title, "Length (sites)", label, traces, if_empty="No folds, ties or tails")

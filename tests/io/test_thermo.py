@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ovito_clustek import ClusTEKError
+from ovito_clustek.core.notes import collecting
 from ovito_clustek.io.tables.thermo import Thermo
 from ovito_clustek.jobs import writing
 from tests.running import column, record, run
@@ -42,6 +43,8 @@ FILES = {
     "fix ave/time": "# Time-averaged data for fix t\n# TimeStep c_thermo_temp\n"
     + "".join(f"{step} {300 + step / 10}\n" for step in WHOLE),
     "a spreadsheet": "Run 3\n\nStep;T (K)\n" + "".join(f"{n};{300 + n // 10},0\n" for n in WHOLE),
+    "OpenMM": '#"Step","Time (ps)","Temperature (K)"\n'
+    + "".join(f"{n},{n / 500},{300 + n / 10}\n" for n in WHOLE),
     "xvg": f"# gmx energy\n{LEGENDS}" + "".join(f"{n / 500} -5 {300 + n / 10}\n" for n in WHOLE),
     "COLVAR": "#! FIELDS time cv temp\n" + "".join(f" {n / 500} 1 {300 + n / 10}\n" for n in WHOLE),
 }  # fmt: skip
@@ -63,6 +66,14 @@ def test_frames_of_two_stages_get_each_its_own(tmp_path):
     (path := tmp_path / "log").write_text(log_of(RESET.join(stages)))
     found = Thermo(path).at("timestep", np.array([0.0, 200, 400, 0, 300]), "", [])
     assert found["temperature"].tolist() == [900, 920, 940, 300, 330]
+
+
+def test_notes_on_sparse_rows_a_gap_and_a_guessed_column(tmp_path):
+    (path := tmp_path / "t.csv").write_text("step,c_mobile_temp\n0,1\n400,2\n800,nan\n")
+    with collecting() as notes:
+        Thermo(path).at("timestep", np.arange(0.0, 801, 20), "", [])
+    for note, words in zip(notes, ("Took 'c_mobile_temp'", "few rows", "of 20 frame"), strict=True):
+        assert words in str(note)
 
 
 def test_a_run_gets_every_column_and_no_text(history, tmp_path, call):

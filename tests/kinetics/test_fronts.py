@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ovito_clustek import Box, ClusTEKError, analyze_fronts
+from ovito_clustek import Box, ClusTEKError, analyze_fronts, watch
 from ovito_clustek.core.notes import collecting
 from ovito_clustek.kinetics.fronts import Drift, estimate_front, estimate_melting, mean_velocity
+from tests.commands.watch.simulations import GROW, SLAB, lammps_with
 from tests.datasets import ROOT
 from tests.kinetics.walks import BOX, coverage, layers, slab_history, slab_run, walk
 from tests.running import check_every_column, column, record, run
@@ -202,6 +203,23 @@ def test_runs_without_a_front_get_the_reason(history, tmp_path, call):
         )
     assert column(tmp_path / "out/runs.csv", "velocity", str) == [""] * 4
     assert not (folders[0] / "slabs.csv").exists()
+
+
+def test_a_watch_that_is_still_running_and_its_own_temperature(tmp_path):
+    pytest.importorskip("lammps")
+    long = SLAB.replace("0 5 0 5 0 6", "0 4 0 4 0 16").replace("2.6 INF", "6 INF")
+    with (
+        lammps_with(long, GROW) as lmp,
+        watch(lmp, folder := tmp_path / "run", every=40, pictures=False),
+    ):
+        lmp.command("run 400")
+        early = analyze_fronts(folder, tmp_path / "early", pictures=False)
+    figures = analyze_fronts(folder, tmp_path / "out", pictures=False, temperatures=[0.4])
+    assert early["velocity"] == figures["velocity"] > 0
+    (count,) = column(tmp_path / "early/runs.csv", "frame_count")
+    mean = np.mean(column(folder / "frames.csv", "temperature", float)[-count:])
+    assert column(tmp_path / "early/runs.csv", "temperature", float) == pytest.approx([mean])
+    assert any(f"records a temperature of {mean:.4g}" in note for note in figures["warnings"])
 
 
 def test_a_table_is_refused(tmp_path):

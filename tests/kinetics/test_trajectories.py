@@ -171,11 +171,11 @@ def test_a_flat_crystal_has_a_growth_rate_and_no_critical_size(tmp_path, call):
         }.items()
     ]
     printed = call("kinetics", *runs, "-o", tmp_path / "rates")
-    assert "Growth rate, in sites per ps: 25" in printed
+    assert "Growth rate, in sites per ps: 25" in printed and "'ovito-clustek fronts'" in printed
     assert column(tmp_path / "rates/growth_rates.csv", "growth_rate", float) == [75, 25, -50]
     assert min(column(tmp_path / "rates/growth_rates.csv", "frame_count")) > 12
     printed = call("seeding", *runs, "-o", tmp_path / "seeds", "--driving-force", 0.5)
-    assert "in sites per ps: 75, 25, -50" in printed
+    assert "in sites per ps: 75, 25, -50" in printed and "'ovito-clustek fronts'" in printed
     assert column(tmp_path / "seeds/runs.csv", "drift", float) == [75, 25, -50]
     for folder, name in ("rates", "kinetics.json"), ("seeds", "seeding.json"):
         figures = record(tmp_path / folder, name)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from ovito_clustek import Box, analyze_kinetics
+from ovito_clustek import Box, ClusTEKModifier, analyze_kinetics
 from ovito_clustek.core.notes import collecting
 from ovito_clustek.kinetics.growth import Tracks
 from ovito_clustek.kinetics.waiting import Waits
@@ -14,7 +14,7 @@ from tests.kinetics.chains import Chain
 from tests.kinetics.johnson_mehl import OnAWall
 from tests.running import column, record, run
 from tests.simulated.samples import kept, kept_file
-from tests.systems import dump_text, in_balls, lattice
+from tests.systems import computed, dump_text, imported, in_balls, lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
 
@@ -74,6 +74,8 @@ def test_each_nucleus_says_whether_it_touches_the_wall(tmp_path, no_vulkan):
     assert column(folder / "clusters.csv", "touches_wall") == [int(count > 0) for count in expected]
     assert column(folder / "frames.csv", "wall_site_count") == [4 * 270]
     assert column(folder / "frames.csv", "wall_area", float) == [540]
+    data = computed(imported(tmp_path / "in.dump").compute(), ClusTEKModifier(substrate="2"))
+    assert data.tables["clusters"]["Wall Site Count"][...].tolist() == expected
     assert "On the substrate" in (folder / "report.html").read_text("utf-8")
 
 

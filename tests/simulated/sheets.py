@@ -53,7 +53,7 @@ def discs(folder, seed):
 
 
 def squares(folder, seed):
-    """A second well at √2 gives a square lattice (Engel and Trebin, 2007)."""
+    """A second well at √2 gives a square lattice."""
     force_field = """
         pair_style hybrid/overlay lj/cut 2.2 gauss/cut 2.2
         pair_coeff 1 1 lj/cut 1 0.8909

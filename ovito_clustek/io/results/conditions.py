@@ -96,7 +96,7 @@ def kind_of(paths: Sequence[Path]) -> str:
 def titles_of(kind: str, units: Mapping[str, str]) -> Mapping[str, str]:
     """Return the name and the title of each figure that such a folder may have."""
     return {
-        "kinetics": titles_in(units["time"]),
+        "kinetics": titles_in(units["time"]) | {"rate_upper_bound": "Upper bound of the rate"},
         "seeding": SEEDING_FIGURES,
         "fronts": front_titles(units["length"], units["time"]),
         "run": _RUN_FIGURES,

@@ -33,6 +33,7 @@ from .tables import (
     read_columns,
     read_named_rows,
     read_optional_column,
+    read_with_gaps,
 )
 from .watched import FAILED, HALTED, Watched, copy_whole_frames, unfinished_watch
 
@@ -194,20 +195,16 @@ class RunHistory:
         assert self.record and self.frames is not None and self.fractions is not None
         if self.record.version < FORMAT_VERSION:
             return None
-        names = "frame site_count normal_x normal_y normal_z area density front_count".split()  # noqa: SIM905
-        columns = np.zeros((len(names), len(self.frames)))
-        if (self._tables / SLABS).exists():
-            rows = read_columns(self._tables / SLABS, *names)
-            rows = rows[:, np.isin(rows[0], self.frames)]
-            columns[:, np.searchsorted(self.frames, rows[0])] = rows
-        sites, left_out = read_columns(self._tables / FRAMES, "site_count", "solvent_count")[
-            :, -len(self.series) :
-        ]
-        nucleated = (self.fractions * sites - columns[1]) / (sites - columns[1]).clip(1)
-        counts, normals, (areas, densities, fronts) = columns[1], columns[2:5].T, columns[5:]
-        return SlabHistory(
-            self.series.times, counts, normals, areas, densities, fronts, nucleated, left_out > 0
-        )
+        names = "frame", "site_count", "area", "density", "front_count"
+        rows = read_with_gaps(self._tables / SLABS, *names, "normal_x", "normal_y", "normal_z")
+        rows, columns = rows[:, np.isin(rows[0], self.frames)], np.zeros((8, len(self.frames)))
+        columns[:, np.searchsorted(self.frames, rows[0])] = rows
+        counts, areas, densities, fronts = columns[1:5]
+        of_frames = read_columns(self._tables / FRAMES, "site_count", "solvent_count")
+        sites, left_out = of_frames[:, -len(counts) :]
+        nucleated = (self.fractions * sites - counts) / (sites - counts).clip(1)
+        slab = counts, columns[5:].T, areas, densities, fronts
+        return SlabHistory(self.series.times, *slab, nucleated, left_out > 0)
 
     def read_profiles(self, steps: Array) -> list[Array]:
         """Return the positions and shares of the flat crystal's layers, at some steps."""

@@ -45,15 +45,10 @@ def read_chunks(path: Path, *columns: str, may_be_empty: bool = False) -> Iterat
 
 def read_with_gaps(path: Path, *columns: str) -> Array:
     """Return whole columns as rows, with NaN for an empty cell and for a column that is missing."""
-    if not path.exists():
+    if not path.exists() or not (header := list(next(read_named_rows(path), ()))):
         return np.empty((len(columns), 0))
-    header = next(read_named_rows(path), {})
-    present = [name for name in columns if stored_column(path.name, [*header], name) in header]
-    rows = (
-        read_columns(path, *present or list(header)[:1], may_be_empty=True)
-        if header
-        else np.empty((0, 0))
-    )
+    present = [name for name in columns if stored_column(path.name, header, name) in header]
+    rows = read_columns(path, *present or header[:1], may_be_empty=True)
     values = np.full((len(columns), rows.shape[1]), np.nan)
     values[[columns.index(name) for name in present]] = rows[: len(present)]
     return values
@@ -63,12 +58,9 @@ def join_columns(source: Path, target: Path, columns: Mapping[str, Array]) -> No
     """Copy a table, with some columns filled in or added. NaN becomes an empty cell."""
     target.unlink(missing_ok=True)
     header = list({**next(read_named_rows(source)), **columns})
-    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
-    rows = (
-        row
-        | {name: None if np.isnan(cell) else cell for name, cell in zip(columns, own, strict=True)}
-        for row, own in zip(read_named_rows(source), cells, strict=True)
-    )
+    lists = ([None if np.isnan(cell) else cell for cell in own] for own in columns.values())
+    added = (dict(zip(columns, cells, strict=True)) for cells in zip(*lists, strict=True))
+    rows = (row | own for row, own in zip(read_named_rows(source), added, strict=True))
     append_rows(target, chain([header], (list(row.values()) for row in rows)))
 
 

@@ -20,6 +20,8 @@ STEP, TIME, TEMPERATURE = "timestep", "time", "temperature"
 _USUAL_TEMPERATURES = r"([cfv]_)?(thermo_)?temp(erature)?", r"t(_system)?", r".*temp.*"
 """The first of these that fits just one column finds the temperature."""
 _LEGEND = re.compile(r'^@ *s(\d+) +legend +"(.*)"', re.MULTILINE)
+_SPARSE = 5
+"""With more frames than this for each row, a note says so."""
 _ROUNDING = 1e-6
 """Clocks that differ by a smaller share of the table's span are equal but for their digits."""
 
@@ -109,11 +111,12 @@ class Thermo:
         if clock == TIME and {unit, self._time_unit} <= SECONDS.keys():
             moments = moments * (SECONDS[unit] / SECONDS[self._time_unit])
         pieces = np.split(moments, np.flatnonzero(np.diff(moments) <= 0) + 1)
-        pairs = list(
-            zip(self._stages[self._first_stage(clock, pieces, dumps) :], pieces, strict=False)
-        )
+        stages = self._stages[self._first_stage(clock, pieces, dumps) :]
+        pairs = list(zip(stages, pieces, strict=False))
         is_covered = np.concatenate([stage.covers(clock, piece) for stage, piece in pairs])
-        if len(is_covered) < len(moments) or is_covered.sum() < min(2, len(moments)):
+        # Times in a unit that neither names may be a thousand times off.
+        fewest = len(moments) / 2 if clock == TIME else min(2, len(moments))
+        if len(is_covered) < len(moments) or is_covered.sum() < fewest:
             raise ClusTEKError(
                 f"The {clock}s of {self.path} are not those of the frames, which run from "
                 f"{moments[0]:g} to {moments[-1]:g} in {len(pieces)} stage(s). Check that it is of "
@@ -121,6 +124,13 @@ class Thermo:
             )
         if not is_covered.all():
             warn(f"{np.sum(~is_covered):,} frame(s) lie outside {self.path}, and get no values.")
+        rows = sum(
+            np.ptp(own.columns[clock].searchsorted(piece)) + 1
+            for own, piece in pairs
+            if clock in own.columns
+        )
+        if _SPARSE * rows < is_covered.sum():
+            warn(f"{self.path} has few rows among the frames, so most values are interpolated.")
         columns: dict[str, Array] = {}
         for name in (name for name in self._names if name not in (STEP, TIME)):
             plain = "thermo_" + re.sub(r"[^a-z0-9]+", "_", name).strip("_")
@@ -132,53 +142,38 @@ class Thermo:
         return columns
 
     def _first_stage(self, clock: str, pieces: list[Array], dumps: Sequence[str]) -> int:
-        """Return the stage that the frames begin in: of those that cover most, the dump's own."""
+        """Return the frames' first stage: the dump's own, or else the one that covers most."""
         if self._asked_stage:
             return self._asked_stage - 1
-        counts = [
-            sum(
-                int(own.covers(clock, piece).sum())
-                for own, piece in zip(self._stages[n:], pieces, strict=False)
-            )
-            for n in range(max(len(self._stages) - len(pieces), 0) + 1)
-        ]
-        best = [n for n, count in enumerate(counts) if count == max(counts)]
-        dumped = self._stages_that_dump(dumps)
-        best = [n for n in range(len(counts)) if n in dumped and counts[n]] or best
-        best = [n for n in best if counts[n] == max(counts[other] for other in best)]
-        if len(best) > 1 and max(counts):
-            listed = ", ".join(
-                f"{n + 1} from line {self._stages[n].first_line + 1}" for n in best[:5]
-            )
+        counts = {}
+        for n in range(max(len(self._stages) - len(pieces), 0) + 1):
+            pairs = zip(self._stages[n:], pieces, strict=False)
+            counts[n] = sum(int(stage.covers(clock, piece).sum()) for stage, piece in pairs)
+        dumped = {n for name in dumps[:1] for n in self._stages_that_dump(Path(name))}
+        counts = {n: count for n, count in counts.items() if count and n in dumped} or counts
+        best = [n for n, count in counts.items() if count == max(counts.values())]
+        if len(best) > 1 and counts[best[0]]:
+            listed = [f"{n + 1} from line {self._stages[n].first_line + 1}" for n in best[:5]]
             raise ClusTEKError(
                 f"The {clock} of {self.path} starts again, and several stages fit the frames: "
-                f"{listed}. Name one with {option('thermo_stage')}, and {option('resume', True)}."
+                f"{', '.join(listed)}. Name one with {option('thermo_stage')}, and continue with "
+                f"{option('resume', True)}."
             )
         return best[0]
 
-    def _stages_that_dump(self, dumps: Sequence[str]) -> set[int]:
-        """Return the stages of a log that ran between the `dump` of a file and its `undump`."""
-        lines, found = self._text.split("\n"), set[int]()
-        commands = [(n, line.split()) for n, line in enumerate(lines) if "dump" in line[:40]]
+    def _stages_that_dump(self, dump: Path) -> Iterator[int]:
+        """Yield the stages of a log that ran between the `dump` of a file and its `undump`."""
+        lines = self._text.split("\n")
+        commands = [(n, line.split()) for n, line in enumerate(lines) if "dump" in line]
         for start, words in commands:
-            if (
-                words[0] == "dump"
-                and words[5:]
-                and any(
-                    Path(name).match(Path(words[5]).name.replace("%", "*") + "*")
-                    for name in dumps[:1]
+            pattern = Path(words[5]).name.replace("%", "*") if words[5:] else ""
+            if words[0] == "dump" and pattern and dump.match(f"{pattern}*"):
+                ends = [n for n, later in commands if later[:2] == ["undump", words[1]]]
+                end = min((n for n in ends if n > start), default=len(lines))
+                stages = enumerate(self._stages)
+                yield from (
+                    n for n, own in stages if start < own.last_line and own.first_line < end
                 )
-            ):
-                ends = (
-                    n for n, later in commands if n > start and later[:2] == ["undump", words[1]]
-                )
-                end = next(ends, len(lines))
-                found |= {
-                    n
-                    for n, own in enumerate(self._stages)
-                    if start < own.last_line and own.first_line < end
-                }
-        return found
 
     def _parts(self) -> Iterator[tuple[Section, dict[str, Array]]]:
         """Yield the stretches of rows over which the clock rises."""
@@ -194,9 +189,7 @@ class Thermo:
             if names[0] == TIME:
                 self._time_unit = unit_of(section, table) or "ps" * ("#! FIELDS" in section.head)
             rows = table.values[np.isfinite(table.values[:, 0])]
-            for part in (
-                np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) < 0) + 1) if len(rows) else ()
-            ):
+            for part in filter(len, np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) < 0) + 1)):
                 is_last = np.append(np.diff(part[:, 0]) > 0, True)
                 yield section, dict(zip(names, part[is_last].T, strict=True))
 
@@ -222,11 +215,7 @@ def _with_a_clock(header: list[str]) -> list[str] | None:
     names = [name for name in header if name and header.count(name) == 1]
     # A lone T is more often the temperature than the time.
     clocks = sorted(filter(is_time, names), key=lambda name: (name not in STEP_NAMES, name == "t"))
-    return (
-        [clocks[0], *(name for name in names if name != clocks[0])]
-        if clocks and names[1:]
-        else None
-    )
+    return list(dict.fromkeys([clocks[0], *names])) if clocks and names[1:] else None
 
 
 def _as_clock(name: str, names: list[str]) -> str:
