@@ -87,7 +87,7 @@ def analyze_fronts(
         fronts = Fronts.of(of_runs, given, _length_unit(histories), job.time_unit)
         measured = list(map(_temperature_of, histories, of_runs, given or [None] * len(of_runs)))
         if fronts.length_unit == "Å" and fronts.time_unit in SECONDS and any(of_runs):
-            warn(f"Times {1e-10 / SECONDS[fronts.time_unit]:,.10g}, the velocities are in m/s.")
+            warn(f"For m/s, multiply the velocities by {1e-10 / SECONDS[fronts.time_unit]:,.10g}.")
         figures = fronts.figures() | job.warnings
         write_tables(folder, _TABLES, _tables(fronts, given or measured))
         if pictures:

@@ -1,5 +1,6 @@
 """The plots and the page of `compare`."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -36,9 +37,9 @@ class Comparison:
 
     def charts(self) -> dict[str, Chart]:
         """Return the charts by the name of their file: each figure, and then the curves."""
-        charts = {
-            f"{name}.png": self._of_figure(name) for name in self.titles if self.numbers is not None
-        }
+        counts = Counter(name for own in self.conditions for name in own.figures)
+        plotted = [name for name in self.titles if counts[name] > 1 and self.numbers is not None]
+        charts = {f"{name}.png": self._of_figure(name) for name in plotted}
         names = dict.fromkeys(name for own in self.conditions for name in own.curves)
         charts |= {f"{name}.png": self._of_curves(name) for name in names}
         return {name: chart for name, chart in charts.items() if not chart.is_empty}
