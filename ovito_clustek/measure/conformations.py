@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core import Array
+from ..kernels import kernel
 from ..material.sites import Skeleton
 
 _TRANS = np.cos(np.radians(120))
@@ -12,11 +13,14 @@ _CHEMICAL_ANGLES = 90, 160
 Flexible beads bend further, and stiff ones lie straighter."""
 
 
-def hermans_orientation(chords: Array) -> Array:
-    """Return (3 <cos²θ> - 1) / 2 between unit vectors and each axis, or NaN if there are none."""
-    if not len(chords):
-        return np.full(3, np.nan)
-    return 1.5 * np.einsum("ij,ij->j", chords, chords) / len(chords) - 0.5
+def hermans_orientations(chords: Array, is_crystal: Array) -> list[Array]:
+    """Return (3 <cos²θ> - 1) / 2 between unit vectors and each axis, in the crystal and the rest.
+
+    A part without sites has NaN.
+    """
+    squares = chords * chords
+    parts = (part.astype(float) for part in (is_crystal, ~is_crystal))
+    return [1.5 * np.einsum("i,ij", part, squares) / (part.sum() or np.nan) - 0.5 for part in parts]
 
 
 def trans_fraction(skeleton: Skeleton) -> float:
@@ -27,14 +31,23 @@ def trans_fraction(skeleton: Skeleton) -> float:
     low, high = np.quantile(angles, [0.05, 0.95])
     if low < _CHEMICAL_ANGLES[0] or high > _CHEMICAL_ANGLES[1]:
         return np.nan
-    bonds, following = skeleton.steps(), np.arange(len(chains.sites)) + 1
-    following[chains.starts[1:] - 1] = chains.starts[:-1]  # An open chain's last bond is NaN.
-    after = bonds.take(following, axis=0)
-    pairs = (bonds, bonds), (bonds, after), (bonds, after.take(following, axis=0))
-    squares, with_next, with_third = (np.einsum("ij,ij->i", *pair) for pair in pairs)
-    # The product of the two planes' normals, and the squares of those, by Lagrange's identity.
-    products = with_next * with_next[following] - with_third * squares[following]
-    normals = squares * squares[following] - with_next**2
-    limits = _TRANS * np.sqrt((normals * normals[following]).clip(0))
-    count = np.count_nonzero(np.isfinite(products))
-    return float(np.count_nonzero(products < limits) / count) if count else np.nan
+    counts = np.zeros(2, np.int64)
+    _count_trans(skeleton.steps(), chains.starts, counts)
+    return float(counts[1] / counts.sum()) if counts.any() else np.nan
+
+
+@kernel
+def _count_trans(bonds: Array, starts: Array, counts: Array) -> None:
+    """Count the other dihedrals, and those that are trans. An open chain's last bond is NaN."""
+    for chain in range(len(starts) - 1):
+        first, end = starts[chain], starts[chain + 1]
+        for a in range(first, end):
+            b = a + 1 if a + 1 < end else first
+            c = b + 1 if b + 1 < end else first
+            product = one = other = 0.0
+            for i, j in (0, 1), (1, 2), (2, 0):  # The parts of the two planes' normals.
+                u = bonds[a, i] * bonds[b, j] - bonds[a, j] * bonds[b, i]
+                v = bonds[b, i] * bonds[c, j] - bonds[b, j] * bonds[c, i]
+                product, one, other = product + u * v, one + u * u, other + v * v
+            if not np.isnan(product):
+                counts[int(product < _TRANS * np.sqrt(one * other))] += 1

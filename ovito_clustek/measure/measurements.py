@@ -13,7 +13,7 @@ from ..material.frame import Frame
 from ..material.sites import Chains, Skeleton
 from ..material.subject import Membership, Subject
 from ..order.polymorphs import OTHER
-from .conformations import hermans_orientation
+from .conformations import hermans_orientations
 from .morphology import Morphology
 from .slabs import Plane, Slab, find_slab, flat_clusters
 from .stems import ChainPaths
@@ -86,7 +86,7 @@ class Measurements:
     def orientations(self) -> list[Array]:
         """Hermans's orientation of the backbone sites in clusters, and of the rest."""
         chords, labels = self.skeleton.chords(), self.skeleton.of_sites(self.clustering.labels)
-        return [hermans_orientation(chords[part]) for part in (labels >= 0, labels < 0)]
+        return hermans_orientations(chords, labels >= 0)
 
     @cached_property
     def planes(self) -> dict[int, Plane]:

@@ -96,9 +96,7 @@ def test_the_value_of_every_column(tmp_path, call):
     ]
     printed = call("fronts", *runs, "-o", out := tmp_path / "out", "--temperatures", "280,290,310")
     assert "Run 0: Velocity of one front, in Å per ps: 0.5" in printed
-    assert (
-        "Melting temperature: 300" in printed and "multiply the velocities by 100." in printed
-    )
+    assert "Melting temperature: 300" in printed and "multiply the velocities by 100." in printed
     velocities = np.array([0.5, 0.25, -0.25])
     expected = {
         "run": range(3), "temperature": [280, 290, 310], "front_count": 2, "area": 30, "density": 1,
