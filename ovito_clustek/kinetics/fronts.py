@@ -135,12 +135,12 @@ def fit_drift(times: Array, places: Array) -> Drift:
 def estimate_front(run: SlabHistory) -> Front | str:
     """Return the fronts, or the reason that the run has none to measure."""
     if not run.site_counts.any():
-        return "no crystal spans the box in all directions but one, and is three layers thick"
+        return "no crystal fills the box in all directions but one, and is three layers thick"
     if not run.front_counts.any():
         return "its flat crystal has too little melt beside it"
     steps = _steady_frames(run)
     if len(steps) < _FEWEST_FRAMES:
-        return f"under {_FEWEST_FRAMES} frames in a row have a flat front in a clear melt"
+        return f"under {_FEWEST_FRAMES} frames in a row have the same fronts and no nuclei ahead"
     early, *_, late = (np.median(part) for part in np.array_split(run.densities[steps], 3))
     if abs(late / early - 1) > _NOTABLE:
         return "the density inside its crystal changes, so that does not grow at fronts alone"

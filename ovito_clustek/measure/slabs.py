@@ -17,6 +17,8 @@ _THINNEST_SLAB = 3
 """In layers. A thinner crystal is a film on a wall, or its two fronts feel each other."""
 _THINNEST_MELT = 4
 """In layers. A thinner melt is the skin of a surface, or the fronts on its two sides interact."""
+_LEAST_SHARE = 0.5
+"""A cluster that fills less of its own layers is a network of nuclei, and no slab."""
 _VOID = 0.25
 """A layer with under this share of the particles of a crystalline one holds no melt."""
 _WALL = 0.1
@@ -133,7 +135,9 @@ def find_slab(
         return None
     of_sites = np.bincount(layers, minlength=count)
     shares = of_slab / np.maximum(of_sites, 1)
-    is_crystal = shares > np.median(shares[of_slab > of_slab.max() / 2]) / 2
+    if (plateau := np.median(shares[of_slab > of_slab.max() / 2])) < _LEAST_SHARE:
+        return None
+    is_crystal = shares > plateau / 2
 
     of_matter, of_wall = (
         np.bincount(plane.heights(part, count).astype(np.int32), minlength=count)

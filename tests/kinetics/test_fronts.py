@@ -187,19 +187,24 @@ def test_the_fronts_are_found(name, tmp_path):
 
 def test_runs_without_a_front_get_the_reason(history, tmp_path, call):
     runs = {
-        history: "no crystal spans the box",
+        history: "no crystal fills the box",
+        slab_run(
+            tmp_path / "net.dump",
+            lambda own, n: (own[:, :2] < 1).any(1) & (own[:, 2] < 10 + n),
+            BOX,
+        ): "no crystal fills",
         slab_run(tmp_path / "full.dump", layers(45, 0), BOX): "too little melt",
         slab_run(tmp_path / "short.dump", layers(10, 2), BOX, count=4): "under 6 frames",
         ROOT / "tests/stored/version-2-finished": "an earlier release",
     }
     folders = [path if path.is_dir() else run(path, path.with_suffix("")) for path in runs]
-    figures = analyze_fronts(folders, tmp_path / "out", timestep=1, temperatures=[1, 2, 3, 4])
-    assert (figures["velocities"], figures["melting_temperature"]) == ([None] * 4, None)
+    figures = analyze_fronts(folders, tmp_path / "out", timestep=1, temperatures=range(1, 6))
+    assert (figures["velocities"], figures["melting_temperature"]) == ([None] * 5, None)
     for folder, reason in zip(folders, runs.values(), strict=True):
         assert any(
             note.startswith(f"{folder} has no") and reason in note for note in figures["warnings"]
         )
-    assert column(tmp_path / "out/runs.csv", "velocity", str) == [""] * 4
+    assert column(tmp_path / "out/runs.csv", "velocity", str) == [""] * 5
     assert not (folders[0] / "slabs.csv").exists()
 
 
