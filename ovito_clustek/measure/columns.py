@@ -309,7 +309,7 @@ LISTINGS = [
     ], lambda result: result.morphology.length_distribution, STEMS),
     Listing(PART_LENGTHS, [
         Column("length", "One that occurs in this frame. A fold or a tie may have 0.", "sites"),
-        *(Column(f"{part}_count", f"The {part}s of it.") for part in ("fold", "tie", "tail")),
+        *(Column(f"{part}_count", f"The {part}s so long.") for part in ("fold", "tie", "tail")),
     ], lambda result: result.morphology.part_lengths, STEMS),
     Listing(SLABS, [
         Column("site_count", "The sites of all flat crystals.", "sites"),
