@@ -1,7 +1,7 @@
 """`compare`: the results of several conditions in one table and on one page."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..core.notes import Notes
 from ..io.results.conditions import Condition, kind_of, read_conditions, titles_of
 from ..io.results.folder import PAGE, ResultFolder
 from ..io.results.tables import write_records
+from ..io.tables.sizes import FRAME_NUMBERS, STEPS
 from ..jobs.same_runs import differing_settings
 from ..kinetics.series import flat_figures
 from ..report.comparison import Comparison
@@ -70,7 +71,10 @@ def compare_results(
         charts = comparison.charts() if pictures else {}
         folder.reserve([_TABLE, *charts, *[PAGE] * pictures], paths)
         figures = [flat_figures(titles, own.figures) for own in conditions]
-        write_records(folder.file(_TABLE), list(map(_row, names, figures)))
+        write_records(
+            folder.file(_TABLE),
+            [_row(name, titles, own) for name, own in zip(names, figures, strict=True)],
+        )
         content: dict[str, Any] = {"kind": kind, "labels": names, "figures": figures}
         content |= {f"{what}_unit": unit for what, unit in units.items()}
         content["warnings"] = list(map(str, notes))
@@ -109,7 +113,7 @@ def _common_units(conditions: Sequence[Condition]) -> dict[str, str]:
         listed = " and ".join(
             f"{path} in {unit or 'no named unit'}" for unit, path in examples.items()
         )
-        is_counted = {"timesteps", "frames"} & examples.keys()
+        is_counted = {STEPS, FRAME_NUMBERS} & examples.keys()
         if len(named) > 1 or (is_counted and len(examples) > 1):
             raise ClusTEKError(
                 f"The folders measure {what} differently: {listed}. Analyse them in one unit."
@@ -137,10 +141,10 @@ def _note_differences(conditions: Sequence[Condition]) -> None:
         warn(f"The folders were analysed with different settings: {'; '.join(differences)}.")
 
 
-def _row(label: str, figures: dict[str, Any]) -> dict[str, Any]:
+def _row(label: str, names: Iterable[str], figures: dict[str, Any]) -> dict[str, Any]:
     is_formula = label.startswith(_FORMULA_MARKS) and _numbers([label]) is None
     row: dict[str, Any] = {"label": "'" * is_formula + label}
-    for name in list(figures)[::2]:
+    for name in names:
         low, high = figures[f"{name}_interval"] or (None, None)
         row |= {name: figures[name], f"{name}_low": low, f"{name}_high": high}
     return row

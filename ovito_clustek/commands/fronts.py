@@ -21,6 +21,7 @@ from .many_runs import (
     TrajectoryOptions,
     add_run_arguments,
     add_temperatures,
+    length_unit_of,
     options_of,
     print_figures,
     write_pictures,
@@ -83,9 +84,10 @@ def analyze_fronts(
     files = [*_TABLES, *front_files(len(job.paths))]
     with job.started(output, "fronts", overwrite, files) as folder:
         histories = job.read(asked.start_time, "start_time")
-        of_runs, given = list(map(_front_of, histories)), job.asked["temperatures"]
-        fronts = Fronts.of(of_runs, given, _length_unit(histories), job.time_unit)
-        measured = list(map(_temperature_of, histories, of_runs, given or [None] * len(of_runs)))
+        of_runs, given = list(map(_front_of, job.paths, histories)), job.asked["temperatures"]
+        fronts = Fronts.of(of_runs, given, length_unit_of(histories), job.time_unit)
+        expected = given or [None] * len(of_runs)
+        measured = list(map(_temperature_of, job.paths, histories, of_runs, expected))
         if fronts.length_unit == "Å" and fronts.time_unit in SECONDS and any(of_runs):
             warn(f"For m/s, multiply the velocities by {1e-10 / SECONDS[fronts.time_unit]:,.10g}.")
         figures = fronts.figures() | job.warnings
@@ -98,33 +100,30 @@ def analyze_fronts(
     return figures
 
 
-def _front_of(run: RunHistory) -> Front | None:
+def _front_of(source: Path, run: RunHistory) -> Front | None:
     slabs = run.read_slabs()
     front = estimate_front(slabs) if slabs else "an earlier release analysed it, so do that again"
     if isinstance(front, str):
         remedy = f" If its substrate is your crystal, give {option('substrate', 'none')}."
-        warn(f"{run.source} has no velocity: {front}.{remedy * run.has_wall}")
+        warn(f"{source} has no velocity: {front}.{remedy * run.has_wall}")
         return None
     if not front.is_steady:
         warn(
-            f"The velocity of {run.source} changes with time, and its mean is given. Look at its "
+            f"The velocity of {source} changes with time, and its mean is given. Look at its "
             f"advance, and choose a part with {option('start_time')} or {option('frames')}."
         )
     return front
 
 
-def _length_unit(runs: list[RunHistory]) -> str:
-    units = {run.units.length for run in runs}
-    return units.pop() if len(units) == 1 else ""
-
-
-def _temperature_of(run: RunHistory, front: Front | None, given: float | None) -> float | None:
+def _temperature_of(
+    source: Path, run: RunHistory, front: Front | None, given: float | None
+) -> float | None:
     """Return the mean that a run recorded while it was fitted, and hold it to the `given` one."""
     if front is None or (recorded := run.column_of_frames("temperature")) is None:
         return None
     mean = float(recorded[front.steps[front.fitted]].mean())
     if given and abs(mean / given - 1) > _OTHER_TEMPERATURE:
-        warn(f"{run.source} records a temperature of {mean:.4g}, and the given {given:g} is used.")
+        warn(f"{source} records a temperature of {mean:.4g}, and the given {given:g} is used.")
     return mean
 
 
@@ -146,7 +145,8 @@ def _tables(fronts: Fronts, temperatures: Sequence[float | None]) -> Iterator[tu
             is_fitted = np.isin(front.times, times).astype(int)
             advances += zip(repeat(n), front.times, front.advances, is_fitted, strict=False)
         rows.append([n, temperature, *cells])
-    yield from {"runs.csv": rows, "advances.csv": advances}.items()
+    yield "runs.csv", rows
+    yield "advances.csv", advances
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -161,8 +161,9 @@ def execute(arguments: argparse.Namespace) -> None:
     figures = analyze_fronts(arguments.runs, arguments.output, **options)
     titles = front_titles(figures["length_unit"], figures["time_unit"])
     print(f"{figures['measured_count']} of {figures['run_count']} run(s) have a flat front.")
-    for n, ends in enumerate(figures["velocity_intervals"] * (figures["run_count"] > 1)):
-        own = {"velocity": figures["velocities"][n], "velocity_interval": ends}
-        print_figures({"velocity": f"Run {n}: {titles['velocity']}"}, own)
+    if figures["run_count"] > 1:
+        for n, ends in enumerate(figures["velocity_intervals"]):
+            own = {"velocity": figures["velocities"][n], "velocity_interval": ends}
+            print_figures({"velocity": f"Run {n}: {titles['velocity']}"}, own)
     print_figures(titles, figures)
     print_location(Path(arguments.output), arguments.pictures)

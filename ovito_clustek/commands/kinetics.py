@@ -32,6 +32,7 @@ from .many_runs import (
     Job,
     TrajectoryOptions,
     add_run_arguments,
+    length_unit_of,
     options_of,
     print_figures,
     write_pictures,
@@ -106,7 +107,8 @@ def analyze_kinetics(
     with job.started(output, "kinetics", overwrite, files) as folder:
         histories = job.read(asked.quench_time, "quench_time")
         kinetics = estimate_kinetics(histories, asked, job.time_unit)
-        figures = kinetics.figures() | {"length_unit": _length_unit(histories, asked)}
+        figures = kinetics.figures()
+        figures["length_unit"] = "" if asked.volume else length_unit_of(histories)
         _note_unit_of_rates(figures)
         figures |= job.warnings
         write_tables(folder, _TABLES, _tables(kinetics))
@@ -116,12 +118,6 @@ def analyze_kinetics(
             write_pictures(folder, charts, page)
         folder.publish(figures, job.about)
     return figures
-
-
-def _length_unit(runs: list[RunHistory], settings: KineticsSettings) -> str:
-    """Return the unit in which the volume is measured, if the runs name one."""
-    units = {run.units.length for run in runs}
-    return "" if settings.volume or len(units) > 1 else units.pop()
 
 
 def _note_unit_of_rates(figures: dict[str, Any]) -> None:

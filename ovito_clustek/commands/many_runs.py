@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -122,8 +122,7 @@ class Job:
         reading = [self.asked[name] for name in ("timestep", "columns", "decimal", "time_reset")]
         for path in self.paths:
             with collecting() as notes[path]:
-                run = read_history(self._folders.get(path, path), *reading)
-            runs.append(replace(run, trajectory=path))
+                runs.append(run := read_history(self._folders.get(path, path), *reading))
             recorded = run.record.notes if run.record else []
             notes[path] += [
                 n for n in recorded if path in self._folders or n.kind in _LASTING_KINDS
@@ -150,6 +149,12 @@ class Job:
         earlier, about = read_record(record).about, self.about
         is_covered = set(earlier.get("inputs", ())) <= set(about["inputs"])
         return is_covered and earlier.get("asked") == about["asked"]
+
+
+def length_unit_of(runs: Sequence[RunHistory]) -> str:
+    """Return the unit of length, if all the runs name the same one."""
+    units = {run.units.length for run in runs}
+    return units.pop() if len(units) == 1 else ""
 
 
 def find_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:

@@ -72,12 +72,13 @@ def refuse_preparations(runs: Sequence[RunHistory]) -> None:
 
 def difference_in_settings(runs: Sequence[RunHistory]) -> str:
     """Return a sentence on the first setting that makes two folders' sizes differ, if any."""
-    for difference in differing_settings([(run.path, run.record) for run in runs if run.record]):
-        return (
-            f"The runs were analysed with different settings: {difference}. Give their "
-            "trajectories as the runs, and all are analysed alike."
-        )
-    return ""
+    differences = differing_settings([(run.path, run.record) for run in runs if run.record])
+    if not differences:
+        return ""
+    return (
+        f"The runs were analysed with different settings: {differences[0]}. Give their "
+        "trajectories as the runs, and all are analysed alike."
+    )
 
 
 def differing_settings(records: Sequence[tuple[Path, Record]]) -> list[str]:

@@ -41,9 +41,10 @@ _NEAR = 0.1
 """Of the melting temperature. Further off, the melt's slowing bends the curve beyond a parabola."""
 _SIGNIFICANCE = 0.01
 """Velocities whose χ² is less likely than this do not lie on one curve."""
-_DRAWS, _MOST_FAILED = 2000, 0.025
-"""The melting point's interval is from so many sets of velocities, of which this share may have
-none."""
+_DRAWS = 2000
+"""The melting point's interval is from so many sets of velocities."""
+_MOST_FAILED = 0.025
+"""This share of those sets may have no melting point."""
 
 
 @dataclass(frozen=True)
@@ -261,9 +262,13 @@ def _zeros(coefficients: Array) -> Array:
         return np.where(slopes > b, [2 * a / (slopes - b), slopes], np.nan)
 
 
+def _per_time(length_unit: str, time_unit: str) -> str:
+    return f"{length_unit or 'length'} per {one_unit(time_unit)}"
+
+
 def front_titles(length_unit: str, time_unit: str) -> dict[str, str]:
     """Return the name and the title of each figure that has an interval."""
-    unit = f"{length_unit or 'length'} per {one_unit(time_unit)}"
+    unit = _per_time(length_unit, time_unit)
     return {
         "velocity": f"Velocity of one front, in {unit}",
         "melting_temperature": "Melting temperature",
@@ -284,7 +289,11 @@ class Fronts:
 
     @classmethod
     def of(
-        cls, runs: Sequence[Front | None], temperatures: Sequence[float], *units: str
+        cls,
+        runs: Sequence[Front | None],
+        temperatures: Sequence[float],
+        length_unit: str,
+        time_unit: str,
     ) -> "Fronts":
         """Average runs at one temperature, and fit those at several."""
         drifts, velocity, melting = [run.velocity for run in runs if run], None, None
@@ -295,13 +304,13 @@ class Fronts:
                 "The runs' velocities differ by more than chance, so they get no mean. If they are "
                 f"at several temperatures, give {option('temperatures')}."
             )
-        return cls(runs, temperatures, units[0], units[1], velocity, melting)
+        return cls(runs, temperatures, length_unit, time_unit, velocity, melting)
 
     @property
     def velocity_unit(self) -> str:
         """For an axis, or empty if the runs name no units."""
         is_named = self.length_unit or self.time_unit
-        return f"{self.length_unit or 'length'} per {one_unit(self.time_unit)}" if is_named else ""
+        return _per_time(self.length_unit, self.time_unit) if is_named else ""
 
     def figures(self) -> dict[str, Any]:
         """Return every figure by name, with None for those that the data cannot carry."""

@@ -144,10 +144,9 @@ def find_slab(
         for part in (matter, wall)
     )
     usual = np.median(of_matter[is_crystal])
-    is_melt = ~is_crystal & (of_matter > _VOID * usual) & (of_wall < _WALL * usual)
-    beside = np.pad(
-        is_crystal & (of_wall < _WALL * usual), 1, "wrap" if plane.is_periodic else "constant"
-    )
+    is_off_wall = of_wall < _WALL * usual
+    is_melt = ~is_crystal & (of_matter > _VOID * usual) & is_off_wall
+    beside = np.pad(is_crystal & is_off_wall, 1, "wrap" if plane.is_periodic else "constant")
     melts = [melt for melt in plane.stretches(is_melt) if len(melt) >= _THINNEST_MELT]
     front_count = sum(int(beside[melt[0]]) + int(beside[melt[-1] + 2]) for melt in melts)
 

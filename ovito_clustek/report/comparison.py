@@ -68,9 +68,9 @@ class Comparison:
             if np.isfinite(x + y).any():
                 traces.append(Trace(x, y, _STYLES.get(name, "line"), hex_color(n), label, label))
         units = {what: with_unit("", unit) for what, unit in self.units.items()}
-        labels = (label.format(**units) for label in (curve.x_label, curve.y_label))
+        x_label, y_label = curve.x_label.format(**units), curve.y_label.format(**units)
         note = thinning_note(max(own.points.shape[1] for own in curves.values()))
-        return Chart(curve.title, next(labels), next(labels), traces, note=note)
+        return Chart(curve.title, x_label, y_label, traces, note=note)
 
     def page(self, notes: Sequence[str], charts: Sequence[Chart]) -> Page:
         """Return the page, whose table has a column for each folder."""

@@ -1,6 +1,7 @@
 """The plots, the page and the methods paragraph of `fronts`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ def _advances(fronts: Fronts, measured: list[tuple[int, Front]]) -> Chart:
 
 
 def _velocities(fronts: Fronts, measured: list[tuple[int, Front]]) -> Chart:
-    rows = [(fronts.temperatures[n], *vars(front.velocity).values()) for n, front in measured]
+    rows = [(fronts.temperatures[n], *astuple(front.velocity)) for n, front in measured]
     temperatures, values, *ends = np.array(rows).T
     traces = [
         Trace([temperatures.min(), temperatures.max()], [0, 0], "thin", GREY),

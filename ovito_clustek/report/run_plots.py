@@ -200,10 +200,12 @@ def orientation_chart(run: RunSummary) -> Chart:
     """Give each axis a colour, with the crystal solid and the rest dashed."""
     (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
     styles: dict[str, Style] = {"crystal": "line", "amorphous": "dashed"}
-    traces = []
-    for (part, style), (n, axis) in product(styles.items(), enumerate("xyz")):
-        values, name = run.with_gaps(f"hermans_{part}_{axis}")[0], f"{part.capitalize()}, {axis}"
-        traces.append(Trace(times[kept], values[kept], style, hex_color(n), name))
+    curves = list(product(styles, range(3)))
+    columns = run.with_gaps(*(f"hermans_{part}_{'xyz'[n]}" for part, n in curves))[:, kept]
+    traces = [
+        Trace(times[kept], values, styles[part], hex_color(n), f"{part.capitalize()}, {'xyz'[n]}")
+        for (part, n), values in zip(curves, columns, strict=True)
+    ]
     note = thinning_note(len(times))
     return Chart("Orientation of the chains", unit, "Hermans's orientation", traces, note=note)
 

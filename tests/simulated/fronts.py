@@ -73,6 +73,18 @@ class Slab:
             fix means all ave/time 1 {settling // 2} {settling} v_energy v_density v_a v_b
             run {settling}
         """
+
+        def melting(group):
+            return f"""
+                fix move {group} nve
+                fix heat {group} langevin {self.hot} {self.hot} {damping / 4} {seed} zero yes
+                timestep {self.timestep / 2}
+                run {2 * settling}
+                unfix move
+                timestep {self.timestep}
+                velocity {group} scale {temperature}
+            """
+
         return f"""
             {self.begin(folder)}
             neigh_modify every 1 delay 0 check yes
@@ -96,13 +108,7 @@ class Slab:
             region melt block {bounds} units box
             group melt region melt
             group melt include molecule
-            fix move melt nve
-            fix heat melt langevin {self.hot} {self.hot} {damping / 4} {seed} zero yes
-            timestep {self.timestep / 2}
-            run {2 * settling}
-            unfix move
-            timestep {self.timestep}
-            velocity melt scale {temperature}
+            {melting("melt")}
             fix move all nph {axis} 0 0 {2 * damping}
             fix heat all langevin {temperature} {temperature} {damping / 4} {seed} zero yes
             run {settling // 2}
@@ -118,13 +124,7 @@ class Slab:
             log none
             thermo 1000
             unfix move
-            fix move all nve
-            fix heat all langevin {self.hot} {self.hot} {damping / 4} {seed} zero yes
-            timestep {self.timestep / 2}
-            run {2 * settling}
-            unfix move
-            timestep {self.timestep}
-            velocity all scale {temperature}
+            {melting("all")}
             fix move all nph {axis} 0 0 {2 * damping}
             fix heat all langevin {held} {seed} zero yes
             run {settling // 2}

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import Array, ClusTEKError, option, warn
 from ...core.migrate import stop_in_sites
-from ...core.records import FORMAT_VERSION, Record, read_record
+from ...core.records import Record, read_record
 from ...core.settings import NEW_STAGE, SAME_RUN
 from ...kinetics.counting import Origins, Space
 from ...kinetics.free_energy import Population
@@ -43,6 +43,8 @@ _FULL = 0.9
 """A box with a higher crystalline fraction has no melt to speak of."""
 _SMALLEST_SLAB = 50
 """In a small box, a wisp of fewer sites may touch its own image by chance."""
+_FIRST_WITH_SLABS = 3
+"""Folders of an earlier format have no table of slabs, whatever their crystal."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,6 @@ class RunHistory:
         See `SizeTable`.
     particles_per_site : float
         In its largest clusters.
-    trajectory : Path, optional
-        What the user gave, if this command has made the folder from that.
     copy : TemporaryDirectory, optional
         Holds the whole frames of a watch that is unfinished. It is deleted with this object.
     """
@@ -74,12 +74,6 @@ class RunHistory:
     units: Units = field(default_factory=Units)
     particles_per_site: float = 1.0
     copy: "TemporaryDirectory[str] | None" = None
-    trajectory: Path | None = None
-
-    @property
-    def source(self) -> Path:
-        """The run as the user knows it."""
-        return self.trajectory or self.path
 
     @property
     def watched(self) -> Watched | None:
@@ -193,7 +187,7 @@ class RunHistory:
     def read_slabs(self) -> SlabHistory | None:
         """Return a result folder's flat crystal, or None if an earlier release made it."""
         assert self.record and self.frames is not None and self.fractions is not None
-        if self.record.version < FORMAT_VERSION:
+        if self.record.version < _FIRST_WITH_SLABS:
             return None
         names = "frame", "site_count", "area", "density", "front_count"
         rows = read_with_gaps(self._tables / SLABS, *names, "normal_x", "normal_y", "normal_z")
