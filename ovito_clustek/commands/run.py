@@ -227,7 +227,7 @@ class _Run:
             if workers:
                 raise
             warn(f"The workers keep dying, so this process takes over at frame {frames[0]}.")
-        yield from self.planned.map(task, frames)
+        yield from self.planned.map(task, frames, most_at_once=2)
 
 
 def _clocks_of(outcome: Outcome) -> tuple[bool, bool]:

@@ -1,5 +1,6 @@
 """Particles sorted into cells: what the searches for neighbours and for contacts start from."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,7 @@ class CellList:
             return cls.on(search_grid(positions, box, width, longest), positions)
         chosen = take(positions, members)
         grid = search_grid(chosen, box, width, longest)
-        order, starts = _sorted(grid, chosen)
+        order, starts = sorted_by_cell(grid, chosen)
         if are_few(members, positions):  # The copy is quicker to read, but takes memory.
             return cls(grid, take(members, order), grid.wrap_by_axis(chosen, order), starts)
         del chosen
@@ -61,7 +62,7 @@ class CellList:
     @classmethod
     def on(cls, grid: Grid, positions: Array) -> "CellList":
         """Sort particles into a `search_grid` that holds them."""
-        order, starts = _sorted(grid, positions)
+        order, starts = sorted_by_cell(grid, positions)
         return cls(grid, order, grid.wrap_by_axis(positions, order), starts)
 
     def only(self, slots: Array) -> "CellList":
@@ -96,15 +97,21 @@ def are_few(members: Array, positions: Array) -> bool:
     return 3 * len(members) < len(positions)
 
 
-def search_grid(positions: Array, box: Box, width: float, longest: float = 0) -> Grid:
-    """Return the cells for `CellList.build`: no more than a few for each particle."""
+def search_grid(
+    positions: Array, box: Box, width: float, longest: float = 0, cuts: int = 1
+) -> Grid:
+    """Return the cells for `CellList.build`: no more than a few for each particle.
+
+    Along the last axis, they are `cuts` times as thin.
+    """
     box = box.least_tilted()
     size = max(width, box.widths[: box.dimensions].max() * 1e-6)
+    thinner = np.where(np.arange(3) == box.dimensions - 1, cuts, 1)
     budget = 8 * len(positions) + 1000
     while True:  # Wider cells find the same neighbours, so widen them rather than refuse.
         wide = box.at_least(size)
-        grid = Grid.extended(wide, positions, np.maximum(wide.widths // size, 1))
-        grid = grid.without_vacuum(positions, margin=int(np.ceil(max(width, longest) / size)))
+        grid = Grid.extended(wide, positions, np.maximum(wide.widths * thinner // size, 1))
+        grid = grid.without_vacuum(positions, margin=cuts * math.ceil(max(width, longest) / size))
         if grid.size <= budget:
             return grid
         size *= max(1.25, (grid.size / budget) ** (1 / 3))
@@ -120,7 +127,8 @@ def first_cell(starts: Array, slot: int) -> int:
     return low
 
 
-def _sorted(grid: Grid, positions: Array) -> tuple[Array, Array]:
+def sorted_by_cell(grid: Grid, positions: Array) -> tuple[Array, Array]:
+    """Return the `order` and the `starts` of a `CellList`."""
     order, starts = np.empty(len(positions), np.int32), np.zeros(grid.size + 2, np.int32)
     _sort_by_cell(grid.locate(positions), order, starts)
     return order, starts[:-1]

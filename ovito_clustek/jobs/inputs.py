@@ -19,6 +19,9 @@ from .user_pipeline import PipelineTrajectory, with_note_on_order
 Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
 Value = TypeVar("Value")
 
+_PARTICLES_UNDER_WAY = 4_000_000
+"""After a larger frame, the next is read only once that has left the memory."""
+
 
 class PlannedInput:
     """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block."""
@@ -60,10 +63,15 @@ class PlannedInput:
         return inputs | self.plan.about() | self.trajectory.describe()
 
     def map(
-        self, task: Callable[[int, Frame], Value], frames: Iterable[int]
+        self, task: Callable[[int, Frame], Value], frames: Iterable[int], most_at_once: int = 1
     ) -> Generator[Value, None, None]:
-        """Run `task(number, frame)` on another thread, while OVITO reads the next on this one."""
-        thread, under_way = ThreadPoolExecutor(1, "clustek-frames"), []
+        """Run `task(number, frame)` on other threads, while OVITO reads the next on this one.
+
+        A second frame keeps the cores busy while the first is in a step that takes only one.
+        """
+        fitting = _PARTICLES_UNDER_WAY // max(self._sample_size, 1)
+        at_once = min(most_at_once, fitting) if thread_count() > 1 else 0
+        thread, under_way = ThreadPoolExecutor(at_once or 1, "clustek-frames"), []
         timestep = None
         try:
             for number in frames:
@@ -71,9 +79,10 @@ class PlannedInput:
                 if isinstance(self.trajectory, PipelineTrajectory):
                     frame, timestep = with_note_on_order(frame, timestep), frame.timestep
                 call = in_this_context(task, number, frame)
-                result = call if thread_count() == 1 else thread.submit(call).result
+                result = thread.submit(call).result if at_once else call
                 under_way.append((result, frame))  # Only this thread may free OVITO's arrays.
-                if len(under_way) > 1:
+                del frame, call, result
+                if len(under_way) > at_once:
                     yield under_way.pop(0)[0]()
             for result, _ in under_way:
                 yield result()
@@ -98,6 +107,7 @@ class PlannedInput:
     def _make_plan(self, asked: RunSettings, with_stems: bool) -> Plan:
         number = self._sample_frame()
         sample, order = self._read_ahead[number], None
+        self._sample_size = len(sample)
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):
                 asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)

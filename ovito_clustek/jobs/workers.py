@@ -43,7 +43,7 @@ Outcomes = Generator[Outcome, None, None]
 _ATTEMPTS = 3
 """Local workers are started this many times for one frame."""
 _WORK_OF_A_WORKER = 5_000_000
-"""In particles, summed over the frames. They take a core 20 s, and a worker 3 s to start."""
+"""In particles, summed over the frames. They take a core 8 s, and a worker 2 s to start."""
 _WORK_OF_A_FRAME = 3000
 """However small a frame is, it takes as long as this many particles."""
 _PARTICLES_A_CORE = 1_000_000

@@ -78,10 +78,13 @@ class Numbering:
     @classmethod
     def of(cls, frame: Frame) -> "Numbering":
         """Measure the steps among two or more particles."""
-        molecules = _chain_molecules(frame)
-        order = frame.id_order[np.argsort(molecules[frame.id_order], kind="stable")]
+        order = frame.id_order
+        molecules = _chain_molecules(frame).take(order)
+        if (molecules[1:] < molecules[:-1]).any():
+            by_molecule = np.argsort(molecules, kind="stable")
+            order, molecules = order[by_molecule], molecules[by_molecule]
         lengths = distances_between(frame.positions, frame.box, order[:-1], order[1:])
-        in_molecule = np.diff(molecules[order]) == 0
+        in_molecule = molecules[1:] == molecules[:-1]
         short = lengths[in_molecule & (lengths < _LONGEST_STEP * frame.scales.spacing)]
         typical = float(np.median(sampled(short))) if len(short) else 0.0
         is_close = (lengths > _SHORTEST * typical) & (lengths < _LONGEST * typical)

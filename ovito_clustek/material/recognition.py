@@ -158,8 +158,11 @@ def _is_still_free(material: Material, frame: Frame) -> bool:
         return False
     scales, places = frame.scales, spread_sample(len(frame) - 1, _SAMPLE)
     steps = bond_lengths(frame, frame.id_order[places[:, None] + [0, 1]])
-    is_numbered = np.mean(steps < _STRETCH * scales.nearest) > _CLOSE_BY_CHANCE
-    return scales.nearest > _FREE_DISTANCE * scales.spacing and not is_numbered
+    if scales.nearest <= _FREE_DISTANCE * scales.spacing:
+        return False
+    if np.mean(steps < _STRETCH * scales.nearest) <= _CLOSE_BY_CHANCE:
+        return True
+    return len(Numbering.of(frame).bonds()) <= _FEWEST_STEPS * len(frame)  # A lattice's rows.
 
 
 def _is_anchored(material: Material, frame: Frame) -> bool:

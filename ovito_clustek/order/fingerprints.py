@@ -12,32 +12,30 @@
 Types play no part, so the sites of a random alloy repeat each other.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..core import Array
-from ..geometry.box import Box, Vector
-from ..geometry.cell_list import CellList
-from ..geometry.nearest import keep_nearest, radius_holding, visit_pending_in
-from ..geometry.neighbors import FULL, Batch
-from ..kernels import as_index, in_threads, inlined, kernel
+from ..geometry.box import Box
+from ..geometry.columns import Columns, Room, Search, groups_of, neighbor_at, rank_nearest, room_for
+from ..geometry.nearest import radius_holding
+from ..geometry.sweep import Slab, Sweep
+from ..kernels import in_threads, inlined, kernel
+from ..kernels.blocks import added, prefetch, store_all, transpose, unrolled
 from ..kernels.simd import (
-    WIDTH,
+    WIDE,
     Simd,
     aligned,
+    as_floats,
     as_integers,
     bits_of,
-    count_bits,
-    filled,
-    load,
+    filled_wide,
+    load_wide,
+    reinterpreted,
     root,
     store,
-    store_marked,
-    total,
-    totals,
     where,
 )
 from .steinhardt import polar_coefficients
@@ -58,7 +56,9 @@ FLAT = 0.1
 line. Half a ball has 0.66. The same share of a disc's tells a line, which gets no fingerprint."""
 
 PARTS = 40
-"""The 39 harmonics, and a zero that fills the last SIMD vector."""
+"""The 39 harmonics, and a zero."""
+COLUMNS = 56
+"""The length of a list of neighbours, in whole SIMD vectors."""
 UNIT = 32_000
 """The length of a fingerprint, whose numbers are kept in 16 bits."""
 
@@ -73,94 +73,94 @@ _HIGHEST = max(DEGREES)
 _TERMS = np.array([(m, degree) for m in range(_HIGHEST + 1) for degree in DEGREES if m <= degree])
 DEGREE_OF_PART = np.append(np.repeat(_TERMS[:, 1], 1 + (_TERMS[:, 0] > 0)), 0)
 """The parts are ordered by m and then by l, with the imaginary after the real."""
-_EVEN_POWERS = np.array(
-    [np.resize(np.pad(polar_coefficients(n)[m], (0, 10))[m % 2 :: 2], 5) for m, n in _TERMS]
-)
-"""Each term's polar polynomial in z², after a factor z is taken out for odd m."""
+_PARTS = [(m, degree, part) for m, degree in _TERMS.tolist() for part in range(2 if m else 1)]
+_MOMENTS = [
+    [
+        (m, power, part)
+        for m in range(odd, _HIGHEST + 1, 2)
+        for power in range(odd, _HIGHEST + 1 - m, 2)
+        for part in range(2 if m else 1)
+    ]
+    for odd in (0, 1)
+]
+"""The harmonics are sums of z^power (x + iy)^m. Those of even and of odd m are listed apart."""
+_POLAR = {degree: polar_coefficients(degree) for degree in DEGREES}
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """The n sites in an order of their own, in which neighbours lie close in memory.
+class Described(NamedTuple):
+    """What is kept of the site in each of n slots. Slot n stands for a missing neighbour.
 
     Attributes
     ----------
-    order : ndarray, shape (n,)
-        The site in each row.
     fingerprints : ndarray of int32, shape (n + 1, PARTS)
         The inner shell is in the low 16 bits, and the outer in the high. The last row is zeros.
-    neighbors : ndarray of int32, shape (n, columns)
-        Rows of the nearest sites, the adjacent ones first. Where there are too few, it holds n.
+    neighbors : ndarray of int32, shape (n, COLUMNS)
+        The slots of the nearest sites, in order of distance.
     adjacent_counts : ndarray, shape (n,)
     is_flat : ndarray of bool, shape (n,)
         The site's neighbours lie in a sheet or a line.
-    cells : CellList
-        It lists rows, for another search among the sites.
-    density : float
-        It only says how far a search looks at first.
     """
 
-    order: Array
     fingerprints: Array
     neighbors: Array
     adjacent_counts: Array
     is_flat: Array
-    cells: CellList
-    density: float
 
-    @classmethod
-    def of(cls, positions: Array, box: Box, density: float) -> "Surroundings":
-        """Describe some sites."""
-        count, radius = len(positions), radius_holding(NEIGHBORS, density, box.dimensions)
-        columns = -(-NEIGHBORS // WIDTH) * WIDTH
-        cells = CellList.build(positions, box, radius, _FURTHEST * radius)
-        cells.sort_by_position()
-        fingerprints = aligned((count + 1, PARTS), np.int32)
-        neighbors = np.empty((count, columns), np.int32)
-        results = fingerprints, neighbors, np.empty(count, np.int16), np.empty(count, bool)
 
-        def describe(batch: Batch) -> None:
-            shells = aligned((3 + 2 * (_HIGHEST + 1), columns + WIDTH), np.float32)
-            sums, listed = aligned((2 * PARTS, WIDTH), np.float32), np.empty(2 * columns, np.int32)
-            _describe(batch, shells, sums, listed, _room(), fingerprints.view(np.int16), *results)
+class Surroundings:
+    """A `Sweep` of `step_count` steps through some sites, of which the first is `describe`.
 
-        in_rows = replace(cells, order=np.arange(count, dtype=np.int32))
-        surroundings = cls(cells.order, *results, in_rows, density)
-        surroundings.visit(np.ones(count, bool), NEIGHBORS, describe, ("others", "offsets"))
-        return surroundings
+    The `density` only says how far a search looks. If each site is given one of `axes`, its
+    fingerprint loses what stays the same as it is spun about that.
+    """
 
-    def visit(
-        self, is_wanted: Array, count: int, task: Callable[[Batch], None], lists: tuple[str, ...]
+    def __init__(
+        self, positions: Array, box: Box, density: float, step_count: int, axes: Array | None = None
     ) -> None:
-        """Run `task` on batches that list the `count` nearest neighbours of the wanted rows."""
+        self._scale, self._axes = (density, box.dimensions), axes
+        radius = radius_holding(NEIGHBORS, *self._scale)
+        self._longest = _FURTHEST * radius
+        self.columns = Columns.of(positions, box, radius, self._longest)
+        self.sweep = Sweep(self.columns, self._longest, step_count)
+        self.slot_count = count = self.sweep.slot_count
+        self.described = Described(
+            aligned((count + 1, PARTS), np.int32),
+            aligned((count, COLUMNS), np.int32),
+            np.empty(count, np.uint8),
+            np.empty(count, bool),
+        )
+        self._near = self.search_for(NEIGHBORS)
 
-        def on_nearest(batch: Batch, pending: Array) -> None:
-            keep_nearest(batch, count, pending)
-            task(batch)
+    def search_for(self, count: int) -> tuple[Search, int]:
+        """Return a search for `count` neighbours, and the most candidates that it may meet."""
+        cutoffs = [min(radius_holding(count, *self._scale), self._longest)]
+        while cutoffs[-1] < 0.999 * self._longest:
+            cutoffs.append(min(cutoffs[-1] * _FURTHEST**0.5, self._longest))
+        search = self.columns.search(cutoffs, self.sweep.shifts, self.slot_count)
+        return search, self.columns.most_candidates(search)
 
-        scale = self.density, self.cells.grid.box.dimensions
-        cutoffs = radius_holding(count, *scale), _FURTHEST * radius_holding(NEIGHBORS, *scale)
-        visit_pending_in(self.cells, cutoffs, on_nearest, is_wanted.copy(), lists=lists)
+    def sites_in(self, slab: Slab) -> Array:
+        """Return the site in each of a slab's slots."""
+        return self.columns.cells.order[slab.rows]
 
-    def remove_axial_parts(self, axes: Array) -> None:
-        """Take out of each fingerprint what stays the same as it is spun about the site's axis."""
-        by_row = np.nan_to_num(axes.take(self.order, axis=0).astype(np.float32), copy=False)
+    def describe(self, slab: Slab) -> None:
+        """Fill in a slab's part of `described`."""
+        (search, most), rows = (
+            self._near,
+            np.arange(slab.rows.start, slab.rows.stop, dtype=np.int32),
+        )
+        groups, sites = groups_of(rows, search), self.sites_in(slab)
+        axes = (
+            np.empty((0, 3), np.float32) if self._axes is None else self._axes.take(sites, axis=0)
+        )
+        axes = axes.astype(np.float32, copy=False)
 
         def task(start: int, stop: int) -> None:
-            _remove_axial_parts(start, stop, by_row, _room(), self.fingerprints.view(np.int16))
+            scratch = _Scratch(*(aligned((n, WIDE), kind) for n, kind in _SCRATCH))
+            where = groups[start:stop], rows, slab.slots.start
+            _describe(*where, search, room_for(most), scratch, axes, self.described)
 
-        in_threads(task, len(by_row), grain=5000)
-
-    def by_site(self, by_row: Array) -> Array:
-        """Return the rows' values in the order of the sites."""
-        values = np.empty_like(by_row)
-        values[self.order] = by_row
-        return values
-
-
-def _room() -> Array:
-    """Return the scratch space of `_remove_axial_part`."""
-    return np.zeros((3, 2 * PARTS), np.float32)
+        in_threads(task, len(groups), grain=150)
 
 
 def parts_of(directions: Array) -> Array:
@@ -170,219 +170,279 @@ def parts_of(directions: Array) -> Array:
     return np.column_stack([part for m, t in terms for part in (t.real, t.imag)[: 2 if m else 1]])
 
 
+class _Scratch(NamedTuple):
+    """Rows of wide vectors, with a lane for each site of a group.
+
+    Attributes
+    ----------
+    bonds : for each neighbour, x, y, z and the weights in the two shells
+    names : its slot
+    parts : the harmonics of the inner shell, of the outer, and of an axis
+    packed : the fingerprint
+    shares : for each l, the product of a shell's harmonics with those of the axis
+    """
+
+    bonds: Array
+    names: Array
+    parts: Array
+    packed: Array
+    shares: Array
+
+
+_BOND = 5 * WIDE
+_SCRATCH = (
+    (5 * NEIGHBORS, np.float32), (COLUMNS, np.int32), (3 * PARTS, np.float32), (PARTS, np.int32),
+    (_HIGHEST + 1, np.float32),
+)  # fmt: skip
+
+Vectors = tuple[Simd, Simd, Simd]
+
+
 @kernel
 def _describe(
-    batch: Batch,
-    shells: Array,
-    sums: Array,
-    listed: Array,
-    room: Array,
-    halves: Array,
-    fingerprints: Array,
-    neighbors: Array,
-    adjacent_counts: Array,
-    is_flat: Array,
+    groups: Array,
+    rows: Array,
+    first_slot: int,
+    search: Search,
+    room: Room,
+    scratch: _Scratch,
+    axes: Array,
+    described: Described,
 ) -> None:
-    """Fill in a batch's part of `Surroundings`, using four arrays as scratch space.
-
-    `halves` are the `fingerprints`, seen as numbers of 16 bits.
-    """
-    columns = neighbors.shape[1]
-    for n in range(len(batch.particles)):
-        row, first, end = as_index(batch.particles[n]), as_index(batch.firsts[n]), batch.ends[n]
-        spacing, is_flat[row], normal = _spacing(batch, first, end)
-        adjacent_counts[row] = _list_adjacent_first(batch, first, end, spacing, listed)
-        for column in range(end - first, columns):
-            listed[column] = len(neighbors)
-        for column in range(0, columns, WIDTH):
-            store(neighbors, row * columns + column, load(listed, column))
-        count, is_sheet = (
-            _list_bonds(batch, first, end, spacing, shells),
-            is_flat[row] and spacing > 0,
+    bonds, names, parts, packed, shares = scratch
+    one = filled_wide(np.float32(1))
+    for column in range(NEIGHBORS, COLUMNS):
+        store(names, column * WIDE, filled_wide(np.int32(search.nobody)))
+    for group in range(len(groups)):
+        first, size = groups[group, 0], groups[group, 1] - groups[group, 0]
+        rank_nearest(
+            search, rows[first : first + size], groups[group, 2], groups[group, 3], NEIGHBORS, room
         )
-        if is_sheet:
-            _lay_flat(shells, count, normal)
-        _expand_bonds(shells, count, spacing)
-        _sum_harmonics(shells, count, sums)
-        _store_fingerprint(sums, fingerprints, row)
-        if is_sheet:
-            _remove_axial_part(normal, room, halves, row)
+        for at in range(0, COLUMNS * WIDE, WIDE):  # These rows are written soon.
+            prefetch(described.neighbors, (first_slot + first) * COLUMNS + at)
+        for at in range(0, PARTS * WIDE, WIDE):
+            prefetch(described.fingerprints, (first_slot + first) * PARTS + at)
+        spacing, is_flat, normal = _spacing(room, search.nobody, bonds, names)
+        is_sheet = is_flat & (spacing > 0)
+        normal = (
+            where(is_sheet, normal[0], 0),
+            where(is_sheet, normal[1], 0),
+            where(is_sheet, normal[2], 0),
+        )
+        adjacent, counts = _weigh_bonds(bonds, spacing, normal, bits_of(is_sheet) > 0)
+        for shell in range(2):
+            _sum_harmonics(bonds, counts[shell], 3 + shell, parts, shell)
+        store(packed, 0, adjacent)
+        for lane in range(size):
+            slot = np.uint64(first_slot + first + lane)
+            described.adjacent_counts[slot] = packed[0, lane]
+            described.is_flat[slot] = bits_of(is_flat) >> lane & 1
+        if bits_of(is_sheet):
+            _set_axis(bonds, normal, where(is_sheet, one, 0))
+            _remove_axial_part(bonds, parts, shares)
+        if len(axes):
+            for lane in range(size):
+                for axis in range(3):
+                    value = axes[np.uint64(first + lane), axis]
+                    bonds[axis, lane] = value if value == value else 0
+            store(bonds, 3 * WIDE, one)
+            _remove_axial_part(bonds, parts, shares)
+        _pack(parts, packed)
+        _write_rows(packed, described.fingerprints, first_slot + first, size)
+        _write_rows(names, described.neighbors, first_slot + first, size)
+
+
+@kernel
+def _write_rows(lanes: Array, rows: Array, first: int, count: int) -> None:
+    length = len(lanes)
+    for block in range(0, length, WIDE):
+        column = min(block, length - WIDE)
+        transpose(
+            lanes, column * WIDE, WIDE, rows, first * rows.shape[1] + column, rows.shape[1], count
+        )
 
 
 @inlined
-def _offsets(batch: Batch, pair: int) -> tuple[Simd, Simd, Simd]:
-    """Return the vectors to eight neighbours, and zeros past the end of their list."""
-    offsets, room, is_listed = batch.offsets, len(batch.squares), load(batch.squares, pair) < FULL
-    x, y = where(is_listed, load(offsets, pair), 0), where(is_listed, load(offsets, room + pair), 0)
-    return x, y, where(is_listed, load(offsets, 2 * room + pair), 0)
+def _cube_root(x: Simd) -> Simd:
+    """Take a third of the exponent, and then two steps of Halley's method."""
+    y = reinterpreted(as_integers(as_floats(reinterpreted(x)) * (1 / 3)) + 0x2A514067)
+    for _ in range(2):
+        cube = y * y * y
+        y *= (cube + 2 * x) / (2 * cube + x)
+    return y
 
 
 @inlined
-def _spacing(batch: Batch, first: int, end: int) -> tuple[float, bool, Vector]:
-    """Return the local spacing, whether the neighbours are flat, and the normal of a sheet.
+def _spacing(room: Room, nobody: int, bonds: Array, names: Array) -> tuple[Simd, Simd, Vectors]:
+    """List the bonds. Return the spacing, whether the neighbours are flat, and a sheet's normal.
 
     Along a line, the spacing is 0.
     """
-    sx = sy = sz = sxx = syy = szz = sxy = sxz = syz = filled(np.float32(0))
-    for pair in range(first, end, WIDTH):
-        x, y, z = _offsets(batch, pair)
-        sx, sy, sz, sxx, syy, szz = sx + x, sy + y, sz + z, sxx + x * x, syy + y * y, szz + z * z
-        sxy, sxz, syz = sxy + x * y, sxz + x * z, syz + y * z
-    share = 1 / (end - first + 1)
-    u, v, w = total(sx) * share, total(sy) * share, total(sz) * share
-    xx, yy, zz = total(sxx) * share - u * u, total(syy) * share - v * v, total(szz) * share - w * w
-    xy, xz, yz = total(sxy) * share - u * v, total(sxz) * share - u * w, total(syz) * share - v * w
-    determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
-    if determinant > FLAT * ((xx + yy + zz) / 3) ** 3:
-        return (_BALL * share * np.sqrt(determinant)) ** (1 / 3), False, (0.0, 0.0, 0.0)
+    count = u = v = w = xx = yy = zz = xy = xz = yz = filled_wide(np.float32(0))
+    for rank in range(NEIGHBORS):
+        x, y, z, name = neighbor_at(rank, room)
+        store_all(bonds, rank * _BOND, (x, y, z))
+        store(names, rank * WIDE, name)
+        is_there = name != nobody
+        x, y, z = where(is_there, x, 0), where(is_there, y, 0), where(is_there, z, 0)
+        count, u, v, w = where(is_there, count + 1, count), u + x, v + y, w + z
+        xx, yy, zz, xy, xz, yz = (
+            xx + x * x,
+            yy + y * y,
+            zz + z * z,
+            xy + x * y,
+            xz + x * z,
+            yz + y * z,
+        )
+    share = 1 / (count + 1)
+    xx, yy, zz = xx - u * u * share, yy - v * v * share, zz - w * w * share
+    xy, xz, yz = xy - u * v * share, xz - u * w * share, yz - v * w * share
+    trace, by_trace = (xx + yy + zz) * share, 1 / (xx + yy + zz)  # Nothing then underflows.
+    xx, yy, zz, xy, xz, yz = (
+        xx * by_trace,
+        yy * by_trace,
+        zz * by_trace,
+        xy * by_trace,
+        xz * by_trace,
+        yz * by_trace,
+    )
     a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
-    if a + b + c <= FLAT * ((xx + yy + zz) / 2) ** 2:
-        return 0.0, True, (0.0, 0.0, 0.0)
-    # The rows of the covariance's adjugate lie near the normal, and its square's all but on it.
     ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - yz * xx
-    u, v, w = (a, ab, ac) if a > max(b, c) else (ab, b, bc) if b > c else (ac, bc, c)
+    determinant = xx * a + xy * ab + xz * ac
+    in_ball = root(trace) * _cube_root(_BALL * share * root(determinant))
+    in_sheet = where(a + b + c > FLAT / 4, root(_DISC * share * trace * root(a + b + c)), 0)
+    # The rows of the covariance's adjugate lie near the normal, and its square's all but on it.
+    is_x, is_y = (a > b) & (a > c), b > c
+    u, v = where(is_x, a, where(is_y, ab, ac)), where(is_x, ab, where(is_y, b, bc))
+    w = where(is_x, ac, where(is_y, bc, c))
     u, v, w = a * u + ab * v + ac * w, ab * u + b * v + bc * w, ac * u + bc * v + c * w
-    length = np.sqrt(u * u + v * v + w * w)
-    return np.sqrt(_DISC * share * np.sqrt(a + b + c)), True, (u / length, v / length, w / length)
+    inverse = 1 / root(u * u + v * v + w * w)
+    is_flat = where(determinant > FLAT / 27, count, 0) == 0
+    return where(is_flat, in_sheet, in_ball), is_flat, (u * inverse, v * inverse, w * inverse)
 
 
 @inlined
-def _list_adjacent_first(batch: Batch, first: int, end: int, spacing: float, listed: Array) -> int:
-    limit, count = min((ADJACENT * spacing) ** 2, FULL), 0
-    for pair in range(first, end, WIDTH):
-        bits = bits_of(load(batch.squares, pair) < limit)
-        store_marked(listed, count, load(batch.others, pair), bits)
-        count += count_bits(bits)
-    at = count
-    for pair in range(first, end, WIDTH):
-        square = load(batch.squares, pair)
-        bits = bits_of((square >= limit) & (square < FULL))
-        store_marked(listed, at, load(batch.others, pair), bits)
-        at += count_bits(bits)
-    return count
-
-
-@inlined
-def _within(distance: Simd, edge: float, spacing: float) -> Simd:
-    """Return 1 inside a soft edge, and 0 outside it."""
-    weight = (0.5 + edge / (2 * SOFTNESS)) - distance * (1 / (2 * SOFTNESS * spacing))
+def _within(distance: Simd, edge: float) -> Simd:
+    """Return 1 inside a soft edge, and 0 outside it. Both are in spacings."""
+    weight = (0.5 + edge / (2 * SOFTNESS)) - distance * (1 / (2 * SOFTNESS))
     return where(weight > 0, where(weight < 1, weight, 1), 0)
 
 
 @inlined
-def _list_bonds(batch: Batch, first: int, end: int, spacing: float, shells: Array) -> int:
-    """Write the bonds' x, y and z into the first rows of `shells`, and return their number."""
-    limit, row, count = min(((OUTER + SOFTNESS) * spacing) ** 2, FULL), shells.shape[1], 0
-    for pair in range(first, end, WIDTH):
-        bits = bits_of(load(batch.squares, pair) < limit)
-        for axis in range(3):
-            offset = load(batch.offsets, axis * len(batch.squares) + pair)
-            store_marked(shells, axis * row + count, offset, bits)
-        count += count_bits(bits)
-    return count
+def _weigh_bonds(
+    bonds: Array, spacing: Simd, normal: Vectors, lays_flat: bool
+) -> tuple[Simd, tuple[int, int]]:
+    """Make the bonds unit vectors, and write their weights.
 
-
-@inlined
-def _lay_flat(shells: Array, count: int, normal: Vector) -> None:
-    row = shells.shape[1]
-    for at in range(0, count, WIDTH):
-        x, y, z = load(shells, at), load(shells, row + at), load(shells, 2 * row + at)
-        # A bond along the normal has to keep some length.
-        height = (x * normal[0] + y * normal[1] + z * normal[2]) * 0.999
-        for axis in range(3):
-            store(shells, axis * row + at, load(shells, axis * row + at) - height * normal[axis])
-
-
-@inlined
-def _expand_bonds(shells: Array, count: int, spacing: float) -> None:
-    """Replace the bonds in `shells` by what the harmonics need of each.
-
-    The rows are z² of the unit vector, the weights in the two shells, and for each m the real and
-    imaginary part of (x + iy)^m, times z if m is odd.
+    Return the numbers of adjacent sites, and how many bonds the group needs for each shell.
     """
-    row = shells.shape[1]
-    for axis in range(3):  # The last SIMD vector is filled with bonds that are too long to count.
-        store(shells, axis * row + count, 2 * spacing)
-    for at in range(0, count, WIDTH):
-        x, y, z = load(shells, at), load(shells, row + at), load(shells, 2 * row + at)
-        distance = root(x * x + y * y + z * z)
-        inverse, inner = 1 / distance, _within(distance, INNER, spacing)
-        x, y, z = x * inverse, y * inverse, z * inverse
-        store(shells, at, z * z)
-        store(shells, row + at, inner)
-        store(shells, 2 * row + at, _within(distance, OUTER, spacing) - inner)
-        real, imaginary = filled(np.float32(1)), filled(np.float32(0))
-        for m in range(_HIGHEST + 1):
-            store(shells, (3 + 2 * m) * row + at, real * z if m % 2 else real)
-            store(shells, (4 + 2 * m) * row + at, imaginary * z if m % 2 else imaginary)
-            real, imaginary = real * x - imaginary * y, real * y + imaginary * x
+    adjacent, inverse, inner_count, count = filled_wide(np.int32(0)), 1 / spacing, 0, 0
+    for rank in range(NEIGHBORS):
+        at = rank * _BOND
+        x, y, z = load_wide(bonds, at), load_wide(bonds, at + WIDE), load_wide(bonds, at + 2 * WIDE)
+        square, unit = x * x + y * y + z * z, spacing * spacing
+        is_bond = square < unit * (OUTER + SOFTNESS) ** 2
+        if not bits_of(is_bond):
+            break
+        adjacent = where(square < unit * ADJACENT**2, adjacent + 1, adjacent)
+        if lays_flat:  # A bond along the normal has to keep some length.
+            height = (x * normal[0] + y * normal[1] + z * normal[2]) * 0.999
+            x, y, z = x - height * normal[0], y - height * normal[1], z - height * normal[2]
+            square = x * x + y * y + z * z
+        distance = root(square)
+        shrink, distance = 1 / distance, where(is_bond, distance * inverse, 2 * OUTER)
+        inner = _within(distance, INNER)
+        store_all(
+            bonds, at, (x * shrink, y * shrink, z * shrink, inner, _within(distance, OUTER) - inner)
+        )
+        inner_count, count = rank + 1 if bits_of(inner > 0) else inner_count, rank + 1
+    return adjacent, (inner_count, count)
+
+
+def _moments(x: Any, y: Any, z: Any, weight: Any, odd: int) -> list[Any]:
+    """Return a bond's `_MOMENTS`."""
+    heights, turns = (
+        {odd: weight * z if odd else weight},
+        {1: (x, y), 2: (x * x - y * y, (x + x) * y)},
+    )
+    for power in range(odd + 2, _HIGHEST + 1, 2):
+        heights[power] = heights[power - 2] * (z * z)
+    for m in range(4 - odd, _HIGHEST + 1, 2):
+        (a, b), (c, d) = turns[m - 2], turns[2]
+        turns[m] = a * c - b * d, a * d + b * c
+    return [
+        heights[power] * turns[m][part] if m else heights[power] for m, power, part in _MOMENTS[odd]
+    ]
+
+
+def _harmonics(even: list[Any], odd: list[Any]) -> list[Any]:
+    """Return the `_PARTS`, given the sums of the even and of the odd `_MOMENTS`."""
+    sums = dict(zip([*_MOMENTS[0], *_MOMENTS[1]], [*even, *odd], strict=True))
+    harmonics = []
+    for m, degree, part in _PARTS:
+        first, *rest = (
+            sums[m, n, part] * _POLAR[degree][m, n] for n in range(m % 2, degree + 1 - m, 2)
+        )
+        harmonics.append(sum(rest, first))
+    return harmonics
+
+
+_even_moments = unrolled(lambda x, y, z, weight: _moments(x, y, z, weight, odd=0))
+_odd_moments = unrolled(lambda x, y, z, weight: _moments(x, y, z, weight, odd=1))
+_harmonics_from = unrolled(_harmonics)
 
 
 @inlined
-def _sum_harmonics(shells: Array, count: int, sums: Array) -> None:
-    """Fill a row of `sums` for each part of the inner shell, and then of the outer."""
-    row, part = shells.shape[1], 0
-    for term in range(len(_TERMS)):
-        m, c = _TERMS[term, 0], _EVEN_POWERS[term]
-        inner_real = inner_imaginary = outer_real = outer_imaginary = filled(np.float32(0))
-        for at in range(0, count, WIDTH):
-            zz = load(shells, at)
-            polar = (((zz * c[4] + c[3]) * zz + c[2]) * zz + c[1]) * zz + c[0]
-            inner, outer = polar * load(shells, row + at), polar * load(shells, 2 * row + at)
-            real = load(shells, (3 + 2 * m) * row + at)
-            imaginary = load(shells, (4 + 2 * m) * row + at)
-            inner_real, outer_real = inner_real + inner * real, outer_real + outer * real
-            inner_imaginary += inner * imaginary
-            outer_imaginary += outer * imaginary
-        store(sums, part * WIDTH, inner_real)
-        store(sums, (part + 1) * WIDTH, inner_imaginary)
-        store(sums, (PARTS + part) * WIDTH, outer_real)
-        store(sums, (PARTS + part + 1) * WIDTH, outer_imaginary)
-        part += 2 if m else 1
-
-
-@inlined
-def _store_fingerprint(sums: Array, fingerprints: Array, row: int) -> None:
-    """Add up each SIMD vector of `sums`, and scale them to `UNIT`."""
-    squares = filled(np.float32(0))
-    for part in range(0, 2 * PARTS, WIDTH):
-        parts = totals(sums, part * WIDTH)
-        squares += parts * parts
-        store(sums, part, parts)
-    scale = UNIT / np.sqrt(total(squares) + 1e-6)
-    for part in range(0, PARTS, WIDTH):
-        inner, outer = load(sums, part) * scale, load(sums, PARTS + part) * scale
-        packed = (as_integers(inner) & 0xFFFF) | as_integers(outer) * 0x10000
-        store(fingerprints, row * PARTS + part, packed)
+def _bond(bonds: Array, rank: int, weight: int) -> tuple[Simd, Simd, Simd, Simd]:
+    at = rank * _BOND
+    x, y, z = load_wide(bonds, at), load_wide(bonds, at + WIDE), load_wide(bonds, at + 2 * WIDE)
+    return x, y, z, load_wide(bonds, at + weight * WIDE)
 
 
 @kernel
-def _remove_axial_parts(start: int, stop: int, axes: Array, room: Array, halves: Array) -> None:
-    for row in range(start, stop):
-        _remove_axial_part((axes[row, 0], axes[row, 1], axes[row, 2]), room, halves, row)
+def _sum_harmonics(bonds: Array, count: int, weight: int, parts: Array, shell: int) -> None:
+    """Fill a shell's `parts` from the first bonds. Half of the sums fit into the registers."""
+    zero = filled_wide(np.float32(0))
+    even, odd = _even_moments(zero, zero, zero, zero), _odd_moments(zero, zero, zero, zero)
+    for rank in range(count):
+        even = added(even, _even_moments(*_bond(bonds, rank, weight)))
+    for rank in range(count):
+        odd = added(odd, _odd_moments(*_bond(bonds, rank, weight)))
+    store_all(parts, shell * PARTS * WIDE, _harmonics_from(even, odd))
 
 
 @inlined
-def _remove_axial_part(axis: Vector, room: Array, halves: Array, row: int) -> None:
-    """Project out the harmonics of the axis, for each l and shell. They have the length 1."""
-    x, y, z = np.float32(axis[0]), np.float32(axis[1]), np.float32(axis[2])
-    along, shares, rest = room[0], room[1], room[2]
-    part, power, real, imaginary = 0, 0, np.float32(1), np.float32(0)
-    for term in range(len(_TERMS)):
-        m, c, zz = _TERMS[term, 0], _EVEN_POWERS[term], z * z
-        if m > power:
-            power, real, imaginary = m, real * x - imaginary * y, real * y + imaginary * x
-        polar = ((((zz * c[4] + c[3]) * zz + c[2]) * zz + c[1]) * zz + c[0]) * (z if m % 2 else 1)
-        along[part], along[part + 1] = polar * real, polar * imaginary
-        part += 2 if m else 1
-    for n in range(2 * _HIGHEST + 2):
-        shares[n] = 0
-    for n in range(2 * PARTS):
-        shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] += along[n >> 1] * halves[row, n]
-    squares = np.float32(1)
-    for n in range(2 * PARTS):
-        rest[n] = halves[row, n] - shares[2 * DEGREE_OF_PART[n >> 1] + (n & 1)] * along[n >> 1]
-        squares += rest[n] * rest[n]
-    scale = np.float32(UNIT / np.sqrt(squares))
-    for n in range(2 * PARTS):
-        halves[row, n] = np.int16(rest[n] * scale)
+def _set_axis(bonds: Array, axis: Vectors, weight: Simd) -> None:
+    store_all(bonds, 0, (axis[0], axis[1], axis[2], weight))
+
+
+@kernel
+def _remove_axial_part(axis: Array, parts: Array, shares: Array) -> None:
+    """Project out the harmonics of an axis, given as one bond. For each l their length is 1."""
+    _sum_harmonics(axis, 1, 3, parts, 2)
+    for shell in range(2):
+        own, along = shell * PARTS * WIDE, 2 * PARTS * WIDE
+        for at in range(0, shares.size, WIDE):
+            store(shares, at, filled_wide(np.float32(0)))
+        for part in range(PARTS):
+            at, degree = part * WIDE, DEGREE_OF_PART[part] * WIDE
+            product = load_wide(parts, own + at) * load_wide(parts, along + at)
+            store(shares, degree, load_wide(shares, degree) + product)
+        for part in range(PARTS):
+            at, share = part * WIDE, load_wide(shares, DEGREE_OF_PART[part] * WIDE)
+            store(
+                parts, own + at, load_wide(parts, own + at) - share * load_wide(parts, along + at)
+            )
+
+
+@inlined
+def _pack(parts: Array, packed: Array) -> None:
+    """Scale both shells together to `UNIT`, and put them side by side."""
+    inner_squares = outer_squares = filled_wide(np.float32(0))
+    for at in range(0, PARTS * WIDE, WIDE):
+        inner, outer = load_wide(parts, at), load_wide(parts, PARTS * WIDE + at)
+        inner_squares, outer_squares = inner_squares + inner * inner, outer_squares + outer * outer
+    scale = UNIT / root(inner_squares + outer_squares + 1e-6)
+    for at in range(0, PARTS * WIDE, WIDE):
+        inner, outer = load_wide(parts, at) * scale, load_wide(parts, PARTS * WIDE + at) * scale
+        store(packed, at, (as_integers(inner) & 0xFFFF) | as_integers(outer) * 0x10000)

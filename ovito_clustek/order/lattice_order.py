@@ -26,6 +26,7 @@ from typing import Self
 import numpy as np
 
 from ..core import Array, ClusTEKError, RunSettings, option
+from ..geometry.sweep import Slab
 from ..material.frame import Frame
 from ..material.material import Material
 from ..material.molecules import are_large
@@ -66,8 +67,9 @@ _WORTH_WIDENING = 0.55
 _PROBE_EVERY = 16
 """One site in this many is probed for a wide unit cell. A seed of 250 sites gets eight probes in
 its inner half."""
-_MOST_ROUNDS = 8
-"""Each round spreads one spacing further from a probe. Every site is within three of some probe."""
+_TELLING_GAIN = 0.18
+"""A site whose wide score is this much over its near one may be in such a cell, so its neighbours
+get wide scores too. In a liquid, one site in 150 gains as much."""
 
 
 @dataclass(frozen=True)
@@ -169,64 +171,134 @@ class LatticeOrder(DefaultOrder):
         return {CRYSTALLINITY: values}
 
 
-def surroundings_in(sites: Frame) -> Surroundings:
-    """Return the fingerprints and the neighbours of all the particles of a frame."""
-    return Surroundings.of(sites.positions, sites.box, sites.scales.density)
+def surroundings_in(sites: Frame, step_count: int, axes: Array | None = None) -> Surroundings:
+    """Prepare a sweep through all the particles of a frame."""
+    return Surroundings(sites.positions, sites.box, sites.scales.density, step_count, axes)
 
 
 def _of_backbones(sites: Frame, chords: Array) -> Array:
-    surroundings = surroundings_in(sites)
-    surroundings.remove_axial_parts(chords)
-    repeats = Repeats.among(surroundings)
-    return _on_unit_scale(repeats.mean_of_neighbors(repeats.scores) - CHAIN_THRESHOLD, repeats)
+    surroundings = surroundings_in(sites, 3, chords)
+    repeats, values = Repeats(surroundings), np.empty(len(sites), np.float32)
+
+    def judge(slab: Slab) -> None:
+        slots = np.arange(slab.slots.start, slab.slots.stop)
+        excess = repeats.mean_of_neighbors(slots, repeats.scores) - CHAIN_THRESHOLD
+        values[surroundings.sites_in(slab)] = _on_ramp(_with_sheets(excess, slab, repeats))
+
+    surroundings.sweep.run(surroundings.describe, repeats.compare, judge)
+    return values
 
 
 def _of_atoms(sites: Frame, wide_count: int) -> Array:
-    repeats = Repeats.among(surroundings_in(sites))
-    near_mean = repeats.mean_around(repeats.scores)
-    best = repeats.best_of_neighbors(near_mean)
-    least = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
-    wide = _wide_scores(repeats, near_mean, least, wide_count)
-    wide_mean = repeats.mean_around(wide)
-    enclosed = np.minimum(repeats.mean_of_neighbors(wide) - _ENCLOSED, wide_mean - _WORTH_WIDENING)
-    excess = np.minimum(np.maximum((wide + wide_mean) / 2 - THRESHOLD, enclosed), wide - least)
-    gain = _GAIN_WEIGHT * (wide_mean - near_mean - WIDE_GAIN)
-    np.maximum(excess, gain, out=excess, where=gain > 0)  # Below 0, it is known only at the probes.
-    return _on_unit_scale(excess, repeats)
+    steps = _AtomSteps(sites, wide_count)
+    steps.surroundings.sweep.run(*(getattr(steps, name) for name in steps.NAMES))
+    return steps.values
 
 
-def _wide_scores(repeats: Repeats, near_mean: Array, least: Array, count: int) -> Array:
-    """Return the wide score where it can change a verdict, and elsewhere the near score.
+class _AtomSteps:
+    """The steps of a sweep that finds the `values` of atoms or molecules.
 
-    A wide score is never the lower one, and takes several times as long. It is computed around
-    the sites that just fail, for some probes among the others, and then around each site that has
-    gained much by it.
+    A wide score is never below the near one, and takes several times as long. So the near score
+    stands in for it, except where it can change a verdict: around the sites that just fail, and
+    around those that have gained much by it. Some probes are the first of these.
     """
-    near, wide = repeats.scores, repeats.scores.copy()
-    near_blend = (near + near_mean) / 2
-    fails = (near_blend <= THRESHOLD) | (near <= least)
-    is_open = repeats.with_adjacent(fails) & ~repeats.surroundings.is_flat
-    is_wanted = repeats.with_adjacent(fails & (np.maximum(near_blend, near_mean) > _WORTH_WIDENING))
-    is_wanted[::_PROBE_EVERY] = True
-    for _ in range(_MOST_ROUNDS if count > NEIGHBORS else 0):
-        is_wanted &= is_open
-        if not is_wanted.any():
-            break
-        repeats.rescore(is_wanted, count, wide)
-        is_open &= ~is_wanted
-        is_wanted = repeats.with_adjacent(is_wanted & (wide > near + WIDE_GAIN))
-    return wide
+
+    NAMES = "describe", "compare", "average", "bound", "widen", "judge"
+
+    def __init__(self, sites: Frame, wide_count: int) -> None:
+        self.surroundings = surroundings_in(sites, len(self.NAMES))
+        self.values = np.empty(len(sites), np.float32)
+        self._repeats = repeats = Repeats(self.surroundings, wide_count)
+        self._widens = wide_count > NEIGHBORS
+        self._near, self._near_mean = repeats.scores, repeats.values()
+        self._wide, self._least = repeats.values(), repeats.values()
+        self._is_open = repeats.values(bool)
+        self._wanted = {name: repeats.values(bool) for name in ("average", "bound", "widen")}
+
+    def describe(self, slab: Slab) -> None:
+        """Find the neighbours and the fingerprints."""
+        self.surroundings.describe(slab)
+        self._is_open[slab.slots] = ~self.surroundings.described.is_flat[slab.slots] & self._widens
+        for marks in self._wanted.values():
+            marks[slab.slots] = False
+
+    def compare(self, slab: Slab) -> None:
+        """Find the near scores, and probe."""
+        self._repeats.compare(slab)
+        near = self._wide[slab.slots] = self._near[slab.slots]
+        is_probe = np.zeros(len(near), bool)
+        is_probe[-slab.rows.start % _PROBE_EVERY :: _PROBE_EVERY] = True
+        self._rescore(slab, is_probe & (near < THRESHOLD), self._wanted["average"])
+
+    def average(self, slab: Slab) -> None:
+        """Find N."""
+        self._near_mean[slab.slots] = self._repeats.mean_around(slab, self._near)
+        self._rescore(slab, self._wanted["average"][slab.slots], self._wanted["bound"])
+
+    def bound(self, slab: Slab) -> None:
+        """Find the least score outside a grain boundary, and the sites that just fail."""
+        near, near_mean, least = (v[slab.slots] for v in (self._near, self._near_mean, self._least))
+        blend = (near + near_mean) / 2
+        is_close = np.maximum(blend, near_mean) > _WORTH_WIDENING
+        least[:] = np.nan
+        self._find_least(_slots(is_close, slab))
+        fails = (blend <= THRESHOLD) | (near <= least)
+        self._repeats.mark_adjacent(_slots(fails & is_close, slab), self._wanted["widen"])
+        self._rescore(slab, self._wanted["bound"][slab.slots], self._wanted["widen"])
+
+    def widen(self, slab: Slab) -> None:
+        """Find the last wide scores, and forget those of the probes that found nothing."""
+        self._rescore(slab, self._wanted["widen"][slab.slots], None)
+        is_wanted = np.logical_or.reduce([marks[slab.slots] for marks in self._wanted.values()])
+        np.copyto(self._wide[slab.slots], self._near[slab.slots], where=~is_wanted)
+
+    def judge(self, slab: Slab) -> None:
+        """Apply the rules. Means over all neighbours are taken only where they can matter."""
+        repeats, wide, least = self._repeats, self._wide[slab.slots], self._least[slab.slots]
+        wide_mean = repeats.mean_around(slab, self._wide)
+        excess, may_enclose = (wide + wide_mean) / 2 - THRESHOLD, wide_mean - _WORTH_WIDENING
+        some = np.flatnonzero((may_enclose > excess.clip(-_RAMP / 2)) & (excess < _RAMP / 2))
+        enclosed = repeats.mean_of_neighbors(some + slab.slots.start, self._wide) - _ENCLOSED
+        excess[some] = np.maximum(excess[some], np.minimum(enclosed, may_enclose[some]))
+        self._find_least(_slots(np.isnan(least) & (excess > -_RAMP / 2), slab))
+        excess = np.fmin(excess, wide - least)
+        gain = _GAIN_WEIGHT * (wide_mean - self._near_mean[slab.slots] - WIDE_GAIN)
+        np.maximum(excess, gain, out=excess, where=gain > 0)  # Below 0, it is not known.
+        self.values[self.surroundings.sites_in(slab)] = _on_ramp(
+            _with_sheets(excess, slab, repeats)
+        )
+
+    def _find_least(self, slots: Array) -> None:
+        best = self._repeats.best_of_neighbors(slots, self._near_mean)
+        self._least[slots] = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
+
+    def _rescore(self, slab: Slab, is_wanted: Array, wanted_next: Array | None) -> None:
+        slots = _slots(is_wanted & self._is_open[slab.slots], slab)
+        self._is_open[slots] = False
+        self._repeats.rescore(slab, slots, self._wide)
+        if wanted_next is not None:
+            has_gained = self._wide[slots] > self._near[slots] + _TELLING_GAIN
+            self._repeats.mark_neighbors(slots[has_gained], wanted_next)
 
 
-def _on_unit_scale(excess: Array, repeats: Repeats) -> Array:
-    """Return each site's value, which passes 0.5 where its row's `excess` passes 0.
+def _slots(is_marked: Array, slab: Slab) -> Array:
+    return np.flatnonzero(is_marked) + slab.slots.start
 
-    The sites of a sheet have their own rule.
-    """
-    if (is_flat := repeats.surroundings.is_flat).any():
-        present = repeats.mean_of_neighbors(np.ones_like(repeats.scores))
-        around = repeats.mean_of_neighbors(repeats.scores)
-        around /= present.clip((_FEWEST_IN_A_SHEET + 1) / (NEIGHBORS + 1))
-        in_sheet = (repeats.mean_around(repeats.scores) + around) / 2 - SHEET_THRESHOLD
-        excess = np.where(is_flat, in_sheet, excess)
-    return repeats.surroundings.by_site(np.clip(0.5 + excess / np.float32(_RAMP), 0, 1))
+
+def _with_sheets(excess: Array, slab: Slab, repeats: Repeats) -> Array:
+    """Put the sites of a sheet to their own rule."""
+    described = repeats.surroundings.described
+    if len(flat := np.flatnonzero(described.is_flat[slab.slots])):
+        slots = flat + slab.slots.start
+        count = np.count_nonzero(described.neighbors[slots] < len(described.neighbors), axis=1)
+        share = (count.clip(_FEWEST_IN_A_SHEET) + 1) / (NEIGHBORS + 1)
+        around = repeats.mean_of_neighbors(slots, repeats.scores) / share
+        excess[flat] = (
+            repeats.mean_around(slab, repeats.scores)[flat] + around
+        ) / 2 - SHEET_THRESHOLD
+    return excess
+
+
+def _on_ramp(excess: Array) -> Array:
+    """Return values from 0 to 1, which pass 0.5 where `excess` passes 0."""
+    return np.clip(0.5 + excess / np.float32(_RAMP), 0, 1)

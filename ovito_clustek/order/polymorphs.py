@@ -9,6 +9,7 @@
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core import Array, ClusTEKError
 from ..geometry.box import Box
+from ..geometry.sweep import Slab
 from ..kernels import in_threads
 from ..material.frame import Frame
 from ..material.material import Material
@@ -89,6 +91,8 @@ _QUADRATIC = 3 * len(DEGREES)
 _OWN_VOTES = 1.5
 """A site's own vote breaks a tie among its six matches."""
 _CHUNK = 1024
+_LIMITING = threading.Lock()
+"""Two frames at once must not undo each other's limit on BLAS."""
 
 
 def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Array:
@@ -98,35 +102,50 @@ def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Arra
     if not is_clustered.any():
         return np.zeros(len(frame), np.int8)
     skeleton = Skeleton(frame, material.all_sites or material.site_map)
-    repeats = Repeats.among(surroundings_in(skeleton.frame))
     is_wanted = is_clustered
     if (site_map := skeleton.site_map) is not None:
         is_wanted = np.bincount(site_map.site_of + 1, is_clustered)[1:] > 0
-    rows = np.flatnonzero(is_wanted[repeats.surroundings.order]).astype(np.int32)
-    numbers = repeats.surroundings.by_site(_name_rows(repeats, rows))
-    return skeleton.of_particles(numbers, OTHER) * is_clustered
+    return skeleton.of_particles(_name_sites(skeleton.frame, is_wanted), OTHER) * is_clustered
 
 
-def _name_rows(repeats: Repeats, rows: Array) -> Array:
-    """Return a number for each row, which is right for `rows`."""
-    count, ballots = len(repeats.scores), np.eye(OTHER + 1, dtype=np.float32)
-    is_voter, (unvoted, voted) = np.zeros(count + 1, bool), np.full((2, count + 1), OTHER, np.int8)
+def _name_sites(sites: Frame, is_wanted: Array) -> Array:
+    """Return a number for each site, which is right for those wanted."""
+    surroundings, ballots = surroundings_in(sites, 4), np.eye(OTHER + 1, dtype=np.float32)
+    repeats, numbers = Repeats(surroundings), np.full(len(sites), OTHER, np.int8)
+    is_voter, unvoted = repeats.values(bool), repeats.values(np.int8) + OTHER
     _models()  # They are built before the threads need them.
 
-    def call_voters(chunk: Array) -> None:
-        is_voter[chunk] = is_voter[repeats.matches_of(chunk)] = True
+    def wanted_in(slab: Slab) -> Array:
+        return np.flatnonzero(is_wanted[surroundings.sites_in(slab)]) + slab.slots.start
 
-    def name(chunk: Array) -> None:
-        unvoted[chunk] = _nearest_lattices(_invariants(repeats, chunk))
+    def describe(slab: Slab) -> None:
+        surroundings.describe(slab)
+        is_voter[slab.slots] = False
 
-    def vote(chunk: Array) -> None:
-        votes = ballots.take(unvoted[repeats.matches_of(chunk).T], axis=0).sum(axis=0)
-        voted[chunk] = (votes + _OWN_VOTES * ballots.take(unvoted[chunk], axis=0)).argmax(axis=1)
+    def call_voters(slab: Slab) -> None:
+        def task(slots: Array) -> None:
+            is_voter[slots] = is_voter[repeats.matches_of(slots)] = True
 
-    _in_chunks(call_voters, rows)
-    _in_chunks(name, np.flatnonzero(is_voter[:count]).astype(np.int32))
-    _in_chunks(vote, rows)
-    return voted[:count]
+        repeats.compare(slab)
+        _in_chunks(task, wanted_in(slab))
+
+    def name(slab: Slab) -> None:
+        def task(slots: Array) -> None:
+            unvoted[slots] = _nearest_lattices(_invariants(repeats, slots))
+
+        _in_chunks(task, np.flatnonzero(is_voter[slab.slots]) + slab.slots.start)
+
+    def vote(slab: Slab) -> None:
+        def task(slots: Array) -> None:
+            votes = ballots.take(unvoted[repeats.matches_of(slots).T], axis=0).sum(axis=0)
+            votes += _OWN_VOTES * ballots.take(unvoted[slots], axis=0)
+            numbers[surroundings.sites_in(slab)[slots - slab.slots.start]] = votes.argmax(axis=1)
+
+        _in_chunks(task, wanted_in(slab))
+
+    with _LIMITING, threadpool_limits(1, "blas"):
+        surroundings.sweep.run(describe, call_voters, name, vote)
+    return numbers
 
 
 def _in_chunks(task: Callable[[Array], None], rows: Array) -> None:
@@ -136,12 +155,11 @@ def _in_chunks(task: Callable[[Array], None], rows: Array) -> None:
         for chunk in range(start, stop):
             task(rows[chunk * _CHUNK : (chunk + 1) * _CHUNK])
 
-    with threadpool_limits(1, "blas"):
-        in_threads(work, -(-len(rows) // _CHUNK), grain=2)
+    in_threads(work, -(-len(rows) // _CHUNK), grain=2)
 
 
 def _invariants(repeats: Repeats, rows: Array) -> Array:
-    fingerprints = repeats.surroundings.fingerprints.view(np.int16)
+    fingerprints = repeats.surroundings.described.fingerprints.view(np.int16)
     sums = fingerprints.take(rows, axis=0).astype(np.float32)
     for matches in repeats.matches_of(rows).T:
         sums += fingerprints.take(matches, axis=0)
@@ -198,8 +216,10 @@ def _models() -> tuple[Array, Array]:
         ideal = ((np.indices(cells).reshape(3, -1).T[:, None] + sites) * edges).reshape(-1, 3)
         for noise in _NOISES:
             positions = ideal + rng.normal(0, noise, ideal.shape)
-            repeats = Repeats.among(Surroundings.of(positions, Box(cells * edges), 1.0))
-            invariants = _invariants(repeats, np.argsort(repeats.surroundings.order)[counted])
+            surroundings = Surroundings(positions, Box(cells * edges), 1.0, 2)
+            repeats = Repeats(surroundings)
+            surroundings.sweep.run(surroundings.describe, repeats.compare)
+            invariants = _invariants(repeats, np.argsort(surroundings.columns.cells.order)[counted])
             means.append(invariants.mean(axis=0))
             scatters.append(np.cov(invariants.T) + _LEAST_SCATTER**2 * np.eye(len(means[0])))
     hot = np.reshape(scatters, (len(_MODELS), len(_NOISES), *scatters[0].shape))[:, -2:]

@@ -163,7 +163,7 @@ def _row(harmonics: Array, particle: int) -> tuple[Simd, Simd]:
 
 @inlined
 def _dot(a: tuple[Simd, Simd], b: tuple[Simd, Simd]) -> float:
-    is_new = lane_numbers() >= 2 * WIDTH - _PARTS
+    is_new = lane_numbers(filled(0)) >= 2 * WIDTH - _PARTS
     return float(total(a[0] * b[0] + where(is_new, a[1] * b[1], 0)))
 
 

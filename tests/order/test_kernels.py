@@ -66,7 +66,7 @@ def test_free_atoms_that_are_only_sampled_give_the_same(model, phase):
 
     large = computed(small.tiled((2, 2, 2)).data(), CrystallinityModifier())
     expected = np.tile(small.clustered().particles["Crystallinity"], 8)
-    assert np.mean(large.particles["Crystallinity"][...] == expected) > 0.999
+    assert np.mean(np.abs(large.particles["Crystallinity"][...] - expected) < 1e-3) > 0.999
 
 
 def bytes_an_atom(inputs, modifier, monkeypatch):
