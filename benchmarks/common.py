@@ -17,6 +17,12 @@ from tests.systems import as_data, imported, pipeline_of
 
 Array = np.ndarray
 
+_READ = """
+import sys
+from ovito.io import import_file
+for _ in import_file(sys.argv[1], multiple_frames=True).frames:
+    pass
+"""
 # A small parent measures the command, because a child's peak starts at its parent's size.
 _MEASURE = """
 import resource, subprocess, sys, time
@@ -91,9 +97,19 @@ def race(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, flo
     return {name: float(np.median(own[1:])) for name, own in seconds.items()}
 
 
+def reading(path: Path) -> list[str]:
+    """Return the command with which OVITO only reads a file."""
+    return [sys.executable, "-c", _READ, str(path)]
+
+
 def measured(*arguments: object, **options: Any) -> tuple[float, int]:
-    """Return the seconds of a command, and the peak resident MiB of its largest process."""
-    call = [sys.executable, "-c", _MEASURE, *command(*arguments)]
+    """Return the seconds of one of our commands, and the peak MiB of its largest process."""
+    return cost_of(command(*arguments), **options)
+
+
+def cost_of(program: Sequence[str], **options: Any) -> tuple[float, int]:
+    """Return the same for any program."""
+    call = [sys.executable, "-c", _MEASURE, *program]
     seconds, kibibytes = subprocess.check_output(call, **options).split()
     return float(seconds), int(kibibytes) // 1024
 

@@ -178,7 +178,9 @@ def _unwrap_cells(
 ) -> Unwrapped:
     cells = np.flatnonzero(cell_labels >= 0)
     links, node_of = link_cells(grid, cells, cell_labels[cells], connectivity)
-    return place(links, cell_labels[cells], grid.box.vectors, members, node_of[homes], wrapped)
+    return place(
+        links, cell_labels[cells], grid.box.vectors, members, node_of[homes], wrapped.copy()
+    )
 
 
 FLOOR = 0.25

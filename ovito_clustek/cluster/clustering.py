@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import Array, Settings, option, read_only, warn
-from ..core.arrays import as_values
+from ..core.arrays import as_values, in_chunks
 from ..geometry.box import Box
 from ..geometry.cell_list import CellList
 from ..geometry.contacts import Groups
@@ -79,7 +79,7 @@ class Clustering:
     labels: Array
     sizes: Array
     _box: Box = field(repr=False)
-    # Few callers need the clusters in one piece, so this is a `partial` that works them out.
+    # Few callers need the clusters in one piece, so this works them out when it is called.
     _unwrap: Callable[[], Unwrapped] = field(repr=False)
     details: dict[str, float] = field(default_factory=dict)
 
@@ -124,13 +124,23 @@ def number_groups(groups: Groups, sites: Sites, min_size: int) -> Clustering:
     slot_labels = take(numbers, groups.group_of, out=groups.group_of)
     labels = np.full(len(sites.values), -1, np.int32)
     labels[cells.order] = slot_labels
-    return Clustering(labels, sizes, sites.box, partial(_unwrap_slots, links, cells, slot_labels))
+    return Clustering(labels, sizes, sites.box, _UnwrapSlots(links, cells, slot_labels))
 
 
-def _unwrap_slots(links: Links, cells: CellList, slot_labels: Array) -> Unwrapped:
-    slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
-    members, wrapped = cells.order.take(slots), cells.points.T[slots]
-    return place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
+class _UnwrapSlots:
+    """Unwraps at its first call, and then keeps the result in place of what that took."""
+
+    def __init__(self, links: Links, cells: CellList, slot_labels: Array) -> None:
+        self._held: Unwrapped | tuple[Links, CellList, Array] = links, cells, slot_labels
+
+    def __call__(self) -> Unwrapped:
+        if isinstance(held := self._held, Unwrapped):
+            return held
+        links, cells, slot_labels = held
+        slots = np.flatnonzero(slot_labels >= 0).astype(np.int32)
+        members, wrapped = take(cells.order, slots), in_chunks(cells.points.T.__getitem__, slots)
+        self._held = place(links, slot_labels, cells.grid.box.vectors, members, slots, wrapped)
+        return self._held
 
 
 def place(
@@ -138,12 +148,15 @@ def place(
 ) -> Unwrapped:
     """Move each of `particles` into the periodic image that keeps its cluster in one piece.
 
-    The particles belong to the `nodes` of `links`, and lie at the `wrapped` positions.
+    The particles belong to the `nodes` of `links`, and lie at the `wrapped` positions, which are
+    used up.
     """
     row_of, images, loops = links.images()
     loops = loops[node_labels[loops[:, 0]] >= 0]
-    positions = wrapped + (images @ edges).take(row_of.take(nodes), axis=0)
-    return Unwrapped(particles, positions, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
+    rows = take(row_of, nodes)
+    for axis, shifts in enumerate((images @ edges).T):
+        wrapped[:, axis] += in_chunks(shifts.take, rows)
+    return Unwrapped(particles, wrapped, node_labels[loops[:, 0]], loops[:, 1:] @ edges)
 
 
 def with_side_atoms(

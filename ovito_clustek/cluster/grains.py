@@ -48,10 +48,15 @@ _LATTICE_ANGLE = 5.0
 
 @dataclass(frozen=True)
 class Splitter:
-    """Splits clusters where the orientation of the chains, or of the lattice, turns further."""
+    """Splits clusters where the orientation of the chains, or of the lattice, turns further.
+
+    With `thinning`, only one site in so many is looked at. That tells how many large crystallites
+    there are in little memory, but leaves the other sites where they were.
+    """
 
     chain_angle: float
     lattice_angle: float
+    thinning: int = 1
 
     @classmethod
     def at(cls, angle: float) -> "Splitter":
@@ -70,8 +75,16 @@ class Splitter:
         if not len(large):
             return labels
         sites = np.flatnonzero((labels >= 0) & (labels <= large[-1])).astype(np.int32)
+        touching = sites
+        if self.thinning > 1:
+            sites = sites[
+                np.random.default_rng(0).integers(self.thinning, size=len(sites), dtype=np.uint8)
+                == 0
+            ]
         unsplit = labels.take(sites)
-        orientations, patches = orientations_of(frame, material, order, sites, unsplit, distance)
+        orientations, patches = orientations_of(
+            frame, material, order, sites, unsplit, distance, touching
+        )
         angle = self.lattice_angle if orientations.is_lattice else self.chain_angle
         if (grains := find_grains(patches, orientations, angle)) is None:
             return labels
@@ -108,18 +121,25 @@ def orientations_of(
     sites: Array,
     labels: Array,
     distance: float,
+    whole: Array,
 ) -> tuple[Orientations, Patches]:
-    """Take the chains' direction if they are parallel, and else the lattice's orientation."""
+    """Take the chains' direction if they are parallel, and else the lattice's orientation.
+
+    The `sites` may be a sample of the `whole` crystal, and the cells are then as much larger.
+    """
     particles = order.members.particles_at(sites)
     positions = frame.positions.take(particles, axis=0)
-    layout = Sites(positions, order.values.take(sites), frame.box), _CELL * distance, labels
+    width = _CELL * distance * (len(whole) / max(len(sites), 1)) ** (1 / 3)
+    layout = Sites(positions, order.values.take(sites), frame.box), width, labels
     if (chords := chain_directions(frame, material, order, particles)) is not None:
         orientations = Orientations.of_chains(chords)
         patches = Patches.of(*layout, orientations.rows)
         aligned = np.sqrt(likeness(patches.sums, patches.sums)).sum()
         if aligned > _LEAST_ALIGNMENT * np.count_nonzero(orientations.rows[:, -1]):
             return orientations, patches
-    orientations = Orientations.of_lattice(positions, frame.box, distance)
+    orientations = Orientations.of_lattice(
+        frame, distance, order.members.particles_at(whole), particles
+    )
     return orientations, Patches.of(*layout, orientations.rows)
 
 

@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from ..core import Array
-from ..geometry.box import Box
 from ..geometry.cell_list import search_grid
 from ..geometry.cell_steps import Lattice, cell_at, coordinates, forward_offsets
 from ..kernels import as_index, kernel
@@ -49,9 +48,11 @@ class Orientations:
         return cls(np.column_stack([*parts, z * z - (x * x + y * y) / 2]), False)
 
     @classmethod
-    def of_lattice(cls, positions: Array, box: Box, contact_distance: float) -> "Orientations":
-        """Return Steinhardt's q6m over the sites that touch each."""
-        rows = bond_harmonics(positions, box, contact_distance)
+    def of_lattice(
+        cls, frame: Frame, distance: float, members: Array, wanted: Array
+    ) -> "Orientations":
+        """Return Steinhardt's q6m over the `members` that touch each `wanted` one."""
+        rows = bond_harmonics(frame.positions, frame.box, distance, members, wanted)
         rows[np.isnan(rows[:, 0])] = 0
         return cls(rows, True)
 

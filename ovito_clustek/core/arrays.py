@@ -1,6 +1,6 @@
 """Checking the arrays that callers pass, so that kernels can trust them, and sampling arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -107,3 +107,19 @@ def spread_sample(count: int, most: int) -> Array:
 def sampled(values: Array) -> Array:
     """Return an evenly spread sample of some values, which is enough for a median."""
     return values[spread_sample(len(values), 20_000)]
+
+
+_CHUNK = 1 << 16
+
+
+def in_chunks(function: Callable[..., Array], *arrays: Array) -> Array:
+    """Return `function(*arrays)`, which goes row by row, without its large temporary arrays."""
+    first = function(*(array[:_CHUNK] for array in arrays))
+    if len(arrays[0]) <= _CHUNK:
+        return first
+    result = np.empty((len(arrays[0]), *first.shape[1:]), first.dtype)
+    result[:_CHUNK] = first
+    for start in range(_CHUNK, len(result), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        result[rows] = function(*(array[rows] for array in arrays))
+    return result

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array, ClusTEKError
+from ..core.arrays import in_chunks
 from ..kernels import kernel
 from .box import Box
 
@@ -59,8 +60,12 @@ class Shapes:
 
 def drawn_positions(shapes: Shapes, labels: Array, box: Box) -> Array:
     """Return `shapes.positions`, with the endless clusters wrapped into the box."""
-    is_endless = shapes.percolating[labels[shapes.particles]]
-    return np.where(is_endless[:, None], box.wrap(shapes.positions), shapes.positions)
+
+    def drawn(particles: Array, positions: Array) -> Array:
+        return np.where(shapes.percolating[labels[particles], None], box.wrap(positions), positions)
+
+    is_changed = shapes.percolating.any()
+    return in_chunks(drawn, shapes.particles, shapes.positions) if is_changed else shapes.positions
 
 
 def measure_shapes(
@@ -80,7 +85,8 @@ def measure_shapes(
     centers, tensors = np.zeros((count, 3)), np.zeros((count, 6))
     _moments(unwrapped.positions, label, weights, centers, tensors)
     shifts = box.wrap(centers) - centers
-    centers, positions = centers + shifts, unwrapped.positions + shifts.take(label, axis=0)
+    centers += shifts
+    positions = in_chunks(lambda at, own: at + shifts.take(own, axis=0), unwrapped.positions, label)
 
     endless = np.zeros((count, 3), bool)
     lengths = np.linalg.norm(unwrapped.windings, axis=1, keepdims=True)

@@ -53,8 +53,10 @@ class Sweep:
         self._is_periodic = bool(columns.cells.grid.box.periodic[0])
         self._bays = step_count + 1  # The last step still reads the slab behind it.
         self._bounds = _bounds(starts, columns.cells.reach(longest)[0])
-        self._bay_size = int(np.diff(starts[self._bounds]).max())
-        self.slot_count = self._bays * self._bay_size
+        sizes, bay_sizes = np.diff(starts[self._bounds]), np.zeros(self._bays + 1, np.int64)
+        numbers = np.arange(-step_count, len(sizes) + step_count)
+        np.maximum.at(bay_sizes, 1 + numbers % self._bays, sizes.take(numbers, mode="wrap"))
+        *self._bay_starts, self.slot_count = np.cumsum(bay_sizes).tolist()
         if LEAST_SAVING * self.slot_count > starts[-1]:
             self._bounds, self.slot_count = [0, len(starts) - 1], int(starts[-1])
         self.shifts = np.zeros(len(starts) - 1, np.int64)
@@ -86,7 +88,7 @@ class Sweep:
     def _slab(self, number: int) -> Slab:
         """Slabs are numbered on beyond a periodic boundary."""
         start, stop = self._starts[self._layers(number)].tolist()
-        slot = number % self._bays * self._bay_size
+        slot = self._bay_starts[number % self._bays]
         return Slab(slice(start, stop), slice(slot, slot + stop - start))
 
     def _enter(self, number: int) -> None:

@@ -14,6 +14,7 @@ from ..io.trajectory.files import FileTrajectory, Trajectory
 from ..kernels.threads import in_this_context, thread_count
 from ..material.frame import Frame
 from ..pipeline.plan import Plan, plan_for_folder
+from .memory import check_room
 from .user_pipeline import PipelineTrajectory, with_note_on_order
 
 Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
@@ -41,6 +42,8 @@ class PlannedInput:
             self.trajectory = FileTrajectory(source, asked)
         try:
             self.frames = self.trajectory.select(frames)
+            if isinstance(self.trajectory, FileTrajectory):
+                check_room(self.trajectory.most_listed(self.frames), is_read=False)
             self.plan = self._make_plan(asked, with_stems)
         except BaseException:
             self.trajectory.close()
@@ -108,6 +111,7 @@ class PlannedInput:
         number = self._sample_frame()
         sample, order = self._read_ahead[number], None
         self._sample_size = len(sample)
+        check_room(len(sample), is_read=True)
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):
                 asked, order = self.trajectory.settings, self.trajectory.computed_order(sample)

@@ -1,7 +1,9 @@
 """Sites: the backbone atoms, molecules or free atoms on which crystallinity is computed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -192,6 +194,8 @@ class Molecules(SiteMap):
         return offsets - to_centres[groups], to_centres
 
 
+_PART = 1 << 15
+"""In sites. The arrays of this many stay in the processor's cache."""
 _SAMPLE = 30_000
 """This many bond angles are measured."""
 
@@ -218,6 +222,17 @@ class Skeleton:
             return sites
         to_centres = self.site_map.arms(self.whole)[1]
         return replace(sites, positions=read_only(sites.positions + to_centres))
+
+    def parts(self) -> Iterator["Skeleton"]:
+        """Yield some whole chains at a time, for measures that need no array of all sites."""
+        chains = self.chains
+        assert chains is not None
+        cuts = np.searchsorted(chains.starts, range(0, len(chains.sites), _PART))
+        for first, end in pairwise(dict.fromkeys([*cuts.tolist(), len(chains.is_ring)])):
+            starts = chains.starts[first : end + 1]
+            sites, is_ring = chains.sites[starts[0] : starts[-1]], chains.is_ring[first:end]
+            some = replace(chains, sites=sites, starts=starts - starts[0], is_ring=is_ring)
+            yield Skeleton(self.whole, some)
 
     def steps(self, count: int | None = None) -> Array:
         """Return the bond from each of the first sites to the next, and NaN at a chain's end."""

@@ -13,26 +13,33 @@ _CHEMICAL_ANGLES = 90, 160
 Flexible beads bend further, and stiff ones lie straighter."""
 
 
-def hermans_orientations(chords: Array, is_crystal: Array) -> list[Array]:
-    """Return (3 <cos²θ> - 1) / 2 between unit vectors and each axis, in the crystal and the rest.
+def hermans_orientations(skeleton: Skeleton, labels: Array) -> list[Array]:
+    """Return (3 <cos²θ> - 1) / 2 between the chords and each axis, in the clusters and the rest.
 
-    A part without sites has NaN.
+    A side without sites has NaN.
     """
-    squares = chords * chords
-    parts = (part.astype(float) for part in (is_crystal, ~is_crystal))
-    return [1.5 * np.einsum("i,ij", part, squares) / (part.sum() or np.nan) - 0.5 for part in parts]
+    sums, counts = np.zeros((2, 3)), np.zeros(2)
+    for part in skeleton.parts():
+        is_crystal = part.of_sites(labels) >= 0
+        sides = np.array([is_crystal, ~is_crystal], float)
+        sums, counts = (
+            sums + np.einsum("ki,ij->kj", sides, part.chords() ** 2),
+            counts + sides.sum(axis=1),
+        )
+    return [1.5 * own / (count or np.nan) - 0.5 for own, count in zip(sums, counts, strict=True)]
 
 
 def trans_fraction(skeleton: Skeleton) -> float:
     """Return the share of the backbones' dihedrals that are trans, or NaN for chains of beads."""
-    chains = skeleton.chains
-    if chains is None or not len(angles := skeleton.bond_angles):
+    if skeleton.chains is None or not len(angles := skeleton.bond_angles):
         return np.nan
     low, high = np.quantile(angles, [0.05, 0.95])
     if low < _CHEMICAL_ANGLES[0] or high > _CHEMICAL_ANGLES[1]:
         return np.nan
     counts = np.zeros(2, np.int64)
-    _count_trans(skeleton.steps(), chains.starts, counts)
+    for part in skeleton.parts():
+        assert part.chains is not None
+        _count_trans(part.steps(), part.chains.starts, counts)
     return float(counts[1] / counts.sum()) if counts.any() else np.nan
 
 

@@ -85,8 +85,7 @@ class Measurements:
     @cached_property
     def orientations(self) -> list[Array]:
         """Hermans's orientation of the backbone sites in clusters, and of the rest."""
-        chords, labels = self.skeleton.chords(), self.skeleton.of_sites(self.clustering.labels)
-        return hermans_orientations(chords, labels >= 0)
+        return hermans_orientations(self.skeleton, self.clustering.labels)
 
     @cached_property
     def planes(self) -> dict[int, Plane]:
@@ -103,7 +102,8 @@ class Measurements:
         is_matter = is_matter if is_substrate is None else is_matter & ~is_substrate
         positions, width = self.frame.positions, contact_distance_of(self.clustering)
         sites = self.members.of_sites(positions), self.site_labels
-        return find_slab(self.planes, *sites, positions[is_matter], self._wall, width)
+        matter = positions if is_matter.all() else positions[is_matter]
+        return find_slab(self.planes, *sites, matter, self._wall, width)
 
     @cached_property
     def contact(self) -> Contact:

@@ -14,6 +14,7 @@ import numpy as np
 from ..core import Array
 from ..geometry.box import lengths_of
 from ..geometry.nearest import nearest_neighbors
+from ..material.sites import Skeleton
 from .slabs import Plane
 from .stems import ChainPaths, Stems, find_stems, principal_axes
 
@@ -216,7 +217,8 @@ def are_folds(stems: Stems, paths: ChainPaths, before: Array, after: Array) -> A
     is_fold = np.einsum("ij,ij->i", units[before], units[after]) < -_PARALLEL
     if not len(rows := np.flatnonzero(is_fold)):
         return is_fold
-    before, after, scales = before[rows], after[rows], paths.frame.scales
+    before, after = before[rows], after[rows]
+    scales, box = Skeleton(paths.frame, paths.chains).frame.scales, paths.frame.box
     reach = _REACH * scales.contact_distance
     # Following the chain finds the periodic image in which the second stem lies.
     starts = paths.places(stems.last[before]) - stems.spans[before] / 2
@@ -229,7 +231,7 @@ def are_folds(stems: Stems, paths: ChainPaths, before: Array, after: Array) -> A
 
     positions = np.concatenate([paths.places(stems.sites), points])
     probes = np.arange(len(stems.sites), len(positions), dtype=np.int32)
-    where = positions, paths.frame.box, _LOOKED_AT, scales.density
+    where = positions, box, _LOOKED_AT, scales.density
     neighbors, distances = nearest_neighbors(*where, probes)
     is_near = (distances <= reach) & (neighbors < len(stems.sites))
     axes = (units[before] - units[after])[line_of]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import in_chunks
 from ..geometry.box import Box
 from ..geometry.shapes import Unwrapped
 
@@ -72,7 +73,7 @@ class Plane:
 
     def heights(self, positions: Array, layer_count: int) -> Array:
         """Return how far along the normal each position lies, in layers."""
-        fractions = (positions - self.box.origin) @ self.gradient
+        fractions = in_chunks(lambda some: (some - self.box.origin) @ self.gradient, positions)
         fractions = fractions % 1 if self.is_periodic else fractions
         return fractions.clip(0, 1 - 1e-9) * layer_count
 

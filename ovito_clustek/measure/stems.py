@@ -30,7 +30,7 @@ class ChainPaths:
         A clustered site's row in those.
     is_percolating : ndarray, shape (k,)
     frame : Frame
-        The sites alone, for their box and their scales.
+        With all its particles.
     """
 
     chains: Chains
@@ -45,8 +45,7 @@ class ChainPaths:
     @classmethod
     def of(cls, frame: Frame, chains: Chains, labels: Array, whole: Unwrapped) -> "ChainPaths":
         """Build from all particles' labels, and their clusters in one piece."""
-        skeleton = Skeleton(frame, chains)
-        steps = skeleton.steps()
+        steps = Skeleton(frame, chains).steps()
         steps[chains.starts[1:][~chains.is_ring] - 1] = 0
         walked = np.zeros((len(steps) + 1, 3))
         np.cumsum(steps, axis=0, out=walked[1:])
@@ -57,9 +56,7 @@ class ChainPaths:
         is_percolating = np.zeros(labels.max(initial=-1) + 1, bool)
         is_percolating[whole.winding_labels] = True
         of_sites = labels[chains.sites], chains.chain_of_sites()
-        return cls(
-            chains, *of_sites, walked, whole.positions, row_of, is_percolating, skeleton.frame
-        )
+        return cls(chains, *of_sites, walked, whole.positions, row_of, is_percolating, frame)
 
     def steps(self, sites: Array) -> Array:
         """Return the bond from each of some sites to the next, or zero at a chain's end."""

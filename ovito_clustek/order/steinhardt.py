@@ -57,11 +57,21 @@ def averaged_q6(positions: Array, box: Box, sigma: float) -> Array:
     return q6
 
 
-def bond_harmonics(positions: Array, box: Box, cutoff: float) -> Array:
-    """Return each particle's q6m over its neighbours within `cutoff`, or NaN if it has none."""
-    cells = CellList.build(positions, box, cutoff)
-    harmonics = np.empty((len(positions), _PARTS), np.float32)
-    visit_neighbors(cells, cutoff, _average_harmonics, harmonics, lists=("offsets",))
+def bond_harmonics(
+    positions: Array, box: Box, cutoff: float, members: Array, wanted: Array
+) -> Array:
+    """Return q6m over the `members` within `cutoff` of each `wanted` one, or NaN for none."""
+    cells = CellList.build(positions, box, cutoff, members=members)
+    harmonics, row_of = (
+        np.empty((len(wanted), _PARTS), np.float32),
+        np.full(len(positions), -1, np.int32),
+    )
+    row_of[wanted] = np.arange(len(wanted), dtype=np.int32)
+
+    def task(batch: Batch) -> None:
+        _average_harmonics(batch._replace(particles=row_of.take(batch.particles)), harmonics)
+
+    visit_neighbors(cells, cutoff, task, among=row_of >= 0, lists=("offsets",))
     return harmonics
 
 

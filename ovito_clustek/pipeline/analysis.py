@@ -96,7 +96,7 @@ def with_crystal(result: FrameResult, plan: Plan) -> FrameResult:
     orientations = None
     if plan.splitter and len(clustered):
         where = frame, result.material, order
-        orientations = orientations_of(*where, clustered, labels, distance)[0].rows
+        orientations = orientations_of(*where, clustered, labels, distance, clustered)[0].rows
     crystal = Crystal(
         Sites.of(frame, order),
         clustered,

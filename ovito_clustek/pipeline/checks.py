@@ -18,6 +18,10 @@ _MARGIN = 0.04
 """The automatic contact distance moves by up to this share with the origin of the box."""
 
 
+_MOST_ORIENTED = 2_000_000
+"""With more crystalline sites, the crystallites are counted on one site in `_THINNING`."""
+_THINNING = 8
+
 _SMALLEST_PIECE = 50
 """A cluster that loses fewer sites than this is still the same one."""
 _SMALLEST_SHARE = 0.1
@@ -41,13 +45,16 @@ def _note_orientations(result: FrameResult, plan: Plan) -> None:
     """Warn if a cluster holds several crystallites, which are not being told apart."""
     labels = result.site_labels
     frame, splitter = result.frame, Splitter.at(plan.settings.split_angle)
+    if result.site_counts.sum() > _MOST_ORIENTED:
+        splitter = replace(splitter, thinning=_THINNING)
     parts, distance = labels, contact_distance_of(result.clustering)
     if frame.box.dimensions == 3:
         parts = splitter.parts(labels, frame, result.material, result.order, distance)
     if (is_other := parts != labels).any():
         cluster = labels[is_other].min()
         warn(
-            f"Cluster {cluster} holds {len(np.unique(parts[labels == cluster]))} crystallites "
+            f"Cluster {cluster} holds {'at least ' * (splitter.thinning > 1)}"
+            f"{len(np.unique(parts[labels == cluster]))} crystallites "
             "of different orientations, which are measured and tracked as one. To tell them "
             f"apart, use {option('split_by_orientation', True)}.",
             "several-crystallites",

@@ -1,13 +1,15 @@
 """What the pictures and the page's 3D view show of the particles, and from where."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..core import Array
+from ..core.arrays import in_chunks
 from ..geometry.box import Box
 from ..io.palette import Palette
 from ..io.results.export import TRACK
@@ -16,8 +18,7 @@ from ..measure.morphology import CHAIN_PART, FOLD, STEM, TIE
 from ..order.polymorphs import POLYMORPH
 from ..pipeline.results import LabelledParticles
 from .charts import spread_evenly
-
-_LOOKING = np.array([-0.42, 1.0, -0.36])
+from .sight import camera_axes, in_sight
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Scene:
 
 def append_scene(path: Path, positions: Array, tracks: Array, radius: float, box: Box) -> None:
     """Add a scene to a `SceneFile`. Its colours are chosen when all the tracks are known."""
-    d = box.dimensions
+    d, seen = box.dimensions, in_sight(positions, radius, box)
+    positions, tracks = positions[seen], tracks[seen]
     of_box = box.vectors[:d, :d], box.origin[:d], box.periodic[:d]
     with path.open("ab") as file:
         for part in (positions, tracks, radius, *of_box):
@@ -84,11 +86,7 @@ class Camera:
     def framing(cls, scenes: Sequence[Scene], is_movie: bool) -> "Camera":
         """Fit all boxes and spheres into a picture of their own proportions."""
         longest_side, margin = 800 if is_movie else 1600, 0.04
-        axes = np.diag([1.0, 1.0, -1.0])
-        if scenes[0].box.dimensions == 3:
-            right = np.cross(_LOOKING, [0, 0, 1])
-            axes = np.array([right, np.cross(right, _LOOKING), _LOOKING])
-            axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        axes = camera_axes(scenes[0].box)
         low, high = np.full(3, np.inf), np.full(3, -np.inf)
         for scene in scenes:
             seen = np.concatenate([scene.box.corners, scene.positions]) @ axes.T
@@ -119,11 +117,12 @@ class Cloud:
     kinds: Array
 
     @classmethod
-    def of(cls, positions: Array, tracks: Array, kinds: Array) -> "Cloud":
-        """Keep a random sample, if there are too many."""
-        count = len(tracks)
-        kept = np.random.default_rng(0).choice(count, min(count, MOST_PARTICLES), replace=False)
-        return cls(count, positions[kept], tracks[kept], kinds[kept])
+    def of(
+        cls, shown: Array, place: Callable[[Array], Array], tracks: Array, kinds: Array
+    ) -> "Cloud":
+        """Take the particles `shown`, or a random sample of too many, and `place` them."""
+        kept = np.random.default_rng(0).choice(len(shown), min(len(shown), MOST_PARTICLES), False)
+        return cls(len(shown), place(shown[kept]), tracks[shown[kept]], kinds[shown[kept]])
 
 
 @dataclass(frozen=True)
@@ -137,19 +136,26 @@ class View:
     @classmethod
     def of(cls, frame: int, particles: LabelledParticles, tracks: Array) -> "View":
         """Take the nuclei, each in one piece, given every particle's track. Leave specks out."""
-        positions, box = np.array(particles.frame.positions), particles.frame.box
-        positions[particles.clustered] = particles.drawn
-        polymorphs, chain_parts = particles.polymorphs, particles.chain_parts
+        box, drawn, clustered = particles.frame.box, particles.drawn, particles.clustered
         sizes = np.bincount(tracks + 1, minlength=1) / (particles.particles_per_site or 1)
         shown = np.flatnonzero((tracks >= 0) & (sizes >= LEAST_NUCLEUS)[tracks + 1])
-        nuclei = box.flattened(_near_the_box(positions[shown], tracks[shown], box)), tracks[shown]
-        clouds = {TRACK: Cloud.of(*nuclei, tracks[shown])}
-        if polymorphs is not None:
-            clouds[POLYMORPH] = Cloud.of(*nuclei, polymorphs[shown])
-        if chain_parts is not None:  # A tie has to reach both its nuclei, so all is wrapped.
-            shown = np.flatnonzero(np.isin(chain_parts, (STEM, FOLD, TIE)))
-            wrapped = box.flattened(box.wrap(positions[shown]))
-            clouds[CHAIN_PART] = Cloud.of(wrapped, tracks[shown], chain_parts[shown])
+        far_tracks = np.unique(tracks[clustered[in_chunks(partial(_are_far, box), drawn)]])
+        row_of = np.full(len(tracks), -1, np.int32)
+        row_of[clustered] = np.arange(len(clustered), dtype=np.int32)
+
+        def whole(some: Array) -> Array:
+            positions, is_wrapped = drawn[row_of[some]], np.isin(tracks[some], far_tracks)
+            return box.flattened(np.where(is_wrapped[:, None], box.wrap(positions), positions))
+
+        def wrapped(some: Array) -> Array:
+            return box.flattened(box.wrap(particles.frame.positions[some]))
+
+        clouds = {TRACK: Cloud.of(shown, whole, tracks, tracks)}
+        if particles.polymorphs is not None:
+            clouds[POLYMORPH] = Cloud.of(shown, whole, tracks, particles.polymorphs)
+        if (parts := particles.chain_parts) is not None:  # A tie has to reach both its nuclei.
+            shown = np.flatnonzero(np.isin(parts, (STEM, FOLD, TIE)))
+            clouds[CHAIN_PART] = Cloud.of(shown, wrapped, tracks, parts)
         return cls(frame, box.corners, clouds)
 
     def append_to(self, path: Path) -> None:
@@ -160,10 +166,9 @@ class View:
                 np.save(file, np.asarray(part))
 
 
-def _near_the_box(positions: Array, tracks: Array, box: Box) -> Array:
-    is_far = (np.abs((positions - box.origin) @ box.inverse - 0.5) > 0.5 + _REACH) & box.periodic
-    is_wrapped = np.isin(tracks, tracks[is_far.any(axis=1)])
-    return np.where(is_wrapped[:, None], box.wrap(positions), positions)
+def _are_far(box: Box, positions: Array) -> Array:
+    is_far = np.abs((positions - box.origin) @ box.inverse - 0.5) > 0.5 + _REACH
+    return is_far @ box.periodic
 
 
 def read_views(path: Path) -> Iterator[View]:

@@ -15,6 +15,7 @@ from ..io.trajectory.ovito_data import frame_from, read_labels
 from ..io.trajectory.reader import compute_frame, files_read_by, find_all_frames
 from .render import Legend, render_picture
 from .scene import Scene
+from .sight import in_sight
 
 
 def render_snapshot(
@@ -57,7 +58,8 @@ def render_snapshot(
     palette = Palette.favouring(names[np.argsort(-sizes, kind="stable")].tolist())
     unit = units_of(files[-1]).length if (files := list(files_read_by(pipeline))) else ""
     legend = Legend.of_clusters(f"{color_by} (particles)", names, sizes, palette, unit)
+    seen = in_sight(positions, radius := shown.scales.radius, shown.box)
     scene = Scene(
-        positions, palette.colors(labels[shapes.particles]), shown.scales.radius, shown.box
+        positions[seen], palette.colors(labels[shapes.particles[seen]]), radius, shown.box
     )
     render_picture(scene, legend, Path(path))

@@ -198,7 +198,8 @@ def test_stray_sites_and_too_short_a_distance():
 
 def test_the_harmonics_of_single_bonds_are_the_kernels():
     bond = np.array([0.36, -0.48, 0.8])
-    pair = bond_harmonics(np.array([[5.0, 5, 5], 5 + bond]), Box([10, 10, 10]), 1.5)
+    both = np.arange(2, dtype=np.int32)
+    pair = bond_harmonics(np.array([[5.0, 5, 5], 5 + bond]), Box([10, 10, 10]), 1.5, both, both)
     assert pair[0] == pytest.approx(harmonics_of(bond), abs=1e-5)
 
 

@@ -124,7 +124,11 @@ class FileTrajectory(Trajectory):
         """Count the particles in three of these frames, or in all if that takes no reading."""
         if self.frames[numbers[0]][0].particle_count is None:
             return super().particle_counts(numbers)
-        return {n: sum(piece.particle_count or 0 for piece in self.frames[n]) for n in numbers}
+        return {n: sum(map(_size, self.frames[n])) for n in numbers}
+
+    def most_listed(self, numbers: range) -> int:
+        """Return the most particles that a header gives for these frames, or 0 if none does."""
+        return max(sum(map(_size, self.frames[n])) for n in numbers)
 
     def _index(self, name: str, names: list[str]) -> list[StoredFrame]:
         if is_foreign_topology(name):
