@@ -18,11 +18,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ..core import Array
-from ..geometry.box import Box
-from ..geometry.columns import Columns, Room, Search, groups_of, neighbor_at, rank_nearest, room_for
-from ..geometry.nearest import radius_holding
-from ..geometry.sweep import Slab, Sweep
-from ..kernels import in_threads, inlined, kernel
+from ..geometry.columns import Search
+from ..geometry.ranking import Room, neighbor_at, rank_nearest
+from ..kernels import inlined, kernel
 from ..kernels.blocks import added, prefetch, store_all, transpose, unrolled
 from ..kernels.simd import (
     WIDE,
@@ -67,8 +65,6 @@ _BALL = 4 / 3 * np.pi * 5**1.5
 _DISC = 4 * np.pi * 1.15**2
 """A disc's area over the root of that determinant, enlarged so that a sheet has six adjacent
 sites."""
-_FURTHEST = 1.4**2
-"""In first cutoffs: where a site stops looking for neighbours."""
 _HIGHEST = max(DEGREES)
 _TERMS = np.array([(m, degree) for m in range(_HIGHEST + 1) for degree in DEGREES if m <= degree])
 DEGREE_OF_PART = np.append(np.repeat(_TERMS[:, 1], 1 + (_TERMS[:, 0] > 0)), 0)
@@ -107,62 +103,6 @@ class Described(NamedTuple):
     is_flat: Array
 
 
-class Surroundings:
-    """A `Sweep` of `step_count` steps through some sites, of which the first is `describe`.
-
-    The `density` only says how far a search looks. If each site is given one of `axes`, its
-    fingerprint loses what stays the same as it is spun about that.
-    """
-
-    def __init__(
-        self, positions: Array, box: Box, density: float, step_count: int, axes: Array | None = None
-    ) -> None:
-        self._scale, self._axes = (density, box.dimensions), axes
-        radius = radius_holding(NEIGHBORS, *self._scale)
-        self._longest = _FURTHEST * radius
-        self.columns = Columns.of(positions, box, radius, self._longest)
-        self.sweep = Sweep(self.columns, self._longest, step_count)
-        self.slot_count = count = self.sweep.slot_count
-        self.described = Described(
-            aligned((count + 1, PARTS), np.int32),
-            aligned((count, COLUMNS), np.int32),
-            np.empty(count, np.uint8),
-            np.empty(count, bool),
-        )
-        self._near = self.search_for(NEIGHBORS)
-
-    def search_for(self, count: int) -> tuple[Search, int]:
-        """Return a search for `count` neighbours, and the most candidates that it may meet."""
-        cutoffs = [min(radius_holding(count, *self._scale), self._longest)]
-        while cutoffs[-1] < 0.999 * self._longest:
-            cutoffs.append(min(cutoffs[-1] * _FURTHEST**0.5, self._longest))
-        search = self.columns.search(cutoffs, self.sweep.shifts, self.slot_count)
-        return search, self.columns.most_candidates(search)
-
-    def sites_in(self, slab: Slab) -> Array:
-        """Return the site in each of a slab's slots."""
-        return self.columns.cells.order[slab.rows]
-
-    def describe(self, slab: Slab) -> None:
-        """Fill in a slab's part of `described`."""
-        (search, most), rows = (
-            self._near,
-            np.arange(slab.rows.start, slab.rows.stop, dtype=np.int32),
-        )
-        groups, sites = groups_of(rows, search), self.sites_in(slab)
-        axes = (
-            np.empty((0, 3), np.float32) if self._axes is None else self._axes.take(sites, axis=0)
-        )
-        axes = axes.astype(np.float32, copy=False)
-
-        def task(start: int, stop: int) -> None:
-            scratch = _Scratch(*(aligned((n, WIDE), kind) for n, kind in _SCRATCH))
-            where = groups[start:stop], rows, slab.slots.start
-            _describe(*where, search, room_for(most), scratch, axes, self.described)
-
-        in_threads(task, len(groups), grain=150)
-
-
 def parts_of(directions: Array) -> Array:
     """Return the harmonics of unit vectors, shape (k, 3), in the order of a fingerprint's parts."""
     x, y, z = directions.T
@@ -170,7 +110,7 @@ def parts_of(directions: Array) -> Array:
     return np.column_stack([part for m, t in terms for part in (t.real, t.imag)[: 2 if m else 1]])
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     """Rows of wide vectors, with a lane for each site of a group.
 
     Attributes
@@ -189,26 +129,32 @@ class _Scratch(NamedTuple):
     shares: Array
 
 
-_BOND = 5 * WIDE
-_SCRATCH = (
-    (5 * NEIGHBORS, np.float32), (COLUMNS, np.int32), (3 * PARTS, np.float32), (PARTS, np.int32),
-    (_HIGHEST + 1, np.float32),
-)  # fmt: skip
+def new_scratch() -> Scratch:
+    """Return the scratch space of one thread."""
+    floats = (aligned((n, WIDE), np.float32) for n in (5 * NEIGHBORS, 3 * PARTS, _HIGHEST + 1))
+    (bonds, parts, shares), (names, packed) = (
+        floats,
+        (aligned((n, WIDE), np.int32) for n in (COLUMNS, PARTS)),
+    )
+    return Scratch(bonds, names, parts, packed, shares)
 
+
+_BOND = 5 * WIDE
 Vectors = tuple[Simd, Simd, Simd]
 
 
 @kernel
-def _describe(
+def describe_groups(
     groups: Array,
     rows: Array,
     first_slot: int,
     search: Search,
     room: Room,
-    scratch: _Scratch,
+    scratch: Scratch,
     axes: Array,
     described: Described,
 ) -> None:
+    """Describe some `groups` of `rows`, which have the slots from `first_slot` on."""
     bonds, names, parts, packed, shares = scratch
     one = filled_wide(np.float32(1))
     for column in range(NEIGHBORS, COLUMNS):

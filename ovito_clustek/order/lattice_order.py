@@ -33,8 +33,9 @@ from ..material.molecules import are_large
 from ..material.sites import Molecules, SiteMap, Skeleton
 from ..material.subject import DIRECTION, site_columns
 from .base import CRYSTALLINITY, ComputedOrder
-from .fingerprints import NEIGHBORS, Surroundings
+from .fingerprints import NEIGHBORS
 from .repeats import Repeats
+from .surroundings import Surroundings
 
 WIDE_NEIGHBORS = 248
 """This many reach to 3.9 spacings, past the unit cell of a clathrate or of cristobalite."""

@@ -24,9 +24,10 @@ from ..kernels import in_threads
 from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Skeleton
-from .fingerprints import DEGREE_OF_PART, DEGREES, Surroundings, parts_of
+from .fingerprints import DEGREE_OF_PART, DEGREES, parts_of
 from .lattice_order import surroundings_in
 from .repeats import Repeats
+from .surroundings import Surroundings
 
 POLYMORPH = "Polymorph"
 NAMES = "fcc", "hcp", "bcc", "simple cubic", "cubic diamond", "hexagonal diamond", "other"

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Array
-from ..geometry.columns import Room, Search, groups_of, list_nearest, room_for
+from ..geometry.columns import Search, groups_of
+from ..geometry.ranking import Room, list_nearest, room_for
 from ..geometry.sweep import Slab
 from ..kernels import as_index, in_threads, inlined, kernel
 from ..kernels.blocks import prefetch, products_of_rows, store_all, transpose
 from ..kernels.simd import WIDE, WIDTH, Simd, aligned, filled_wide, load, load_wide, store, where
-from .fingerprints import COLUMNS, NEIGHBORS, PARTS, UNIT, Surroundings
+from .fingerprints import COLUMNS, NEIGHBORS, PARTS, UNIT
+from .surroundings import Surroundings
 
 MATCHES = 6
 """One on either side along each of a lattice's three vectors."""

@@ -144,5 +144,6 @@ def test_the_order_of_the_ids(identifiers):
 def test_a_processor_without_wide_registers(tmp_path):
     """Also checks every index, which the kernels otherwise do not."""
     settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": tmp_path}
-    call = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "brute_force or tie"]
+    chosen = __file__, "tests/order/test_slabs.py", "-k", "brute_force or tie or those_of_a_tree"
+    call = [sys.executable, "-m", "pytest", "-q", *chosen]
     subprocess.run(call, cwd=ROOT, env=os.environ | settings, check=True, capture_output=True)
