@@ -47,7 +47,7 @@ def main(names: list[str]) -> None:
     print(
         ", ".join(
             f"{name} {version(name)}"
-            for name in ("ovito", "numba", "numpy", "freud-analysis", "mdapy", "lammps")
+            for name in ("ovito", "numba", "numpy", "freud-analysis", "mdapy", "pyscal3", "lammps")
         )
     )
     print(f"Large systems are tiles of {base_file().name}.", flush=True)

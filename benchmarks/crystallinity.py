@@ -10,13 +10,15 @@ from typing import Any
 import freud
 import mdapy
 import numpy as np
+import pyscal3
+from ase import Atoms
 from ovito.data import DataCollection
 from ovito.modifiers import CoordinationAnalysisModifier, PolyhedralTemplateMatchingModifier
 from ovito.pipeline import Pipeline, PipelineSourceInterface, PythonSource
 
 from ovito_clustek import CIndexModifier, ClusTEKModifier, CrystallinityModifier, PolymorphModifier
-from tests.simulated.crystals import CRYSTAL
-from tests.simulated.samples import kept, simulated
+from tests.simulated.crystals import SEED
+from tests.simulated.samples import Sample, kept, simulated
 
 from .common import applying, plain_chains, race, show
 from .scaling import peak_bytes
@@ -39,6 +41,46 @@ def on_later_frames(frame: DataCollection, *modifiers: Any) -> Job:
     return lambda: pipeline.compute(next(numbers))
 
 
+def solid_bond_peers(sample: Sample) -> dict[str, Job]:
+    """Return the jobs in which mdapy and pyscal tell solid from liquid by q6, on all cores."""
+
+    def with_mdapy() -> None:
+        _in_mdapy(sample).cal_steinhardt_bond_orientation([6], nnn=12, identify_liquid=True)
+
+    def with_pyscal(**search: Any) -> None:
+        atoms = _in_pyscal(sample)
+        pyscal3.find_neighbors(atoms, store_rows=False, **search)
+        pyscal3.find_solids(atoms, bonds=7, threshold=0.7, cluster=False)
+
+    cutoff = 1.35 * (sample.lengths.prod() / len(sample)) ** (1 / 3)
+    return {
+        "mdapy's solid and liquid": with_mdapy,
+        "pyscal's `find_solids`, 12 nearest": lambda: with_pyscal(method="number", nmax=12),
+        "pyscal's `find_solids`, given a cutoff": lambda: with_pyscal(cutoff=cutoff),
+    }
+
+
+def template_peers(sample: Sample) -> dict[str, Job]:
+    """Return the jobs that name each atom's lattice."""
+    in_ovito = applying(sample.data(), PolyhedralTemplateMatchingModifier(rmsd_cutoff=0.15))
+    return {
+        "OVITO's template matching": in_ovito,
+        "mdapy's template matching": lambda: _in_mdapy(sample).cal_polyhedral_template_matching(),
+        "mdapy's common neighbours": lambda: _in_mdapy(sample).cal_common_neighbor_analysis(),
+        "pyscal's common neighbours": lambda: pyscal3.common_neighbor_analysis(_in_pyscal(sample)),
+    }
+
+
+def _in_mdapy(sample: Sample) -> Any:
+    return mdapy.System(pos=sample.positions, box=mdapy.Box(np.diag(sample.lengths)))
+
+
+def _in_pyscal(sample: Sample) -> Atoms:
+    return Atoms(
+        numbers=np.ones(len(sample), int), positions=sample.positions, cell=sample.lengths, pbc=True
+    )
+
+
 def cases() -> Iterator[tuple[str, DataCollection, Callable[[], list[Any]], dict[str, Job]]]:
     """Yield a name, a frame, what makes our modifiers, and the peers' jobs by name."""
     chains = plain_chains(180_000)
@@ -55,20 +97,15 @@ def cases() -> Iterator[tuple[str, DataCollection, Callable[[], list[Any]], dict
     def with_freud() -> object:
         return freud.order.SolidLiquid(6, 0.7, 7).compute(system, {"num_neighbors": 12})
 
-    def with_mdapy() -> None:
-        atoms = mdapy.System(pos=liquid.positions, box=mdapy.Box(np.diag(liquid.lengths)))
-        atoms.cal_steinhardt_bond_orientation([6], nnn=12, identify_liquid=True)
-
-    peers = {"mdapy's solid and liquid": with_mdapy, "freud's `SolidLiquid`": with_freud}
+    peers = solid_bond_peers(liquid) | {"freud's `SolidLiquid`": with_freud}
     yield "solid bonds", liquid.data(), lambda: [CrystallinityModifier(method="solid-bonds")], peers
 
     def lattice_order() -> list[Any]:
         return [CrystallinityModifier(method="lattice-order")]
 
-    metal = kept("aluminium", CRYSTAL).tiled((4, 4, 4)).data()
-    peer = applying(metal, PolyhedralTemplateMatchingModifier(rmsd_cutoff=0.15))
-    peers = {"OVITO's template matching": peer}
-    yield "lattice order", metal, lattice_order, peers
+    sample = kept("aluminium", SEED).tiled((4, 4, 4))
+    metal, peers = sample.data(), template_peers(sample)
+    yield "lattice order", metal, lattice_order, peers | solid_bond_peers(sample)
     with_polymorphs = "lattice order, clusters and polymorphs"
     yield (
         with_polymorphs,

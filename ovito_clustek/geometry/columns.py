@@ -59,7 +59,7 @@ class Search(NamedTuple):
 class Columns:
     """Sites in *rows*, whose order depends on their positions alone.
 
-    The sites spread furthest along the first axis of the `cells`. Kernels take lengths times `scale`.
+    They spread furthest along the first axis of the `cells`. Kernels take lengths times `scale`.
     """
 
     cells: CellList

@@ -98,6 +98,6 @@ class Sweep:
 def _bounds(starts: Array, reach: int) -> list[int]:
     """Return the first layer of each slab, and then the number of layers."""
     count = len(starts) - 1
-    thickness = max(reach, round(SMALLEST_SLAB / np.diff(starts).max()), 1)
+    thickness = max(reach, round(SMALLEST_SLAB / np.diff(starts).max(initial=1)), 1)
     slabs = max(count // thickness, 1)
     return [count * n // slabs for n in range(slabs + 1)]

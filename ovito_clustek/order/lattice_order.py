@@ -70,7 +70,9 @@ _PROBE_EVERY = 16
 its inner half."""
 _TELLING_GAIN = 0.18
 """A site whose wide score is this much over its near one may be in such a cell, so its neighbours
-get wide scores too. In a liquid, one site in 150 gains as much."""
+get wide scores too. In a liquid, one site in a hundred or two gains as much."""
+_NEARLY_CRYSTAL = 0.6
+"""Over this wide score, which a liquid seldom has, `WIDE_GAIN` is telling enough."""
 
 
 @dataclass(frozen=True)
@@ -278,7 +280,9 @@ class _AtomSteps:
         self._is_open[slots] = False
         self._repeats.rescore(slab, slots, self._wide)
         if wanted_next is not None:
-            has_gained = self._wide[slots] > self._near[slots] + _TELLING_GAIN
+            wide = self._wide[slots]
+            telling = np.where(wide > _NEARLY_CRYSTAL, WIDE_GAIN, _TELLING_GAIN)
+            has_gained = wide > self._near[slots] + telling
             self._repeats.mark_neighbors(slots[has_gained], wanted_next)
 
 

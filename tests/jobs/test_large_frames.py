@@ -54,7 +54,7 @@ def test_crystallites_are_still_noticed_on_a_sample_of_the_sites(as_if_large, ca
     grains = polycrystal("lennard-jones")[0]
     assert "holds at least" in call("run", grains, "-o", tmp_path / "grains", "--no-pictures")
     single = written(kept("iron", CRYSTAL).tiled((2, 2, 2)), tmp_path / "single.dump")
-    assert "crystallites" not in call("run", single, "-o", tmp_path / "single", "--no-pictures")
+    assert "orientations" not in call("run", single, "-o", tmp_path / "single", "--no-pictures")
 
 
 @pytest.mark.filterwarnings("ignore")
