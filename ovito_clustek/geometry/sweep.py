@@ -61,16 +61,20 @@ class Sweep:
             self._bounds, self.slot_count = [0, len(starts) - 1], int(starts[-1])
         self.shifts = np.zeros(len(starts) - 1, np.int64)
 
+    @property
+    def is_in_one_piece(self) -> bool:
+        """Whether every site has a slot of its own."""
+        return len(self._bounds) == 2
+
     def run(self, *steps: Step) -> None:
         """Take every slab through the steps. Only the last is sure to see each just once."""
         assert len(steps) < self._bays
-        count = len(self._bounds) - 1
-        if count == 1:
+        if self.is_in_one_piece:
             whole = slice(0, self.slot_count)
             for step in steps:
                 step(Slab(whole, whole))
             return
-        lead = len(steps) - 1
+        count, lead = len(self._bounds) - 1, len(steps) - 1
         before = lead if self._is_periodic else 0
         self._enter(-before - 1)
         self._enter(-before)

@@ -1,6 +1,6 @@
 """What `run`, `validate` and `tune` all start from: an open input, and a plan that suits it."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -11,7 +11,7 @@ from ..core.messages import naming_frame
 from ..core.notes import Note, Notes, collecting
 from ..geometry.scales import whole_count
 from ..io.trajectory.files import FileTrajectory, Trajectory
-from ..kernels.threads import in_this_context, thread_count
+from ..kernels.threads import sharing_threads, thread_count
 from ..material.frame import Frame
 from ..pipeline.plan import Plan, plan_for_folder
 from .memory import check_room
@@ -20,6 +20,8 @@ from .user_pipeline import PipelineTrajectory, with_note_on_order
 Source: TypeAlias = PathLike | Sequence[PathLike] | Pipeline
 Value = TypeVar("Value")
 
+_FRAMES_TO_SHARE = 3
+"""Up to this many frames take their turns, each on all threads."""
 _PARTICLES_UNDER_WAY = 4_000_000
 """After a larger frame, the next is read only once that has left the memory."""
 
@@ -66,14 +68,18 @@ class PlannedInput:
         return inputs | self.plan.about() | self.trajectory.describe()
 
     def map(
-        self, task: Callable[[int, Frame], Value], frames: Iterable[int], most_at_once: int = 1
+        self, task: Callable[[int, Frame], Value], frames: range, most_at_once: int = 1
     ) -> Generator[Value, None, None]:
         """Run `task(number, frame)` on other threads, while OVITO reads the next on this one.
 
-        A second frame keeps the cores busy while the first is in a step that takes only one.
+        Frames side by side keep more cores busy, because some steps of a frame take only one.
         """
         fitting = _PARTICLES_UNDER_WAY // max(self._sample_size, 1)
-        at_once = min(most_at_once, fitting) if thread_count() > 1 else 0
+        at_once = (
+            min(most_at_once, fitting, -(-len(frames) // _FRAMES_TO_SHARE))
+            if thread_count() > 1
+            else 0
+        )
         thread, under_way = ThreadPoolExecutor(at_once or 1, "clustek-frames"), []
         timestep = None
         try:
@@ -81,7 +87,7 @@ class PlannedInput:
                 frame = self._read(number)
                 if isinstance(self.trajectory, PipelineTrajectory):
                     frame, timestep = with_note_on_order(frame, timestep), frame.timestep
-                call = in_this_context(task, number, frame)
+                call = sharing_threads(at_once or 1, task, number, frame)
                 result = thread.submit(call).result if at_once else call
                 under_way.append((result, frame))  # Only this thread may free OVITO's arrays.
                 del frame, call, result

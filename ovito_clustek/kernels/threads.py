@@ -28,6 +28,7 @@ GRAIN = 200_000
 """Below this many cheap items, handing work to a thread costs more than it saves."""
 
 _process_limit = 0
+_sharers = contextvars.ContextVar("sharers", default=1)
 _current_core = (
     getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 )
@@ -41,7 +42,15 @@ def limit_threads(count: int) -> None:
 
 def thread_count() -> int:
     """Return the number of threads that a job may use."""
-    return _process_limit or _usable_cores()
+    return max((_process_limit or _usable_cores()) // _sharers.get(), 1)
+
+
+def sharing_threads(
+    jobs: int, task: Callable[..., Result], *arguments: Any
+) -> Callable[[], Result]:
+    """Prepare a call as `in_this_context` does, which leaves threads for so many `jobs` at once."""
+    (context := contextvars.copy_context()).run(_sharers.set, jobs)
+    return functools.partial(context.run, task, *arguments)
 
 
 @functools.cache
@@ -89,7 +98,7 @@ def in_background(task: Callable[..., Result], *arguments: Any) -> Callable[[], 
                 os.sched_setaffinity(0, others)
         return pending.pop()()
 
-    future = _pool(os.getpid(), threads - 1).submit(run)
+    future = _pool(os.getpid(), threads * _sharers.get() - 1).submit(run)
     return functools.cache(lambda: pending.pop()() if future.cancel() else future.result())
 
 

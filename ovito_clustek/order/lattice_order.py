@@ -37,6 +37,9 @@ from .fingerprints import NEIGHBORS
 from .repeats import Repeats
 from .surroundings import Surroundings
 
+REPEATS = "repeats"
+"""Their key in the cache of a frame."""
+
 WIDE_NEIGHBORS = 248
 """This many reach to 3.9 spacings, past the unit cell of a clathrate or of cristobalite."""
 THRESHOLD = 0.665
@@ -80,10 +83,12 @@ class DefaultOrder(ComputedOrder):
     """What lattice order and chain order share: the crystal of a polymer's solvent.
 
     That is looked for, by lattice order, if the polymer is dilute or with `includes_solvent`.
+    With `keeps_repeats`, a frame of atoms keeps its fingerprints for the polymorphs.
     """
 
     wide_count: int = field(default=WIDE_NEIGHBORS, kw_only=True)
     includes_solvent: bool = field(default=False, kw_only=True)
+    keeps_repeats: bool = field(default=False, kw_only=True)
 
     @classmethod
     def from_settings(cls, asked: RunSettings) -> Self:
@@ -94,7 +99,11 @@ class DefaultOrder(ComputedOrder):
                 "neighbours do not fill the shells that are compared."
             )
         wide_count = asked.lattice_neighbors or WIDE_NEIGHBORS
-        return cls(wide_count=wide_count, includes_solvent=asked.include_solvent)
+        return cls(
+            wide_count=wide_count,
+            includes_solvent=asked.include_solvent,
+            keeps_repeats=asked.polymorphs,
+        )
 
     def site_map(self, material: Material) -> SiteMap | None:
         """Return the backbones alone, or the sites of the solvent and the filler too."""
@@ -164,7 +173,7 @@ class LatticeOrder(DefaultOrder):
         if skeleton.chains:
             chords = skeleton.chords()
             return {CRYSTALLINITY: _of_backbones(sites, chords), DIRECTION: chords}
-        values = _of_atoms(sites, self.wide_count)
+        values = _of_atoms(sites, self.wide_count, self.keeps_repeats)
         if isinstance(skeleton.site_map, Molecules):
             # Among much smaller molecules, those of the solvent would set the spacing.
             large = np.flatnonzero(are_large(np.bincount(skeleton.site_map.site_of + 1)[1:]))
@@ -192,9 +201,11 @@ def _of_backbones(sites: Frame, chords: Array) -> Array:
     return values
 
 
-def _of_atoms(sites: Frame, wide_count: int) -> Array:
+def _of_atoms(sites: Frame, wide_count: int, keeps_repeats: bool = False) -> Array:
     steps = _AtomSteps(sites, wide_count)
     steps.surroundings.sweep.run(*(getattr(steps, name) for name in steps.NAMES))
+    if keeps_repeats and steps.surroundings.sweep.is_in_one_piece:
+        sites.cache[REPEATS] = steps.repeats
     return steps.values
 
 
@@ -211,7 +222,7 @@ class _AtomSteps:
     def __init__(self, sites: Frame, wide_count: int) -> None:
         self.surroundings = surroundings_in(sites, len(self.NAMES))
         self.values = np.empty(len(sites), np.float32)
-        self._repeats = repeats = Repeats(self.surroundings, wide_count)
+        self.repeats = repeats = Repeats(self.surroundings, wide_count)
         self._widens = wide_count > NEIGHBORS
         self._near, self._near_mean = repeats.scores, repeats.values()
         self._wide, self._least = repeats.values(), repeats.values()
@@ -227,7 +238,7 @@ class _AtomSteps:
 
     def compare(self, slab: Slab) -> None:
         """Find the near scores, and probe."""
-        self._repeats.compare(slab)
+        self.repeats.compare(slab)
         near = self._wide[slab.slots] = self._near[slab.slots]
         is_probe = np.zeros(len(near), bool)
         is_probe[-slab.rows.start % _PROBE_EVERY :: _PROBE_EVERY] = True
@@ -235,7 +246,7 @@ class _AtomSteps:
 
     def average(self, slab: Slab) -> None:
         """Find N."""
-        self._near_mean[slab.slots] = self._repeats.mean_around(slab, self._near)
+        self._near_mean[slab.slots] = self.repeats.mean_around(slab, self._near)
         self._rescore(slab, self._wanted["average"][slab.slots], self._wanted["bound"])
 
     def bound(self, slab: Slab) -> None:
@@ -246,7 +257,7 @@ class _AtomSteps:
         least[:] = np.nan
         self._find_least(_slots(is_close, slab))
         fails = (blend <= THRESHOLD) | (near <= least)
-        self._repeats.mark_adjacent(_slots(fails & is_close, slab), self._wanted["widen"])
+        self.repeats.mark_adjacent(_slots(fails & is_close, slab), self._wanted["widen"])
         self._rescore(slab, self._wanted["bound"][slab.slots], self._wanted["widen"])
 
     def widen(self, slab: Slab) -> None:
@@ -257,7 +268,7 @@ class _AtomSteps:
 
     def judge(self, slab: Slab) -> None:
         """Apply the rules. Means over all neighbours are taken only where they can matter."""
-        repeats, wide, least = self._repeats, self._wide[slab.slots], self._least[slab.slots]
+        repeats, wide, least = self.repeats, self._wide[slab.slots], self._least[slab.slots]
         wide_mean = repeats.mean_around(slab, self._wide)
         excess, may_enclose = (wide + wide_mean) / 2 - THRESHOLD, wide_mean - _WORTH_WIDENING
         some = np.flatnonzero((may_enclose > excess.clip(-_RAMP / 2)) & (excess < _RAMP / 2))
@@ -272,18 +283,18 @@ class _AtomSteps:
         )
 
     def _find_least(self, slots: Array) -> None:
-        best = self._repeats.best_of_neighbors(slots, self._near_mean)
+        best = self.repeats.best_of_neighbors(slots, self._near_mean)
         self._least[slots] = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
 
     def _rescore(self, slab: Slab, is_wanted: Array, wanted_next: Array | None) -> None:
         slots = _slots(is_wanted & self._is_open[slab.slots], slab)
         self._is_open[slots] = False
-        self._repeats.rescore(slab, slots, self._wide)
+        self.repeats.rescore(slab, slots, self._wide)
         if wanted_next is not None:
             wide = self._wide[slots]
             telling = np.where(wide > _NEARLY_CRYSTAL, WIDE_GAIN, _TELLING_GAIN)
             has_gained = wide > self._near[slots] + telling
-            self._repeats.mark_neighbors(slots[has_gained], wanted_next)
+            self.repeats.mark_neighbors(slots[has_gained], wanted_next)
 
 
 def _slots(is_marked: Array, slab: Slab) -> Array:

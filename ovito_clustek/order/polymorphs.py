@@ -25,7 +25,7 @@ from ..material.frame import Frame
 from ..material.material import Material
 from ..material.sites import Skeleton
 from .fingerprints import DEGREE_OF_PART, DEGREES, parts_of
-from .lattice_order import surroundings_in
+from .lattice_order import REPEATS, surroundings_in
 from .repeats import Repeats
 from .surroundings import Surroundings
 
@@ -111,8 +111,10 @@ def polymorphs_in(frame: Frame, material: Material, is_clustered: Array) -> Arra
 
 def _name_sites(sites: Frame, is_wanted: Array) -> Array:
     """Return a number for each site, which is right for those wanted."""
-    surroundings, ballots = surroundings_in(sites, 4), np.eye(OTHER + 1, dtype=np.float32)
-    repeats, numbers = Repeats(surroundings), np.full(len(sites), OTHER, np.int8)
+    known: Repeats | None = sites.cache.pop(REPEATS, None)
+    repeats = known or Repeats(surroundings_in(sites, 4))
+    surroundings, ballots = repeats.surroundings, np.eye(OTHER + 1, dtype=np.float32)
+    numbers = np.full(len(sites), OTHER, np.int8)
     is_voter, unvoted = repeats.values(bool), repeats.values(np.int8) + OTHER
     _models()  # They are built before the threads need them.
 
@@ -120,14 +122,16 @@ def _name_sites(sites: Frame, is_wanted: Array) -> Array:
         return np.flatnonzero(is_wanted[surroundings.sites_in(slab)]) + slab.slots.start
 
     def describe(slab: Slab) -> None:
-        surroundings.describe(slab)
+        if not known:
+            surroundings.describe(slab)
         is_voter[slab.slots] = False
 
     def call_voters(slab: Slab) -> None:
         def task(slots: Array) -> None:
             is_voter[slots] = is_voter[repeats.matches_of(slots)] = True
 
-        repeats.compare(slab)
+        if not known:
+            repeats.compare(slab)
         _in_chunks(task, wanted_in(slab))
 
     def name(slab: Slab) -> None:

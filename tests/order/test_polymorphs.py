@@ -14,7 +14,7 @@ from ovito_clustek import (
     PolymorphModifier,
     analyze,
 )
-from tests.running import column, record, run
+from tests.running import column, record, run, tables
 from tests.simulated.crystals import CRYSTAL, SEED
 from tests.simulated.lattices import lattice, stack
 from tests.simulated.samples import atoms, by_template_matching, kept, kept_file, noisy
@@ -138,6 +138,13 @@ def test_the_layers_of_ice_with_stacking_faults(order):
     right = np.mean(layers == 5 + is_hexagonal[:, None], axis=1)
     assert right.mean() > 0.95
     assert right.min() > 0.7  # A lone hexagonal layer is the hardest.
+
+
+def test_the_fingerprints_of_lattice_order_serve_the_polymorphs_too(tmp_path, monkeypatch):
+    kept_over = run(kept_file("iron-nuclei"), tmp_path / "kept", polymorphs=True)
+    monkeypatch.setattr("ovito_clustek.order.polymorphs.REPEATS", "nothing")
+    anew = run(kept_file("iron-nuclei"), tmp_path / "anew", polymorphs=True)
+    assert tables(kept_over) == tables(anew)
 
 
 def test_a_run_with_and_one_without_them_cannot_resume_each_other(history, tmp_path):
