@@ -22,6 +22,7 @@ NAMES = (
     "jobs",
     "watching",
     "large",
+    "peers",
     "points",
     "tuning",
     "accuracy",

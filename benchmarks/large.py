@@ -24,13 +24,14 @@ def write_metal(path: Path, phase: int, tiles: tuple[int, int, int]) -> int:
     """Write one layer of tiles at a time, and return the number of atoms."""
     layer, part = kept("aluminium", phase).tiled((1, *tiles[1:])), path.with_suffix(".part")
     box, rng = Box(layer.lengths * [tiles[0], 1, 1]), np.random.default_rng(0)
-    names = ["Particle Identifier", "Position.X", "Position.Y", "Position.Z"]
+    names = ["Particle Identifier", "Particle Type", "Position.X", "Position.Y", "Position.Z"]
     with path.open("wb") as file:
         for n in range(tiles[0]):
             moved = layer.positions + rng.normal(
                 [n * layer.lengths[0], 0, 0], 0.02, (len(layer), 3)
             )
-            data = as_data(moved, None, box, **{names[0]: layer.identifiers + n * len(layer)})
+            columns = {names[0]: layer.identifiers + n * len(layer), names[1]: layer.types}
+            data = as_data(moved, None, box, **columns)
             export_file(data, str(part), "lammps/dump", columns=names, precision=7)
             *header, atoms = part.read_bytes().split(b"\n", 9)
             header[3] = b"%d" % (tiles[0] * len(layer))
