@@ -200,7 +200,8 @@ class _Run:
             history.open_files()
             try:
                 with frame_bar(len(frames), len(remaining), shows_progress) as bar:
-                    _write(history, chain(first, outcomes), bar)
+                    following = chain((first.pop() for _ in range(len(first))), outcomes)
+                    _write(history, following, bar, self.planned.fitting_frames > 0)
             finally:
                 self.notes.show()
         if self.thermo:
@@ -236,8 +237,10 @@ def _clocks_of(outcome: Outcome) -> tuple[bool, bool]:
     return cells[STEP] is not None, cells[TIME] is not None
 
 
-def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: ProgressBar) -> None:
-    """Track and write each frame on a second thread, while this one reads the next."""
+def _write(
+    history: ResumableHistory, outcomes: Iterable[Outcome], bar: ProgressBar, has_room: bool
+) -> None:
+    """Track and write each frame: on a second thread, if the next `has_room` to be read."""
 
     def add(outcome: Outcome) -> None:
         history.add(history.driver.take(outcome))
@@ -245,6 +248,11 @@ def _write(history: ResumableHistory, outcomes: Iterable[Outcome], bar: Progress
     with ThreadPoolExecutor(1, "clustek-history") as thread:
         under_way: list[tuple[Future[None], Outcome]] = []
         for outcome in outcomes:
+            if not has_room:
+                add(outcome)
+                del outcome
+                bar.update()
+                continue
             for written, _ in under_way:
                 written.result()
             # The list holds the outcome because only this thread may free OVITO's arrays.

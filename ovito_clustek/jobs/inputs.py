@@ -1,5 +1,6 @@
 """What `run`, `validate` and `tune` all start from: an open input, and a plan that suits it."""
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeAlias, TypeVar
@@ -23,11 +24,14 @@ Value = TypeVar("Value")
 _FRAMES_TO_SHARE = 3
 """Up to this many frames take their turns, each on all threads."""
 _PARTICLES_UNDER_WAY = 4_000_000
-"""After a larger frame, the next is read only once that has left the memory."""
+"""This many may be analysed or written while the next frame is read."""
 
 
 class PlannedInput:
-    """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block."""
+    """Some `frames` of a `trajectory`, and one `plan` for all of them. Use it in a `with` block.
+
+    `fitting_frames` may be in memory beside the one that is being read.
+    """
 
     def __init__(
         self,
@@ -74,12 +78,8 @@ class PlannedInput:
 
         Frames side by side keep more cores busy, because some steps of a frame take only one.
         """
-        fitting = _PARTICLES_UNDER_WAY // max(self._sample_size, 1)
-        at_once = (
-            min(most_at_once, fitting, -(-len(frames) // _FRAMES_TO_SHARE))
-            if thread_count() > 1
-            else 0
-        )
+        at_once = min(most_at_once, self.fitting_frames, math.ceil(len(frames) / _FRAMES_TO_SHARE))
+        at_once *= thread_count() > 1
         thread, under_way = ThreadPoolExecutor(at_once or 1, "clustek-frames"), []
         timestep = None
         try:
@@ -116,7 +116,7 @@ class PlannedInput:
     def _make_plan(self, asked: RunSettings, with_stems: bool) -> Plan:
         number = self._sample_frame()
         sample, order = self._read_ahead[number], None
-        self._sample_size = len(sample)
+        self.fitting_frames = _PARTICLES_UNDER_WAY // max(len(sample), 1)
         check_room(len(sample), is_read=True)
         with naming_frame(number):
             if isinstance(self.trajectory, PipelineTrajectory):

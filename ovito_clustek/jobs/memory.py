@@ -4,29 +4,33 @@ import os
 
 import psutil
 
-from ..core import ClusTEKError
+from ..core import ClusTEKError, warn
 
-READING = 40
+_READ = 40
 """The bytes that a particle takes once it is read, with its ID, its type and its position."""
-WORKING = 120
-"""Those that a large frame of atoms needs beyond that, until its pictures are drawn."""
+_LEAST, _MOST = 100, 160
+"""Its bytes at the peak of a run: in a melt of atoms, and in a crystal or a polymer."""
 _SURELY_FITTING = 1_000_000
 
 
 def check_room(particle_count: int, is_read: bool) -> None:
-    """Refuse a frame for which there is no memory."""
+    """Refuse a frame for which there is no memory, and warn if it fits only as a melt."""
     if particle_count < _SURELY_FITTING:
         return
-    needed, held = particle_count * (READING + WORKING), particle_count * READING * is_read
-    free, place = psutil.virtual_memory().available + psutil.swap_memory().free + held, "machine"
+    free = psutil.virtual_memory().available + psutil.swap_memory().free
+    free, place = free + particle_count * _READ * is_read, "machine"
     if 0 < (granted := _granted_by_slurm()) < free:
         free, place = granted, "Slurm job"
-    if needed > free:
-        raise ClusTEKError(
-            f"A frame of {particle_count:,} particles needs about {needed / 2**30:,.1f} GiB of "
-            f"memory, and this {place} has {free / 2**30:,.1f} GiB to spare. Run it where there is "
-            "more, or dump a part of the box."
-        )
+    least, most = particle_count * _LEAST, particle_count * _MOST
+    text = (
+        f"A frame of {particle_count:,} particles needs {least / 2**30:,.1f} GiB of memory, or "
+        f"{most / 2**30:,.1f} if it is all crystal or a polymer. This {place} has "
+        f"{free / 2**30:,.1f} GiB to spare."
+    )
+    if least > free:
+        raise ClusTEKError(f"{text} Run it where there is more, or dump a part of the box.")
+    if most > free and is_read:
+        warn(f"{text} The system may kill the run for that.", "memory")
 
 
 def _granted_by_slurm() -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ovito.io import export_file
 
-from ovito_clustek import Box, ClusTEKError
+from ovito_clustek import Box, ClusTEKError, ClusTEKWarning
 from ovito_clustek.jobs.memory import check_room
 from ovito_clustek.report import sight
 from tests.datasets import POLYETHYLENE
@@ -81,7 +81,7 @@ def test_the_spheres_left_out_of_a_picture_are_hidden(as_if_large):
 
 def test_a_frame_that_cannot_fit_is_refused_before_it_is_read(monkeypatch, tmp_path):
     with pytest.raises(
-        ClusTEKError, match=r"needs about 14,901\.2 GiB of memory, and this machine"
+        ClusTEKError, match=r"needs 9,313\.2 GiB of memory, or 14,901\.2 if .* This machine"
     ):
         check_room(10**11, is_read=False)
     header = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2000000\nITEM: BOX BOUNDS pp pp pp\n"
@@ -90,7 +90,10 @@ def test_a_frame_that_cannot_fit_is_refused_before_it_is_read(monkeypatch, tmp_p
     monkeypatch.setenv("SLURM_MEM_PER_CPU", "50")
     monkeypatch.setenv("SLURM_CPUS_ON_NODE", "2")
     monkeypatch.delenv("SLURM_MEM_PER_NODE", raising=False)
-    message = r"2,000,000 particles needs about 0\.3 GiB of memory, and this Slurm job has 0\.1 GiB"
+    message = r"2,000,000 particles needs 0\.2 GiB of memory, .* This Slurm job has 0\.1 GiB"
     with pytest.raises(ClusTEKError, match=message):
         run(dump, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "250")
+    with pytest.warns(ClusTEKWarning, match="may kill the run"):
+        check_room(2_000_000, is_read=True)
