@@ -43,6 +43,8 @@ SORTED = 80
 _FAR = 1000.0 * STEPS
 """Where a missing neighbour lies."""
 _LAST_KEY = (1 << 31) - 1
+_COARSE = 1 << 26
+"""Keys that are all smaller have too few bits left for the distances."""
 _MERGES = np.array(list(comparisons(SORTED // WIDTH, 2))) * WIDTH * WIDE
 
 
@@ -217,6 +219,28 @@ def _cut_down(keys: Array, first: int, count: int, least: int, most: int) -> int
     return count
 
 
+@inlined
+def _nearest_keys(
+    room: Room, lane: int, candidates: int, cutoff: float, first: int, least: int, most: int
+) -> int:
+    """List a site's keys and cut them down. Return how many are left.
+
+    In a droplet within a thin gas, the cutoff is so long that the keys cannot tell the nearest
+    apart. They are then listed again with a shorter one.
+    """
+    while True:
+        found, largest = _list_keys(room, lane, candidates, cutoff, first), 0
+        if found > most:
+            found = _cut_down(room.keys, first, found, least, most)
+        for at in range(first, first + found):
+            largest = max(largest, room.keys[np.uint64(at)] | _number_bits(candidates))
+            if largest > _COARSE:
+                return found
+        if not found:
+            return found
+        cutoff *= 1.01 * np.sqrt(largest / _LAST_KEY)
+
+
 @kernel
 def rank_nearest(
     search: Search, members: Array, low: int, high: int, count: int, room: Room
@@ -227,13 +251,13 @@ def rank_nearest(
     while lane < WIDE:
         first, found = lane * SORTED, 0
         if lane < len(members):
-            found = _list_keys(room, lane, candidates, search.cutoffs[attempt], first)
+            found = _nearest_keys(
+                room, lane, candidates, search.cutoffs[attempt], first, count, SORTED
+            )
             if found < count and attempt + 1 < len(search.cutoffs):
                 attempt, lane = attempt + 1, 0
                 candidates = gather(search, attempt, members, low, high, room)
                 continue
-        if found > SORTED:
-            found = _cut_down(keys, first, found, count, SORTED)
         missing = filled_wide(np.int32(_LAST_KEY & ~_number_bits(candidates) | candidates))
         store(keys, first + found, missing)
         store(keys, first + found + WIDE, missing)
@@ -279,13 +303,11 @@ def list_nearest(
     keys, attempt, lane = room.keys, 0, 0
     candidates = gather(search, attempt, members, low, high, room)
     while lane < len(members):
-        found = _list_keys(room, lane, candidates, search.cutoffs[attempt], 0)
+        found = _nearest_keys(room, lane, candidates, search.cutoffs[attempt], 0, count, count)
         if found < count and attempt + 1 < len(search.cutoffs):
             attempt += 1
             candidates = gather(search, attempt, members, low, high, room)
             continue
-        if found > count:
-            found = _cut_down(keys, 0, found, count, count)
         names, bits = lists[lane * length :], _number_bits(candidates)
         for n in range(found):
             names[n] = room.names[np.uint32(keys[n] & bits)]

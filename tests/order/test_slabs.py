@@ -36,7 +36,9 @@ def scattered(case):
     }[case]
     fractions = rng.uniform(0, 1, (round(box.volume), 3))
     if case == "clumped":
-        fractions = np.r_[fractions[:300], 0.1 * rng.uniform(0, 1, (1500, 3))]
+        fractions = np.r_[
+            fractions[:300], 0.1 * rng.random((600, 3)), 0.5 + 0.002 * rng.random((600, 3))
+        ]
     return box.origin + box.flattened(fractions) @ box.vectors, box
 
 
@@ -64,11 +66,11 @@ def test_the_nearest_are_those_of_a_tree(case):
         k = lists.shape[1]
         distances, expected = tree.query(in_rows, range(2, k + 3), distance_upper_bound=longest)
         expected = np.where(np.isfinite(distances), expected % count, count)
-        is_clear = ~(distances[:, k] < distances[:, k - 1] + 1e-3)
+        is_clear = ~(distances[:, k] < distances[:, k - 1] * 1.001)
         assert is_clear.mean() > 0.3 or case == "ties"
         assert np.array_equal(np.sort(lists[is_clear]), np.sort(expected[is_clear, :k]))
         # Of neighbours that tie for the last place, any will do.
-        is_nearer = distances[:, :k] < distances[:, k:] - 1e-3
+        is_nearer = distances[:, :k] < distances[:, k:] * 0.999
         assert (expected[:, :k, None] == lists[:, None]).any(axis=2)[is_nearer].all()
         assert np.array_equal((lists == count).sum(axis=1), (expected[:, :k] == count).sum(axis=1))
 
