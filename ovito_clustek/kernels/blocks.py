@@ -122,7 +122,6 @@ def transpose(context: Any, builder: Any, kinds: Any, *arguments: Any) -> None:
 
 
 _RECORD = 4
-_INTO_RECORDS = (1, 1), (2, 2)
 
 
 @operation(lambda array, first, fields: types.none)
@@ -143,7 +142,7 @@ def _listed(context: Any, builder: Any, kind: Any, array: Any, first: Any, count
     """Return some numbers of an array, which are not negative, as indices."""
     address = _address(context, builder, kind, array, first, count)
     address = builder.bitcast(address, INTEGER.as_pointer())
-    # Volatile, or the compiler would pick them out of a vector, which takes longer.
+    # Atomic, or the compiler would pick them out of a vector, which takes longer.
     loads = [
         builder.load_atomic(builder.gep(address, [INTEGER(n)]), "monotonic", 4)
         for n in range(count)
@@ -172,7 +171,7 @@ def load_records(
         return shuffled(builder, a, b, range(2 * a.type.count))
 
     rows = [joined(records[n::_RECORD]) for n in range(_RECORD)]
-    return cgutils.pack_array(builder, _woven(builder, rows, _INTO_RECORDS))
+    return cgutils.pack_array(builder, _woven(builder, rows, [(1, 1), (2, 2)]))
 
 
 def comparisons(count: int, sorted_run: int = 1) -> Iterator[tuple[int, int]]:
