@@ -15,10 +15,7 @@ import numpy as np
 
 from ..core import Array, read_only
 from ..kernels import in_threads, kernel
-from ..kernels.simd import (
-    WIDE,
-    WIDTH,
-)
+from ..kernels.simd import WIDE, WIDTH
 from .box import Box
 from .cell_list import CellList, search_grid, sorted_by_cell
 from .cell_steps import Lattice

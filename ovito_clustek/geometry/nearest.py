@@ -17,7 +17,7 @@ from .cell_list import CellList
 from .neighbors import FULL, Batch, visit_neighbors
 from .scales import Scales
 
-_GROWTH = 1.4
+GROWTH = 1.4
 """The factor by which the cutoff grows from one pass to the next."""
 
 
@@ -59,7 +59,7 @@ def visit_pending_in(
         visit_neighbors(cells, cutoff, task, pending, among=pending, **options)
         if cutoff == longest:
             break
-        cutoff = min(cutoff * _GROWTH, longest)
+        cutoff = min(cutoff * GROWTH, longest)
 
 
 def nearest_neighbors(

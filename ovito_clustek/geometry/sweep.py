@@ -33,6 +33,10 @@ class Slab:
         """What turns a row into a slot."""
         return int(self.slots.start - self.rows.start)
 
+    def slots_where(self, is_marked: Array) -> Array:
+        """Return the slots of the marked sites, given a mark for each of the slab's."""
+        return np.flatnonzero(is_marked) + self.slots.start
+
 
 Step = Callable[[Slab], None]
 

@@ -137,9 +137,12 @@ def _nearest_among(frame: Frame, rows: Array, molecules: Array | None) -> tuple[
     density = frame.scales.density * len(rows) / len(frame)
     neighbors, distances = nearest_neighbors(frame.positions[rows], frame.box, NEIGHBORS, density)
     neighbors = rows.astype(np.int32)[neighbors]
-    if molecules is None or np.unique(molecules, return_counts=True)[1].max() <= _LARGEST_MONOMER:
+    if molecules is None:
         return neighbors, distances
-    _, numbers, sizes = np.unique(molecules, return_inverse=True, return_counts=True)
+    present, sizes = np.unique(molecules, return_counts=True)
+    if sizes.max() <= _LARGEST_MONOMER:
+        return neighbors, distances
+    numbers = np.searchsorted(present, molecules)
     polymers = np.where(sizes[numbers] > _LARGEST_MONOMER, numbers, -1).astype(np.int32)
     distances[polymers[neighbors] != polymers[rows, None]] = np.inf
     order = np.argsort(distances, axis=1)

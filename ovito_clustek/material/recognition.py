@@ -156,10 +156,11 @@ def _is_still_free(material: Material, frame: Frame) -> bool:
         return False
     if len(frame) < 3 or frame.bonds is not None or molecules_of(frame) is not None:
         return False
-    scales, places = frame.scales, spread_sample(len(frame) - 1, _SAMPLE)
-    steps = bond_lengths(frame, frame.id_order[places[:, None] + [0, 1]])
+    scales = frame.scales
     if scales.nearest <= _FREE_DISTANCE * scales.spacing:
         return False
+    places = spread_sample(len(frame) - 1, _SAMPLE)
+    steps = bond_lengths(frame, frame.id_order[places[:, None] + [0, 1]])
     if np.mean(steps < _STRETCH * scales.nearest) <= _CLOSE_BY_CHANCE:
         return True
     return len(Numbering.of(frame).bonds()) <= _FEWEST_STEPS * len(frame)  # A lattice's rows.

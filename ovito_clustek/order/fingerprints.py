@@ -184,7 +184,7 @@ def describe_groups(
             described.adjacent_counts[slot] = packed[0, lane]
             described.is_flat[slot] = bits_of(is_flat) >> lane & 1
         if bits_of(is_sheet):
-            _set_axis(bonds, normal, where(is_sheet, one, 0))
+            store_all(bonds, 0, (normal[0], normal[1], normal[2], where(is_sheet, one, 0)))
             _remove_axial_part(bonds, parts, shares)
         if len(axes):
             for lane in range(size):
@@ -355,11 +355,6 @@ def _sum_harmonics(bonds: Array, count: int, weight: int, parts: Array, shell: i
     for rank in range(count):
         odd = added(odd, _odd_moments(*_bond(bonds, rank, weight)))
     store_all(parts, shell * PARTS * WIDE, _harmonics_from(even, odd))
-
-
-@inlined
-def _set_axis(bonds: Array, axis: Vectors, weight: Simd) -> None:
-    store_all(bonds, 0, (axis[0], axis[1], axis[2], weight))
 
 
 @kernel

@@ -255,9 +255,9 @@ class _AtomSteps:
         blend = (near + near_mean) / 2
         is_close = np.maximum(blend, near_mean) > _WORTH_WIDENING
         least[:] = np.nan
-        self._find_least(_slots(is_close, slab))
+        self._find_least(slab.slots_where(is_close))
         fails = (blend <= THRESHOLD) | (near <= least)
-        self.repeats.mark_adjacent(_slots(fails & is_close, slab), self._wanted["widen"])
+        self.repeats.mark_adjacent(slab.slots_where(fails & is_close), self._wanted["widen"])
         self._rescore(slab, self._wanted["bound"][slab.slots], self._wanted["widen"])
 
     def widen(self, slab: Slab) -> None:
@@ -274,7 +274,7 @@ class _AtomSteps:
         some = np.flatnonzero((may_enclose > excess.clip(-_RAMP / 2)) & (excess < _RAMP / 2))
         enclosed = repeats.mean_of_neighbors(some + slab.slots.start, self._wide) - _ENCLOSED
         excess[some] = np.maximum(excess[some], np.minimum(enclosed, may_enclose[some]))
-        self._find_least(_slots(np.isnan(least) & (excess > -_RAMP / 2), slab))
+        self._find_least(slab.slots_where(np.isnan(least) & (excess > -_RAMP / 2)))
         excess = np.fmin(excess, wide - least)
         gain = _GAIN_WEIGHT * (wide_mean - self._near_mean[slab.slots] - WIDE_GAIN)
         np.maximum(excess, gain, out=excess, where=gain > 0)  # Below 0, it is not known.
@@ -287,7 +287,7 @@ class _AtomSteps:
         self._least[slots] = 1 - _BOUNDARY_MISMATCH - _BOUNDARY_FACTOR * (1 - best)
 
     def _rescore(self, slab: Slab, is_wanted: Array, wanted_next: Array | None) -> None:
-        slots = _slots(is_wanted & self._is_open[slab.slots], slab)
+        slots = slab.slots_where(is_wanted & self._is_open[slab.slots])
         self._is_open[slots] = False
         self.repeats.rescore(slab, slots, self._wide)
         if wanted_next is not None:
@@ -295,10 +295,6 @@ class _AtomSteps:
             telling = np.where(wide > _NEARLY_CRYSTAL, WIDE_GAIN, _TELLING_GAIN)
             has_gained = wide > self._near[slots] + telling
             self.repeats.mark_neighbors(slots[has_gained], wanted_next)
-
-
-def _slots(is_marked: Array, slab: Slab) -> Array:
-    return np.flatnonzero(is_marked) + slab.slots.start
 
 
 def _with_sheets(excess: Array, slab: Slab, repeats: Repeats) -> Array:

@@ -119,7 +119,7 @@ def _name_sites(sites: Frame, is_wanted: Array) -> Array:
     _models()  # They are built before the threads need them.
 
     def wanted_in(slab: Slab) -> Array:
-        return np.flatnonzero(is_wanted[surroundings.sites_in(slab)]) + slab.slots.start
+        return slab.slots_where(is_wanted[surroundings.sites_in(slab)])
 
     def describe(slab: Slab) -> None:
         if not known:
@@ -138,7 +138,7 @@ def _name_sites(sites: Frame, is_wanted: Array) -> Array:
         def task(slots: Array) -> None:
             unvoted[slots] = _nearest_lattices(_invariants(repeats, slots))
 
-        _in_chunks(task, np.flatnonzero(is_voter[slab.slots]) + slab.slots.start)
+        _in_chunks(task, slab.slots_where(is_voter[slab.slots]))
 
     def vote(slab: Slab) -> None:
         def task(slots: Array) -> None:

@@ -101,15 +101,11 @@ class Repeats:
 
     def mean_of_neighbors(self, slots: Array, values: Array) -> Array:
         """Return the mean over some sites and all their neighbours. Missing ones count as 0."""
-        means = np.empty(len(slots), np.float32)
-        in_threads(_mean_of_all, len(slots), slots, self._neighbors, values, means, grain=20_000)
-        return means
+        return self._over_neighbors(slots, values)[0] / np.float32(NEIGHBORS + 1)
 
     def best_of_neighbors(self, slots: Array, values: Array) -> Array:
         """Return the largest value among the same."""
-        bests = np.empty(len(slots), np.float32)
-        in_threads(_best_of_all, len(slots), slots, self._neighbors, values, bests, grain=20_000)
-        return bests
+        return self._over_neighbors(slots, values)[1]
 
     def mark_adjacent(self, slots: Array, marks: Array) -> None:
         """Mark some sites, and those adjacent to them."""
@@ -118,6 +114,13 @@ class Repeats:
     def mark_neighbors(self, slots: Array, marks: Array) -> None:
         """Mark a few sites, and all their neighbours."""
         marks[slots] = marks[self._neighbors.take(slots, axis=0)] = True
+
+    def _over_neighbors(self, slots: Array, values: Array) -> Array:
+        results = np.empty((2, len(slots)), np.float32)
+        in_threads(
+            _sum_and_best, len(slots), slots, self._neighbors, values, *results, grain=20_000
+        )
+        return results
 
 
 class _Scratch(NamedTuple):
@@ -130,7 +133,7 @@ class _Scratch(NamedTuple):
 
 def _scratch(length: int) -> _Scratch:
     products = aligned((WIDE, -(-length // WIDE) * WIDE), np.int32)
-    products[:] = _LOWEST
+
     return _Scratch(products, aligned((WIDE, WIDE), np.int32), aligned((MATCHES, WIDE), np.int32))
 
 
@@ -186,7 +189,7 @@ def _match(
     scores: Array,
     matches: Array,
 ) -> None:
-    """Score the sites in `slots` against `lists`. Any `matches` have a row for each of them too."""
+    """Score the sites in `slots` against those `listed`, and fill in their `matches` if any."""
     products, block, best = scratch
     stride = products.shape[1]
     for first in range(0, len(slots), WIDE):
@@ -242,46 +245,23 @@ def _mean_around(
         means[row] = summed / np.float32(max(count, FEWEST_ADJACENT) + 1)
 
 
-@inlined
-def _fetch_list(neighbors: Array, slots: Array, n: int) -> None:
-    for column in range(0, COLUMNS, WIDE):
-        prefetch(neighbors, slots[min(n + WIDTH, len(slots) - 1)] * COLUMNS + column)
-
-
-@inlined
-def _three(values: Array, neighbors: Array, slot: int, column: int) -> tuple[float, float, float]:
-    """Return the values of three neighbours. Three sums at once keep the processor busy."""
-    row = neighbors[np.uint64(slot)]
-    a, b, c = row[column], row[column + 1], row[column + 2]
-    return values[np.uint32(a)], values[np.uint32(b)], values[np.uint32(c)]
-
-
 @kernel
-def _mean_of_all(
-    start: int, stop: int, slots: Array, neighbors: Array, values: Array, means: Array
+def _sum_and_best(
+    start: int, stop: int, slots: Array, neighbors: Array, values: Array, sums: Array, bests: Array
 ) -> None:
     for n in range(start, stop):
-        _fetch_list(neighbors, slots, n)
-        summed = values[slots[n]]
-        for column in range(0, NEIGHBORS, 3):
-            a, b, c = _three(values, neighbors, slots[n], column)
+        for column in range(0, COLUMNS, WIDE):
+            prefetch(neighbors, slots[min(n + WIDTH, len(slots) - 1)] * COLUMNS + column)
+        row = neighbors[np.uint64(slots[n])]
+        summed = best = values[slots[n]]
+        for column in range(0, NEIGHBORS, 3):  # Three at once keep the processor busy.
+            a, b = values[np.uint32(row[column])], values[np.uint32(row[column + 1])]
+            c = values[np.uint32(row[column + 2])]
             summed += a + b + c
-        means[n] = summed / np.float32(NEIGHBORS + 1)
-
-
-@kernel
-def _best_of_all(
-    start: int, stop: int, slots: Array, neighbors: Array, values: Array, bests: Array
-) -> None:
-    for n in range(start, stop):
-        _fetch_list(neighbors, slots, n)
-        best = values[slots[n]]
-        for column in range(0, NEIGHBORS, 3):
-            a, b, c = _three(values, neighbors, slots[n], column)
             a = a if a > b else b
             a = a if a > c else c
             best = a if a > best else best
-        bests[n] = best
+        sums[n], bests[n] = summed, best
 
 
 @kernel

@@ -5,16 +5,14 @@ import numpy as np
 from ..core import Array
 from ..geometry.box import Box
 from ..geometry.columns import Columns, Search, groups_of
-from ..geometry.nearest import radius_holding
+from ..geometry.nearest import GROWTH, radius_holding
 from ..geometry.ranking import room_for
 from ..geometry.sweep import Slab, Sweep
 from ..kernels import in_threads
-from ..kernels.simd import (
-    aligned,
-)
+from ..kernels.simd import aligned
 from .fingerprints import COLUMNS, NEIGHBORS, PARTS, Described, describe_groups, new_scratch
 
-_FURTHEST = 1.4**2
+_FURTHEST = GROWTH**2
 """In first cutoffs: where a site stops looking for neighbours."""
 
 
@@ -46,7 +44,7 @@ class Surroundings:
         """Return a search for `count` neighbours, and the most candidates that it may meet."""
         cutoffs = [min(radius_holding(count, *self._scale), self._longest)]
         while cutoffs[-1] < 0.999 * self._longest:
-            cutoffs.append(min(cutoffs[-1] * _FURTHEST**0.5, self._longest))
+            cutoffs.append(min(cutoffs[-1] * GROWTH, self._longest))
         search = self.columns.search(cutoffs, self.sweep.shifts, self.slot_count)
         return search, self.columns.most_candidates(search)
 
