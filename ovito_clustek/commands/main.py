@@ -4,7 +4,8 @@ import argparse
 import gc
 import sys
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -196,7 +197,8 @@ def _execute(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("default", ClusTEKWarning)
         warnings.showwarning = _print_note
         try:
-            arguments.execute(arguments)
+            with _keeping_interrupt():
+                arguments.execute(arguments)
         except ClusTEKError as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
@@ -214,6 +216,20 @@ def _execute(arguments: argparse.Namespace) -> int:
             print(f"Interrupted.{hint}", file=sys.stderr)
             return 130
     return 0
+
+
+@contextmanager
+def _keeping_interrupt() -> Iterator[None]:
+    """Ctrl+C can catch a library between two steps, whose cleanup then fails. That is no error."""
+    try:
+        yield
+    except Exception as error:
+        cause = error.__context__
+        while cause is not None and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__context__
+        if cause is None:
+            raise
+        raise cause from None
 
 
 def _print_note(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -187,3 +187,34 @@ print(len(seen))
 
 def test_a_thread_limit_holds_on_all_threads():
     assert python(THREADS, env=os.environ | {"NUMBA_NUM_THREADS": "8"}) == "2\n"
+
+
+def test_ctrl_c_at_any_moment_of_reading_is_an_interruption(long_dump):
+    """OVITO, and the removal of a temporary folder, do not bear an exception at every moment."""
+    script = """if True:
+        import random, signal, sys, time
+        from ovito_clustek.io.trajectory.files import FileTrajectory
+        frames, delays = FileTrajectory(sys.argv[1]), random.Random(0)
+        frames.read(0)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+        for _ in range(300):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, delays.uniform(2e-4, 3e-3))
+                frames.read(1)
+                time.sleep(10)
+            except KeyboardInterrupt:
+                print(end="!")
+    """
+    assert python(script, long_dump) == "!" * 300
+
+
+def test_a_cleanup_that_fails_after_ctrl_c_is_no_error(call, monkeypatch):
+    def interrupted(arguments):
+        try:
+            raise KeyboardInterrupt
+        finally:
+            os.close(-1)
+
+    monkeypatch.setattr("ovito_clustek.commands.run.execute", interrupted)
+    assert call("run", "any", "-o", "any", status=130) == "Interrupted. Continue with --resume.\n"

@@ -4,8 +4,10 @@ import functools
 import io
 import os
 import re
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -76,11 +78,8 @@ class FrameReader:
         """Return one frame."""
         first = pieces[0]
         try:
-            if first.offsets is None:
-                frame = self._frame_from(compute_frame(self.pipeline(first.path), first.index))
-                frame = replace(frame, time=self._units_of(first.path).convert(frame.time))
-            else:
-                frame = replace(self._read_listed(pieces), timestep=first.timestep, time=first.time)
+            with _holding_interrupt():
+                frame = self._read_either(pieces)
         except RuntimeError as error:
             raise ClusTEKError(
                 f"Cannot read {first}: {one_line(error)} Mend it, or leave it out with "
@@ -110,6 +109,13 @@ class FrameReader:
         self._files.clear()
         self._pipelines.clear()
         self._cleanup.close()
+
+    def _read_either(self, pieces: Pieces) -> Frame:
+        first = pieces[0]
+        if first.offsets is not None:
+            return replace(self._read_listed(pieces), timestep=first.timestep, time=first.time)
+        frame = self._frame_from(compute_frame(self.pipeline(first.path), first.index))
+        return replace(frame, time=self._units_of(first.path).convert(frame.time))
 
     def _read_listed(self, pieces: Pieces) -> Frame:
         first = pieces[0]
@@ -178,6 +184,22 @@ class FrameReader:
                     file.close()
                 elif piece.path not in self._files:
                     self._files[piece.path] = self._cleanup.enter_context(file)
+
+
+@contextmanager
+def _holding_interrupt() -> Iterator[None]:
+    """Let the first Ctrl+C wait for the end of the block. Within OVITO it may crash the process."""
+    usual = signal.default_int_handler
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not usual:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGINT, usual) is usual:
+            raise KeyboardInterrupt
 
 
 def compute_frame(pipeline: Pipeline | PipelineNode, index: int) -> DataCollection:
