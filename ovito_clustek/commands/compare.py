@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Array, ClusTEKError, PathLike, option, warn
+from ..core import Array, ClusTEKError, PathLike, counted, option, warn
 from ..core.notes import Notes
 from ..io.results.conditions import Condition, kind_of, read_conditions, titles_of
 from ..io.results.folder import PAGE, ResultFolder
@@ -79,7 +79,7 @@ def compare_results(
         content |= {f"{what}_unit": unit for what, unit in units.items()}
         content["warnings"] = list(map(str, notes))
         if pictures:
-            write_pictures(folder, charts, comparison.page(content["warnings"], [*charts.values()]))
+            write_pictures(folder, comparison.page(content["warnings"], charts))
         folder.publish(content, {"inputs": [str(path.absolute()) for path in paths]})
     return content
 
@@ -91,8 +91,9 @@ def _labels(given: Sequence[str | float], paths: list[Path]) -> list[str]:
         return labels if len(set(labels)) == len(paths) else list(map(str, paths))
     if len(labels) != len(paths) or not all(labels):
         raise ClusTEKError(
-            f"There are {len(paths)} folder(s) and {sum(map(bool, labels))} label(s). Give "
-            f"{option('labels')} one for each folder, in their order, with commas between them."
+            f"You gave {counted(len(paths), 'folder')} and "
+            f"{counted(sum(map(bool, labels)), 'label')}. Give {option('labels')} one for each "
+            "folder, in their order, with commas between them."
         )
     return labels
 
@@ -170,5 +171,5 @@ def execute(arguments: argparse.Namespace) -> None:
         name: getattr(arguments, name) for name in ("labels", "quantity", "overwrite", "pictures")
     }
     content = compare_results(arguments.folders, arguments.output, **options)
-    print(f"Compared {len(content['labels'])} folder(s) of '{content['kind']}'.")
+    print(f"Compared {counted(len(content['labels']), 'folder')} of '{content['kind']}'.")
     print_location(Path(arguments.output), arguments.pictures)

@@ -2,13 +2,13 @@
 
 import argparse
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from ..core import ClusTEKError, PathLike, RunSettings
+from ..core import ClusTEKError, PathLike
 from ..core.notes import Note, Notes, as_entries
-from ..core.records import Record, read_as_stored, read_record
+from ..core.records import read_as_stored, read_record
 from ..io.results.folder import ResultFolder
 from ..io.results.summary import RunTables
 from ..io.results.tables import RECORD
@@ -22,10 +22,8 @@ from ..io.results.watched import (
 )
 from ..io.trajectory.dump import index_dump
 from ..jobs.writing import EXPORT, Outputs
-from ..material.material import Material
-from ..measure.columns import POLYMORPHS, STEM_LENGTHS, STEMS, Measures
-from ..order.choice import InputColumn
-from ..pipeline.plan import Plan
+from ..measure.columns import STEM_LENGTHS
+from ..report.methods import plan_in
 from ..report.run import summarise
 from .main import add_shared, print_location
 
@@ -73,7 +71,7 @@ def _finish(path: Path, has_pictures: bool) -> Path:
         watched = record.about["watched"]
         watched = watched | {"ending": KILLED} if watched["ending"] == UNFINISHED else watched
         ended = {"frames": [0, count, 1], "watched": watched}
-        plan = _plan_in(record, progress, has_stems=STEM_LENGTHS in lengths)
+        plan = plan_in(record, has_stems=STEM_LENGTHS in lengths)
         outputs = Outputs.begun_in(folder.draft, has_pictures)
         names = outputs.any_file_names(plan.settings.polymorphs)
         if (path / RECORD).exists():  # Release 0.3 wrote its draft beside earlier results.
@@ -95,25 +93,6 @@ def _cut_export(path: Path) -> None:
         with path.open("r+b") as file:
             file.seek(max(ends[-1] - 1, 0))
             file.truncate(ends[-1] if file.read(1) == b"\n" or len(ends) < 2 else ends[-2])
-
-
-@dataclass(frozen=True)
-class _AsRecorded(InputColumn):
-    """An order parameter of which only the words are left."""
-
-    text: str = ""
-
-    def methods(self, material: Material) -> str:
-        return self.text or f"Crystallinity was measured by {self.name}."
-
-
-def _plan_in(record: Record, progress: Progress | None, has_stems: bool) -> Plan:
-    """Return as much of a plan as the report needs."""
-    chosen = {name: record.parameters[name] for name in record.automatic}
-    asked = RunSettings.of({n: value for n, value in record.parameters.items() if n not in chosen})
-    order = _AsRecorded(record.about["clustered_by"], text=progress.methods if progress else "")
-    topics = frozenset([STEMS] * has_stems + [POLYMORPHS] * asked.polymorphs)
-    return Plan(asked, order, measures=Measures(topics), chosen=chosen)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

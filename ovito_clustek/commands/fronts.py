@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import ClusTEKError, PathLike, option, warn
+from ..core import ClusTEKError, PathLike, counted, option, warn
 from ..io.results.histories import RunHistory
 from ..io.tables.sizes import SECONDS
 from ..io.trajectory.formats import is_trajectory
 from ..kinetics.fronts import Front, Fronts, estimate_front, front_titles
 from ..kinetics.results import FrontSettings
-from ..report.fronts import charts_of_fronts, front_files, page_of_fronts
+from ..report.fronts import front_files, methods_of_fronts, page_of_fronts
 from .main import print_location
 from .many_runs import (
     Job,
@@ -92,11 +92,12 @@ def analyze_fronts(
             warn(f"For m/s, multiply the velocities by {1e-10 / SECONDS[fronts.time_unit]:,.10g}.")
         figures = fronts.figures() | job.warnings
         write_tables(folder, _TABLES, _tables(fronts, given or measured))
+        job.methods += methods_of_fronts(fronts)
         if pictures:
-            charts = charts_of_fronts(fronts, histories)
-            page = page_of_fronts(fronts, figures, job.about, list(charts.values()))
-            write_pictures(folder, charts, page)
-        folder.publish(figures, job.about)
+            write_pictures(
+                folder, page_of_fronts(fronts, histories, figures, job.about, job.methods)
+            )
+        job.publish(folder, figures)
     return figures
 
 
@@ -160,7 +161,9 @@ def execute(arguments: argparse.Namespace) -> None:
     options = options_of(arguments, FrontSettings)
     figures = analyze_fronts(arguments.runs, arguments.output, **options)
     titles = front_titles(figures["length_unit"], figures["time_unit"])
-    print(f"{figures['measured_count']} of {figures['run_count']} run(s) have a flat front.")
+    print(
+        f"{figures['measured_count']} of {counted(figures['run_count'], 'run')} had a flat front."
+    )
     if figures["run_count"] > 1:
         for n, ends in enumerate(figures["velocity_intervals"]):
             own = {"velocity": figures["velocities"][n], "velocity_interval": ends}

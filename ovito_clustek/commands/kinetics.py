@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import PathLike, option, warn
+from ..core import PathLike, counted, option, warn
 from ..io.results.histories import RunHistory
 from ..jobs.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ..kinetics.counting import MANY_NUCLEI, count_nuclei
@@ -26,7 +26,7 @@ from ..kinetics.premises import Premises, establish
 from ..kinetics.results import Kinetics, KineticsSettings, titles_in
 from ..kinetics.waiting import Waits
 from ..kinetics.walls import first_on_wall, wall_by_counting, wall_by_waiting
-from ..report.kinetics import KINETICS_CHARTS, charts_of_kinetics, page_of_kinetics
+from ..report.kinetics import KINETICS_CHARTS, methods_of_kinetics, page_of_kinetics
 from .main import print_location
 from .many_runs import (
     Job,
@@ -112,11 +112,10 @@ def analyze_kinetics(
         _note_unit_of_rates(figures)
         figures |= job.warnings
         write_tables(folder, _TABLES, _tables(kinetics))
+        job.methods += methods_of_kinetics(kinetics, figures, job.asked)
         if pictures:
-            charts = charts_of_kinetics(kinetics)
-            page = page_of_kinetics(kinetics, figures, job.about, list(charts.values()))
-            write_pictures(folder, charts, page)
-        folder.publish(figures, job.about)
+            write_pictures(folder, page_of_kinetics(kinetics, figures, job.about, job.methods))
+        job.publish(folder, figures)
     return figures
 
 
@@ -174,9 +173,9 @@ def estimate_kinetics(runs: list[RunHistory], asked: KineticsSettings, time_unit
 def on_flat_crystals(are_flat: list[bool]) -> str:
     """Return the sentence on why some runs give no figures of nucleation."""
     return (
-        f"{sum(are_flat)} of the {len(are_flat)} run(s), such as run {are_flat.index(True)}, begin "
-        "with a flat crystal, which has no critical size and no barrier. For the velocity of its "
-        "fronts, use 'ovito-clustek fronts'."
+        f"{sum(are_flat)} of {counted(len(are_flat), 'run')}, such as run {are_flat.index(True)}, "
+        "began with a flat crystal, which has no critical size and no barrier. For the velocity of "
+        "its fronts, use 'ovito-clustek fronts'."
     )
 
 
@@ -302,8 +301,10 @@ def _tables(kinetics: Kinetics) -> Iterator[tuple[str, Any]]:
     waits, rows = nucleation.waits, []
     for n, run in enumerate(kinetics.runs):
         curve = rest.curves[n] if rest else None
-        fit = (curve.exponent, curve.lag, curve.half_time) if curve else [None] * 3
-        rows.append([n, int(waits.nucleated[n]), waits.times[n], run.peak, *fit])
+        fit = (curve.exponent, curve.lag) if curve else (None, None)
+        rows.append(
+            [n, int(waits.nucleated[n]), waits.times[n], run.peak, *fit, kinetics.half_time_of(n)]
+        )
     yield "runs.csv", rows
     if kinetics.are_comparable:
         yield "survival.csv", zip(*waits.curve(), strict=True)
@@ -343,8 +344,8 @@ def execute(arguments: argparse.Namespace) -> None:
     figures = analyze_kinetics(arguments.runs, arguments.output, **options)
     if figures["nucleated_count"] is not None:
         print(
-            f"{figures['nucleated_count']} of {figures['run_count']} run(s) nucleated, by reaching "
-            f"a size of {figures['nucleus_size']:g}."
+            f"{figures['nucleated_count']} of {counted(figures['run_count'], 'run')} nucleated, by "
+            f"reaching a size of {figures['nucleus_size']:g}."
         )
     print_figures(titles_in(figures["time_unit"]), figures)
     if figures["rate_upper_bound"] is not None:

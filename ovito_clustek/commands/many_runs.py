@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core import ClusTEKError, PathLike, RunSettings, option, warn
+from ..core import ClusTEKError, PathLike, RunSettings, counted, option, warn
 from ..core.notes import Note, Notes, collecting
 from ..core.parameters import ParameterSet
 from ..core.records import asked_settings, read_record
@@ -20,7 +20,8 @@ from ..io.results.tables import append_rows
 from ..io.tables.sizes import FRAME_NUMBERS, STEPS, common_unit
 from ..io.trajectory.formats import is_trajectory
 from ..jobs.same_runs import note_copies, refuse_preparations, refuse_repeats
-from ..report.charts import Chart, draw_chart, format_figure, panels
+from ..report.charts import draw_chart, format_figure, panels
+from ..report.methods import as_stored, methods_of_runs
 from ..report.page import Page
 from .main import add_output, add_parameters, add_shared, add_table_options, flagged, frame_slice
 
@@ -61,6 +62,8 @@ class Job:
     ----------
     asked : dict
         The command's own parameters, with `timestep`, `columns` and `decimal` among them.
+    methods : list of str
+        The sentences of its methods paragraph. `read` begins them with how the clusters were found.
     """
 
     paths: list[Path]
@@ -68,6 +71,7 @@ class Job:
     options: TrajectoryOptions
     notes: Notes = field(default_factory=Notes)
     time_unit: str = ""
+    methods: list[str] = field(default_factory=list)
     _folders: dict[Path, Path] = field(default_factory=dict)
 
     @classmethod
@@ -140,7 +144,12 @@ class Job:
                 "series of files, analyse it with 'ovito-clustek run', and give its result folder."
             )
         note_copies(runs)
+        self.methods = methods_of_runs([run.record for run in runs])
         return runs
+
+    def publish(self, folder: ResultFolder, figures: Mapping[str, Any]) -> None:
+        """Write the record, and make the draft the results."""
+        folder.publish(figures, self.about | as_stored(self.methods))
 
     def _repeats(self, output: Path, command: str) -> bool:
         """Tell whether the folder's results are of this very command, perhaps with fewer runs."""
@@ -183,8 +192,8 @@ def _one_for_each(temperatures: Sequence[float] | str, run_count: int) -> list[f
         )
     if numbers and len(numbers) != run_count:
         raise ClusTEKError(
-            f"There are {run_count} run(s) and {len(numbers)} temperature(s). Give "
-            f"{option('temperatures')} one for each run, in the order of the runs."
+            f"You gave {counted(run_count, 'run')} and {counted(len(numbers), 'temperature')}. "
+            f"Give {option('temperatures')} one for each run, in the order of the runs."
         )
     return numbers
 
@@ -210,9 +219,9 @@ def write_tables(
         append_rows(folder.file(name), [headers[name].split(), *rows])
 
 
-def write_pictures(folder: ResultFolder, charts: Mapping[str, Chart], page: Page) -> None:
+def write_pictures(folder: ResultFolder, page: Page) -> None:
     """Write each chart as a picture, and the page."""
-    for name, chart in charts.items():
+    for name, chart in page.charts.items():
         with panels(folder.file(name)) as axes:
             draw_chart(axes, chart)
     page.write(folder.file(PAGE))

@@ -38,7 +38,7 @@ from ..pipeline.analysis import Driver, FrameTask, Outcome
 from ..pipeline.results import FrameRows
 from ..report.charts import spread_evenly
 from ..report.run import summarise
-from ..report.scene import MOST_VIEWS
+from ..report.views import MOST_VIEWS
 from .main import add_input_and_output, add_parameters, add_shared, flagged, print_location
 
 _LENGTH_TOLERANCE = 0.15
@@ -187,7 +187,8 @@ class _Run:
         viewed = {frames[n] for n in spread_evenly(len(frames), MOST_VIEWS)}
         with_particles = frames if self.outputs.needs_every_frame else viewed
         checked = frames[:: -math.ceil(len(frames) / _CHECKED_FRAMES)]
-        driver = Driver(FrameTask(plan, frames, checked, with_particles))
+        shown = viewed if self.outputs.has_pictures else None
+        driver = Driver(FrameTask(plan, frames, checked, with_particles, shown))
         history = ResumableHistory(self.folder, driver, self.outputs, self.notes, viewed)
         is_resumed = resumes and history.restore()
         remaining = frames[driver.frame_count :]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import PathLike, option, warn
+from ..core import PathLike, counted, option, warn
 from ..io.results.histories import RunHistory
 from ..jobs.same_runs import difference_in_settings, problem_of_bias, problem_of_substrate
 from ..kinetics.results import SeedingSettings, one_unit
 from ..kinetics.seed_motion import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding import SEEDING_FIGURES, Seeding, estimate_seeding, figures_of
-from ..report.seeding import SEEDING_CHARTS, charts_of_seeding, page_of_seeding
+from ..report.seeding import SEEDING_CHARTS, methods_of_seeding, page_of_seeding
 from .kinetics import on_flat_crystals
 from .main import print_location
 from .many_runs import (
@@ -22,6 +22,7 @@ from .many_runs import (
     TrajectoryOptions,
     add_run_arguments,
     add_temperatures,
+    length_unit_of,
     options_of,
     print_figures,
     write_pictures,
@@ -93,11 +94,13 @@ def analyze_seeding(
         seeding = _estimate(histories, job.asked["temperatures"], asked, job.time_unit)
         figures = figures_of(seeding, job.time_unit) | job.warnings
         write_tables(folder, _TABLES, _tables(seeding))
+        job.methods += methods_of_seeding(seeding, figures, job.asked)
         if pictures:
-            charts = charts_of_seeding(seeding, job.time_unit)
-            page = page_of_seeding(seeding, figures, job.about, list(charts.values()))
-            write_pictures(folder, charts, page)
-        folder.publish(figures, job.about)
+            page = page_of_seeding(
+                seeding, figures, job.about, job.methods, length_unit_of(histories)
+            )
+            write_pictures(folder, page)
+        job.publish(folder, figures)
     return figures
 
 
@@ -173,6 +176,6 @@ def execute(arguments: argparse.Namespace) -> None:
     options = options_of(arguments, SeedingSettings)
     figures = analyze_seeding(arguments.runs, arguments.output, **options)
     if figures["grown_count"] is not None:
-        print(f"{figures['grown_count']} of {figures['run_count']} seed(s) grew.")
+        print(f"{figures['grown_count']} of {counted(figures['run_count'], 'seed')} grew.")
     print_figures(SEEDING_FIGURES, figures)
     print_location(Path(arguments.output), arguments.pictures)

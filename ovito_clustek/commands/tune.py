@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..cluster.clustering import Sites
-from ..core import Array, ClusTEKError, PathLike, RunSettings, Settings, option
+from ..core import Array, ClusTEKError, PathLike, RunSettings, Settings, counted, option
 from ..core.arrays import as_positions
 from ..core.messages import ProgressBar
 from ..core.parameters import ParameterSet, parameter, parameters_of
@@ -212,9 +212,12 @@ def plot_overlays(
             colors = cluster_colors(labels[shown])
             colors[labels[shown] < 0] = 0.1
             axes.scatter(*points[shown, :2].T, s=area, c=colors, linewidths=0)
-            axes.set(title=f"{title}\n{labels.max() + 1} cluster(s)", xlabel="x")
+            axes.set(
+                title=f"{title}\n{counted(labels.max() + 1, 'cluster')}",
+                xlabel="x (units of the input)",
+            )
             axes.set_aspect("equal", adjustable="datalim")
-        row[0].set_ylabel("y")
+        row[0].set_ylabel("y (units of the input)")
         row[0].figure.supxlabel("Black points are in no cluster.", size="medium")
 
 
@@ -252,7 +255,10 @@ def execute(arguments: argparse.Namespace) -> None:
         )
     if search.chosen.get("variant") == PEAKS:
         count = search.candidates[1][0]["cluster_count"]
-        print(f"The most stable of {len(search.candidates[0])} grids shows {count} cluster(s):")
+        print(
+            f"The most stable of {len(search.candidates[0])} grids shows "
+            f"{counted(count, 'cluster')}:"
+        )
     else:
         tried = sum(map(len, search.candidates))
         print(f"The best of {tried} candidates scores {search.score:.4f}:")

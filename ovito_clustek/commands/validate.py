@@ -129,7 +129,9 @@ class _Findings:
         self._sizes["Grid"] += comparison.ours.sizes.tolist()
         self._sizes["Atom-based"] += comparison.theirs.sizes.tolist()
         if min(self.figures, key=score) is self.figures[-1]:
-            self.worst = StudiedFrame(result, reference.labels, self._plan.settings, alpha)
+            self.worst = StudiedFrame(
+                result, reference.labels, self._plan.settings, alpha, self._length_unit
+            )
             self._worst_number = number
             self._worst_marks = differences(comparison.ours.labels, comparison.theirs.labels)
 

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import SupportsInt, TypeVar
 
 from tqdm import tqdm
 
@@ -42,6 +42,15 @@ def naming_frame(frame: int) -> Iterator[None]:
         yield
     except ClusTEKError as error:
         raise ClusTEKError(f"Frame {frame}: {error}") from None
+
+
+def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
+    """Return a number with its noun.
+
+    >>> counted(1, "run"), counted(1200, "run"), counted(2, "nucleus", "nuclei")
+    ('1 run', '1,200 runs', '2 nuclei')
+    """
+    return f"{int(count):,} {noun if int(count) == 1 else plural or noun + 's'}"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

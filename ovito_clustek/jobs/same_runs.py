@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Array, ClusTEKError, RunSettings, option, warn
+from ..core import Array, ClusTEKError, RunSettings, counted, option, warn
 from ..core.parameters import parameters_of
 from ..core.records import FORMAT_VERSION, Record
 from ..core.settings import (
@@ -53,8 +53,9 @@ def note_copies(runs: Sequence[RunHistory]) -> None:
             copies.append(f"{run.path} has the same sizes as {earlier.path}")
     if copies:
         warn(
-            f"{len(copies)} run(s) repeat another, in all or most of their frames: {copies[0]}. "
-            "Copies make the intervals too narrow. Give each simulation a random seed of its own."
+            f"{counted(len(copies), 'run')} repeated another, in all or most of their frames: "
+            f"{copies[0]}. Copies make the intervals too narrow. Give each simulation a random "
+            "seed of its own."
         )
 
 

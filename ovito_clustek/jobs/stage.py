@@ -28,11 +28,11 @@ from ..material.frame import Frame
 from ..pipeline.analysis import ALL_FRAMES, EVERY_HUNDREDTH, Driver, FrameTask
 from ..pipeline.checks import note_doubts
 from ..pipeline.plan import plan_for_folder
-from ..pipeline.results import FrameRows, LabelledParticles
-from ..report.run import on_crystallinity
-from ..report.scene import MOST_VIEWS
+from ..pipeline.results import FrameRows, LabelledParticles, Spheres
+from ..report.views import MOST_VIEWS
 from ..tracking.tracker import Members
-from .writing import History, Outputs, keep_for_pictures
+from .pictures import keep_for_pictures
+from .writing import History, Outputs
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class ExponentiallySpacedFrames:
     """The frames that the page may show. However many follow, some of these are spread evenly."""
 
     def __contains__(self, number: Any) -> bool:
-        return bool(number % 2 ** (number // (2 * MOST_VIEWS)).bit_length() == 0)
+        return bool(number % 2 ** (number // MOST_VIEWS).bit_length() == 0)
 
 
 class Stage:
@@ -93,7 +93,8 @@ class Stage:
         outputs = request.outputs
         viewed = self._viewed if outputs.has_pictures else ()
         with_particles = ALL_FRAMES if outputs.needs_every_frame else viewed
-        self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles))
+        shown = viewed if outputs.has_pictures else None
+        self._driver = Driver(FrameTask(plan, ALL_FRAMES, EVERY_HUNDREDTH, with_particles, shown))
         self._history = History(folder, self._driver, outputs, self.notes, viewed)
         self._history.open_files()
         self._unwritten: deque[FrameRows] = deque()
@@ -152,7 +153,8 @@ class Stage:
             if ending == INTERRUPTED:  # The user is waiting, or a kill. Rendering takes long.
                 outputs = replace(outputs, has_movie=False)
             if outputs.has_pictures:
-                rows = replace(rows, particles=LabelledParticles.of(result, plan))
+                particles, spheres = LabelledParticles.of(result, plan), Spheres.of(result)
+                rows = replace(rows, particles=particles, spheres=spheres)
                 is_viewed = number not in self._viewed  # Or else it has been kept already.
                 keep_for_pictures(folder.draft, plan, rows, is_viewed, ending != INTERRUPTED)
             outputs.draw(folder, plan, self._about(), self.notes)
@@ -175,7 +177,9 @@ class Stage:
             except OSError as error:
                 self._history.cut_back(lengths)
                 nobody = Members.among(None, np.empty(0, np.int32))
-                self._unwritten[-1] = replace(self._unwritten[-1], members=nobody, particles=None)
+                self._unwritten[-1] = replace(
+                    self._unwritten[-1], members=nobody, particles=None, spheres=None
+                )
                 text = (
                     f"Writing has failed: {error.strerror}. The rows wait in memory until there is "
                     "room, but an export or a movie lacks those frames."
@@ -186,7 +190,7 @@ class Stage:
 
     def _write_progress(self) -> Progress:
         events = self._history.lengths()[EVENTS], self._driver.last_events()
-        progress = Progress(*events, as_entries(self.notes), on_crystallinity(self._plan))
+        progress = Progress(*events, as_entries(self.notes))
         with self._folder.replacing(Progress.FILE) as path:
             path.write_text(json.dumps(vars(progress)), "ascii")
         return progress

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core import ClusTEKError, PathLike, RunSettings, option, warn
+from ..core import ClusTEKError, PathLike, RunSettings, counted, option, warn
 from ..core.settings import FileSettings
 from ..io.lammps.frames import FrameSource, is_lammps_column, units_in
 from ..io.lammps.hook import Hook
@@ -264,13 +264,16 @@ class Recorder:
                 self._stage.finish(ending or FAILED * bool(self._missed_count), last_step)
                 self._stage.publish(self._folder)
                 if has_failed or self._missed_count:
-                    warn(f"The {self._stage.frame_count:,} frame(s) are in {self._folder.path}.")
+                    warn(
+                        f"The rows of {counted(self._stage.frame_count, 'frame')} are in "
+                        f"{self._folder.path}."
+                    )
             if has_failed:
                 return
             if self._missed_count:
                 raise ClusTEKError(
-                    f"The simulation ran to its end, but watching failed {self._missed_count:,} "
-                    f"time(s), first at {self._first_missed}"
+                    f"The simulation ran to its end, but watching failed "
+                    f"{counted(self._missed_count, 'time')}, first at {self._first_missed}"
                 )
             if self._stage is None:
                 raise self._nothing_watched()

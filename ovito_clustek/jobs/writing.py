@@ -1,4 +1,4 @@
-"""Writing a run into its folder: frame by frame with checkpoints, and at its end the pictures.
+"""Writing a run into its folder, frame by frame and with checkpoints.
 
 Matplotlib and Plotly load only if they are used.
 """
@@ -36,19 +36,22 @@ from ..measure.morphology import CHAIN_PART
 from ..order.polymorphs import POLYMORPH
 from ..pipeline.analysis import Driver
 from ..pipeline.plan import Plan
-from ..pipeline.results import FrameRows, LabelledParticles
-from ..report.charts import panels
-from ..report.page import packed_plotly
-from ..report.render import Legend, Movie, render_movie, render_picture
-from ..report.run import page_of_run
+from ..pipeline.results import FrameRows
 from ..report.run_plots import plots_for
-from ..report.scene import SceneFile, View, append_scene, read_views, spread_views
+from .pictures import (
+    KEPT,
+    MOVIE,
+    SCENES,
+    SNAPSHOT,
+    Peak,
+    draw_movie,
+    draw_pictures,
+    keep_for_pictures,
+    keep_scene,
+)
 
 EXPORT = "particles.dump"
-_MOVIE = "movie.mp4"
-_SNAPSHOT = "snapshot.png"
-_LAST_SCENE, _SCENES, _VIEWS = "last-scene.npy", "scenes.npy", "views.npy"
-"""What the draft keeps for the snapshot, the movie and the page, which are drawn at the end."""
+
 _DERIVED = "Position.", "Velocity Magnitude"
 
 
@@ -64,7 +67,7 @@ class Outputs:
     @classmethod
     def begun_in(cls, draft: Path, has_pictures: bool) -> "Outputs":
         """Tell by its files what a draft was to hold."""
-        return cls(has_pictures, (draft / _SCENES).exists(), (draft / EXPORT).exists())
+        return cls(has_pictures, (draft / SCENES).exists(), (draft / EXPORT).exists())
 
     @property
     def needs_every_frame(self) -> bool:
@@ -74,12 +77,12 @@ class Outputs:
     @property
     def draft_files(self) -> list[str]:
         """The files that grow by frame. A resumed run may want pictures, so theirs always do."""
-        return [_LAST_SCENE, _VIEWS] + [_SCENES] * self.has_movie + [EXPORT] * self.has_export
+        return [*KEPT] + [SCENES] * self.has_movie + [EXPORT] * self.has_export
 
     def append(self, draft: Path, plan: Plan, rows: FrameRows) -> None:
         """Add a frame's particles to the movie and to the export, if those are wanted."""
-        if self.has_movie:
-            _append_scene(draft / _SCENES, plan, rows)
+        if self.has_movie and rows.spheres:
+            keep_scene(draft / SCENES, plan, rows.spheres, rows.tracks)
         if self.has_export:
             _append_export(draft / EXPORT, plan, rows, self.unit_style)
 
@@ -87,8 +90,8 @@ class Outputs:
         """Return every file that a run may write."""
         names = [*tables_of(measures), TRANSITIONS] + [EXPORT] * self.has_export
         if self.has_pictures:
-            names += [_SNAPSHOT, *(plot.file for plot in plots_for(frame_count, measures)), PAGE]
-        return names + [_MOVIE] * self.has_movie
+            names += [SNAPSHOT, *(plot.file for plot in plots_for(frame_count, measures)), PAGE]
+        return names + [MOVIE] * self.has_movie
 
     def any_file_names(self, has_polymorphs: bool) -> list[str]:
         """Return whatever any material and any number of frames would write."""
@@ -111,42 +114,21 @@ class Outputs:
         self, folder: ResultFolder, plan: Plan, about: Mapping[str, Any], notes: Iterable[Note]
     ) -> None:
         """Add what is read or drawn from the finished draft."""
-        run = RunSummary(folder.draft, about["units"]["time"])
+        run = RunSummary(folder.draft, about["units"]["time"], about["units"]["length"])
         _write_transitions(folder, run)
         if self.has_export:
             repaint(folder.draft / EXPORT, run.palette)
         if self.has_movie:
-            _draw_movie(folder, run, about["units"]["length"])
+            draw_movie(folder, run)
         if self.has_pictures:
-            _draw_pictures(folder, run, plan, about, notes)
-
-
-def keep_for_pictures(
-    draft: Path, plan: Plan, rows: FrameRows, is_viewed: bool, is_last: bool
-) -> None:
-    """Keep a frame for the page's 3D view, and the last one for the snapshot."""
-    if is_last:
-        _append_scene(draft / _LAST_SCENE, plan, rows)
-    if is_viewed:
-        particles, tracks = _with_tracks(rows)
-        View.of(rows.number, particles, tracks).append_to(draft / _VIEWS)
-
-
-def _with_tracks(rows: FrameRows) -> tuple[LabelledParticles, Array]:
-    """Return a frame's particles, and the track of each."""
-    assert rows.particles is not None
-    return rows.particles, np.append(rows.tracks, -1)[rows.particles.labels]
-
-
-def _append_scene(path: Path, plan: Plan, rows: FrameRows) -> None:
-    particles, tracks = _with_tracks(rows)
-    spheres = particles.drawn, tracks[particles.clustered], plan.material.scales.radius
-    append_scene(path, *spheres, particles.frame.box)
+            draw_pictures(folder, run, plan, about, notes)
 
 
 def _append_export(path: Path, plan: Plan, rows: FrameRows, unit_style: str) -> None:
     """Write every particle with all its columns, and its cluster, track, part and polymorph."""
-    particles, tracks = _with_tracks(rows)
+    particles = rows.particles
+    assert particles is not None
+    tracks = np.append(rows.tracks, -1)[particles.labels]
     frame, parts = particles.frame, particles.chain_parts
     positions = {f"Position.{'XYZ'[n]}": frame.positions[:, n] for n in range(frame.box.dimensions)}
     labels = {plan.settings.output_property: particles.labels, TRACK: tracks}
@@ -169,46 +151,6 @@ def _write_transitions(folder: ResultFolder, run: RunSummary) -> None:
         append_rows(path, [("event", "frame", "temperature"), *rows])
 
 
-def _draw_pictures(
-    folder: ResultFolder,
-    run: RunSummary,
-    plan: Plan,
-    about: Mapping[str, Any],
-    notes: Iterable[Note],
-) -> None:
-    """Draw the last frame, every plot and the page."""
-
-    def draw_plots() -> None:
-        for plot in plots_for(len(run.frames), plan.measures):
-            if not plot.suits(run):
-                continue
-            with panels(folder.file(plot.file), size=plot.inches) as axes:
-                plot.draw(axes, run)
-        packed_plotly()  # The page itself has to wait, in case the rendering adds a note.
-
-    title = f"Track ({run.size_unit}) in frame {run.frames[-1]}"
-    legend = Legend.of_clusters(title, *run.last_clusters, run.palette, about["units"]["length"])
-    if scenes := SceneFile(folder.draft / _LAST_SCENE, run.palette):
-        render_picture(scenes[0], legend, folder.file(_SNAPSHOT), meanwhile=draw_plots)
-    else:  # A watched job was cut short.
-        draw_plots()
-    views = spread_views(list(read_views(folder.draft / _VIEWS)))
-    page_of_run(run, plan, about, notes, views).write(folder.file(PAGE))
-
-
-def _draw_movie(folder: ResultFolder, run: RunSummary, length_unit: str) -> None:
-    """Render every frame."""
-    (path := folder.file(_MOVIE)).unlink(missing_ok=True)
-    times, name = run.time_axis
-    captions = [f"{name}: {time:,.10g}" for time in times.tolist()]
-    title = f"Track ({run.size_unit} at most)"
-    legend = Legend.of_clusters(title, *run.peaks, run.palette, length_unit)
-    if scenes := SceneFile(folder.draft / _SCENES, run.palette):
-        # A kill costs a watched job its last scene at most, and a full disk any of them.
-        captions = captions if len(captions) <= len(scenes) + 1 else [""] * len(scenes)
-        render_movie(Movie(scenes, captions[: len(scenes)], legend), path)
-
-
 class History:
     """Appends the frames that a `Driver` has tracked to the draft. The page shows the `viewed`."""
 
@@ -223,6 +165,7 @@ class History:
         self._folder, self.driver, self._outputs = folder, driver, outputs
         self.notes, self._viewed, self._tables = notes, viewed, tables_of(driver.plan.measures)
         self._lengths = dict.fromkeys([*self._tables, *outputs.draft_files], 0)
+        self._peak = Peak()
         if outputs.has_export:
             check_output_name(driver.plan.settings.output_property)
 
@@ -261,6 +204,8 @@ class History:
             is_last = number == self.driver.task.frames[-1]
             keep_for_pictures(draft, plan, rows, number in self._viewed, is_last)
             self._outputs.append(draft, plan, rows)
+        if self._outputs.has_pictures:
+            self._peak.take(draft, plan, rows)
 
     def _append(self, table: str, frame: int, cells: Mapping[str, Any]) -> None:
         """Append a frame's rows, given each column's cells. One that is left out stays empty."""

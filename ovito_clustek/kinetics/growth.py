@@ -237,25 +237,33 @@ def fit_avrami(times: Array, fractions: Array) -> Avrami | None:
     return curve if is_good else None
 
 
-def median_half_time(
-    curves: Sequence[Avrami | None], histories: Sequence[tuple[Array, Array]]
-) -> Estimate | None:
-    """Return the time by which half of all runs are halfway up, those without a curve included."""
+def half_times(curves: Sequence[Avrami | None], histories: Sequence[tuple[Array, Array]]) -> Array:
+    """Return when each run is halfway up, or NaN if it never is.
+
+    A run without a curve is halfway when it first reaches the others' median level for that.
+    """
+    if not any(curves):
+        return np.full(len(curves), np.nan)
     halfway = np.median([curve.start + curve.rise / 2 for curve in curves if curve])
-    ends, are_halfway = np.empty(len(curves)), np.ones(len(curves), bool)
-    for n, (curve, (times, fractions)) in enumerate(zip(curves, histories, strict=True)):
-        if curve:
-            ends[n] = curve.half_time
-        else:
-            are_halfway[n] = fractions.max() >= halfway
-            ends[n] = times[np.argmax(fractions >= halfway) if are_halfway[n] else -1]
+    return np.array(
+        [
+            curve.half_time if curve else np.append(times[fractions >= halfway], np.nan)[0]
+            for curve, (times, fractions) in zip(curves, histories, strict=True)
+        ]
+    )
+
+
+def median_half_time(of_runs: Array, lengths: Array) -> Estimate | None:
+    """Return the time by which half of all runs are halfway up, given also how long each is."""
+    are_halfway = np.isfinite(of_runs)
+    ends = np.where(are_halfway, of_runs, lengths)
 
     def statistic(runs: Array) -> list[float]:  # Kaplan and Meier's median.
         runs = runs[np.argsort(ends[runs])]
         waiting = np.cumprod(1 - are_halfway[runs] / np.arange(len(runs), 0, -1))
         return [ends[runs[np.argmax(waiting <= 0.5 + 1e-9)]] if waiting[-1] <= 0.5 else np.nan]
 
-    (median,) = with_intervals(statistic, len(curves), int(are_halfway.sum()))
+    (median,) = with_intervals(statistic, len(ends), int(are_halfway.sum()))
     return median if np.isfinite(median.value) else None
 
 
@@ -267,6 +275,7 @@ class Crystallisation:
     attempts: Array
     curves: list[Avrami | None]
     figures: dict[str, Estimate]
+    half_times: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -294,6 +303,7 @@ def estimate_crystallisation(
     """Take each run's tracks, and its times and crystalline fractions."""
     growth, attempts = [run.growth for run in summaries], [run.attempts for run in summaries]
     curves = [fit_avrami(*history) for history in histories]
+    halves, lengths = half_times(curves, histories), np.array([own[-1] for own, _ in histories])
     figures = {
         "growth_rate": median_over_runs(
             [[nucleus.size_rate for nucleus in nuclei] for nuclei in growth]
@@ -303,7 +313,7 @@ def estimate_crystallisation(
         ),
         "growth_critical_size": size_of_even_chance(np.array(attempts)) if shows_barrier else None,
         "avrami_exponent": median_over_runs([[curve.exponent] for curve in curves if curve]),
-        "half_time": median_half_time(curves, histories) if any(curves) else None,
+        "half_time": median_half_time(halves, lengths) if any(curves) else None,
     }
     known = {name: figure for name, figure in figures.items() if figure}
     if any(figure.value < 0 for name, figure in known.items() if name.endswith("growth_rate")):
@@ -312,7 +322,7 @@ def estimate_crystallisation(
             f"negative and means little. Raise {option('nucleus_size')}, or use more frames."
         )
     _explain(known, any(run.nucleus_count for run in summaries), shows_barrier)
-    return Crystallisation(growth, np.array(attempts), curves, known)
+    return Crystallisation(growth, np.array(attempts), curves, known, halves)
 
 
 def crystallisation_of_slabs(growth: list[list[Growth]]) -> Crystallisation:

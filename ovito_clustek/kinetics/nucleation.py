@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core import Array, option, warn
+from ..core import Array, counted, option, warn
 from .free_energy import FreeEnergy, Population, estimate_free_energy
 from .nucleus_size import Threshold, note_flicker, size_that_most_reach
 from .premises import SMALLEST_SEED, Premises
@@ -244,7 +244,7 @@ def check_frame_spacing(waits: Waits) -> str:
     spacing = waits.spacings[waits.nucleated].mean()
     if (at_once := np.count_nonzero(waits.nucleated & (waits.spacings == 0))) > 0:
         return (
-            f"{at_once} run(s) have a nucleus in their first frame. Leave them out, or raise "
+            f"{counted(at_once, 'run')} had a nucleus in the first frame. Leave them out, or raise "
             f"{option('nucleus_size')}."
         )
     if not waits.mean_and_lag()[0] >= _FRAMES_PER_WAIT * spacing:

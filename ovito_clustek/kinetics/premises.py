@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from ..core import Array, ClusTEKError, option, warn
+from ..core import Array, ClusTEKError, counted, option, warn
 from .nucleus_size import FEWEST_GROWTH_STEPS, Threshold, choose_threshold
 from .series import DISSOLVED, Series, first_size, frame_spacing, steepest_step, without_spikes
 
@@ -74,9 +74,9 @@ class Endings:
         is_halted = is_early & self._ends_high & (self._last_sizes >= near_the_stop)
         if killed := np.count_nonzero(is_early & ~is_halted):
             warn(
-                f"{killed} run(s) end early, but too far below {option('stopped_at', size)} to "
-                "have reached it before the next row. They count as killed jobs that did not "
-                "nucleate."
+                f"{counted(killed, 'run')} ended early, but too far below "
+                f"{option('stopped_at', size)} to have reached it before the next row. Each counts "
+                "as a killed job that did not nucleate."
             )
         return np.asarray(is_halted)
 
@@ -166,7 +166,7 @@ def establish(
     threshold = choose_threshold(runs)
     if seeded := runs_with_a_crystal(runs, threshold.size, nucleus_size):
         problem = (
-            f"{len(seeded)} of the {len(runs)} run(s), such as run {seeded[0]}, begin with a "
+            f"{len(seeded)} of {counted(len(runs), 'run')}, such as run {seeded[0]}, began with a "
             f"crystal of about {first_size([runs[n] for n in seeded]):.0f} sites, and not "
             "with melt. If those are planted seeds, use the command 'seeding'. If the quench came "
             f"later, give {option('quench_time')}."
@@ -209,8 +209,8 @@ def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
         cleaned.append(without_spikes(run, limits))
     if count := sum(map(len, runs)) - sum(map(len, cleaned)):
         warn(
-            f"In {count:,} frame(s) the size jumps, and is back within two frames. No cluster "
-            "changes so fast, so these spikes are left out."
+            f"In {counted(count, 'frame')} the size jumps, and is back within two frames. No "
+            "cluster changes so fast, so these spikes are left out."
         )
     return cleaned
 
@@ -218,12 +218,15 @@ def _without_spikes(runs: Sequence[Series]) -> Sequence[Series]:
 def _with_their_stops(endings: Endings, stop: float) -> list[Series]:
     runs = endings.runs
     if beyond := sum(len(run) - run.first_frames(stop) > _LONG_AFTER for run in runs):
-        warn(f"{beyond} run(s) go on long after they reach {option('stopped_at', stop)}. Check it.")
+        warn(
+            f"{counted(beyond, 'run')} went on long after reaching {option('stopped_at', stop)}. "
+            "Check it."
+        )
     is_halted, spacing = endings.halted_at(stop), frame_spacing(runs)
     if is_halted.any():
         warn(
-            f"{is_halted.sum()} run(s) end early, and are taken to have reached {stop:g} before "
-            "their next row."
+            f"{counted(is_halted.sum(), 'run')} ended early. Each is taken to have reached "
+            f"{stop:g} before its next row."
         )
     return [
         with_last_row(run, stop, spacing) if halted else run
@@ -242,8 +245,8 @@ def _check_given_size(runs: Sequence[Series], size: float, chosen: Threshold) ->
         ((falls := run.sizes[run.falls]) >= size)[falls < chosen.size].any() for run in runs
     ):
         warn(
-            f"{fallen} run(s) fell back after they reached {given}, so the rates may be too high. "
-            "Raise it, or leave it out."
+            f"{counted(fallen, 'run')} fell back after reaching {given}, so the rates may be too "
+            "high. Raise it, or leave it out."
         )
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..core import Array, ClusTEKError, option
 from ..core.parameters import ParameterSet, parameter
 from ..core.settings import NEW_STAGE, SAME_RUN
@@ -150,6 +152,11 @@ class Kinetics:
     count: Count | None = None
     on_wall: Mapping[str, Estimate] = field(default_factory=dict)
     wall_area: float | None = None
+
+    def half_time_of(self, run: int) -> float | None:
+        """Return when a run's crystalline fraction is halfway up, if that is known."""
+        times = self.crystallisation.half_times if self.crystallisation else None
+        return None if times is None or np.isnan(times[run]) else float(times[run])
 
     def figures(self) -> dict[str, Any]:
         """Return every figure by name, with None for those that the data cannot carry."""

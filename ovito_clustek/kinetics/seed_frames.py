@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core import Array, warn
+from ..core import Array, counted, warn
 from .premises import SMALLEST_SEED
 from .seed_motion import Likelihood, Steps
 from .series import Series, first_size, steepest_step, step_scale, surface_of, without_spikes
@@ -92,8 +92,8 @@ def without_glitches(runs: Sequence[Series]) -> list[Series]:
         count += len(near) == len(kept) and kept.times[-1] < run.times[-1]
     if count:
         warn(
-            f"In {count:,} frame(s) the size jumps, as when a cluster is lost or joins another. "
-            "They are left out, and so is all after a jump that lasts."
+            f"In {counted(count, 'frame')} the size jumps, as when a cluster is lost or joins "
+            "another. They are left out, and so is all after a jump that lasts."
         )
     return cleaned
 

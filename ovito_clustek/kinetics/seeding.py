@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..core import Array, option, warn
+from ..core import Array, counted, option, warn
 from .premises import SMALLEST_SEED
 from .results import SeedingSettings
 from .seed_frames import FEWEST_RUNS_TO_DRAW, FEWEST_STEPS, FittedFrames, select, without_glitches
@@ -284,8 +284,8 @@ def note_selection(selection: FittedFrames) -> None:
         )
     elif selection.skipped:
         warn(
-            f"The seeds relax at first, so each run's first {selection.skipped} frame(s) are left "
-            "out."
+            f"The seeds relax at first, so the fit skips {counted(selection.skipped, 'frame')} of "
+            "each run."
         )
 
 

@@ -32,11 +32,12 @@ from ..material.material import Material
 from ..material.molecules import are_large
 from ..material.sites import Molecules, SiteMap, Skeleton
 from ..material.subject import DIRECTION, site_columns
-from .base import CRYSTALLINITY, ComputedOrder
+from .base import CRYSTALLINITY, ComputedOrder, cite
 from .fingerprints import NEIGHBORS
 from .repeats import Repeats
 from .surroundings import Surroundings
 
+_STEINHARDT = cite("P. J. Steinhardt, D. R. Nelson and M. Ronchetti, Phys. Rev. B 28, 784 (1983).")
 REPEATS = "repeats"
 """Their key in the cache of a frame."""
 
@@ -137,7 +138,7 @@ class LatticeOrder(DefaultOrder):
         """Give the definition that applies to this material."""
         start = (
             "Crystallinity was measured by lattice order: the spherical harmonics of l = 4, 6 and "
-            "8 in two shells around a site"
+            f"8 {_STEINHARDT} in two shells around a site"
         )
         in_sheet = (
             "the mean score of the adjacent sites, blended equally with that of the "

@@ -27,6 +27,7 @@ from ..material.material import Material, refuse_unwrapped
 from ..measure.columns import POLYMORPHS, STEMS
 from ..measure.measurements import ChainInput
 from ..order.base import Crystallinity
+from ..order.lattice_order import LatticeOrder
 from ..order.polymorphs import polymorphs_in
 from ..tracking.origins import Crystal, split_crystal
 from ..tracking.tracker import (
@@ -40,11 +41,14 @@ from ..tracking.tracker import (
 )
 from .checks import note_doubts
 from .plan import Plan
-from .results import Event, FrameResult, FrameRows
+from .results import Event, FrameResult, FrameRows, LabelledParticles, Spheres
 
 ALL_FRAMES = range(sys.maxsize)
 EVERY_HUNDREDTH = ALL_FRAMES[::100]
 """The frames that are checked if their number is not known. A check costs several frames."""
+
+_MOST_FOR_EXTRAS = 5_000_000
+"""With more sites, pictures get nothing that takes time or memory of its own."""
 
 Outcome = FrameResult | FrameRows
 """A frame after the first step: its rows, or its result if that is still to be split by origin."""
@@ -80,7 +84,7 @@ def analyze_frame(frame: Frame, plan: Plan) -> FrameResult:
     elif STEMS in plan.measures.topics:
         text = "Parts of chains are missing, so stems are not measured. Their cells stay empty."
         warn(text, "cut-chains")
-    if POLYMORPHS in plan.measures.topics:
+    if plan.settings.polymorphs or POLYMORPHS in plan.measures.topics:
         polymorphs = polymorphs_in(frame, material, clustering.labels >= 0)
     measured = frame, clustering, order.members, chains, polymorphs, plan.subject_of(frame)
     result = FrameResult(*measured, material=material, order=order)
@@ -119,24 +123,45 @@ class FrameTask:
     checked : container of int
         The frames that also get the slow checks of `note_doubts`.
     with_particles : container of int
-        The frames whose rows come with their particles.
+        The frames whose rows come with their particles and their spheres.
+    viewed : container of int, optional
+        The frames that a page shows, if there is one. Their lattices are named without being asked
+        for. The rows of all frames then have their spheres, as any may turn out to be the snapshot.
     """
 
     plan: Plan
     frames: range = ALL_FRAMES
     checked: Container[int] = ()
     with_particles: Container[int] = ()
+    viewed: Container[int] | None = None
+
+    @property
+    def _has_extras(self) -> bool:
+        return self.viewed is not None and self.plan.material.scales.count <= _MOST_FOR_EXTRAS
+
+    def _plan_for(self, number: int, frame: Frame) -> Plan:
+        plan = self.plan
+        is_shown = self._has_extras and number in (self.viewed or ())
+        has_lattice = isinstance(plan.order, LatticeOrder) and not plan.material.chains
+        if is_shown and has_lattice and frame.box.dimensions == 3:
+            return replace(plan, settings=replace(plan.settings, polymorphs=True))
+        return plan
 
     def analyze(self, number: int, frame: Frame) -> FrameResult:
         """Analyse and check frame `number`."""
-        result = analyze_frame(frame, self.plan)
+        result = analyze_frame(frame, self._plan_for(number, frame))
         is_first = bool(self.checked) and number == self.frames[0]
         note_doubts(result, self.plan, number in self.checked, is_first)
         return result
 
     def rows(self, number: int, result: FrameResult) -> FrameRows:
         """Measure a frame's clusters for a result folder."""
-        return FrameRows.of(number, result, self.plan, number in self.with_particles)
+        rows = FrameRows.of(number, result, self.plan)
+        if number in self.with_particles:
+            rows = replace(rows, particles=LabelledParticles.of(result, self.plan))
+        if number in self.with_particles or self._has_extras:
+            rows = replace(rows, spheres=Spheres.of(result))
+        return rows
 
     def __call__(self, number: int, frame: Frame) -> Outcome:
         """Take a frame as far as it goes alone. The outcome holds its notes, and little else."""

@@ -16,9 +16,10 @@ from ..core.settings import AtomSettings
 from ..geometry.scales import whole_count
 from ..material.frame import Frame, list_candidates
 from ..material.material import Material
+from ..material.sites import Molecules
 from ..material.subject import Subject, material_of
 from ..measure.columns import POLYMORPHS, STEMS, WALLS, Measures
-from ..order.base import ComputedOrder, OrderParameter
+from ..order.base import CITATION_MARK, ComputedOrder, OrderParameter
 from ..order.choice import Selection, default_order, order_asked_for
 from ..order.lattice_order import DefaultOrder
 
@@ -92,9 +93,20 @@ class Plan:
             return f"{self.material.description}, whose stems are measured."
         return ""
 
+    @property
+    def methods(self) -> str:
+        """What a methods paragraph says of the crystallinity."""
+        sentences, material = [self.order.methods(self.material)], self.material
+        if isinstance(self.order, ComputedOrder) and isinstance(material.site_map, Molecules):
+            sentences.append("Each molecule was one site, at the centre of its inner atoms.")
+        if material.substrate_count:
+            sentences.append("The particles of a substrate were left out.")
+        return " ".join(sentences)
+
     def about(self) -> dict[str, Any]:
         """Return what a record says of how the parameters came about."""
-        about = {"automatic": self.chosen, "clustered_by": self.order.description}
+        about: dict[str, Any] = {"automatic": self.chosen, "clustered_by": self.order.description}
+        about["crystallinity"] = self.methods.split(CITATION_MARK)
         return about | ({"recognised": self.recognised} if self.recognised else {})
 
 

@@ -10,10 +10,11 @@ from ..cluster.clustek import on_particles
 from ..cluster.clustering import Clustering
 from ..core import Array
 from ..core.notes import Note
+from ..geometry.box import Box
 from ..geometry.shapes import drawn_positions
 from ..material.frame import Frame
 from ..material.material import Material
-from ..measure.columns import STEMS
+from ..measure.columns import POLYMORPHS, STEMS
 from ..measure.measurements import Measurements
 from ..order.base import CRYSTALLINITY, Crystallinity
 from ..order.c_index import C_INDEX
@@ -59,20 +60,45 @@ class FrameResult(Measurements):
 
 
 @dataclass(frozen=True)
-class LabelledParticles:
-    """A frame with the order parameter among its properties, and each particle's cluster.
+class Spheres:
+    """A frame's clustered particles as pictures show them: at `positions` where each is whole.
 
-    Pictures show the `clustered` particles at their `drawn` positions, where each nucleus is whole.
+    Attributes
+    ----------
+    clusters, polymorphs : ndarray
+        The cluster of each sphere, and its lattice if that is known.
+    site_counts, polymorph_counts : ndarray
+        The sites of each cluster, and those of each lattice in it.
     """
+
+    box: Box
+    positions: Array
+    clusters: Array
+    site_counts: Array
+    polymorphs: Array | None = None
+    polymorph_counts: Array | None = None
+
+    @classmethod
+    def of(cls, result: FrameResult) -> "Spheres":
+        """Take them from an analysed frame."""
+        box, shapes, labels = result.frame.box, result.shapes, result.clustering.labels
+        positions = drawn_positions(shapes, labels, box)
+        spheres = cls(box, positions, labels[shapes.particles], result.site_counts)
+        if result.polymorphs is None:
+            return spheres
+        polymorphs = result.polymorphs[shapes.particles]
+        return replace(spheres, polymorphs=polymorphs, polymorph_counts=result.polymorph_counts)
+
+
+@dataclass(frozen=True)
+class LabelledParticles:
+    """A frame with the order parameter among its properties, and each particle's cluster."""
 
     frame: Frame
     main_names: list[str]
     labels: Array
-    clustered: Array
-    drawn: Array
     chain_parts: Array | None
     polymorphs: Array | None
-    particles_per_site: float
 
     @classmethod
     def of(cls, result: FrameResult, plan: Plan) -> "LabelledParticles":
@@ -86,9 +112,8 @@ class LabelledParticles:
         properties = {**frame.properties, **ours}
         kept = replace(frame, positions=positions, properties=properties, bonds=None)
         parts = None if result.chains is None else result.morphology.parts
-        drawn = drawn_positions(shapes, labels, frame.box)
-        ratio = float(result.clustering.sizes.sum() / max(result.site_counts.sum(), 1))
-        return cls(kept, names, labels, shapes.particles, drawn, parts, result.polymorphs, ratio)
+        polymorphs = result.polymorphs if POLYMORPHS in plan.measures.topics else None
+        return cls(kept, names, labels, parts, polymorphs)
 
 
 def _rounded(column: Array) -> Array:
@@ -116,8 +141,8 @@ class FrameRows:
         The cells of two tables, by column name.
     of_listings : dict
         The same for each further table that gets rows, by its file's name.
-    particles : LabelledParticles, optional
-        Only if the frame is to be drawn or exported.
+    particles, spheres : optional
+        Only if the frame is to be exported, or may be drawn.
     tracks, events
         The `Driver` adds them. A nucleus that is missing may yet return, so the events are those
         of a few frames ago.
@@ -128,13 +153,14 @@ class FrameRows:
     of_clusters: dict[str, Array]
     of_listings: dict[str, dict[str, Any]]
     members: Members
-    particles: LabelledParticles | None
+    particles: LabelledParticles | None = None
+    spheres: Spheres | None = None
     notes: Sequence[Note] = ()
     tracks: Array = field(default_factory=lambda: np.empty(0, int))
     events: Sequence[Event] = ()
 
     @classmethod
-    def of(cls, number: int, result: FrameResult, plan: Plan, with_particles: bool) -> "FrameRows":
+    def of(cls, number: int, result: FrameResult, plan: Plan) -> "FrameRows":
         """Compute the plan's measures, except for stems in a frame whose chains are cut."""
         measures = plan.measures.without(STEMS) if result.chains is None else plan.measures
         of_listings = {listing.file: listing.cells(result) for listing in measures.listings}
@@ -145,6 +171,5 @@ class FrameRows:
             {measure.name: measure.compute(result) for measure in measures.of_clusters},
             {file: cells for file, cells in of_listings.items() if cells},
             result.to_track(),
-            LabelledParticles.of(result, plan) if with_particles else None,
-            result.notes,
+            notes=result.notes,
         )

@@ -4,6 +4,7 @@ Matplotlib loads when the first plot is drawn, so that it can do so while OVITO 
 goes through pyplot, so it needs no display.
 """
 
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ Style = Literal["line", "thin", "dashed", "dots", "steps", "bars", "merges", "sp
 
 @dataclass(frozen=True)
 class Trace:
-    """One curve or set of bars. It is in the legend if it has a `name`.
+    """One curve or set of bars. Those with the same `name` share an entry in the legend.
 
     Attributes
     ----------
@@ -72,8 +73,13 @@ class Chart:
 
 
 def with_unit(label: str, unit: str) -> str:
-    """Return an axis's label, with the unit if that is known."""
-    return f"{label} ({unit})" if unit else label
+    """Return an axis's label. Many inputs do not name their units."""
+    return f"{label} ({unit or 'simulation units'})"
+
+
+def temperature_label(length_unit: str) -> str:
+    """Return that axis's label. Every style of units that has lengths in Å has kelvins."""
+    return with_unit("Temperature", "K" * (length_unit == "Å"))
 
 
 def spread_evenly(count: int, most: int = MOST_POINTS) -> Array:
@@ -139,7 +145,7 @@ def size_chart(
 
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {},
-    "thin": {"linewidth": 0.7, "alpha": 0.7},
+    "thin": {"linewidth": 0.7, "alpha": 0.7, "zorder": 1.9},
     "dashed": {"linestyle": "--"},
     "steps": {"drawstyle": "steps-post"},
     "merges": {"linestyle": "", "marker": "v", "markerfacecolor": "none"},
@@ -149,6 +155,7 @@ _MOST_MARKERS = 40
 """A curve with more points has no dots."""
 _MOST_BAR_NAMES = 16
 """This many bars are labelled."""
+_LETTERS_IN_AN_INCH = 15
 _MOST_IN_A_BOX = 4
 """A legend with more entries stands outside the plot."""
 
@@ -162,7 +169,7 @@ def panels(
 
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     yield figure.subplots(rows, columns)
-    figure.savefig(path, dpi=200)
+    figure.savefig(path, dpi=300)
 
 
 def pixels_of(figure: Any) -> Array:
@@ -198,17 +205,17 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif chart.shows_zero and axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
-    _draw_legend(axes, [trace.name for trace in chart.traces if trace.name])
+    _draw_legend(axes, chart)
     if chart.note:
-        axes.figure.supxlabel(chart.note, size="small", color="0.4")
+        width = round(_LETTERS_IN_AN_INCH * axes.figure.get_figwidth())
+        axes.figure.supxlabel(textwrap.fill(chart.note, width), size="small", color="0.4")
 
 
-def _draw_legend(axes: Any, names: list[str]) -> None:
+def _draw_legend(axes: Any, chart: Chart) -> None:
     """The names come apart from their curves, or one that begins with '_' would be left out."""
-    by_place = {
-        int(place): handle for handle, place in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    handles = [by_place[place] for place in sorted(by_place)]
+    drawn = dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+    by_name = {trace.name: drawn[str(n)] for n, trace in enumerate(chart.traces) if trace.name}
+    names, handles = list(by_name), list(by_name.values())
     if len(names) > _MOST_IN_A_BOX:
         legend = axes.figure.legend(handles, names, loc="outside right upper", frameon=False)
     elif names:

@@ -8,16 +8,32 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..core import Array
+from ..core import Array, counted
 from ..io.palette import hex_color
 from ..io.results.conditions import Condition
+from ..kinetics.results import one_unit
 from ..kinetics.series import Estimate
 from .charts import DATA, Chart, Trace, format_figure, spread_evenly, thinning_note, with_unit
+from .methods import methods_in, methods_of_runs
 from .page import Page, Table, number
 
 _LINEAR_RANGE = 30
 """Positive figures that differ by a larger factor, as rates do, get a logarithmic axis."""
 _STYLES: Mapping[str, Any] = {"survival": "steps", "origins": "steps"}
+_UNITS = {
+    "1 / {length}³ / {per_time}": "rate survival_rate origin_rate rate_upper_bound",
+    "1 / {length}² / {per_time}": "wall_rate",
+    "sites": "critical_size growth_critical_size largest_site_count stem_length",
+    "kT": "barrier",
+    "kT / {length}²": "interfacial_free_energy",
+    "{time}": "nucleation_time survival_time lag_time half_time",
+    "1 / {per_time}": "attachment_rate",
+    "sites / {per_time}": "growth_rate",
+    "{length} / {per_time}": "radius_growth_rate velocity",
+    "{length} / {per_time} / {kelvin}": "kinetic_coefficient",
+    "{kelvin}": "critical_temperature freezing_temperature melting_temperature",
+}
+"""The figures that have each unit."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +69,20 @@ class Comparison:
         dots = Trace(self.numbers[rows], values, "dots", DATA, intervals=ends)
         is_wide = 0 < np.nanmin(np.c_[values, ends]) <= values.min() < values.max() / _LINEAR_RANGE
         note = "With 95% intervals." * bool(np.isfinite(ends).any())
-        labels = self.titles[name], self.quantity, name.replace("_", " ").capitalize()
+        label = name.replace("_", " ").capitalize()
+        if unit := next((unit for unit, names in _UNITS.items() if name in names.split()), ""):
+            label = self._with_units(f"{label} ({unit})")
+        labels = self.titles[name], self.quantity, label
         return Chart(*labels, [dots], is_wide, note, shows_zero=False)
+
+    def _with_units(self, label: str) -> str:
+        """Fill in the units that a label has in braces."""
+        length, time = self.units["length"], self.units["time"]
+        units = {"length": length, "time": time, "kelvin": "K" * (length == "Å")}
+        units["per_time"] = time and one_unit(time)
+        if all(unit for name, unit in units.items() if f"{{{name}}}" in label):
+            return label.format(**units)
+        return with_unit(label.partition(" (")[0], "")
 
     def _of_curves(self, name: str) -> Chart:
         curves = {
@@ -67,12 +95,11 @@ class Comparison:
             x, y = points[:, np.union1d(spread_evenly(points.shape[1]), breaks)]
             if np.isfinite(x + y).any():
                 traces.append(Trace(x, y, _STYLES.get(name, "line"), hex_color(n), label, label))
-        units = {what: with_unit("", unit) for what, unit in self.units.items()}
-        x_label, y_label = curve.x_label.format(**units), curve.y_label.format(**units)
+        x_label, y_label = self._with_units(curve.x_label), self._with_units(curve.y_label)
         note = thinning_note(max(own.points.shape[1] for own in curves.values()))
         return Chart(curve.title, x_label, y_label, traces, note=note)
 
-    def page(self, notes: Sequence[str], charts: Sequence[Chart]) -> Page:
+    def page(self, notes: Sequence[str], charts: Mapping[str, Chart]) -> Page:
         """Return the page, whose table has a column for each folder."""
         rows = [
             [title, *(_cell(own.figures.get(name)) for own in self.conditions)]
@@ -88,14 +115,34 @@ class Comparison:
             [],
             notes,
             charts,
-            Table(
-                "Figures", [self.quantity, *self.labels], rows, "With any 95% interval in brackets."
-            ),
-            f"The results for {len(self.conditions)} conditions were compared with ovito-clustek "
-            f"{__version__}. Each condition's own report gives the methods of its figures.",
-            [],
+            [
+                Table(
+                    "Figures",
+                    [self.quantity, *self.labels],
+                    rows,
+                    "With any 95% interval in brackets.",
+                )
+            ],
+            self._methods(),
             {f"Folder {n}": own.path for n, own in enumerate(self.conditions)},
         )
+
+    def _methods(self) -> list[str]:
+        """Say once what holds for all conditions, and then what holds for each alone."""
+        of_each = [
+            methods_in(own.record) or methods_of_runs([own.analysis] if own.analysis else [])
+            for own in self.conditions
+        ]
+        shared = [text for text in of_each[0] if all(text in own for own in of_each)]
+        sentences = [
+            f"The results for {counted(len(of_each), 'condition')} were compared "
+            f"with ovito-clustek {__version__}.",
+            *shared,
+        ]
+        for label, own in zip(self.labels, of_each, strict=True):
+            if rest := [text for text in own if text not in shared]:
+                sentences += [f"Condition {label}:", *rest]
+        return sentences
 
 
 def _cell(figure: Estimate | None) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..core import counted
 from ..io.palette import hex_color
 from ..io.results.histories import RunHistory
 from ..kinetics.fronts import Front, Fronts, front_titles
-from .charts import DARK, DATA, FIT, GREY, Chart, Trace, spread_evenly, with_unit
+from .charts import DARK, DATA, FIT, GREY, Chart, Trace, spread_evenly, temperature_label, with_unit
 from .kinetics import POINTS_OF_A_RUN, marks_at
 from .page import Page, headlines_of, number, table_of_runs
 
@@ -27,8 +28,8 @@ def front_files(run_count: int) -> list[str]:
     return ["advances.png", "velocities.png", *(f"profile_{n}.png" for n in range(run_count))]
 
 
-def charts_of_fronts(fronts: Fronts, runs: Sequence[RunHistory]) -> dict[str, Chart]:
-    """Return the charts that there are data for, by the name of their file."""
+def _charts(fronts: Fronts, runs: Sequence[RunHistory]) -> dict[str, Chart]:
+
     measured = [(n, front) for n, front in enumerate(fronts.runs) if front]
     charts = {"advances.png": _advances(fronts, measured)}
     if measured and fronts.temperatures:
@@ -50,7 +51,7 @@ def _advances(fronts: Fronts, measured: list[tuple[int, Front]]) -> Chart:
         line = advances.mean() + front.velocity.value * (times[[0, -1]] - times.mean())
         traces += [
             Trace(front.times[kept], front.advances[kept], "line", hex_color(n), name, name),
-            Trace(times[[0, -1]], line, "dashed", DARK, hints=name),
+            Trace(times[[0, -1]], line, "dashed", DARK, "Fits", name),
         ]
     note = f"{_MOST_RUNS} of {len(measured):,} runs. " * (len(measured) > _MOST_RUNS)
     return Chart(
@@ -76,7 +77,9 @@ def _velocities(fronts: Fronts, measured: list[tuple[int, Front]]) -> Chart:
         reach = np.abs(values).max() / 2
         traces += marks_at(melting.figures["melting_temperature"], reach, -reach, "Melting point")
     label = with_unit("Velocity", fronts.velocity_unit)
-    return Chart("Velocity against temperature", "Temperature", label, traces)
+    return Chart(
+        "Velocity against temperature", temperature_label(fronts.length_unit), label, traces
+    )
 
 
 def _profile(fronts: Fronts, number: int, front: Front, run: RunHistory) -> Chart:
@@ -98,7 +101,11 @@ def _profile(fronts: Fronts, number: int, front: Front, run: RunHistory) -> Char
 
 
 def page_of_fronts(
-    fronts: Fronts, figures: Mapping[str, Any], about: Mapping[str, Any], charts: Sequence[Chart]
+    fronts: Fronts,
+    runs: Sequence[RunHistory],
+    figures: Mapping[str, Any],
+    about: Mapping[str, Any],
+    methods: Sequence[str],
 ) -> Page:
     """Take the `figures` of the record, and what it says `about` them."""
     length, time = (
@@ -123,29 +130,30 @@ def page_of_fronts(
         facts,
         headlines_of(front_titles(fronts.length_unit, fronts.time_unit), figures),
         figures["warnings"],
-        charts,
-        table_of_runs(about["inputs"], columns, "A crystal that melts has a negative velocity."),
-        _methods(fronts),
-        [],
+        _charts(fronts, runs),
+        [table_of_runs(about["inputs"], columns, "A crystal that melts has a negative velocity.")],
+        methods,
         about["asked"],
     )
 
 
-def _methods(fronts: Fronts) -> str:
-    runs = f"{len(fronts.runs):,} runs" if len(fronts.runs) > 1 else "one run"
-    text = (
-        f"Flat crystals in {runs} were analysed with ovito-clustek {__version__}. The velocity of "
-        "one front is the rate at which the crystal gained sites, over the number of fronts, their "
-        "area and the crystal's density. It was fitted as the drift of a random walk with noise on "
-        "each frame, which also gives its 95% interval. The first tenth of each run or more was "
-        "left out, and so were frames with under three layers of crystal or four of melt."
-    )
+def methods_of_fronts(fronts: Fronts) -> list[str]:
+    """Describe those estimates that there are."""
+    sentences = [
+        f"Flat crystals in {counted(len(fronts.runs), 'run')} were analysed with ovito-clustek "
+        f"{__version__}.",
+        "The velocity of one front is the rate at which the crystal gained sites, over the number "
+        "of fronts, their area and the crystal's density. It was fitted as the drift of a random "
+        "walk with noise on each frame, which also gives its 95% interval. The first tenth of each "
+        "run or more was left out, and so were frames with under three layers of crystal or four "
+        "of melt.",
+    ]
     if melting := fronts.melting:
         levels = melting.temperatures
-        text += (
-            " The melting temperature and the kinetic coefficient are the zero and the slope of a "
+        sentences.append(
+            "The melting temperature and the kinetic coefficient are the zero and the slope of a "
             f"{'parabola' if len(levels) > 2 else 'line'} through the velocities from T = "
             f"{levels[0]:g} to {levels[-1]:g}. Those are the temperatures that were set, with no "
             "correction for the latent heat at the front."
         )
-    return text
+    return sentences

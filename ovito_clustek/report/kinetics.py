@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..core import counted
 from ..kinetics.growth import growth_probability
 from ..kinetics.results import Kinetics, titles_in
 from ..kinetics.series import Estimate
@@ -22,17 +23,19 @@ from .charts import (
     thinning_note,
     with_unit,
 )
-from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
+from .page import Page, headlines_of, number, table_of_runs
 
 _MOST_RUNS = 30
 """More curves would hide each other."""
+_FEW_STEPS = 10
+"""A survival curve with fewer steps shows no exponential, and gets a linear axis."""
 _SINCE = "Time since the quench"
 POINTS_OF_A_RUN = 400
 """A curve is thinned to this many, which keeps the page small."""
 
 
-def charts_of_kinetics(kinetics: Kinetics) -> dict[str, Chart]:
-    """Return the charts that there are data for, by the name of their file."""
+def _charts(kinetics: Kinetics) -> dict[str, Chart]:
+
     return {name: chart for name, make in KINETICS_CHARTS.items() if (chart := make(kinetics))}
 
 
@@ -65,7 +68,7 @@ def _free_energy(kinetics: Kinetics) -> Chart | None:
     name = "All clusters, per site" if curve.is_absolute else "Holds for all clusters"
     traces = [
         Trace(sizes, lows, "thin", GREY, "95% interval"),
-        Trace(sizes, highs, "thin", GREY),
+        Trace(sizes, highs, "thin", GREY, "95% interval"),
         Trace(sizes[first_rare:], values[first_rare:], "line", DATA, name),
     ]
     if first_rare:
@@ -98,8 +101,11 @@ def _survival(kinetics: Kinetics) -> Chart | None:
     if not kinetics.are_comparable or not waits.event_count:
         return None
     times, shares = (np.append(*pair) for pair in zip((0, 1), waits.curve(), strict=True))
-    name = f"{len(waits.times)} runs, of which {waits.event_count} nucleated"
-    traces = [Trace(times, np.maximum(shares, 0.5 / len(waits.times)), "steps", DATA, name)]
+    name = f"{counted(len(waits.times), 'run')}, of which {waits.event_count:,} nucleated"
+    traces, is_logarithmic = (
+        [Trace(times, shares, "steps", DATA, name)],
+        waits.event_count >= _FEW_STEPS,
+    )
     if "survival_time" in figures:
         lag, mean = figures["lag_time"].value, figures["survival_time"].value
         ends, name = np.array([lag, times[-1]]), f"Exponential, mean wait {mean:.3g}"
@@ -109,7 +115,8 @@ def _survival(kinetics: Kinetics) -> Chart | None:
         with_unit(_SINCE, kinetics.time_unit),
         "Share of runs without a nucleus",
         traces,
-        True,
+        is_logarithmic,
+        "The last step goes down to 0." * bool(is_logarithmic and not shares[-1]),
     )
 
 
@@ -123,7 +130,7 @@ def _origins(kinetics: Kinetics) -> Chart | None:
         name = f"A rate of {count.rate.value:.3g} in the melt that is left"
         traces.append(Trace(count.times[kept], count.fitted_counts[kept], "dashed", FIT, name))
     label, note = (
-        f"Nuclei that have reached {count.size:g}",
+        f"Nuclei that have reached {count.size:g} sites",
         "Nuclei are counted while a tenth of the box has room for one.",
     )
     return Chart(
@@ -154,22 +161,21 @@ def _growth_probability(kinetics: Kinetics) -> Chart | None:
         return None
     sizes, shares, _ = growth_probability(rest.attempts.sum(axis=0))
     traces = [Trace(sizes, shares, "dots"), *marks_at(rest.figures.get("growth_critical_size"), 1)]
-    label = f"Share that goes on to {kinetics.nucleus_size:g}"
+    label = f"Share that goes on to {kinetics.nucleus_size:g} sites"
     return Chart("Growth probability", SIZE_LABEL, label, traces)
 
 
 def _avrami(kinetics: Kinetics) -> Chart | None:
     if not kinetics.crystallisation:
         return None
-    traces, name = [], "Avrami's law"
+    traces = []
     for n, curve in enumerate(kinetics.crystallisation.curves[:_MOST_RUNS]):
         kept = spread_evenly(len(kinetics.fractions[n]), POINTS_OF_A_RUN)
         times, color = kinetics.runs[n].times[kept], DATA if curve else GREY
         traces.append(Trace(times, kinetics.fractions[n][kept], "thin", color, hints=f"Run {n}"))
         if curve:
             hint = f"Run {n}: exponent {curve.exponent:.2f}"
-            traces.append(Trace(times, curve.at(times), "dashed", FIT, name, hint))
-            name = ""
+            traces.append(Trace(times, curve.at(times), "dashed", FIT, "Avrami's law", hint))
     label = "Crystalline fraction"
     return Chart(
         "Crystallinity", with_unit(_SINCE, kinetics.time_unit), label, traces, note=_note(kinetics)
@@ -194,7 +200,7 @@ def page_of_kinetics(
     kinetics: Kinetics,
     figures: Mapping[str, Any],
     about: Mapping[str, Any],
-    charts: Sequence[Chart],
+    methods: Sequence[str],
 ) -> Page:
     """Take the `figures` of the record, and what it says `about` them."""
     waits, count = kinetics.nucleation.waits, len(kinetics.runs)
@@ -218,14 +224,18 @@ def page_of_kinetics(
         "Wait": list(map(number, waits.times)),
         "Largest size": [number(run.peak) for run in kinetics.runs],
     }
+    note = "A run waits until it nucleates or ends."
+    if any(halves := list(map(kinetics.half_time_of, range(count)))):
+        columns["Half-time"] = list(map(number, halves))
+        note += " The half-time above is that by which half of all runs are halfway up."
     return Page(
         "Nucleation kinetics",
         facts,
         headlines,
         figures["warnings"],
-        charts,
-        table_of_runs(about["inputs"], columns, "A run waits until it nucleates or ends."),
-        *methods_of_kinetics(kinetics, figures, about["asked"]),
+        _charts(kinetics),
+        [table_of_runs(about["inputs"], columns, note)],
+        methods,
         about["asked"],
     )
 
@@ -233,23 +243,25 @@ def page_of_kinetics(
 _PASSAGE = cite("J. Wedekind, R. Strey and D. Reguera, J. Chem. Phys. 126, 134103 (2007).")
 _FREE_ENERGY = cite("J. Wedekind and D. Reguera, J. Phys. Chem. B 112, 11060 (2008).")
 _COUNTING = cite("K. Yasuoka and M. Matsumoto, J. Chem. Phys. 109, 8451 (1998).")
+_AVRAMI = cite("M. Avrami, J. Chem. Phys. 7, 1103 (1939).")
+_KAPLAN_MEIER = cite("E. L. Kaplan and P. Meier, J. Am. Stat. Assoc. 53, 457 (1958).")
 _GROWTH = cite("P. Yi, C. R. Locker and G. C. Rutledge, Macromolecules 46, 4723 (2013).")
 
 
 def methods_of_kinetics(
     kinetics: Kinetics, figures: Mapping[str, Any], asked: Mapping[str, Any]
-) -> tuple[str, list[str]]:
+) -> list[str]:
     """Describe those estimates that there are."""
     unit = f" {figures['length_unit']}³" if figures["length_unit"] else ""
     volume = f" of volume {kinetics.volume:.4g}{unit}" if kinetics.volume else ""
     sentences = [
-        f"Nucleation kinetics were estimated from {len(kinetics.runs):,} run(s){volume} with "
-        f"ovito-clustek {__version__}."
+        f"Nucleation kinetics were estimated from {counted(len(kinetics.runs), 'run')}{volume} "
+        f"with ovito-clustek {__version__}."
     ]
     if kinetics.are_comparable:
         sentences.append(
             "A run counted as nucleated once its largest cluster reached "
-            f"{kinetics.nucleus_size:g} sites, and one that ended before entered as censored data."
+            f"{kinetics.nucleus_size:g} sites, and one that ended sooner entered as censored data."
         )
     if stop := asked["stopped_at"]:
         sentences.append(f"Runs that were stopped early were taken to have reached {stop:g}.")
@@ -277,8 +289,11 @@ def methods_of_kinetics(
         "clusters grew into a nucleus.",
         "growth_rate": "Growth rates are the median slopes of the crystals before they met another "
         "or slowed down.",
-        "avrami_exponent": "The Avrami exponent is the median of fits to the crystalline fraction, "
-        f"in the {fitted:,} run(s) in which that followed the law until it levelled off.",
+        "avrami_exponent": f"The Avrami exponent {_AVRAMI} is the median of fits to the "
+        f"crystalline fraction, in the {counted(fitted, 'run')} in which that followed the law "
+        "until it levelled off.",
+        "half_time": f"The half-time is the Kaplan-Meier median {_KAPLAN_MEIER} of the times at "
+        "which the crystalline fraction was halfway to its plateau.",
     }
     sentences += [text for name, text in described.items() if figures[name] is not None]
     intervals = {name for name, value in figures.items() if value and name.endswith("_interval")}
@@ -286,4 +301,4 @@ def methods_of_kinetics(
     if intervals - exact - ({"wall_rate_interval"} if kinetics.count else set()):
         which = "Other intervals" if intervals & exact else "Intervals"
         sentences.append(f"{which} are 95% bootstrap intervals over whole runs.")
-    return with_numbered_citations(sentences)
+    return sentences

@@ -13,18 +13,9 @@ import numpy as np
 
 from .. import __version__
 from ..io.palette import Palette
-from ..io.results.export import TRACK
-from ..measure.morphology import CHAIN_PART, PART_COLORS, PART_NAMES
-from ..order.base import CITATION_MARK
-from ..order.polymorphs import COLORS, NAMES, POLYMORPH
 from .charts import Chart, Trace, format_figure
-from .scene import View
-
-_LOOKS = {
-    CHAIN_PART: dict(enumerate(zip(PART_NAMES, PART_COLORS, strict=True))),
-    POLYMORPH: dict(enumerate(zip(NAMES, COLORS, strict=True), 1)),
-}
-"""The name and the colour of each number in a cloud."""
+from .methods import with_numbered_citations
+from .views import View
 
 
 @dataclass(frozen=True)
@@ -45,18 +36,24 @@ class Page:
     Attributes
     ----------
     headlines : list of (value, what it is, a detail)
+    charts : dict
+        By the name of their file.
+    methods : list of str
+        Sentences, whose references have been through `cite`.
+    views : dict
+        By the words for when each was. The page opens with the one that is `first_shown`.
     """
 
     title: str
     facts: Mapping[str, str]
     headlines: Sequence[tuple[str, str, str]]
     notes: Sequence[str]
-    charts: Sequence[Chart]
-    table: Table
-    methods: str
-    references: Sequence[str]
+    charts: Mapping[str, Chart]
+    tables: Sequence[Table]
+    methods: Sequence[str]
     settings: Mapping[str, Any]
-    views: Sequence[View] = field(default_factory=list)
+    views: Mapping[str, View] = field(default_factory=dict)
+    first_shown: str = ""
     palette: Palette = field(default_factory=Palette)
     length_unit: str = ""
 
@@ -67,13 +64,21 @@ class Page:
         loader = PackageLoader(__package__)
         environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         data = {
-            "charts": list(map(_chart, self.charts)),
-            "views": [_view(view, self.palette) for view in self.views],
-            "colorings": list(dict.fromkeys(name for view in self.views for name in view.clouds)),
+            "charts": [_chart(file, chart) for file, chart in self.charts.items()],
+            "views": [
+                {"when": when, **view.packed(self.palette)} for when, view in self.views.items()
+            ],
+            "firstShown": self.first_shown,
             "lengthUnit": self.length_unit,
         }
+        methods, references = with_numbered_citations(self.methods)
         text = environment.get_template("page.html").render(
-            page=self, data=data, library=packed_plotly(), version=__version__
+            page=self,
+            data=data,
+            methods=methods,
+            references=references,
+            library=packed_plotly(),
+            version=__version__,
         )
         path.write_text(text, encoding="utf-8", errors="replace")
 
@@ -114,8 +119,9 @@ def _as_text(label: str) -> str:
     return html.escape(label, quote=False)
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
+def _chart(file: str, chart: Chart) -> dict[str, Any]:
     return {
+        "name": Path(file).stem,
         "labels": [_as_text(chart.x_label), _as_text(chart.y_label)],
         "logarithmic": bool(chart.is_logarithmic),
         "showsZero": chart.shows_zero,
@@ -133,32 +139,6 @@ def _trace(trace: Trace) -> dict[str, Any]:
         "intervals": None if trace.intervals is None else _listed(trace.intervals, 6),
         "shares": None if trace.shares is None else _listed(trace.shares, 2),
     }
-
-
-def _view(view: View, palette: Palette) -> dict[str, Any]:
-    """Coordinates keep a thousandth of the box."""
-    decimals = max(3 - int(np.floor(np.log10(np.ptp(view.corners, axis=0).max()))), 0)
-    clouds = {}
-    for name, cloud in view.clouds.items():
-        present = np.unique(cloud.kinds).tolist()
-        clouds[name] = {
-            "count": cloud.count,
-            "positions": cloud.positions.T.astype(float).round(decimals).tolist(),
-            "tracks": cloud.tracks.tolist(),
-            "kinds": None if name == TRACK else cloud.kinds.tolist(),
-            "looks": {
-                n: ("", palette.hex(n)) if name == TRACK else _LOOKS[name][n] for n in present
-            },
-        }
-    return {"frame": view.frame, "corners": view.corners.round(decimals).tolist(), "clouds": clouds}
-
-
-def with_numbered_citations(sentences: list[str]) -> tuple[str, list[str]]:
-    """Number the citations in the order in which they appear."""
-    parts = " ".join(sentences).split(CITATION_MARK)
-    references = list(dict.fromkeys(parts[1::2]))
-    parts[1::2] = [f"[{references.index(reference) + 1}]" for reference in parts[1::2]]
-    return "".join(parts), references
 
 
 _MOST_RUNS = 1000

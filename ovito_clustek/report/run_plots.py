@@ -3,12 +3,20 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import Array, counted
 from ..io.palette import hex_color
-from ..io.results.summary import LEAST_NUCLEUS, MOST_PLOTTED, RunSummary
+from ..io.results.summary import (
+    LEAST_NUCLEUS,
+    MOST_COLORED,
+    MOST_NUCLEI,
+    Clock,
+    Exchange,
+    RunSummary,
+)
 from ..kinetics.ramps import FREEZING
 from ..measure.columns import POLYMORPH_COLUMNS, POLYMORPHS, STEMS, Measures
 from ..measure.morphology import FOLD, PART_COLORS, PART_NAMES, TAIL, TIE
@@ -19,6 +27,7 @@ from .charts import (
     FEW,
     FIT,
     GREY,
+    MOST_POINTS,
     NEUTRAL,
     Chart,
     Style,
@@ -27,73 +36,105 @@ from .charts import (
     size_chart,
     size_class,
     spread_evenly,
+    temperature_label,
     thinning_note,
+    with_unit,
 )
+
+
+def clock_label(clock: Clock) -> str:
+    """Return the label of the time axis."""
+    return with_unit("Time", clock.unit) if clock.name == "time" else clock.name.capitalize()
+
+
+def _time_axis(run: RunSummary) -> tuple[Array, str]:
+    return run.clock.times, clock_label(run.clock)
 
 
 def distribution_chart(run: RunSummary) -> Chart:
     """Give each of a few clusters a bar in its own colour."""
     tracks, sizes = run.last_clusters
-    title = f"Cluster sizes in frame {run.frames[-1]}"
+    title = f"Cluster sizes {run.clock.when(-1)}"
     if len(sizes) > FEW:
         return size_chart({"": sizes}, title, run.size_label)
     bars = Trace(list(map(str, tracks)), sizes, "bars", list(map(run.palette.hex, tracks)))
     return Chart(title, "Track", run.size_label, [bars])
 
 
-_MOST_EVENTS = 50
-_VERBS = {"merge": "merges into", "split": "splits off", "rejoin": "rejoins"}
+class EventWords(NamedTuple):
+    """How the report names and marks a kind of event."""
+
+    plural: str
+    verb: str
+    style: Style
+    color: str
+
+
+EVENT_WORDS = {
+    "merge": EventWords("merges", "merged into", "merges", DARK),
+    "split": EventWords("splits", "split off", "splits", DARK),
+    "rejoin": EventWords("rejoins", "rejoined", "merges", GREY),
+    "touch": EventWords("touches", "touched", "dots", DARK),
+}
+_POINTS_OF_A_SMALL_ONE = 100
 _LINEAR_RANGE = 20
 """A nucleus that is this much larger than the others would flatten them on a linear axis."""
 
 
+def largest_events(run: RunSummary) -> list[Exchange]:
+    """Return the events that the page lists and marks, from the smallest up."""
+    return sorted(run.exchanges, key=lambda event: event.size)[-MOST_NUCLEI:]
+
+
+def _curves(run: RunSummary) -> Iterator[Trace]:
+    """Yield the nuclei that grow largest in their colours, and then the others in grey."""
+    times, colored = run.clock.times, run.nuclei[:MOST_COLORED]
+    others = counted(len(run.nuclei) - len(colored), "other")
+    for n, nucleus in enumerate(
+        [*sorted(colored, key=lambda own: own.track), *run.nuclei[MOST_COLORED:]]
+    ):
+        track, life = nucleus.track, np.arange(nucleus.steps[0], nucleus.steps[-1] + 1)
+        sizes, name = np.full(len(life), np.nan), f"Track {track}"
+        sizes[nucleus.steps - life[0]] = nucleus.sizes
+        kept = spread_evenly(len(life), MOST_POINTS if n < MOST_COLORED else _POINTS_OF_A_SMALL_ONE)
+        kept = np.union1d(kept, np.nanargmax(sizes))
+        points = times[life[kept]], sizes[kept]
+        if n < MOST_COLORED:
+            yield Trace(*points, "line", run.palette.hex(track), name, name, track)
+        else:
+            yield Trace(*points, "thin" if len(life) > 1 else "dots", GREY, others, name, track)
+
+
+def _marks(run: RunSummary) -> Iterator[Trace]:
+    """Mark each event at the size of the nucleus that it happens to, with the larger on top."""
+    events = largest_events(run)
+    for kind, words in EVENT_WORDS.items():
+        if marked := [event for event in events if event.kind == kind]:
+            yield Trace(
+                [run.clock.times[event.step] for event in marked],
+                [event.size for event in marked],
+                words.style,
+                words.color,
+                counted(sum(event.kind == kind for event in run.exchanges), kind, words.plural),
+                [f"Track {event.track} {words.verb} {event.other_track}" for event in marked],
+            )
+
+
 def tracks_chart(run: RunSummary) -> Chart:
-    """Return a curve per track, with its larger merges and splits."""
-    times, unit = run.time_axis
-    kept, curves, traces = spread_evenly(len(times)), {}, []
-    for nucleus in sorted(run.nuclei[:MOST_PLOTTED], key=lambda nucleus: nucleus.track):
-        curves[track := nucleus.track] = sizes = np.full(len(times), np.nan)
-        sizes[nucleus.steps] = nucleus.sizes
-        shown = np.union1d(kept, nucleus.steps[[0, int(nucleus.sizes.argmax()), -1]])
-        shown = shown[(shown >= nucleus.steps[0]) & (shown <= nucleus.steps[-1])]
-        name = f"Track {track}"
-        traces.append(
-            Trace(times[shown], sizes[shown], "line", run.palette.hex(track), name, name, track)
-        )
-    events = sorted(
-        (
-            event
-            for event in run.exchanges
-            if event.other_track in curves and event.size >= LEAST_NUCLEUS and event.kind in _VERBS
-        ),
-        key=lambda event: -event.size,
-    )
-
-    def marks() -> Iterator[Trace]:
-        for kind, verb in _VERBS.items():
-            if marked := [event for event in events[:_MOST_EVENTS] if event.kind == kind]:
-                yield Trace(
-                    [times[event.step] for event in marked],
-                    [curves[event.other_track][event.step] for event in marked],
-                    "splits" if kind == "split" else "merges",
-                    GREY if kind == "rejoin" else DARK,
-                    kind.capitalize(),
-                    [f"Track {e.track} ({e.size:,}) {verb} {e.other_track}" for e in marked],
-                )
-
-    notes = []
-    if run.nucleus_count > MOST_PLOTTED:
-        notes.append(f"The {MOST_PLOTTED} largest of {run.nucleus_count:,} nuclei.")
-    if len(events) > _MOST_EVENTS:
-        notes.append(f"The {_MOST_EVENTS} largest of {len(events):,} events.")
-    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei[:MOST_PLOTTED]]
+    """Return a curve for each nucleus, with the events between them."""
+    notes = [
+        f"The {MOST_NUCLEI} largest of {count:,} {what}."
+        for what, count in (("nuclei", run.nucleus_count), ("events", len(run.exchanges)))
+        if count > MOST_NUCLEI
+    ]
+    peaks = [int(nucleus.sizes.max()) for nucleus in run.nuclei]
     return Chart(
-        "The nuclei that grow largest",
-        unit,
+        "The sizes of the nuclei",
+        clock_label(run.clock),
         run.size_label,
-        [*traces, *marks()],
+        [*_curves(run), *_marks(run)],
         is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
-        note=" ".join([*notes, thinning_note(len(times))]).strip(),
+        note=" ".join([*notes, thinning_note(len(run.frames))]).strip(),
         if_empty=f"No cluster reaches {LEAST_NUCLEUS} {run.size_unit}",
     )
 
@@ -107,7 +148,7 @@ _TITLE = "Size distribution over time"
 
 def _draw_size_history(axes: Any, run: RunSummary) -> None:
     """Draw a few clusters as a dot each, and many as a colour for their number."""
-    times, unit = run.time_axis
+    times, unit = _time_axis(run)
     chart = Chart(_TITLE, unit, run.size_label, [], is_logarithmic=True)
     if run.of_frames("cluster_count").sum() <= _MOST_DOTS:
         dots = [
@@ -147,8 +188,8 @@ def polymorphs_chart(run: RunSummary) -> Chart:
     if len(run.frames) == 1:
         names, colors, counts = zip(*present, strict=True) if present else ((), (), ())
         bars = Trace(list(names), [int(count[0]) for count in counts], "bars", list(colors))
-        return Chart(f"Polymorphs in frame {run.frames[0]}", "Lattice", _SITES, [bars])
-    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+        return Chart(f"Polymorphs {run.clock.when(0)}", "Lattice", _SITES, [bars])
+    (times, unit), kept = _time_axis(run), spread_evenly(len(run.frames))
     curves = [
         Trace(times[kept], counts[kept], "line", color, name) for name, color, counts in present
     ]
@@ -162,21 +203,20 @@ MOST_TRANSITIONS = 4
 
 def crystallinity_chart(run: RunSummary) -> Chart:
     """Show the crystalline fraction against time."""
-    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+    (times, unit), kept = _time_axis(run), spread_evenly(len(run.frames))
     curve = Trace(times[kept], run.of_frames("crystalline_fraction")[kept], color=NEUTRAL)
     return Chart("Crystallinity", unit, _FRACTION, [curve], note=thinning_note(len(times)))
 
 
 def ramp_chart(run: RunSummary) -> Chart:
     """Give each stretch of cooling or heating a curve."""
-    fractions, traces, named = run.of_frames("crystalline_fraction"), [], set()
+    fractions, traces = run.of_frames("crystalline_fraction"), []
     for leg in run.legs:
         name, color = ("Cooling", DATA) if leg.is_cooling else ("Heating", FIT)
-        kept, label = spread_evenly(len(leg.steps)), name * (name not in named)
+        kept = spread_evenly(len(leg.steps))
         traces.append(
-            Trace(leg.temperatures[kept], fractions[leg.steps[kept]], "line", color, label)
+            Trace(leg.temperatures[kept], fractions[leg.steps[kept]], "line", color, name)
         )
-        named.add(name)
     for event, _, temperature in run.transitions[:MOST_TRANSITIONS]:
         name = f"{event.capitalize()}, {temperature:.4g}"
         color = DATA if event == FREEZING else FIT
@@ -184,7 +224,8 @@ def ramp_chart(run: RunSummary) -> Chart:
     note = "No ramp shows a whole transition."
     if run.transitions:
         note = "A transition depends on the rate, and is not at the melting point."
-    return Chart("Crystallinity against temperature", "Temperature", _FRACTION, traces, note=note)
+    label = temperature_label(run.length_unit)
+    return Chart("Crystallinity against temperature", label, _FRACTION, traces, note=note)
 
 
 def strain_chart(run: RunSummary) -> Chart:
@@ -198,7 +239,7 @@ def strain_chart(run: RunSummary) -> Chart:
 
 def orientation_chart(run: RunSummary) -> Chart:
     """Give each axis a colour, with the crystal solid and the rest dashed."""
-    (times, unit), kept = run.time_axis, spread_evenly(len(run.frames))
+    (times, unit), kept = _time_axis(run), spread_evenly(len(run.frames))
     styles: dict[str, Style] = {"crystal": "line", "amorphous": "dashed"}
     curves = list(product(styles, range(3)))
     columns = run.with_gaps(*(f"hermans_{part}_{'xyz'[n]}" for part, n in curves))[:, kept]
@@ -215,7 +256,7 @@ def stems_chart(run: RunSummary) -> Chart:
     counts = np.trim_zeros(run.last_stems, "f")
     lengths = list(map(str, range(len(run.last_stems) - len(counts), len(run.last_stems))))
     bars = [Trace(lengths, counts, "bars", NEUTRAL)]
-    title = f"Stem lengths in frame {run.frames[-1]}"
+    title = f"Stem lengths {run.clock.when(-1)}"
     return Chart(title, "Stem length (sites)", "Number of stems", bars, if_empty="No stems")
 
 
@@ -229,7 +270,7 @@ def parts_chart(run: RunSummary) -> Chart:
             middles, name = np.arange(len(sums)) * width + (width - 1) / 2, PART_NAMES[part]
             traces.append(Trace(middles, sums, "line", PART_COLORS[part], f"{name.capitalize()}s"))
     label = "Number" + f" in each class of {width} lengths" * (width > 1)
-    title = f"Folds, ties and tails in frame {run.frames[-1]}"
+    title = f"Folds, ties and tails {run.clock.when(-1)}"
     return Chart(title, "Length (sites)", label, traces, if_empty="No folds, ties or tails")
 
 

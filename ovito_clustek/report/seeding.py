@@ -6,13 +6,28 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..core import counted
 from ..io.palette import hex_color
+from ..io.trajectory.formats import Units
+from ..kinetics.results import one_unit
+from ..kinetics.seed_frames import FittedFrames
 from ..kinetics.seed_motion import drift_by_size, growth_of_runs, spreading
 from ..kinetics.seeding import SEEDING_FIGURES, Seeding
 from ..order.base import cite
-from .charts import DARK, DATA, FIT, GREY, SIZE_LABEL, Chart, Trace, spread_evenly, with_unit
+from .charts import (
+    DARK,
+    DATA,
+    FIT,
+    GREY,
+    SIZE_LABEL,
+    Chart,
+    Trace,
+    spread_evenly,
+    temperature_label,
+    with_unit,
+)
 from .kinetics import POINTS_OF_A_RUN, marks_at
-from .page import Page, headlines_of, number, table_of_runs, with_numbered_citations
+from .page import Page, headlines_of, number, table_of_runs
 
 _MOST_RUNS = 60
 """More curves would hide each other."""
@@ -20,17 +35,15 @@ _MOST_TEMPERATURES = 8
 """Up to this many, each temperature has a colour of its own."""
 
 
-def charts_of_seeding(seeding: Seeding, time_unit: str) -> dict[str, Chart]:
-    """Return the charts that there are data for, by the name of their file."""
-    return {
-        name: chart for name, make in SEEDING_CHARTS.items() if (chart := make(seeding, time_unit))
-    }
+def _fitted_range(selection: FittedFrames) -> str:
+    sizes = selection.steps.sizes
+    return f"the range from {sizes.min():.6g} to {sizes.max():.6g} sites"
 
 
-def _seeds(seeding: Seeding, time_unit: str) -> Chart:
+def _seeds(seeding: Seeding, units: Units) -> Chart:
     """Show the frames that are fitted, and in grey those before them."""
     levels = np.unique(seeding.temperatures).tolist()
-    traces, named, grew = [], set(), seeding.grew
+    traces, grew = [], seeding.grew
     for n in spread_evenly(len(seeding.runs), _MOST_RUNS):
         run, fitted = seeding.runs[n], seeding.fitted[n]
         name, color = ("Grows", DATA) if grew[n] else ("Shrinks", FIT)
@@ -38,29 +51,30 @@ def _seeds(seeding: Seeding, time_unit: str) -> Chart:
             temperature = seeding.temperatures[n]
             name, color = f"T = {temperature:g}", hex_color(levels.index(temperature))
         if len(early := run[: np.searchsorted(run.times, fitted.times[0], "right")]) > 1:
-            traces.append(Trace(early.times, early.sizes, "thin", GREY, hints=f"Run {n}"))
-        kept, label = spread_evenly(len(fitted), POINTS_OF_A_RUN), "" if name in named else name
+            traces.append(Trace(early.times, early.sizes, "thin", GREY, "Relaxing", f"Run {n}"))
+        kept = spread_evenly(len(fitted), POINTS_OF_A_RUN)
         traces.append(
-            Trace(fitted.times[kept], fitted.sizes[kept], "thin", color, label, f"Run {n}")
+            Trace(fitted.times[kept], fitted.sizes[kept], "thin", color, name, f"Run {n}")
         )
-        named.add(name)
     if size := seeding.figures.get("critical_size"):
         ends, name = [0, max(trace.x[-1] for trace in traces)], f"Critical size, {size.value:.3g}"
         traces.append(Trace(ends, [size.value] * 2, "dashed", DARK, name))
     count = len(seeding.runs)
     note = f"{_MOST_RUNS} of {count:,} runs. " * (count > _MOST_RUNS)
-    note += "Each is shown until it halves or doubles." * bool(seeding.selection)
-    label = with_unit("Time since the release", time_unit)
+    if seeding.selection:
+        note += f"Each is shown until it leaves {_fitted_range(seeding.selection)}."
+    label = with_unit("Time since the release", units.time)
     return Chart("The seeds", label, SIZE_LABEL, traces, note=note)
 
 
-def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
+def _drift(seeding: Seeding, units: Units) -> Chart | None:
     if not seeding.selection or not (motion := seeding.motion):
         return None
     steps = seeding.selection.steps
     if len(seeding.temperatures):
         curve = growth_of_runs(steps, motion, len(seeding.runs))
-        places, label, critical = seeding.temperatures, "Temperature", "critical_temperature"
+        places, label = seeding.temperatures, temperature_label(units.length)
+        critical = "critical_temperature"
         size = seeding.figures["critical_size"].value if seeding.figures else motion.seed_size
         scaled = np.linspace(-0.5, 0.5, 50)
         along = np.array(list(map(seeding.temperature_at, scaled)))
@@ -82,10 +96,10 @@ def _drift(seeding: Seeding, time_unit: str) -> Chart | None:
         fit,
         *marks_at(seeding.figures.get(critical), np.nanmax(heights), np.nanmin(heights), title),
     ]
-    return Chart("Drift", label, f"Change of size per {time_unit or 'time'}", traces, note=note)
+    return Chart("Drift", label, f"Drift (sites per {one_unit(units.time)})", traces, note=note)
 
 
-def _spreading(seeding: Seeding, time_unit: str) -> Chart | None:
+def _spreading(seeding: Seeding, units: Units) -> Chart | None:
     if not seeding.selection or not seeding.motion:
         return None
     curve = spreading(seeding.selection.steps, seeding.motion)
@@ -93,10 +107,12 @@ def _spreading(seeding: Seeding, time_unit: str) -> Chart | None:
         Trace(curve.places, curve.measured, "dots", DATA, "All steps, without their drift"),
         Trace(curve.places, curve.fitted, "dashed", FIT, "Attachment and flicker"),
     ]
-    return Chart("Spreading", with_unit("Time", time_unit), "Mean squared change of size", traces)
+    return Chart(
+        "Spreading", with_unit("Time", units.time), "Mean squared change of size (sites²)", traces
+    )
 
 
-SEEDING_CHARTS: dict[str, Callable[[Seeding, str], Chart | None]] = {
+SEEDING_CHARTS: dict[str, Callable[[Seeding, Units], Chart | None]] = {
     "seeds.png": _seeds,
     "drift.png": _drift,
     "spreading.png": _spreading,
@@ -104,10 +120,14 @@ SEEDING_CHARTS: dict[str, Callable[[Seeding, str], Chart | None]] = {
 
 
 def page_of_seeding(
-    seeding: Seeding, figures: Mapping[str, Any], about: Mapping[str, Any], charts: Sequence[Chart]
+    seeding: Seeding,
+    figures: Mapping[str, Any],
+    about: Mapping[str, Any],
+    methods: Sequence[str],
+    length_unit: str,
 ) -> Page:
     """Take the `figures` of the record, and what it says `about` them."""
-    grown = figures["grown_count"]
+    grown, units = figures["grown_count"], Units(length=length_unit, time=figures["time_unit"])
     facts = {
         "Runs": f"{len(seeding.runs):,}" + ("" if grown is None else f", of which {grown:,} grew"),
         "Units": f"time in {figures['time_unit'] or 'the unit of the input'}; "
@@ -127,11 +147,13 @@ def page_of_seeding(
             {name: SEEDING_FIGURES[name] for name in SEEDING_FIGURES if name not in hidden}, figures
         ),
         figures["warnings"],
-        charts,
-        table_of_runs(
-            about["inputs"], columns, "The sizes are those of the frames that are fitted."
-        ),
-        *methods_of_seeding(seeding, figures, about["asked"]),
+        {name: chart for name, make in SEEDING_CHARTS.items() if (chart := make(seeding, units))},
+        [
+            table_of_runs(
+                about["inputs"], columns, "The sizes are those of the frames that are fitted."
+            )
+        ],
+        methods,
         about["asked"],
     )
 
@@ -143,22 +165,21 @@ _SEEDING = cite(
 
 def methods_of_seeding(
     seeding: Seeding, figures: Mapping[str, Any], asked: Mapping[str, Any]
-) -> tuple[str, list[str]]:
+) -> list[str]:
     """Describe those estimates that there are."""
     sentences = [
-        f"{len(seeding.runs):,} seeded run(s) {_SEEDING} were analysed with ovito-clustek "
-        f"{__version__}."
+        f"The seeding method {_SEEDING} was applied to {counted(len(seeding.runs), 'run')} with "
+        f"ovito-clustek {__version__}."
     ]
     if seeding.selection and seeding.figures:
         sentences.append(
-            "The steps of the largest cluster's size, until it halved or doubled, were fitted by "
+            "Each run was followed until the size of its largest cluster left "
+            f"{_fitted_range(seeding.selection)}. The steps of that size were fitted by "
             "maximum likelihood as diffusion on the classical free energy, with an attachment rate "
             "in proportion to the surface, and with noise on each measured size."
         )
         if skipped := seeding.selection.skipped:
-            sentences.append(
-                f"The first {skipped} frame(s) of each run were left out as relaxation."
-            )
+            sentences.append(f"Each seed was left to relax for {counted(skipped, 'frame')} first.")
         if (stride := seeding.selection.stride) > 1:
             sentences.append(f"One frame in {stride} was used, as successive ones were correlated.")
         if len(seeding.temperatures):
@@ -173,4 +194,4 @@ def methods_of_seeding(
             )
         drawn = "whole runs" if seeding.selection.draws_whole_runs else "pieces of the runs"
         sentences.append(f"Intervals are 95% bootstrap intervals over {drawn}.")
-    return with_numbered_citations(sentences)
+    return sentences

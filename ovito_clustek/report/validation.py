@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.colors import SymLogNorm
 
 from ..cluster.clustek import cluster
-from ..core import Array, Settings
+from ..core import Array, Settings, counted
 from ..core.messages import ProgressBar
 from ..core.settings import DENSE_THRESHOLDS
 from ..io.palette import cluster_colors
@@ -20,7 +20,7 @@ from ..pipeline.plan import Plan
 from ..pipeline.results import FrameResult
 from ..plugin.comparison import AlphaShaper
 from ..tuning.agreement import MAIN_FIGURES, ComparisonSettings, percent_difference
-from .charts import panels
+from .charts import panels, with_unit
 
 AGREE = 0.99
 """The two methods agree if every main figure is at least this."""
@@ -102,7 +102,7 @@ def describe(
         "",
         f"By {plan.order.description}, with cell size {cell_size}, cutoff {used.cutoff:.4g} and "
         f"alpha {alpha:.3g}.",
-        f"In {len(frames)} frame(s), the grid method finds {ours} cluster(s) of "
+        f"In {counted(len(frames), 'frame')}, the grid method finds {counted(ours, 'cluster')} of "
         f"{limits.min_compared_size} particles or more, and the atom-based one {theirs}.",
         _on_order(frames, plan, default),
         "Mean over the frames:",
@@ -137,6 +137,7 @@ class StudiedFrame:
     reference: Array
     settings: Settings
     alpha: float
+    length_unit: str = ""
 
     @property
     def frame(self) -> Frame:
@@ -163,7 +164,12 @@ def study_thresholds(studied: StudiedFrame, table: Path, plot: Path) -> None:
         f"{measure.title()}, {kind} diffusion": differences[measure][n]
         for measure, (n, kind) in product(_MEASURES, enumerate(("without", "with")))
     }
-    plot_heat_maps(plot, maps, ("Cell size", sizes), ("Dense threshold", thresholds))
+    plot_heat_maps(
+        plot,
+        maps,
+        (with_unit("Cell size", studied.length_unit), sizes),
+        ("Dense threshold", thresholds),
+    )
 
 
 def study_diffusion(studied: StudiedFrame, table: Path, plot: Path) -> None:
@@ -190,7 +196,7 @@ def study_alpha(studied: StudiedFrame, table: Path, plot: Path) -> None:
             )
         curves[f"cluster {label}: {len(members)} particles"] = np.array(densities)
     write_records(table, records)
-    plot_densities(plot, alphas, curves, frame.scales.density)
+    plot_densities(plot, alphas, curves, frame.scales.density, studied.length_unit)
 
 
 def _sweep(
@@ -249,7 +255,9 @@ def plot_heat_maps(
         axes.figure.colorbar(image, ax=grid, label="Difference from atom-based (%)", format="%g")
 
 
-def plot_densities(path: Path, alphas: Array, densities: Mapping[str, Array], mean: float) -> None:
+def plot_densities(
+    path: Path, alphas: Array, densities: Mapping[str, Array], mean: float, unit: str
+) -> None:
     """Plot each named cluster's number density against alpha."""
     with panels(path) as axes:
         for color, (name, values) in zip(
@@ -258,8 +266,8 @@ def plot_densities(path: Path, alphas: Array, densities: Mapping[str, Array], me
             axes.plot(alphas, values, ".-", color=color, label=name)
         axes.axhline(mean, color="0.4", linestyle="--", label="whole material")
         axes.set(
-            xlabel="Alpha (1 / length)",
-            ylabel="Particles per volume of the shape",
+            xlabel=with_unit("Alpha", unit and f"1 / {unit}"),
+            ylabel=with_unit("Number density in the shape", unit and f"1 / {unit}³"),
             ylim=(0, 3 * mean),
         )
         axes.legend(frameon=False)

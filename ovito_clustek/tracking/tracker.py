@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cluster.labels import is_best, is_main_link, shared_counts
-from ..core import Array, ClusTEKError, warn
+from ..core import Array, ClusTEKError, counted, warn
 from ..core.settings import TrackSettings
 from .origins import SMALLEST_ORIGIN, Crystal, Parents
 
@@ -82,7 +82,8 @@ class Members(NamedTuple):
                         f"{fault}, so clusters cannot be tracked. Give every particle its own ID."
                     )
                 warn(
-                    f"{fault}. For tracking, {len(repeats)} such particle(s) count as new ones.",
+                    f"{fault}. For tracking, {counted(len(repeats), 'such particle')} counted as "
+                    "new.",
                     "repeated-ids",
                 )
                 identifiers = identifiers.astype(np.int64)

@@ -20,11 +20,12 @@ from .summary import RunSummary
 from .tables import RECORD, read_with_gaps
 
 KINDS = "kinetics", "seeding", "fronts", "run"
-_SIZE, _TIME, _FRACTION = "Cluster size (sites)", "Time{time}", "Crystalline fraction"
+_SIZE, _TIME, _FRACTION = "Cluster size (sites)", "Time ({time})", "Crystalline fraction"
+_TEMPERATURE = "Temperature ({kelvin})"
 
 
 class Curve(NamedTuple):
-    """A curve's points, and the words of its chart. In those, {time} and {length} are units."""
+    """A curve's points, and the words of its chart. In those, a name in braces is a unit."""
 
     title: str
     x_label: str
@@ -35,18 +36,18 @@ class Curve(NamedTuple):
 _CURVES = {
     "kinetics": {
         "survival": ("time", "surviving_share", _TIME, "Share of runs without a nucleus"),
-        "first_passage": ("size", "mean_time", _SIZE, "Mean time{time}"),
+        "first_passage": ("size", "mean_time", _SIZE, "Mean time ({time})"),
         "free_energy": ("size", "free_energy", _SIZE, "Free energy (kT)"),
         "growth_probability": ("size", "probability", _SIZE, "Share that goes on"),
         "origins": ("time", "origin_count", _TIME, "Number of nuclei"),
     },
     "seeding": {
-        "drift": ("size", "drift", _SIZE, "Change of size in unit time"),
-        "spreading": ("time", "squared_change", _TIME, "Mean squared change of size"),
+        "drift": ("size", "drift", _SIZE, "Drift (sites / {per_time})"),
+        "spreading": ("time", "squared_change", _TIME, "Mean squared change of size (sites²)"),
     },
     "fronts": {
-        "advances": ("time", "advance", _TIME, "Advance of one front{length}"),
-        "runs": ("temperature", "velocity", "Temperature", "Velocity"),
+        "advances": ("time", "advance", _TIME, "Advance of one front ({length})"),
+        "runs": ("temperature", "velocity", _TEMPERATURE, "Velocity ({length} / {per_time})"),
     },
 }
 """For each table, the columns of its curve and their labels."""
@@ -166,7 +167,7 @@ def _curves_of(run: RunSummary, clock: str) -> Iterator[tuple[str, Curve]]:
         yield "largest_sizes", Curve("The largest cluster", _TIME, _SIZE, np.array([times, sizes]))
     if run.legs:
         points = np.hstack([[leg.temperatures, fractions[leg.steps]] for leg in run.legs])
-        yield "ramp", Curve("Crystallinity against temperature", "Temperature", _FRACTION, points)
+        yield "ramp", Curve("Crystallinity against temperature", _TEMPERATURE, _FRACTION, points)
     if run.strain:
         points = np.array([run.strain[1], fractions])
         yield (

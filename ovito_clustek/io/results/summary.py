@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core import Array
 from ...kinetics.ramps import Leg, Transition, find_legs, find_strain, find_transition
-from ...measure.columns import PART_LENGTHS, STEM_LENGTHS
+from ...measure.columns import PART_LENGTHS, POLYMORPH_COLUMNS, STEM_LENGTHS
 from ..palette import Palette
 from .tables import (
     CLUSTERS,
@@ -23,11 +24,29 @@ from .tables import (
 )
 
 
+class Clock(NamedTuple):
+    """When each step was. Its `name` is "time", "timestep" or "frame"."""
+
+    times: Array
+    name: str
+    unit: str = ""
+
+    def reading(self, step: int) -> str:
+        """Return the bare number."""
+        return f"{self.times[step]:,.12g}"
+
+    def when(self, step: int) -> str:
+        """Return words such as "at 250 ps", "at timestep 5,000" or "in frame 3"."""
+        if self.unit:
+            return f"at {self.reading(step)} {self.unit}"
+        return f"{'in' if self.name == 'frame' else 'at'} {self.name} {self.reading(step)}"
+
+
 class RunTables:
     """Reads the tables in a folder as streams. A *step* counts the analysed frames from 0."""
 
-    def __init__(self, folder: Path, time_unit: str = "") -> None:
-        self.folder, self._time_unit = folder, time_unit
+    def __init__(self, folder: Path, time_unit: str = "", length_unit: str = "") -> None:
+        self.folder, self._time_unit, self.length_unit = folder, time_unit, length_unit
         self.frames = self.of_frames("frame").astype(int)
 
     def of_frames(self, column: str) -> Array:
@@ -43,27 +62,27 @@ class RunTables:
             yield [order[np.searchsorted(self.frames[order], frames)], *others]
 
     @cached_property
-    def time_axis(self) -> tuple[Array, str]:
-        """The first of the times, timesteps and frames that is known and rises; and its name."""
+    def clock(self) -> Clock:
+        """The first of the times, timesteps and frames that is known and rises."""
         for name in ("time", "timestep"):
             times = read_optional_column(self.folder / FRAMES, name)
             if times is not None and (np.diff(times) > 0).all():
-                has_unit = name == "time" and self._time_unit
-                return times, f"Time ({self._time_unit})" if has_unit else name.capitalize()
-        return self.frames, "Frame"
+                return Clock(times, name, self._time_unit if name == "time" else "")
+        return Clock(self.frames, "frame")
 
 
 LEAST_NUCLEUS = 10
-"""A cluster that never has this many sites is a speck, which legends and tables leave out."""
-MOST_NUCLEI = 100
-"""The page's table lists this many nuclei."""
-MOST_PLOTTED = 12
-"""The plot of tracks shows this many."""
+"""A cluster with this many sites or more is a nucleus. Pictures, the page and the terminal show
+nuclei, and the CSV files have every cluster."""
+MOST_NUCLEI = 200
+"""The page lists and plots this many nuclei."""
+MOST_COLORED = 12
+"""The plot of tracks gives this many their colours and names."""
 
 
 @dataclass(frozen=True)
 class Nucleus:
-    """A track's size at each of its `steps`, and its `last` row of the table of clusters."""
+    """A track from its first to its last step as a nucleus, and its `last` row then."""
 
     track: int
     steps: Array
@@ -73,7 +92,7 @@ class Nucleus:
 
 @dataclass(frozen=True)
 class Exchange:
-    """A `track` of `size` merges into the other, splits off it, rejoins it or first touches it."""
+    """A nucleus of `size` merges into another, splits off it, rejoins it or first touches it."""
 
     step: int
     kind: str
@@ -148,18 +167,24 @@ class RunSummary(RunTables):
 
     @property
     def nucleus_count(self) -> int:
-        """The number of tracks that are more than a speck."""
+        """The number of tracks that are a nucleus at some step."""
         return int(np.count_nonzero(self._first_pass[0] >= LEAST_NUCLEUS))
 
     @property
     def last_nucleus_count(self) -> int:
-        """The number of the last frame's clusters that are more than a speck."""
+        """The number of nuclei in the last frame."""
         return int(np.count_nonzero(self.last_clusters[1] >= LEAST_NUCLEUS))
 
-    @property
+    @cached_property
     def last_clusters(self) -> tuple[Array, Array]:
         """The tracks and sizes in the last frame, from the largest down."""
-        tracks, sizes = self._first_pass[1]
+        return self.clusters_at(len(self.frames) - 1)
+
+    def clusters_at(self, step: int) -> tuple[Array, Array]:
+        """Return the tracks and sizes at a step, from the largest cluster down."""
+        chunks = (np.array(chunk, int) for chunk in self.of_clusters("track", "site_count"))
+        parts = [chunk[1:, chunk[0] == step] for chunk in chunks]
+        tracks, sizes = np.concatenate([np.zeros((2, 0), int), *parts], axis=1)
         return tracks, sizes
 
     @property
@@ -173,7 +198,7 @@ class RunSummary(RunTables):
         """Distinct colours for the nuclei that are plotted, and then for the last frame's."""
         largest, (last, sizes) = self.peaks[0][: self.nucleus_count].tolist(), self.last_clusters
         last = last[sizes >= LEAST_NUCLEUS]
-        return Palette.favouring([*largest[:MOST_PLOTTED], *last.tolist(), *largest])
+        return Palette.favouring([*largest[:MOST_COLORED], *last.tolist(), *largest])
 
     @cached_property
     def nuclei(self) -> list[Nucleus]:
@@ -181,7 +206,8 @@ class RunSummary(RunTables):
         tracks = self.peaks[0][: min(self.nucleus_count, MOST_NUCLEI)]
         names = ["track", "site_count", "radius_of_gyration"]
         names += ["stem_count", "stem_length", "thickness"] * self.has_stems
-        names += [name for name in ("tilt", "touches_wall") if name in self.cluster_columns]
+        optional = "tilt", "touches_wall", *POLYMORPH_COLUMNS
+        names += [name for name in optional if name in self.cluster_columns]
         parts = [
             np.array(chunk)[:, np.isin(chunk[1], tracks)] for chunk in self.of_clusters(*names)
         ]
@@ -189,25 +215,34 @@ class RunSummary(RunTables):
         nuclei = []
         for track in tracks.tolist():
             of_track = rows[:, rows[1] == track]
+            first, final = np.flatnonzero(of_track[2] >= LEAST_NUCLEUS)[[0, -1]]
+            of_track = of_track[:, first : final + 1]
             last = dict(zip(names, of_track[1:, -1].tolist(), strict=True))
             nuclei.append(Nucleus(track, of_track[0].astype(int), of_track[2].astype(int), last))
         return nuclei
 
     @cached_property
     def exchanges(self) -> list[Exchange]:
-        """The events between two tracks, of which the first is more than a speck."""
+        """The events between two nuclei, in the order of time."""
         steps = {frame: step for step, frame in enumerate(self.frames.tolist())}
-        return [
-            Exchange(
-                steps[int(row["frame"])],
-                row["event"],
-                int(row["track"]),
-                int(row["other_track"]),
-                round(int(row["size"]) / self.particles_per_site),
-            )
+        peaks, last_steps = self._first_pass
+        events = [
+            (steps[int(row["frame"])], row["event"], int(row["track"]), int(row["other_track"]))
             for row in read_named_rows(self.folder / EVENTS)
-            if row["other_track"] and self._first_pass[0][int(row["track"])] >= LEAST_NUCLEUS
+            if row["other_track"]
+            and min(peaks[int(row[name])] for name in ("track", "other_track")) >= LEAST_NUCLEUS
         ]
+        # A track that merges is gone by then, and has the size with which it was last seen.
+        keys = [track * len(steps) + min(step, last_steps[track]) for step, _, track, _ in events]
+        sizes: dict[int, int] = {}
+        for chunk in self.of_clusters("track", "site_count") if events else ():
+            at, tracks, counts = np.array(chunk, int)
+            is_wanted = np.isin(own := tracks * len(steps) + at, keys)
+            sizes.update(zip(own[is_wanted].tolist(), counts[is_wanted].tolist(), strict=True))
+        exchanges = [
+            Exchange(*event, sizes.get(key, 0)) for event, key in zip(events, keys, strict=True)
+        ]
+        return sorted((e for e in exchanges if e.size >= LEAST_NUCLEUS), key=lambda e: e.step)
 
     @cached_property
     def last_stems(self) -> Array:
@@ -226,11 +261,11 @@ class RunSummary(RunTables):
 
     @cached_property
     def _first_pass(self) -> tuple[Array, Array]:
-        """Each track's largest size, and `last_clusters`."""
-        peaks, last = np.zeros(0, int), [np.zeros((2, 0), int)]
+        """Each track's largest size, and its last step."""
+        found = np.zeros((2, 0), int)
         for chunk in self.of_clusters("track", "site_count"):
             steps, tracks, sizes = np.array(chunk, int)
-            peaks = np.pad(peaks, (0, max(tracks.max() + 1 - len(peaks), 0)))
-            np.maximum.at(peaks, tracks, sizes)
-            last.append(np.array([tracks, sizes])[:, steps == len(self.frames) - 1])
-        return peaks, np.concatenate(last, axis=1)
+            found = np.pad(found, ((0, 0), (0, max(tracks.max() + 1 - found.shape[1], 0))))
+            np.maximum.at(found[0], tracks, sizes)
+            np.maximum.at(found[1], tracks, steps)
+        return found[0], found[1]

@@ -98,8 +98,6 @@ class Progress:
         The size of the table of events, and the rows that are not yet settled enough to be in it.
     notes : dict
         As a record holds them.
-    methods : str
-        What a methods paragraph says of the crystallinity.
     """
 
     FILE: ClassVar[str] = "progress.json"
@@ -107,7 +105,6 @@ class Progress:
     events_length: int
     events: Sequence[Sequence[Any]]
     notes: dict[str, list[str]]
-    methods: str
 
     @classmethod
     def read(cls, draft: Path) -> "Progress | None":

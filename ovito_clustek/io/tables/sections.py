@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Array, ClusTEKError, option, warn
+from ...core import Array, ClusTEKError, counted, option, warn
 from ...core.settings import NEW_STAGE, SAME_RUN
 
 _ROW = re.compile(r"(?:\s*+[-+]?+(?:\.?\d[-+.\deE]*+|nan\S*+|inf)(?!\S))++\s*")
@@ -184,8 +184,8 @@ def _of_log(log: str, path: Path) -> Iterator[Section]:
     blocks, strays = thermo_blocks(log)
     if strays:
         warn(
-            f"{len(strays):,} line(s) of {path}, such as line {strays[0]}, begin with a number but "
-            "are no whole row of its thermo output. They are left out.",
+            f"{counted(len(strays), 'line')} of {path}, such as line {strays[0]}, began with a "
+            "number but made no whole row of its thermo output. Such lines are left out.",
             "stray-lines",
         )
     for block in blocks:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Array, ClusTEKError, PathLike, option, suggestion, warn
+from ...core import Array, ClusTEKError, PathLike, counted, option, suggestion, warn
 from .reader import column_name, parse_table, table_text
 from .sections import Section, sections_of
 from .sizes import SECONDS, STEP_NAMES, is_time, unit_of
@@ -119,11 +119,15 @@ class Thermo:
         if len(is_covered) < len(moments) or is_covered.sum() < fewest:
             raise ClusTEKError(
                 f"The {clock}s of {self.path} are not those of the frames, which run from "
-                f"{moments[0]:g} to {moments[-1]:g} in {len(pieces)} stage(s). Check that it is of "
-                f"this simulation and in its unit, and continue with {option('resume', True)}."
+                f"{moments[0]:g} to {moments[-1]:g} in {counted(len(pieces), 'stage')}. Check that "
+                "it is of this simulation and in its unit, and continue with "
+                f"{option('resume', True)}."
             )
         if not is_covered.all():
-            warn(f"{np.sum(~is_covered):,} frame(s) lie outside {self.path}, and get no values.")
+            warn(
+                f"{counted(np.sum(~is_covered), 'frame')} lay outside {self.path}, and got no "
+                "values."
+            )
         rows = sum(
             np.ptp(own.columns[clock].searchsorted(piece)) + 1
             for own, piece in pairs
@@ -138,7 +142,7 @@ class Thermo:
             header += f"_{len(columns) + 1}" * (header in columns)
             columns[header] = np.concatenate([own.at(clock, piece, name) for own, piece in pairs])
         if missing := np.count_nonzero(np.isnan(columns.get(TEMPERATURE, 0)) & is_covered):
-            warn(f"{self.path} has no number for the temperature of {missing:,} frame(s).")
+            warn(f"{self.path} has no number for the temperature of {counted(missing, 'frame')}.")
         return columns
 
     def _first_stage(self, clock: str, pieces: list[Array], dumps: Sequence[str]) -> int:

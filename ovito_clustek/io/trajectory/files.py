@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from natsort import natsorted
 
-from ...core import ClusTEKError, PathLike, option, warn
+from ...core import ClusTEKError, PathLike, counted, option, warn
 from ...core.settings import FileSettings
 from ...material.frame import Frame
 from ..files import expand_to_files
@@ -256,7 +256,7 @@ def _joined(files: list[list[StoredFrame]]) -> list[Pieces]:
     if partial := [step for (step, _), pieces in frames.items() if len(pieces) < len(files)]:
         warn(
             f"Some processors' files lack timestep {', '.join(map(str, partial[:10]))}. "
-            f"The {len(partial)} incomplete frame(s) are left out.",
+            f"That leaves out {counted(len(partial), 'incomplete frame')}.",
             "missing-pieces",
         )
     return [tuple(pieces) for pieces in frames.values() if len(pieces) == len(files)]

@@ -12,7 +12,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from ...core import warn
+from ...core import counted, warn
 from ..files import DECOMPRESSION_ERRORS, decompressed_lines, open_decompressed
 from .dump import GRO, TRR, XTC, Pieces, StoredFrame
 
@@ -48,7 +48,8 @@ def index_gromacs(path: str, form: str) -> list[StoredFrame]:
     with_positions = [frame for frame in frames if frame.particle_count or form != TRR]
     if skipped := len(frames) - len(with_positions):
         warn(
-            f"{skipped} frame(s) of {path} hold only velocities or forces, and are left out.",
+            f"{counted(skipped, 'frame')} of {path} held only velocities or forces. Such frames "
+            "are left out.",
             "no-positions",
         )
     if len(frames) > 1 and len({frame.timestep for frame in frames}) == 1:
