@@ -32,6 +32,8 @@ _LAST_SCENE, _VIEWS, _LATTICES = KEPT = "last-scene.npy", "views.npy", "lattices
 """What it keeps for the snapshot and the page."""
 _PEAK_SCENE, _PEAK_VIEW = "peak-scene-{}.npy", "peak-view-{}.npy"
 _FALLEN = 0.5
+_MOST_HELD = 5_000_000
+"""A peak with more spheres is written at once, to free their memory."""
 
 
 def keep_scene(path: Path, plan: Plan, spheres: Spheres, tracks: Array) -> None:
@@ -59,14 +61,17 @@ class Peak:
     size: int = LEAST_NUCLEUS - 1
     _unwritten: tuple[int, Spheres, Array] | None = None
 
-    def take(self, draft: Path, plan: Plan, rows: FrameRows) -> None:
+    def take(self, folder: ResultFolder, plan: Plan, rows: FrameRows) -> None:
         """Take the next frame."""
         size = rows.of_frame["largest_site_count"]
         if size > self.size and rows.spheres:
             self.size, self._unwritten = size, (rows.number, rows.spheres, rows.tracks)
-        elif size < _FALLEN * self.size and self._unwritten:
-            (number, spheres, tracks), self._unwritten = self._unwritten, None
-            scene, view = (draft / name.format(number) for name in (_PEAK_SCENE, _PEAK_VIEW))
+        if not self._unwritten:
+            return
+        number, spheres, tracks = self._unwritten
+        if size < _FALLEN * self.size or len(spheres.positions) > _MOST_HELD:
+            self._unwritten = None
+            scene, view = (folder.file(name.format(number)) for name in (_PEAK_SCENE, _PEAK_VIEW))
             for path in scene, view:  # A resumed run may come by here again.
                 path.unlink(missing_ok=True)
             View.of(number, spheres, tracks).append_to(view)

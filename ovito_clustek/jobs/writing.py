@@ -205,7 +205,7 @@ class History:
             keep_for_pictures(draft, plan, rows, number in self._viewed, is_last)
             self._outputs.append(draft, plan, rows)
         if self._outputs.has_pictures:
-            self._peak.take(draft, plan, rows)
+            self._peak.take(self._folder, plan, rows)
 
     def _append(self, table: str, frame: int, cells: Mapping[str, Any]) -> None:
         """Append a frame's rows, given each column's cells. One that is left out stays empty."""

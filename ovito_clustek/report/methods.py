@@ -52,7 +52,7 @@ class _AsRecorded(InputColumn):
 
 def plan_in(record: Record, has_stems: bool = False) -> Plan:
     """Return as much of a run's plan as a report needs."""
-    chosen = {name: record.parameters[name] for name in record.automatic}
+    chosen = {n: value for n, value in record.parameters.items() if n in record.automatic}
     asked = RunSettings.of({n: value for n, value in record.parameters.items() if n not in chosen})
     name = record.about.get("clustered_by", record.parameters.get("input_property", ""))
     order = _AsRecorded(name, text=CITATION_MARK.join(record.about.get("crystallinity", ())))

@@ -127,7 +127,7 @@ def test_validate_counts_the_clusters_however_small_they_are(call, tmp_path):
     (dump := tmp_path / "necks.dump").write_text(dump_text(points, values, box))
     printed = call("validate", dump, "--cell-size", 2, "--contact-distance", 1.5)
     assert "DISAGREES" in printed
-    assert "finds 17 cluster(s) of 10 particles or more, and the atom-based one 9" in printed
+    assert "finds 17 clusters of 10 particles or more, and the atom-based one 9" in printed
     for figure in ("coverage", "precision", "ari_shared"):
         assert column(tmp_path / "out/agreement.csv", figure, float)[0] > 0.99
 

@@ -99,7 +99,7 @@ def test_folders_of_earlier_releases(names, tmp_path):
     [
         (["version-2-finished", "version-2-kinetics"], {}, "several kinds: run in .*kinetics in"),
         (["version-2-interrupted"], {}, "holds no finished results"),
-        (["version-2-finished"], {"labels": "280,290"}, r"1 folder\(s\) and 2 label"),
+        (["version-2-finished"], {"labels": "280,290"}, "1 folder and 2 labels"),
     ],
 )
 def test_what_cannot_be_compared(names, options, message, tmp_path):

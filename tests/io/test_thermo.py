@@ -81,7 +81,7 @@ def test_a_run_gets_every_column_and_no_text(history, tmp_path, call):
         log_of(thermo_run(range(0, 701, 50), 300, "Step c_my[1] v_E=1"))
     )
     printed = call("run", history, "--thermo", log, "-o", tmp_path / "a", "--no-pictures")
-    assert "plainly the temperature" in printed and "1 frame(s) lie outside" in printed
+    assert "plainly the temperature" in printed and "1 frame lay outside" in printed
     assert column(tmp_path / "a/frames.csv", "temperature", str) == [""] * 9
     frames = run(history, tmp_path / "b", thermo=log, temperature_column="C_my[1]") / "frames.csv"
     assert column(frames, "temperature", str) == [*map(str, range(300, 380, 10)), ""]

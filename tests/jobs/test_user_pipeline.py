@@ -21,7 +21,7 @@ from ovito_clustek import (
 )
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.jobs.inputs import PlannedInput
-from ovito_clustek.report.run import methods_of_run
+from ovito_clustek.report.methods import methods_of_run, with_numbered_citations
 from tests.datasets import LENNARD_JONES, POLYETHYLENE, Q6, ROOT
 from tests.running import column, python, record, run, tables
 from tests.systems import history_frames, pipeline_on, retimed
@@ -227,6 +227,6 @@ def test_drawing_leaves_the_scene_and_the_process_as_they_were(history, tmp_path
 def test_the_methods_name_and_cite_what_a_modifier_computed(modifier, words):
     pipeline = pipeline_on(POLYETHYLENE, modifier(), ClusTEKModifier())
     with PlannedInput(pipeline, RunSettings(), slice(1)) as planned:
-        text, references = methods_of_run(planned.plan, 1, "")
+        text, references = with_numbered_citations(methods_of_run(planned.plan, {}))
     assert f"Crystallinity was measured by {words}" in text
     assert any("2507.17980" in text for text in references) == ("C-index" in words)

@@ -92,7 +92,7 @@ def test_halted_runs_from_the_shell(tmp_path, call):
     assert "give that size with --stopped-at" in call("kinetics", *paths, *flags)
     found = record(tmp_path / "out", "kinetics.json")
     assert found["rate"] is found["survival_rate"] is found["rate_upper_bound"] is None
-    assert "60 of 60 run(s) nucleated" in call("kinetics", *paths, *flags, "--stopped-at", 150)
+    assert "60 of 60 runs nucleated" in call("kinetics", *paths, *flags, "--stopped-at", 150)
     found = record(tmp_path / "out", "kinetics.json")
     for name in ("rate_interval", "survival_rate_interval"):
         assert found[name][0] < 1 / (2 * CHAIN.wait) < found[name][1]
@@ -102,7 +102,7 @@ def test_halted_runs_from_the_shell(tmp_path, call):
 def test_copies_that_differ_in_their_last_rows(chains, tmp_path):
     copies = [run[: len(run) - cut] for run in chains[:3] for cut in range(3)]
     paths = [write_table(tmp_path / f"{n}.csv", run) for n, run in enumerate(copies + chains[3:8])]
-    assert "6 run(s) repeat another" in figures_of(paths, tmp_path)["warnings"][0]
+    assert "6 runs repeated another" in figures_of(paths, tmp_path)["warnings"][0]
     assert "repeat" not in " ".join(figures_of(paths[::3], tmp_path)["warnings"])
 
 

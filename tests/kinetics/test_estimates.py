@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ovito_clustek.kinetics.growth import fit_avrami, median_half_time
+from ovito_clustek.kinetics.growth import fit_avrami, half_times, median_half_time
 from ovito_clustek.kinetics.nucleus_size import Threshold, choose_threshold
 from ovito_clustek.kinetics.series import Series
 from ovito_clustek.kinetics.waiting import Passages, Waits
@@ -87,7 +87,7 @@ REFUSED = {
     "far more readily": lambda: growing_after(
         [*(5 + 30 * stats.expon.ppf(QUANTILES)), *[2e3] * 60]
     ),
-    "in their first frame": lambda: growing_after([-4, *(100 * stats.expon.ppf(QUANTILES) + 2)]),
+    "in the first frame": lambda: growing_after([-4, *(100 * stats.expon.ppf(QUANTILES) + 2)]),
 }
 
 
@@ -157,8 +157,9 @@ def test_runs_that_stay_molten_count_for_the_half_time():
     times = np.arange(0, 3e6, 1e4)
     histories = [(times, avrami(times, 3, lag)) for lag in (0, 5e5, 1e6, 9e6, 9e6)]
     curves = [fit_avrami(*own) for own in histories]
-    assert median_half_time(curves, histories).value == curves[2].half_time
-    assert median_half_time(curves[1:] + curves[-1:], histories[1:] + histories[-1:]) is None
+    halves, lengths = half_times(curves, histories), np.full(5, times[-1])
+    assert median_half_time(halves, lengths).value == curves[2].half_time
+    assert median_half_time(halves[[1, 2, 3, 4, 4]], lengths) is None
 
 
 def test_an_event_counts_half_a_frame_before_the_frame_that_shows_it():

@@ -53,7 +53,7 @@ RIGHT = {
     "killed": (lambda: killed(plain(), 0, 2 * WAIT), {}, ""),
     "killed, with few rows": (lambda: killed(plain(60), 0, 2 * WAIT), {}, ""),
     "killed or halted": (
-        lambda: killed(stopped(150, 3), 0, 2 * WAIT), {"stopped_at": 150}, "count as killed jobs"
+        lambda: killed(stopped(150, 3), 0, 2 * WAIT), {"stopped_at": 150}, "counts as a killed job"
     ),
     "melted from the top": (lambda: remelted(plain()), {}, ""),
     "melted after growing": (lambda: remelted(plain(), 10), {}, ""),

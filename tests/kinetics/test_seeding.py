@@ -97,7 +97,7 @@ def test_60_seeds_give_the_critical_size_and_the_attachment_rate(noise, monkeypa
 
 MESSY = {
     "relax at first": lambda sizes, n: sizes + 60 * np.exp(-np.arange(len(sizes)) / 2),
-    "first 2 frame(s)": lambda sizes, n: np.append(900, sizes[1:]),
+    "skips 2 frames": lambda sizes, n: np.append(900, sizes[1:]),
     "the size jumps": lambda sizes, n: np.where(
         np.arange(len(sizes)) % 50 == 10 + n % 30, 0, sizes
     ),
@@ -219,7 +219,7 @@ def test_every_figure_and_column_at_one_state_point(tmp_path, call):
 
 def test_a_series_of_temperatures_from_the_shell(tmp_path, call):
     paths, out = written(series_of_temperatures(1), tmp_path), ("-o", tmp_path / "out")
-    assert "4 run(s) and 2 temperature(s)" in call(
+    assert "4 runs and 2 temperatures" in call(
         "seeding", *paths, *out, "--temperatures", "1,2", status=1
     )
     assert "takes a number" in call("seeding", *paths, *out, "--temperatures", "255K,1", status=1)

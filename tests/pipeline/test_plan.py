@@ -15,7 +15,7 @@ from ovito_clustek.order.base import ComputedOrder, cite
 from ovito_clustek.order.choice import ORDER_PARAMETERS
 from ovito_clustek.pipeline.analysis import Driver, FrameTask, analyze_frame
 from ovito_clustek.pipeline.plan import make_plan, plan_for_folder
-from ovito_clustek.report.run import methods_of_run
+from ovito_clustek.report.methods import methods_of_run, with_numbered_citations
 from tests.running import column, record, run
 from tests.simulated.samples import Sample, simulated
 from tests.systems import HISTORY, HISTORY_EVENTS, HISTORY_TRACKS, in_balls, lattice
@@ -113,7 +113,7 @@ def test_an_order_parameter_for_molecules_is_one_class_and_one_entry(tmp_path):
             replace(sample, bonds=None).write(tmp_path / "in.dump"), tmp_path / "out", **asked
         )
         plan = make_plan(frame_from(sample.data()), RunSettings(**asked))
-        text, references = methods_of_run(plan, 1, "")
+        text, references = with_numbered_citations(methods_of_run(plan, {}))
     finally:
         ORDER_PARAMETERS.pop(0)
     assert record(folder)["order_parameter"] == "lower-half"

@@ -1,106 +1,49 @@
-"""`report.html` in Debian's Chromium, with no network."""
+"""The page of a run, in a browser."""
 
-import json
 import re
-import shutil
-from collections import Counter
 
 import av
 import numpy as np
+import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from PIL import Image
+from playwright.sync_api import expect
 
-from ovito_clustek import (
-    Box,
-    __version__,
-    analyze,
-    analyze_fronts,
-    analyze_kinetics,
-    analyze_seeding,
-    compare_results,
-)
+from ovito_clustek import Box, __version__, analyze
 from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.palette import hex_color
 from ovito_clustek.io.results.summary import RunSummary
-from ovito_clustek.material.frame import Frame
-from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM, TIE
+from ovito_clustek.measure.morphology import FOLD, PART_COLORS, STEM
 from ovito_clustek.order.choice import InputColumn
 from ovito_clustek.order.polymorphs import COLORS
 from ovito_clustek.pipeline.plan import Plan
-from ovito_clustek.pipeline.results import LabelledParticles
+from ovito_clustek.pipeline.results import Spheres
 from ovito_clustek.report.run import page_of_run
-from ovito_clustek.report.scene import View
+from ovito_clustek.report.views import View
 from tests.datasets import LENNARD_JONES
-from tests.kinetics.chains import Chain, Supercooled, write_table
-from tests.kinetics.walks import BOX, layers, slab_run
-from tests.running import column, record, shell
-from tests.screens import areas_of_tracks, installed
-from tests.simulated.planted import frames_of
-from tests.systems import history_frames, imported
+from tests.report.drawn import (
+    MARKUP,
+    PHONE,
+    area,
+    as_number,
+    curves,
+    drag,
+    headlines,
+    legend,
+    middle,
+    pixels,
+    plot,
+    read_off,
+    swipe,
+    table,
+    ticks,
+)  # fmt: skip
+from tests.running import column, record, run
+from tests.screens import areas_of_tracks
+from tests.simulated.samples import kept_file
+from tests.systems import dump_text, history_frames, in_balls, lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore::ovito_clustek.ClusTEKWarning")
-
-MARKUP = "<img src=x onerror=document.title=1>&amp;$x^$"
-PHONE = 390
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = installed("chromium", "chromium")
-    with sync_playwright() as playwright:
-        flags = ["--enable-unsafe-swiftshader"]  # WebGL without a graphics card.
-        yield playwright.chromium.launch(executable_path=program, args=flags)
-
-
-@pytest.fixture
-def opened(browser, tmp_path):
-    """Open a copy of a page, away from its folder. It must load nothing, and raise no error."""
-    context, faults = browser.new_context(offline=True), []
-    context.grant_permissions(["clipboard-read", "clipboard-write"])
-    context.set_default_timeout(60_000)
-
-    def open_page(folder, width=1280):
-        address = shutil.copy(folder / "report.html", tmp_path / "sent.html").as_uri()
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda request: request.url == address or faults.append(request.url))
-        page.goto(address)
-        page.wait_for_selector("body[data-ready]")
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
-
-
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo") / "out"
-    return folder, shell("demo", "-o", folder)
-
-
-def of_plot(page, plot, expression):
-    return page.eval_on_selector(plot, f"plot => {expression}")
-
-
-def cells(page, number):
-    return page.locator(f"#table td:nth-child({number})").all_inner_texts()
-
-
-def drag(page, selector, start, end):
-    """Drag between two places, given as shares of an element's width and height."""
-    page.locator(selector).scroll_into_view_if_needed()
-    box = page.locator(selector).bounding_box()
-    first, last = (
-        [box["x"] + x * box["width"], box["y"] + y * box["height"]] for x, y in (start, end)
-    )
-    page.mouse.move(*first)
-    page.mouse.down()
-    page.mouse.move(*last, steps=3)
-    page.mouse.up()
 
 
 def test_the_demo_ends_by_naming_its_export_also_when_repeated(demo, call):
@@ -116,68 +59,186 @@ def test_the_demo_keeps_a_file_that_has_its_samples_name(tmp_path, call):
     assert own.read_text() == "mine"
 
 
-def test_the_page_shows_the_tables_with_one_colour_a_nucleus(demo, opened):
+def test_the_page_shows_the_tables_and_answers_a_mouse(demo, opened):
     folder, printed = demo
-    page, clusters = opened(folder, PHONE), folder / "clusters.csv"
-    frames, tracks, sizes = (np.array(column(clusters, own)) for own in ("frame", "track", "size"))
+    page, clusters = opened(folder), pd.read_csv(folder / "clusters.csv")
+    frames, last = pd.read_csv(folder / "frames.csv"), clusters[clusters.frame == 5]
     assert re.findall("note: (\\w+)", printed) == ["Recognised"]
     assert page.locator("#notes li").count() == 0
     assert "512 chains of 40 sites" in page.inner_text("#facts")
-    fraction = column(folder / "frames.csv", "crystalline_fraction", float)
-    headlines = page.locator("#headlines strong").all_inner_texts()
-    assert headlines[:3] == [f"{fraction[-1]:.1%}", "4", str(sizes[frames == 5].max())]
-    assert of_plot(page, "#chart-1", "plot.data[0].y") == pytest.approx(fraction, rel=1e-5)
-    stems = np.array(column(clusters, "stem_count"))[frames == 5].sum()
-    assert sum(of_plot(page, "#chart-3", "plot.data[0].y")) == stems
-    assert page.locator("#chart-3 .bars .point").count() > 10
-
-    curves, bars = of_plot(page, "#chart-0", "plot.data"), of_plot(page, "#chart-2", "plot.data[0]")
-    points = of_plot(page, "#view", "plot.data[0]")
+    when = f"at timestep {frames.timestep[5]:,}"
+    assert headlines(page)[:3] == [
+        f"{frames.crystalline_fraction[5]:.1%} crystalline {when}",
+        f"4 nuclei of 10 or more particles {when}",
+        f"{last['size'].max():,} particles in the largest {when}",
+    ]
+    chart = plot(page, "crystallinity.png")
+    steps, shares = read_off(chart, chart.locator(".point"))
+    assert steps == pytest.approx(frames.timestep.to_numpy(), abs=100)
+    assert shares == pytest.approx(frames.crystalline_fraction.to_numpy(), abs=5e-4)
+    chart, picture = plot(page, "tracks.png"), pixels(page)
     for track in range(4):
-        assert curves[track]["y"] == sizes[tracks == track].tolist()
-        own = np.array(points["marker"]["color"])[np.equal(points["customdata"], track)]
-        assert len(own) == curves[track]["y"][-1]
-        swatch = page.get_attribute(f"tr[data-track='{track}'] i", "style").split()[-1]
-        bar = bars["marker"]["color"][bars["x"].index(str(track))]
-        assert {*own, swatch, bar, curves[track]["line"]["color"]} == {hex_color(track)}
-    check_that_the_view_colours_by_chain_part(page, folder)
+        points = curves(chart).nth(track).locator(".point")
+        sizes = clusters["size"][clusters.track == track].to_numpy()
+        assert read_off(chart, points)[1] == pytest.approx(sizes, abs=1)
+        color = "rgb({}, {}, {})".format(*bytes.fromhex(hex_color(track)[1:]))
+        expect(points.first).to_have_css("fill", color)
+        expect(page.locator(f"tr[data-track='{track}'] i")).to_have_css("background-color", color)
+        assert area(picture, hex_color(track)) > 1000
+    assert f"{last['size'][last['size'] >= 10].sum():,} particles" in page.inner_text("#shown")
 
-
-def test_stepping_turning_hovering_zooming_picking_sorting_and_copying(demo, opened):
-    page = opened(demo[0])
-    expect(page.locator("#later")).to_be_disabled()
-    eye = "JSON.stringify(document.getElementById('view').layout.scene.camera.eye)"
-    before = page.evaluate(eye)
-    drag(page, "#view", (0.3, 0.5), (0.6, 0.4))
-    page.wait_for_function(f"before => {eye} != before", arg=before)
-    turned = json.loads(page.evaluate(eye))
-    page.click("#earlier")
-    expect(page.locator("#shown")).to_contain_text("Frame 4")
-    page.press("#step", "Home")
-    page.click("#later")
-    expect(page.locator("#shown")).to_contain_text("Frame 1")
-    frames, sizes = (np.array(column(demo[0] / "clusters.csv", own)) for own in ("frame", "size"))
-    assert of_plot(page, "#view", "plot.data[0].x.length") == sizes[frames == 1].sum()
-    assert json.loads(page.evaluate(eye)) == pytest.approx(turned)
-
-    page.locator("#chart-0 .scatterlayer .point").first.hover(force=True)
-    expect(page.locator("#chart-0 .hovertext")).to_have_text(f"Track 00: {sizes[0]}")
-    drag(page, "#chart-0 .nsewdrag", (0.3, 0.2), (0.6, 0.8))
-    page.wait_for_function("document.getElementById('chart-0').layout.xaxis.range[0] > 5000")
-
-    page.click("tr[data-track='2']")
-    assert of_plot(page, "#chart-0", "plot.data.map(own => own.opacity == 1).indexOf(true)") == 2
-    assert len(set(of_plot(page, "#view", "plot.data[0].marker.color"))) == 2
+    curves(chart).first.locator(".point").first.hover(force=True)
+    expect(chart.locator(".hovertext")).to_have_text(f"Track 00: {clusters['size'][0]}")
+    with page.expect_download() as saving:
+        chart.locator(".modebar-btn").first.click()
+    assert saving.value.suggested_filename == "tracks.svg"
+    assert "Cluster size (particles)" in saving.value.path().read_text()
     for sign in (-1, 1):
         page.get_by_role("button", name="Size", exact=True).click()
-        assert np.all(sign * np.diff(list(map(int, cells(page, 2)))) > 0)
+        assert np.all(sign * np.diff(list(map(as_number, table(page, "nuclei")["Size"]))) > 0)
 
     page.click("#copy")
     expect(page.locator("#copy")).to_have_text("Copied")
     methods = page.evaluate("navigator.clipboard.readText()")
-    for part in (__version__, "arXiv:2512.16110", f"{record(demo[0])['cell_size']:.3g} length"):
+    for part in (__version__, "arXiv:2512.16110", f"{record(folder)['cell_size']:.3g} length"):
         assert part in methods
-    assert re.findall(r"\[(\d)\]", methods) == list("1212")
+    assert re.findall(r"\[(\d)\]", methods) == list("123123")
+
+
+def test_the_3d_view_turns_zooms_steps_and_is_saved_with_its_key(demo, opened):
+    page = opened(demo[0])
+    view, first = page.locator("#view"), pixels(page)
+    page.click("#larger")
+    assert area(pixels(page)) / area(first) == pytest.approx(1.5**2, rel=0.25)
+    page.click("#smaller")
+    assert np.array_equal(pixels(page), first)
+    page.mouse.move(*middle(view))
+    page.mouse.wheel(0, -150)
+    expect(page.locator("#smaller")).to_be_enabled()
+    assert area(pixels(page)) > 1.4 * area(first)
+    page.click("#reset")
+
+    drag(page, view, (-80, 0), (60, 40))
+    turned = pixels(page)
+    assert np.mean(turned != first) > 0.05
+    expect(page.locator("#later")).to_be_disabled()
+    page.press("#step", "Home")
+    assert area(pixels(page)) < area(turned)
+    page.press("#step", "End")
+    assert np.mean(pixels(page) != turned) < 0.001
+
+    with page.expect_download() as saving:
+        page.click("#save")
+    assert re.fullmatch(r"nuclei_by_track_at_timestep_\d+\.png", saving.value.suggested_filename)
+    saved = np.asarray(Image.open(saving.value.path()).convert("RGB"))
+    key = saved[saved.shape[1] :]
+    assert all(area(key, hex_color(track)) > 500 for track in range(4))
+
+    assert page.locator("#coloring option").all_inner_texts() == ["track", "chain part"]
+    page.select_option("#coloring", "Chain Part")
+    expect(page.locator("#key")).to_contain_text("stem")
+    assert area(picture := pixels(page), PART_COLORS[STEM]) > area(picture, PART_COLORS[FOLD])
+    assert area(picture, hex_color(3)) < area(turned, hex_color(3)) / 4
+
+
+def test_on_a_phone_a_swipe_scrolls_and_a_pinch_zooms(demo, opened):
+    page = opened(demo[0], PHONE)
+    view, chart = page.locator("#view"), plot(page, "tracks.png")
+    first, labels = pixels(page), ticks(chart, "x")
+    for part in view, chart:
+        middle(part)
+        top = page.evaluate("scrollY")
+        swipe(page, part, [(0, 60), (0, -60)])
+        page.wait_for_function(f"scrollY > {top + 50}")
+    assert np.array_equal(ticks(chart, "x"), labels)
+    assert area(pixels(page)) == pytest.approx(area(first), rel=0.02)
+    toolbar, entries = (chart.locator(part).bounding_box() for part in (".modebar", ".legend"))
+    assert toolbar["y"] + toolbar["height"] < entries["y"]
+
+    swipe(page, view, [(-60, 0), (60, 0)])
+    turned = pixels(page)
+    assert np.mean(turned != first) > 0.05
+    page.tap("#earlier")
+    page.tap("#later")
+    assert np.mean(pixels(page) != turned) < 0.001
+    swipe(page, view, [(-40, 0), (-60, 0)], [(40, 0), (60, 0)])
+    assert area(pixels(page)) / area(turned) == pytest.approx(1.5**2, rel=0.3)
+
+
+def test_one_count_one_clock_and_the_lattices_of_many_nuclei(tmp_path, call, opened):
+    printed = call("run", LENNARD_JONES, "-o", folder := tmp_path / "out")
+    named = run(LENNARD_JONES, tmp_path / "named", polymorphs=True)
+    clusters, events = (pd.read_csv(named / name) for name in ("clusters.csv", "events.csv"))
+    nuclei = clusters[clusters["size"] >= 10].groupby("track").last()
+    merges = events.query("event == 'merge' and size >= 10 and other_track in @nuclei.index")
+    page, counts = opened(folder), f"{len(merges)} merges"
+    chart, listed, met = plot(page, "tracks.png"), table(page, "nuclei"), table(page, "events")
+    assert len(merges) > 10
+    assert f"{len(nuclei)} nuclei over time {counts}" in headlines(page)[3]
+    assert f"{len(nuclei)} nuclei over time: {counts}" in printed
+    assert counts in legend(chart)
+    assert sum("merged" in fate for fate in listed["Fate"]) == len(merges)
+    tracks = list(map(int, listed["Track"]))
+    assert sorted(tracks) == nuclei.index.tolist()
+    assert list(map(as_number, listed["Size"])) == nuclei["size"][tracks].tolist()
+
+    rows = np.array([list(map(as_number, met[n])) for n in ("Timestep", "Its size", "Track")]).T
+    assert sorted(rows.tolist()) == sorted(merges[["timestep", "size", "track"]].values.tolist())
+    steps, sizes = read_off(chart, curves(chart).last.locator(".point"), is_logarithmic=True)
+    assert sizes == pytest.approx(np.sort(merges["size"]), rel=0.01)  # The last drawn is on top.
+    largest = merges.loc[merges["size"].idxmax()]
+    assert steps[-1] == pytest.approx(largest.timestep, abs=10)
+    partners = listed["Met (timestep)"][tracks.index(largest.other_track)]
+    assert partners.startswith(f"{largest.track} at {largest.timestep:,}")
+
+    commonest = nuclei[["fcc_count", "hcp_count", "bcc_count"]].idxmax(axis=1)[tracks]
+    assert [cell[:3] for cell in listed["Lattice"]] == [name[:3] for name in commonest]
+    page.select_option("#coloring", "Polymorph")
+    assert area(picture := pixels(page), COLORS[0]) > area(picture, COLORS[1]) > 1000
+
+    for height in (0.2, 0.3):  # The second zoom lies within one decade.
+        box = chart.locator(".nsewdrag").bounding_box()
+        drag(page, chart.locator(".nsewdrag"), (-90, -height * box["height"] / 2), (90, 20))
+    page.wait_for_timeout(200)
+    _, values = ticks(chart, "y")
+    assert len(values) >= 3
+    assert values.max() < 10 * values.min()
+
+
+def growing_and_melting(path, radii):
+    """One ball has these radii. In frame 1 alone there is a second."""
+    points, frames = lattice(20, 10, 10), []
+    for n, radius in enumerate(radii):
+        balls = [((5, 5, 5), radius)] + [((15, 5, 5), 2.0)] * (n == 1)
+        values = in_balls(points, (20, 10, 10), *balls)
+        frames.append(
+            f"ITEM: TIME\n{n / 4}\n" + dump_text(points, values, Box([20, 10, 10]), 50 * n)
+        )
+    path.write_text("ITEM: UNITS\nmetal\n" + "".join(frames))
+    return path
+
+
+def test_a_crystal_that_melts_again_is_shown_and_so_is_a_picked_nucleus(tmp_path, call, opened):
+    radii = [2.0] * 14 + [3.0, 3.8, 3.0] + [0.0] * 28  # The page's frames are 0, 4, 8 and so on.
+    call("run", growing_and_melting(tmp_path / "in.dump", radii), "-o", folder := tmp_path / "out")
+    assert areas_of_tracks(folder / "snapshot.png")[0] > 20_000
+    assert not list(folder.glob("**/*.npy"))
+    page, peak = opened(folder), max(column(folder / "clusters.csv", "size"))
+    assert page.inner_text("#shown") == f"At 3.75 ps (frame 15): {peak} particles in nuclei."
+    listed = table(page, "nuclei")
+    assert (listed["Last seen (ps)"], listed["Fate"]) == (["4", "0.25"], ["shrank away"] * 2)
+    assert "Radius of gyration (Å)" in listed
+
+    at_peak = area(pixels(page), hex_color(0))
+    page.click("tr[data-track='1']")
+    expect(page.locator("#picked")).to_be_in_viewport()
+    expect(page.locator("#picked")).to_contain_text("Track 1 cannot be shown")
+    assert area(pixels(page), hex_color(0)) == pytest.approx(at_peak, rel=0.25)
+    page.press("#step", "End")
+    assert area(pixels(page)) == 0
+    page.click("tr[data-track='0']")
+    expect(page.locator("#view")).to_be_in_viewport(ratio=0.9)
+    assert area(pixels(page), hex_color(0)) == pytest.approx(at_peak, rel=0.25)
 
 
 def test_names_stay_text_and_events_are_marked(tmp_path, call, opened):
@@ -194,24 +255,36 @@ def test_names_stay_text_and_events_are_marked(tmp_path, call, opened):
     assert name in page.inner_text("#methods")
     assert page.locator("img").count() == 0
 
-    merges, splits = of_plot(page, "#chart-0", "plot.data.slice(-2)")
-    assert (merges["name"], merges["x"], splits["name"], splits["x"]) == (
-        "Merge",
-        [300],
-        "Split",
-        [500],
-    )
-    fates = dict(zip(cells(page, 1), cells(page, 7), strict=True))
-    assert fates == {"0": "present", "1": "merged into 0", "2": "gone", "3": "present"}
+    chart, listed = plot(page, "tracks.png"), table(page, "nuclei")
+    assert legend(chart)[-2:] == ["1 merge", "1 split"]
+    marks = [read_off(chart, curves(chart).nth(n).locator(".point"))[0, 0] for n in (-2, -1)]
+    assert marks == pytest.approx([300, 500], abs=1)
+    fates = dict(zip(listed["Track"], listed["Fate"], strict=True))
+    assert fates == {"0": "present", "1": "merged into 0", "2": "shrank away", "3": "present"}
+    page.click("tr[data-track='3']")
+    assert area(picture := pixels(page)) == pytest.approx(area(picture, hex_color(3)), rel=0.05)
 
 
-def test_a_snapshot_of_a_melt(tmp_path, call, opened):
+def test_one_frame_of_a_melt(tmp_path, call, opened):
     (dump := tmp_path / "melt.dump").write_text(history_frames()[0].replace(" 0.9\n", " 0.1\n"))
     call("run", dump, "-o", tmp_path / "out")
     page = opened(tmp_path / "out", PHONE)
     assert page.locator("#headlines strong").all_inner_texts() == ["0.0%", "0", "0"]
     assert "No cluster reaches 10 particles." in page.inner_text("main")
     expect(page.locator("#stepper")).to_be_hidden()
+    assert area(picture := pixels(page)) == 0
+    assert np.mean(picture < 150) > 0.002  # The box is there.
+
+
+def test_a_2d_crystal_is_seen_from_above(tmp_path, call, opened):
+    call("run", kept_file("discs"), "--frames", "0", "-o", tmp_path / "out")
+    page = opened(tmp_path / "out")
+    rows, columns = np.nonzero((picture := pixels(page)).std(axis=2) > 20)
+    assert area(picture, hex_color(0)) > 0.6 * np.ptp(rows) * np.ptp(columns)
+    drag(page, page.locator("#view"), (0, 0), (20, 0))
+    assert np.nonzero(pixels(page).std(axis=2) > 20)[1].mean() == pytest.approx(
+        columns.mean() + 20, abs=1
+    )
 
 
 def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
@@ -226,94 +299,22 @@ def test_a_long_and_large_run_is_thinned_and_says_so(tmp_path, opened):
     frames = "".join(f"{n},{100 * n},10000000,0.1,{size}\n" for n, size in enumerate(largest))
     (tmp_path / "frames.csv").write_text(header + frames)
     (tmp_path / "events.csv").write_text("frame,timestep,event,track,other_track,size\n")
-    positions = np.random.default_rng(0).uniform(0, 200, (10**6, 3))
-    everyone, labels = np.arange(10**6), np.arange(10**6) % 240
-    frame = Frame(positions, Box([200] * 3))
-    particles = LabelledParticles(frame, [], labels, everyone, positions, None, None, 1.0)
-    views = [View.of(n, particles, labels) for n in range(6)]
+    positions, labels = np.random.default_rng(0).uniform(0, 200, (10**6, 3)), np.arange(10**6) % 240
+    view = View.of(0, Spheres(Box([200] * 3), positions, labels, np.bincount(labels)), labels[:240])
+    views = [View(n, view.corners, view.clouds) for n in range(12)]
     about = {"inputs": [], "notes": [], "units": {"length": "", "time": ""}}
     plan = Plan(RunSettings(), InputColumn("q6"))
-    page_of_run(RunSummary(tmp_path), plan, about, [], views).write(tmp_path / "report.html")
+    made = page_of_run(RunSummary(tmp_path), plan, about, [], views, 0, {})
+    made.write(tmp_path / "report.html")
+    for name in made.charts:
+        (tmp_path / name).touch()
 
     assert (tmp_path / "report.html").stat().st_size < 5e6
     page = opened(tmp_path)
-    said = (
-        "1,000 of 10,000 frames",
-        "12,000 of 1,000,000",
-        "12 largest of 240",
-        "100 largest of 240",
-    )
+    said = "1,000 of 10,000 frames", "12,000 of the 1,000,000", "200 largest of 240 nuclei"
     assert [part for part in said if part not in page.inner_text("main")] == []
-    assert max(of_plot(page, "#chart-0", "plot.data.flatMap(own => own.y)")) == sizes.max()
-
-
-def test_the_page_of_kinetics(tmp_path, opened):
-    chain = Chain(7, 30, 150)
-    runs = [
-        write_table(tmp_path / f"{MARKUP}{n}.csv", own)
-        for n, own in enumerate(chain.runs(80, 0, 3, 2 * chain.wait))
-    ]
-    for path in runs:
-        path.write_text(path.read_text().replace("size\n", "size\n<b>ps</b>,atoms\n"))
-    found = analyze_kinetics(runs, tmp_path / "out", volume=1000)
-    page = opened(tmp_path / "out", PHONE)
-    low, high = found["rate_interval"]
-    rate = page.locator("#headlines li").first.inner_text()
-    assert re.findall(r"[\d.]+e-\d+", rate) == [f"{own:.3g}" for own in (found["rate"], low, high)]
-    assert page.locator("#notes li").all_inner_texts() == found["warnings"]
-    assert cells(page, 1) == list(map(str, runs))
-    assert cells(page, 3).count("yes") == found["nucleated_count"]
-    assert "Wedekind" in page.inner_text("#methods")
-    assert "<b>ps</b>" in "".join(page.locator(".ytitle, .xtitle").all_text_contents())
-    ticks = [tick.bounding_box() for tick in page.locator("#chart-2 .ytick text").all()]
-    assert of_plot(page, "#chart-2", "plot.layout.yaxis.type") == "log"
-    assert len(ticks) > 2
-    assert np.diff(sorted(tick["y"] for tick in ticks)).min() > ticks[0]["height"]
-
-
-def test_the_page_of_seeding(tmp_path, opened):
-    temperatures = [260, 265, 272, 280]
-    series = Supercooled(100, 20).runs(temperatures, 0, 0.5, [200] * 4)
-    runs = [write_table(tmp_path / f"{MARKUP}{n}.csv", run) for n, run in enumerate(series)]
-    found = analyze_seeding(runs, tmp_path / "out", temperatures=temperatures, driving_force=0.4)
-    page = opened(tmp_path / "out", PHONE)
-    shown = re.findall(r"\d{3}[.\d]*", page.locator("#headlines li").first.inner_text())
-    expected = [found["critical_temperature"], *found["critical_temperature_interval"]]
-    assert list(map(float, shown)) == pytest.approx(expected, abs=0.5)
-    assert page.locator("#notes li").all_inner_texts() == found["warnings"]
-    assert (cells(page, 1), cells(page, 3)) == (list(map(str, runs)), list(map(str, temperatures)))
-    assert "Espinosa" in page.inner_text("#methods")
-
-
-def check_that_the_view_colours_by_chain_part(page, folder):
-    exported = imported(folder / "particles.dump").compute(5).particles
-    assert page.locator("#coloring option").all_inner_texts() == ["track", "chain part"]
-    page.select_option("#coloring", "Chain Part")
-    expect(page.locator("#key")).to_contain_text("stem")
-    parts = Counter(np.array(exported["chainpart"]).astype(int).tolist())
-    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
-    assert drawn == {PART_COLORS[part]: parts[part] for part in (STEM, FOLD, TIE) if parts[part]}
-
-
-def test_a_run_of_many_tracks_with_units_and_polymorphs(tmp_path, call, opened):
-    frames = frames_of(LENNARD_JONES)
-    (dump := tmp_path / "in.dump").write_text("ITEM: UNITS\nmetal\n" + frames[2] + frames[7])
-    call("run", dump, "-o", folder := tmp_path / "out", "--polymorphs")
-    page, table = opened(folder), np.genfromtxt(folder / "clusters.csv", delimiter=",", names=True)
-    nuclei = table[(table["frame"] == 1) & (table["size"] >= 10)]
-
-    assert nuclei["track"].max() > 20
-    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
-    assert sorted(drawn.values()) == sorted(nuclei["size"])
-    assert set(drawn) <= set(map(hex_color, range(20)))
-    assert "Radius of gyration (Å)" in page.inner_text("#table")
-    assert of_plot(page, "#view", "plot.layout.scene.annotations[0].text").endswith("32.3 Å")
-    page.select_option("#coloring", "Polymorph")
-    expect(page.locator("#key")).to_contain_text("hcp")
-    drawn = Counter(of_plot(page, "#view", "plot.data[0].marker.color"))
-    assert [drawn[color] for color in COLORS[:2]] == [
-        nuclei[name].sum() for name in ("fcc_count", "hcp_count")
-    ]
+    assert len(table(page, "nuclei")["Track"]) == curves(plot(page, "tracks.png")).count() == 200
+    assert ticks(plot(page, "tracks.png"), "y")[1].max() == 10**6
 
 
 def test_the_movie_plays_and_has_a_legend(tmp_path, browser):
@@ -328,26 +329,3 @@ def test_the_movie_plays_and_has_a_legend(tmp_path, browser):
         first = next(movie.decode(video=0)).to_image()
     first.save(tmp_path / "first.png")  # Only track 0 is born, but the legend has all three.
     assert (areas_of_tracks(tmp_path / "first.png", 3) > 20).all()
-
-
-def test_the_pages_of_fronts_and_of_a_comparison(tmp_path, opened):
-    runs = [
-        slab_run(tmp_path / f"{rate}.dump", layers(24 - 5 * rate, rate), BOX) for rate in (2, -1)
-    ]
-    analyze_fronts(runs, tmp_path / "a", temperatures=[280, 310])
-    page = opened(tmp_path / "a", PHONE)
-    assert page.locator("#headlines li").first.inner_text().startswith("300\nMelting temperature")
-    assert [float(cell) for cell in cells(page, 4)] == pytest.approx([0.5, -0.25], rel=0.01)
-    assert page.locator("#chart-1 .errorbar").count() == 2
-    assert page.locator("#chart-2 .hm image").count() == 1
-
-    analyze_fronts(runs, tmp_path / "b", temperatures=[380, 410], pictures=False)
-    folders, labels = [tmp_path / "a", tmp_path / "b"], [MARKUP, "_b"]
-    compare_results(folders, tmp_path / "named", labels=labels, quantity=MARKUP)
-    page = opened(tmp_path / "named", PHONE)
-    assert page.locator("#chart-0 .legendtext").all_text_contents() == labels
-    assert page.locator("#table th").all_inner_texts() == [MARKUP, *labels]
-    assert (cells(page, 2)[0][:3], cells(page, 3)[0][:3]) == ("300", "400")
-    compare_results(folders, tmp_path / "numbered", labels=[1, 50])
-    points = of_plot(opened(tmp_path / "numbered"), "#chart-0", "[plot.data[0].x, plot.data[0].y]")
-    assert points == [[1, 50], pytest.approx([300, 400], abs=0.1)]

@@ -9,7 +9,7 @@ from ovito_clustek.core.settings import RunSettings
 from ovito_clustek.io.results.summary import RunSummary
 from ovito_clustek.material.frame import Frame
 from ovito_clustek.pipeline.plan import make_plan
-from ovito_clustek.report.run import methods_of_run
+from ovito_clustek.report.methods import methods_of_run
 from ovito_clustek.report.run_plots import PLOTS, polymorphs_chart
 from tests.datasets import LENNARD_JONES
 from tests.running import column, run
@@ -32,7 +32,8 @@ SAID = [
 def test_the_methods_give_what_was_asked_for(asked, words):
     frame = Frame(np.random.default_rng(0).uniform(0, 10, (1000, 3)), Box([10] * 3))
     usual, changed = (
-        methods_of_run(make_plan(frame, RunSettings.of(own)), 5, "Å")[0] for own in ({}, asked)
+        " ".join(methods_of_run(make_plan(frame, RunSettings.of(own)), {"units": {"length": "Å"}}))
+        for own in ({}, asked)
     )
     assert words in changed
     assert words not in usual

@@ -13,7 +13,7 @@ import pytest
 
 from ovito_clustek import ClusTEKError, ClusTEKWarning, watch
 from ovito_clustek.jobs.stage import ExponentiallySpacedFrames
-from ovito_clustek.report.scene import spread_views
+from ovito_clustek.report.views import spread_views
 from tests.commands.watch.simulations import (
     CHAINS,
     GAPS,
@@ -304,7 +304,9 @@ def test_the_views_are_spread_over_any_number_of_frames(count):
     kept = [n for n in range(count) if n in ExponentiallySpacedFrames() or n == count - 1]
     shown = [view.frame for view in spread_views([SimpleNamespace(frame=n) for n in kept])]
     assert len(kept) < 100
-    assert shown == pytest.approx(np.linspace(0, count - 1, min(count, 6)), abs=count / 12)
+    assert (shown[0], shown[-1]) == (0, count - 1)
+    assert min(count, 10) <= len(shown) <= 12
+    assert np.diff(shown).max(initial=0) <= max(count / 6, 1)
 
 
 def test_memory_does_not_grow_with_the_frames(tmp_path):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from ovito_clustek import ClusTEKError, finish_watch, watch
-from ovito_clustek.jobs import writing as outputs
+from ovito_clustek.jobs import pictures
 from tests.commands.watch.simulations import (
     GROW,
     LATTICE,
@@ -155,7 +155,7 @@ def test_a_picture_never_ends_a_simulation(job, monkeypatch):
     def fail(*_, **__):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(outputs, "render_picture", fail)
+    monkeypatch.setattr(pictures, "render_picture", fail)
     assert "drawing them failed" in job(stages(40, 20) + STEP, pictures=True)
     assert (printed_steps(), steps_in("out/earlier-1"), steps_in("out")) == (
         [20],
@@ -169,7 +169,7 @@ def test_nor_does_a_frame_that_cannot_be_analysed(job):
     printed = job(
         f"{script}run 20\nrun_style respa 2 1\nrun 40\n{STEP}", "--group", "some", status=1
     )
-    assert "ran to its end, but watching failed 3 time(s), first at step 20" in printed
+    assert "ran to its end, but watching failed 3 times, first at step 20" in printed
     assert (printed_steps(), steps_in("out")) == ([120], [0, 20, 60, 80])
 
 
