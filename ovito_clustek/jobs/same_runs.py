@@ -100,6 +100,8 @@ def differing_settings(records: Sequence[tuple[Path, Record]]) -> list[str]:
             if ours[name] != theirs[name] and not is_close:
                 clause = f"{name} is {ours[name]!r} in {first_path}, and {theirs[name]!r} in {path}"
                 clauses.setdefault(name, clause)
+    if "the order parameter" in clauses:  # The setting would only say it again.
+        clauses.pop("order_parameter", None)
     return list(clauses.values())
 
 

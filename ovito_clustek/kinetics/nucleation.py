@@ -120,8 +120,8 @@ def _barrier(curve: FreeEnergy | None) -> dict[str, Estimate]:
     """Return the barrier by its name, and say what it is measured from, or why there is none."""
     if not curve or not curve.barrier:
         warn(
-            "Too few frames show clusters near the critical size, so there is no barrier. Write "
-            "them more often."
+            "Too few frames show clusters near the critical size, so there is no barrier. Add "
+            "runs, or write frames more often."
         )
         return {}
     if not curve.is_absolute:

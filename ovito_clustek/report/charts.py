@@ -22,7 +22,9 @@ NEUTRAL = "#5b6770"
 """For what belongs to no one nucleus."""
 MOST_POINTS = 1000
 
-Style = Literal["line", "thin", "dashed", "dots", "steps", "bars", "merges", "splits", "map"]
+Style = Literal[
+    "line", "thin", "dashed", "dots", "steps", "bars", "merges", "splits", "touches", "map"
+]
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "steps": {"drawstyle": "steps-post"},
     "merges": {"linestyle": "", "marker": "v", "markerfacecolor": "none"},
     "splits": {"linestyle": "", "marker": "^", "markerfacecolor": "none"},
+    "touches": {"linestyle": "", "marker": "o", "markerfacecolor": "none"},
 }
 _MOST_MARKERS = 40
 """A curve with more points has no dots."""

@@ -141,7 +141,7 @@ class Comparison:
         ]
         for label, own in zip(self.labels, of_each, strict=True):
             if rest := [text for text in own if text not in shared]:
-                sentences += [f"Condition {label}:", *rest]
+                sentences += [f"For the condition '{label}':", *rest]
         return sentences
 
 

@@ -30,7 +30,7 @@ _MOST_RUNS = 30
 _FEW_STEPS = 10
 """A survival curve with fewer steps shows no exponential, and gets a linear axis."""
 _SINCE = "Time since the quench"
-POINTS_OF_A_RUN = 400
+POINTS_OF_A_RUN = 500
 """A curve is thinned to this many, which keeps the page small."""
 
 

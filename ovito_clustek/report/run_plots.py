@@ -74,7 +74,7 @@ EVENT_WORDS = {
     "merge": EventWords("merges", "merged into", "merges", DARK),
     "split": EventWords("splits", "split off", "splits", DARK),
     "rejoin": EventWords("rejoins", "rejoined", "merges", GREY),
-    "touch": EventWords("touches", "touched", "dots", DARK),
+    "touch": EventWords("touches", "touched", "touches", DARK),
 }
 _POINTS_OF_A_SMALL_ONE = 100
 _LINEAR_RANGE = 20

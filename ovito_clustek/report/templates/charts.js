@@ -29,6 +29,7 @@ function plotlyTrace({ x, y, style, color, name, hints, intervals, shares }) {
     bars: { type: "bar", marker: { color }, width: Math.min(0.8, 0.16 * x.length) },
     merges: symbol("triangle-down-open"),
     splits: symbol("triangle-up-open"),
+    touches: symbol("circle-open"),
   }[style];
   const hint = hints.length ? "%{hovertext}<br>" : "";
   return {
