@@ -57,7 +57,10 @@ class Trace:
 
 @dataclass(frozen=True)
 class Chart:
-    """Bars stand over names, and all else over numbers. `note` says what was left out."""
+    """Bars stand over names, and all else over numbers.
+
+    `note` says what was left out. The x axis takes in the numbers of `x_reach`, even without data.
+    """
 
     title: str
     x_label: str
@@ -67,6 +70,7 @@ class Chart:
     note: str = ""
     if_empty: str = "No clusters"
     shows_zero: bool = True
+    x_reach: Sequence[float] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -199,6 +203,9 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         _draw_map(axes, chart.traces[0])
         return
     (_draw_bars if style == "bars" else _draw_curves)(axes, chart)
+    if chart.x_reach:
+        axes.update_datalim([(x, 0) for x in chart.x_reach], updatey=False)
+        axes.autoscale_view()
     if chart.is_logarithmic:
         axes.set_yscale("log")
         low, high = axes.get_ylim()

@@ -20,13 +20,17 @@ from .views import View
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text. With `tracks`, each row is a nucleus, which can be picked."""
+    """Rows of text. With `tracks`, each row is a nucleus, which can be picked.
+
+    If it `ends_in_words`, the cells of its last column may take several lines.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
     tracks: Sequence[int] = ()
+    ends_in_words: bool = False
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,7 @@ def _chart(file: str, chart: Chart) -> dict[str, Any]:
         "labels": [_as_text(chart.x_label), _as_text(chart.y_label)],
         "logarithmic": bool(chart.is_logarithmic),
         "showsZero": chart.shows_zero,
+        "reach": list(chart.x_reach),
         "traces": list(map(_trace, chart.traces)),
     }
 

@@ -125,7 +125,9 @@ def _table_of_nuclei(run: RunSummary, lattices: Mapping[int, Array]) -> Table:
     if len(run.frames) > 1:
         columns |= _histories(run)
     rows, tracks = list(zip(*columns.values(), strict=True)), [n.track for n in nuclei]
-    return Table("Nuclei", list(columns), rows, _table_note(run, lattices), tracks)
+    return Table(
+        "Nuclei", list(columns), rows, _table_note(run, lattices), tracks, len(run.frames) > 1
+    )
 
 
 def _lattice(counts: Array | None) -> str:

@@ -136,6 +136,7 @@ def tracks_chart(run: RunSummary) -> Chart:
         is_logarithmic=bool(peaks) and peaks[0] > _LINEAR_RANGE * peaks[len(peaks) // 2],
         note=" ".join([*notes, thinning_note(len(run.frames))]).strip(),
         if_empty=f"No cluster reaches {LEAST_NUCLEUS} {run.size_unit}",
+        x_reach=run.clock.times[[0, -1]].tolist(),
     )
 
 

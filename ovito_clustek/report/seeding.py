@@ -85,9 +85,7 @@ def _drift(seeding: Seeding, units: Units) -> Chart | None:
         places, label, critical, name = curve.places, SIZE_LABEL, "critical_size", "All steps"
         along = np.quantile(steps.sizes, np.linspace(0.02, 0.98, 50))
         fit = Trace(along, motion.drifts(along)[0], "line", FIT, "Fit")
-        note = (
-            "The drift crosses 0 before the critical size, because larger clusters attach faster."
-        )
+        note = "The drift is above 0 at the critical size, because larger clusters attach faster."
     heights = np.concatenate([curve.measured, fit.y, [0]])
     title = critical.replace("_", " ").capitalize()
     traces = [

@@ -80,7 +80,7 @@ async function adjust(place) {
   if (Object.keys(changes).length) await Plotly.relayout(place, changes);
 }
 
-async function drawChart(place, { name, labels, logarithmic, showsZero, traces }, picked) {
+async function drawChart(place, { name, labels, logarithmic, showsZero, reach, traces }, picked) {
   const axis = (text) => ({
     title: { text, standoff: 8 }, automargin: true, gridcolor: "#eef1f4", zeroline: false,
     exponentformat: "power", minexponent: 6, separatethousands: true,
@@ -91,7 +91,7 @@ async function drawChart(place, { name, labels, logarithmic, showsZero, traces }
   const entryWidth = 50 + 6 * Math.max(...names.map((own) => own.length), 0);
   const legendHeight = 19 * Math.ceil(names.length / Math.max(Math.floor((place.clientWidth - 70) / entryWidth), 1));
   const layout = {
-    xaxis: { ...axis(labels[0]), ...(traces[0].style === "bars" && bars) },
+    xaxis: { ...axis(labels[0]), autorangeoptions: reach.length ? { include: reach } : {}, ...(traces[0].style === "bars" && bars) },
     yaxis: { ...axis(labels[1]), rangemode: showsZero ? "tozero" : "normal", ...(logarithmic && { type: "log" }) },
     legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom", tracegroupgap: 0, traceorder: "normal", maxheight: 1, font: { size: 11 } },
     margin: { l: 10, r: 10, t: 28, b: 10 },
