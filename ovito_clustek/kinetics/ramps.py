@@ -13,11 +13,16 @@ from ..core import Array
 
 FREEZING, MELTING = "freezing", "melting"
 _FEWEST_FRAMES = 5
-"""A leg has this many frames in its middle. With fewer, it is a quench and no ramp."""
+"""The frames of a leg lie in this many tenths of its range. With fewer, it is a quench."""
+_LEAST_TREND = 0.7
+"""The correlation of those frames' temperatures with their order. It is lower if the
+temperature jumps at first, and is then held."""
 _SMOOTHING = 40
 """The temperature is averaged over the run's frames over this, to either side."""
-_LEAST_TURN = 8
-"""In standard deviations of that average. A smaller change is noise."""
+_LEAST_TURN = 6
+"""In standard deviations of a frame's temperature. A smaller change may be a thermostat's swing."""
+_LEAST_LAG = 3
+"""That deviation is measured between frames this far apart or more. Closer ones swing together."""
 _LEAST_SHARE = 0.15
 """Of the whole range of temperatures. A smaller step back, as from latent heat, is no new leg."""
 _LEAST_CHANGE = 0.02
@@ -61,16 +66,24 @@ def find_legs(temperatures: Array) -> list[Leg]:
     sums = np.cumsum(np.r_[0, np.pad(raw, reach, "symmetric")])
     smooth = (sums[2 * reach + 1 :] - sums[: len(raw)]) / (2 * reach + 1)
     # Second differences are free of the ramp, and their median of its turns.
-    noise = np.median(np.abs(np.diff(raw, 2))) / (0.6745 * np.sqrt(6 * (2 * reach + 1)))
+    lag = max(reach, _LEAST_LAG)
+    bends = raw[2 * lag :] - 2 * raw[lag:-lag] + raw[: -2 * lag]
+    noise = np.median(np.abs(bends)) / (0.6745 * np.sqrt(6))
     least = max(_LEAST_TURN * noise, _LEAST_SHARE * np.ptp(smooth), _LEAST_CHANGE * abs(raw).mean())
     legs, turns = [], _turns(smooth.tolist(), least)
     for first, last in pairwise(turns):
         own = slice(first, last + 1)
-        progress = (raw[own] - smooth[first]) / (smooth[last] - smooth[first])
-        tenths = np.unique((10 * progress[(progress > 0.1) & (progress < 0.9)]).astype(int))
-        if len(tenths) >= _FEWEST_FRAMES:
+        if _is_ramp((raw[own] - smooth[first]) / (smooth[last] - smooth[first])):
             legs.append(Leg(steps[own], smooth[own]))
     return legs
+
+
+def _is_ramp(progress: Array) -> bool:
+    """Tell whether the frames pass in order from 0 to 1. A quench jumps, and a hold scatters."""
+    middle = progress[(progress > 0.1) & (progress < 0.9)]
+    if len(np.unique((10 * middle).astype(int))) < _FEWEST_FRAMES:
+        return False
+    return bool(np.corrcoef(np.arange(len(middle)), middle)[0, 1] > _LEAST_TREND)
 
 
 def _turns(values: list[float], least: float) -> list[int]:

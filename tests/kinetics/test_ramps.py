@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.special import expit
 
 from ovito_clustek import Box, watch
@@ -44,6 +45,15 @@ def test_what_is_no_ramp_or_no_whole_transition(seed):
     assert transitions(300 + 300 * np.exp(-times / 10), late, seed=seed) == [None]
     assert transitions(down, expit((300 - down) / 10), seed=seed) == [None]
     assert transitions(down, 0.9 + times / 3000, seed=seed) == [None]
+
+
+@pytest.mark.parametrize(("frames", "most_mistakes"), [(30, 2), (100, 0), (400, 0)])
+def test_a_thermostat_that_swings_after_a_quench_makes_no_ramp(frames, most_mistakes):
+    kicks = np.random.default_rng(0).normal(0, 0.012, (200, frames))
+    holds = 0.6 + lfilter([1], [1, -0.9, 0.5], kicks)  # Each swing lasts about seven frames.
+    assert all(len(find_legs(held + np.linspace(0.3, 0, frames))) == 1 for held in holds)
+    holds[::2, 1] = 1.0
+    assert sum(bool(find_legs(held)) for held in holds) <= most_mistakes
 
 
 def test_a_simulated_ramp_turns_where_its_energy_jumps(tmp_path, call):
