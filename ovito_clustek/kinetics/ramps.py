@@ -14,6 +14,8 @@ from ..core import Array
 FREEZING, MELTING = "freezing", "melting"
 _FEWEST_FRAMES = 5
 """The frames of a leg lie in this many tenths of its range. With fewer, it is a quench."""
+_SHORTEST_RAMP = 10
+"""In frames, without the first and last tenth of the range. One swing of a thermostat has fewer."""
 _LEAST_TREND = 0.7
 """The correlation of those frames' temperatures with their order. It is lower if the
 temperature jumps at first, and is then held."""
@@ -81,7 +83,7 @@ def find_legs(temperatures: Array) -> list[Leg]:
 def _is_ramp(progress: Array) -> bool:
     """Tell whether the frames pass in order from 0 to 1. A quench jumps, and a hold scatters."""
     middle = progress[(progress > 0.1) & (progress < 0.9)]
-    if len(np.unique((10 * middle).astype(int))) < _FEWEST_FRAMES:
+    if len(middle) < _SHORTEST_RAMP or len(np.unique((10 * middle).astype(int))) < _FEWEST_FRAMES:
         return False
     return bool(np.corrcoef(np.arange(len(middle)), middle)[0, 1] > _LEAST_TREND)
 
