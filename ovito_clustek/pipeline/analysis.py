@@ -27,7 +27,6 @@ from ..material.material import Material, refuse_unwrapped
 from ..measure.columns import POLYMORPHS, STEMS
 from ..measure.measurements import ChainInput
 from ..order.base import Crystallinity
-from ..order.lattice_order import LatticeOrder
 from ..order.polymorphs import polymorphs_in
 from ..tracking.origins import Crystal, split_crystal
 from ..tracking.tracker import (
@@ -142,7 +141,8 @@ class FrameTask:
     def _plan_for(self, number: int, frame: Frame) -> Plan:
         plan = self.plan
         is_shown = self._has_extras and number in (self.viewed or ())
-        has_lattice = isinstance(plan.order, LatticeOrder) and not plan.material.chains
+        knows_sites = plan.needs_material or plan.material.site_map is None
+        has_lattice = knows_sites and not plan.material.chains  # Chains fit none of the polymorphs.
         if is_shown and has_lattice and frame.box.dimensions == 3:
             return replace(plan, settings=replace(plan.settings, polymorphs=True))
         return plan

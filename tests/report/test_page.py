@@ -228,6 +228,7 @@ def test_a_crystal_that_melts_again_is_shown_and_so_is_a_picked_nucleus(tmp_path
     listed = table(page, "nuclei")
     assert (listed["Last seen (ps)"], listed["Fate"]) == (["4", "0.25"], ["shrank away"] * 2)
     assert "Radius of gyration (Å)" in listed
+    assert listed["Lattice"] == ["simple cubic", "\N{EN DASH}"]
     assert ticks(plot(page, "tracks.png"), "x")[1].max() == 10  # The whole run, of 11 ps.
 
     at_peak = area(pixels(page), hex_color(0))
