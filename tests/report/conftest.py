@@ -3,7 +3,6 @@
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.report.drawn import PHONE
 from tests.running import shell
@@ -12,6 +11,8 @@ from tests.screens import installed
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright  # The tests of pictures can do without it.
+
     program = installed("chromium", "chromium")
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-3d-apis"]
