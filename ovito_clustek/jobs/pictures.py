@@ -110,7 +110,8 @@ def draw_pictures(
         by_frame = {view.frame: view for view in (*of_peak, *views)}
         views = [by_frame[frame] for frame in run.frames.tolist() if frame in by_frame]
     title = f"Track ({run.size_unit}) {run.clock.when(step)}"
-    legend = Legend.of_clusters(title, *run.clusters_at(step), run.palette, run.length_unit)
+    clusters = run.last_clusters if peak is None else run.clusters_at(peak)
+    legend = Legend.of_clusters(title, *clusters, run.palette, run.length_unit)
     if scenes := SceneFile(scene, run.palette):
         render_picture(scenes[0], legend, folder.file(SNAPSHOT), meanwhile=draw_plots)
     else:  # A watched job was cut short.

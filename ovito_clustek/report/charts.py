@@ -83,9 +83,14 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit or 'simulation units'})"
 
 
+def temperature_unit(length_unit: str) -> str:
+    """Return it, if it is known. Every style of units that has lengths in Å has kelvins."""
+    return "K" * (length_unit == "Å")
+
+
 def temperature_label(length_unit: str) -> str:
-    """Return that axis's label. Every style of units that has lengths in Å has kelvins."""
-    return with_unit("Temperature", "K" * (length_unit == "Å"))
+    """Return that axis's label."""
+    return with_unit("Temperature", temperature_unit(length_unit))
 
 
 def spread_evenly(count: int, most: int = MOST_POINTS) -> Array:

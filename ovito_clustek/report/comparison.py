@@ -13,7 +13,16 @@ from ..io.palette import hex_color
 from ..io.results.conditions import Condition
 from ..kinetics.results import one_unit
 from ..kinetics.series import Estimate
-from .charts import DATA, Chart, Trace, format_figure, spread_evenly, thinning_note, with_unit
+from .charts import (
+    DATA,
+    Chart,
+    Trace,
+    format_figure,
+    spread_evenly,
+    temperature_unit,
+    thinning_note,
+    with_unit,
+)
 from .methods import methods_in, methods_of_runs
 from .page import Page, Table, number
 
@@ -78,7 +87,7 @@ class Comparison:
     def _with_units(self, label: str) -> str:
         """Fill in the units that a label has in braces."""
         length, time = self.units["length"], self.units["time"]
-        units = {"length": length, "time": time, "kelvin": "K" * (length == "Å")}
+        units = {"length": length, "time": time, "kelvin": temperature_unit(length)}
         units["per_time"] = time and one_unit(time)
         if all(unit for name, unit in units.items() if f"{{{name}}}" in label):
             return label.format(**units)
